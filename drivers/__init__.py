@@ -1,0 +1,1 @@
+"""Device drivers: for each device a pure codec and a thin I/O loop. No eLDA policy lives here."""

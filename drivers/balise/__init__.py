@@ -1,0 +1,1 @@
+"""Balise readers: bytes to telegrams to passages of a group."""

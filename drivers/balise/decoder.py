@@ -1,0 +1,67 @@
+"""The three framings of a balise reader's serial line: bytes to passages."""
+
+import binascii
+import re
+from typing import Literal
+
+from drivers.balise.groups import GroupAssembler, Passage
+from drivers.balise.telegram import decode_telegram
+from drivers.framing import Splitter
+
+Framing = Literal["hdlc", "hex", "tag"]
+
+_MAX_FRAME = 400  # 104 octets fit when all are escaped, or written as spaced hex
+_ESCAPED = re.compile(rb"\x7d(.)", re.DOTALL)
+_TAG = re.compile(rb"[ -~]{1,64}")
+_MIRRORED = bytes(int(f"{octet:08b}"[::-1], 2) for octet in range(256))
+_GOOD_FCS = 0x1D0F  # RFC 1662's F0B8, mirrored
+
+
+class BaliseDecoder:
+    def __init__(self, framing: Framing) -> None:
+        self._framing = framing
+        self.splitter = Splitter(b"\x7e" if framing == "hdlc" else b"\r\n", _MAX_FRAME)
+        self._groups = GroupAssembler()
+        self.good_frames = self.bad_frames = self.bad_in_a_row = 0
+        self.last_error = ""
+
+    def feed(self, data: bytes, at: float) -> list[Passage]:
+        passages = []
+        for frame in self.splitter.feed(data):
+            try:
+                passage = self._read(frame, at)
+            except ValueError as error:
+                self.bad_frames += 1
+                self.bad_in_a_row += 1
+                self.last_error = str(error)
+                continue
+            self.good_frames += 1
+            self.bad_in_a_row = 0
+            if passage:
+                passages.append(passage)
+        return passages
+
+    def _read(self, frame: bytes | None, at: float) -> Passage | None:
+        if frame is None:
+            raise ValueError("a frame with no end")
+        if self._framing == "tag":
+            if not _TAG.fullmatch(tag := frame.strip(b" \t\0\x02\x03")):  # many readers add STX and ETX
+                raise ValueError("a line that is no transponder id")
+            return self._groups.tag(tag.decode(), at)
+        data = _unwrap(frame) if self._framing == "hdlc" else _unhex(frame)
+        return self._groups.telegram(decode_telegram(data), at)
+
+
+def _unwrap(frame: bytes) -> bytes:
+    data = _ESCAPED.sub(lambda match: bytes([match[1][0] ^ 0x20]), frame)
+    # FCS-16 is CRC-CCITT with the bits of each octet taken in the other order.
+    if binascii.crc_hqx(data.translate(_MIRRORED), 0xFFFF) != _GOOD_FCS:
+        raise ValueError("a frame with a bad FCS")
+    return data[:-2]
+
+
+def _unhex(line: bytes) -> bytes:
+    try:
+        return bytes.fromhex(line.decode("ascii"))
+    except ValueError:
+        raise ValueError("a line that is not hex") from None

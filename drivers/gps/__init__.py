@@ -1,0 +1,1 @@
+"""NMEA 0183 receivers: bytes to sentences to epochs."""

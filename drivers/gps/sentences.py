@@ -1,0 +1,166 @@
+"""What one sentence says.
+
+pynmea2 knows which field stands where. Its conversions are not used, because they turn damaged
+fields into 0.0 or NaN in silence, and its `is_valid` both refuses good fixes and accepts estimates.
+"""
+
+import re
+from collections.abc import Callable
+
+import msgspec
+import pynmea2
+
+_KMH_PER_KNOT = 1.852
+_TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
+_ANGLE = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)")
+_NUMBER = re.compile(r" *[-+]?(?:\d+\.?\d*|\.\d+)")
+
+# What each mode letter or quality digit says against a fix. Anything unlisted counts as void.
+_MODES = dict.fromkeys("ADFPR", "") | {"E": "estimated", "M": "manual", "S": "simulated"}
+# Quality 9 is an SBAS fix on NovAtel receivers.
+_QUALITIES = dict.fromkeys("123459", "") | {"6": "estimated", "7": "manual", "8": "simulated"}
+
+
+class Sentence(msgspec.Struct):
+    """None is "not reported". `disowned` is the receiver's own word against the fix."""
+
+    kind: str
+    utc_s: float | None = None
+    position: tuple[float, float] | None = None
+    disowned: str = ""
+    damaged: str = ""
+    altitude_m: float | None = None
+    geoid_m: float | None = None
+    speed_kmh: float | None = None
+    course_deg: float | None = None
+    satellites: int | None = None
+    hdop: float | None = None
+    datum: str = ""
+
+
+class _FieldError(ValueError):
+    pass
+
+
+_Fields = dict[str, str]
+
+
+def parse(body: str) -> Sentence:
+    """`body` is the text between `$` and `*` of a kind that the framer passes."""
+    kind = body[2:5]
+    names, read = _READERS[kind]
+    values = body[6:].split(",")
+    values += [""] * (len(names) - len(values))
+    sentence = Sentence(kind)
+    try:
+        read(sentence, dict(zip(names, values, strict=False)))
+    except _FieldError as error:
+        sentence.damaged = f"{kind} {error}"
+    return sentence
+
+
+def _number(name: str, text: str, low: float, high: float) -> float | None:
+    if not text:
+        return None
+    if not _NUMBER.fullmatch(text) or not low <= (value := float(text)) <= high:
+        raise _FieldError(f"{name} {text!r}")
+    return value
+
+
+def _angle(name: str, text: str, side: str, sides: tuple[str, str], limit: int) -> float:
+    match = _ANGLE.fullmatch(text)
+    if not match or side not in sides or (value := int(match[1]) + float(match[2]) / 60) > limit:
+        raise _FieldError(f"{name} {text + ',' + side!r}")
+    return value if side == sides[0] else -value
+
+
+def _fix(sentence: Sentence, fields: _Fields, disowned: str) -> bool:
+    """Reads the time and position; False when the rest is not worth reading."""
+    sentence.disowned = disowned
+    if match := _TIME.fullmatch(fields["timestamp"]):
+        sentence.utc_s = int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3])
+    if disowned:
+        return False
+    if not match:
+        raise _FieldError(f"time {fields['timestamp']!r}")
+    sentence.position = (
+        _angle("latitude", fields["lat"], fields["lat_dir"], ("N", "S"), 90),
+        _angle("longitude", fields["lon"], fields["lon_dir"], ("E", "W"), 180),
+    )
+    return True
+
+
+def _status(status: str, mode: str) -> str:
+    return (_MODES.get(mode, "void") if mode else "") or ("" if status == "A" else "void")
+
+
+def _velocity(sentence: Sentence, knots: str, course: str) -> None:
+    speed = _number("speed", knots, 0, 1000)
+    sentence.speed_kmh = None if speed is None else speed * _KMH_PER_KNOT
+    sentence.course_deg = _number("course", course, 0, 360)
+
+
+def _solution(sentence: Sentence, fields: _Fields, hdop: str) -> None:
+    satellites = _number("satellite count", fields["num_sats"], 0, 255)
+    sentence.satellites = None if satellites is None else int(satellites)
+    sentence.hdop = _number("HDOP", hdop, 0, 10_000) or None  # 0 is how some say "unknown"
+    sentence.altitude_m = _number("altitude", fields["altitude"], -20_000, 100_000)
+    sentence.geoid_m = _number("geoid separation", fields["geo_sep"], -1000, 1000)
+
+
+def _rmc(sentence: Sentence, fields: _Fields) -> None:
+    # The NMEA 4.1 navigational status is V on most good fixes, and the date decides nothing.
+    if _fix(sentence, fields, _status(fields["status"], fields["mode_indicator"])):
+        _velocity(sentence, fields["spd_over_grnd"], fields["true_course"])
+
+
+def _gga(sentence: Sentence, fields: _Fields) -> None:
+    if _fix(sentence, fields, _QUALITIES.get(fields["gps_qual"].removeprefix("0"), "void")):
+        _solution(sentence, fields, fields["horizontal_dil"])
+
+
+def _gns(sentence: Sentence, fields: _Fields) -> None:
+    words = [_MODES.get(mode, "void") for mode in fields["mode_indicator"]]  # one per constellation
+    if _fix(sentence, fields, "" if "" in words else min(words, default="void")):
+        _solution(sentence, fields, fields["hdop"])
+
+
+def _gll(sentence: Sentence, fields: _Fields) -> None:
+    if fields["timestamp"] or fields["status"]:  # NMEA 1.5 has neither, so its GLL proves nothing
+        _fix(sentence, fields, _status(fields["status"], fields["faa_mode"]))
+
+
+def _vtg(sentence: Sentence, fields: _Fields) -> None:
+    if fields["true_track_sym"] in ("T", "") and not _status("A", fields["faa_mode"]):
+        _velocity(sentence, fields["spd_over_grnd_kts"], fields["true_track"])
+        if sentence.speed_kmh is None:
+            sentence.speed_kmh = _number("speed", fields["spd_over_grnd_kmph"], 0, 2000)
+
+
+_SATELLITE_FIELDS = [f"sv_id{slot:02d}" for slot in range(1, 13)]
+
+
+def _gsa(sentence: Sentence, fields: _Fields) -> None:
+    if fields["mode_fix_type"] == "1":
+        sentence.disowned = "void"
+    elif fields["vdop"]:  # without it, the receiver has dropped empty slots and the fields are shifted
+        sentence.satellites = sum([bool(fields[name]) for name in _SATELLITE_FIELDS]) or None
+        sentence.hdop = _number("HDOP", fields["hdop"], 0, 10_000) or None
+
+
+def _dtm(sentence: Sentence, fields: _Fields) -> None:
+    sentence.datum = fields["datum"]
+
+
+_READERS: dict[str, tuple[list[str], Callable[[Sentence, _Fields], None]]] = {
+    kind: ([field[1] for field in getattr(pynmea2, kind).fields], read)
+    for kind, read in {
+        "RMC": _rmc,
+        "GGA": _gga,
+        "GNS": _gns,
+        "GLL": _gll,
+        "VTG": _vtg,
+        "GSA": _gsa,
+        "DTM": _dtm,
+    }.items()
+}

@@ -1,0 +1,45 @@
+"""Splits the radio's output into lines, keeping every byte for equipment that shares the port."""
+
+import re
+
+import msgspec
+
+_MAX_LINE = 2048
+_LINE = re.compile(rb"[\r\n\0]*+([^\r\n]+)[\r\n]")
+_NOISE = re.compile(rb"[^ -~]")
+
+
+class Line(msgspec.Struct, frozen=True):
+    """`raw` runs from the end of the line before. The LF of a CR LF is a line of its own, with no text."""
+
+    text: str
+    raw: bytes
+
+
+class LineFramer:
+    """Lines are taken one at a time, because the bytes after CONNECT are no lines."""
+
+    def __init__(self) -> None:
+        self.held = b""
+        self._after_cr = False
+
+    def feed(self, data: bytes) -> None:
+        self.held += data
+
+    def take(self) -> Line | None:
+        if self._after_cr and self.held:
+            self._after_cr = False
+            if self.held.startswith(b"\n"):
+                return self._cut(1, "")
+        if match := _LINE.match(self.held, 0, _MAX_LINE):
+            self._after_cr = match[0].endswith(b"\r")
+            return self._cut(match.end(), _NOISE.sub(b"", match[1]).decode().strip() or "?")
+        return self._cut(_MAX_LINE, "?") if len(self.held) >= _MAX_LINE else None
+
+    def take_rest(self) -> bytes:
+        self._after_cr = False
+        return self._cut(len(self.held), "").raw
+
+    def _cut(self, count: int, text: str) -> Line:
+        raw, self.held = self.held[:count], self.held[count:]
+        return Line(text, raw)

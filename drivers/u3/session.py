@@ -1,0 +1,175 @@
+"""One connection to a U3: set it up, unless it is still counting for us, then poll it."""
+
+from collections.abc import Callable
+from typing import Literal, Protocol, TypeVar
+
+import msgspec
+
+from drivers.u3 import codec
+
+Counting = Literal["none", "single", "quadrature"]
+_T = TypeVar("_T")
+
+TIMEOUT_S = 0.1
+_DRAIN_S = 0.002
+_SETUP_TRIES = 3
+_MAX_FAILED_POLLS = 8
+_MAX_REFUSED_COUNTS = 250
+_MAX_TIMER_EDGES_HZ = 200_000  # far above the decoder's 30,000, far below a timer left on the 4 MHz clock
+_MODES: dict[Counting, tuple[int, bytes, int]] = {  # ConfigIO byte, read operation, lines taken
+    "none": (codec.NO_COUNTER, b"", 0),
+    "single": (codec.ONE_COUNTER, codec.READ_COUNTER, 0x10),
+    "quadrature": (codec.TWO_TIMERS, codec.READ_TIMER, 0x30),
+}
+
+
+class Transport(Protocol):
+    def write(self, frame: bytes) -> None: ...
+
+    def read(self, timeout_s: float) -> bytes:
+        """One reply, or nothing after the timeout."""
+
+
+class Poll(msgspec.Struct, frozen=True, gc=False):
+    """The count and the line levels, sampled within `spread_s` of `at`. A refused count is 0."""
+
+    at: float
+    count: int
+    levels: int
+    spread_s: float = 0.0
+    counted: bool = True
+
+
+class CounterOpened(msgspec.Struct, frozen=True):
+    """`ran_on`: we found our set-up in place and left it. `counter` names the unit and that set-up."""
+
+    counter: str
+    ran_on: bool
+
+
+def read_serial_number(transport: Transport) -> int:
+    return _ask(transport, codec.read_identity(), codec.serial_number)
+
+
+class Session:
+    def __init__(
+        self, transport: Transport, counting: Counting, button_lines: int, clock: Callable[[], float]
+    ) -> None:
+        self._transport, self._counting, self._clock = transport, counting, clock
+        self._counters, read_count, sensor_lines = _MODES[counting]
+        self._buttons, self._digital = button_lines, button_lines | sensor_lines
+        self._count_octets = 4 if read_count else 0
+        self._requests = [codec.feedback(read_count + codec.READ_PORTS, echo) for echo in range(256)]
+        self._echo = self._failures = self._refusals = 0
+        self._last: Poll | None = None
+        self.failed_polls = 0
+
+    def open(self) -> CounterOpened:
+        """Read first, and write the set-up only if that fails, because a write may zero the count."""
+        serial = read_serial_number(self._transport)
+        before = self._try_poll()
+        setup = _ask(self._transport, codec.read_io(), codec.io_setup)
+        ran_on = setup.counters == self._counters and not setup.analog_lines & self._digital
+        if not (ran_on := ran_on and self._undisturbed(before, self._try_poll())):
+            self._configure()
+        self._command(codec.make_inputs(self._buttons))
+        mark = _ask(self._transport, codec.read_clock(), codec.clock_divisor)
+        return CounterOpened(f"{serial}/{self._counting}/{mark}", ran_on)
+
+    def poll(self) -> Poll | None:
+        """None for one bad exchange; OSError when the unit needs opening again."""
+        try:
+            try:
+                poll = self._exchange()
+            except codec.RefusedError:
+                self._refusals += 1
+                if self._refusals > _MAX_REFUSED_COUNTS:
+                    raise
+                return self._read_buttons_alone()
+        except codec.ReplyError:
+            self.failed_polls += 1
+            self._failures += 1
+            if self._failures >= _MAX_FAILED_POLLS:
+                raise
+            return None
+        last, self._last, self._failures, self._refusals = self._last, poll, 0, 0
+        if self._counting == "quadrature" and last and self._races(last, poll):
+            raise OSError("its timers have left quadrature mode")
+        return poll
+
+    def _exchange(self) -> Poll:
+        self._echo = echo = self._echo + 1 & 0xFF
+        if self._failures:
+            _drain(self._transport)
+        sent_at = self._clock()
+        self._transport.write(self._requests[echo])
+        reply = _reply(self._transport)
+        spread_s = (self._clock() - sent_at) / 2
+        octets = self._count_octets
+        value = int.from_bytes(codec.feedback_results(reply, octets + 3, echo), "little")
+        return Poll(sent_at + spread_s, value & (1 << 8 * octets) - 1, value >> 8 * octets, spread_s)
+
+    def _read_buttons_alone(self) -> Poll:
+        """An error at the counter cuts the reply short, and must not cost a press."""
+        self._transport.write(codec.feedback(codec.READ_PORTS, self._echo))
+        levels = codec.feedback_results(_reply(self._transport), 3, self._echo)
+        return Poll(self._clock(), 0, int.from_bytes(levels, "little"), counted=False)
+
+    def _try_poll(self) -> Poll | None:
+        for self._failures in range(_SETUP_TRIES):
+            try:
+                return self._exchange()
+            except codec.ReplyError:
+                continue  # a disabled counter may answer with an error
+        return None
+
+    def _undisturbed(self, before: Poll | None, after: Poll | None) -> bool:
+        """Whether the ConfigIO read between two polls left the count and the timer modes alone."""
+        if before is None or after is None:
+            return False
+        zeroed = abs(codec.count_change(0, after.count)) * 2 < abs(codec.count_change(0, before.count))
+        return not zeroed and not self._races(before, after)
+
+    @staticmethod
+    def _races(before: Poll, after: Poll) -> bool:
+        seconds = after.at - before.at + before.spread_s + after.spread_s
+        return abs(codec.count_change(before.count or 0, after.count)) > _MAX_TIMER_EDGES_HZ * seconds + 100
+
+    def _configure(self) -> None:
+        # The idle divisor marks this set-up, so that a saved count is never matched to a later one.
+        _ask(self._transport, codec.write_clock(1 + int(self._clock() * 1000) % 255), codec.clock_divisor)
+        wanted = codec.IoSetup(self._counters, 0x0F & ~self._digital)
+        if (
+            analog := _ask(self._transport, codec.write_io(wanted), codec.io_setup).analog_lines
+            & self._digital
+        ):
+            line = codec.LINES[analog.bit_length() - 1]
+            raise OSError(f"{line} is always analog on a U3-HV; move its button to another line")
+        if self._counting == "quadrature":
+            self._command(codec.SELECT_QUADRATURE)
+
+    def _command(self, operations: bytes) -> None:
+        _ask(self._transport, codec.feedback(operations), lambda reply: codec.feedback_results(reply, 0))
+
+
+def _ask(transport: Transport, request: bytes, read: Callable[[bytes], _T], tries: int = _SETUP_TRIES) -> _T:
+    _drain(transport)
+    transport.write(request)
+    try:
+        return read(_reply(transport))
+    except codec.ReplyError:
+        if tries == 1:
+            raise
+        return _ask(transport, request, read, tries - 1)
+
+
+def _reply(transport: Transport) -> bytes:
+    if reply := transport.read(TIMEOUT_S):
+        return reply
+    raise codec.ReplyError("the U3 does not answer")
+
+
+def _drain(transport: Transport) -> None:
+    for _ in range(16):
+        if not transport.read(_DRAIN_S):
+            return

@@ -1,0 +1,1 @@
+"""The eLDA interworking function. The public Python API is `iwf.coding`; all else is internal."""

@@ -1,0 +1,81 @@
+"""`iwf calls`: the journal, read straight from disk."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from iwf.cli.common import (
+    Failure,
+    age_text,
+    config_option,
+    json_option,
+    position_text,
+    print_json,
+    read_config,
+)
+from iwf.config.text import printable
+from iwf.output.call import Call
+from iwf.storage import export
+from iwf.storage.journal import Journal, JournalError
+
+_SCREENFUL = 10
+
+
+@click.command()
+@config_option
+@json_option
+@click.option("--csv", "as_csv", is_flag=True, help="Report as CSV.")
+@click.option(
+    "--pcap", type=click.Path(path_type=Path), metavar="FILE", help="Write the SETUPs for Wireshark."
+)
+@click.option(
+    "--last",
+    type=click.IntRange(1, 1 << 31),
+    metavar="N",
+    help="Only the latest N [default: 10, or all in an export].",
+)
+def calls(config_path: Path, as_json: bool, as_csv: bool, pcap: Path | None, last: int | None) -> None:
+    """Show or export the call journal.
+
+    It works while the daemon is down, too.
+
+    \b
+    Example:
+      iwf calls --last 5
+      iwf calls --pcap calls.pcap
+    """
+    if as_json and as_csv:
+        raise click.UsageError("give --json or --csv, not both")
+    journal = Journal(Path(read_config(config_path).daemon.state_dir))
+    try:
+        rows = journal.read(last or (None if as_json or as_csv or pcap else _SCREENFUL))
+        if pcap and pcap.exists() and journal.path.exists() and pcap.samefile(journal.path):
+            raise Failure(f"{pcap} is the journal itself; give another file")
+        if pcap:
+            pcap.write_bytes(export.as_pcap(rows))
+    except JournalError as error:
+        raise Failure(f"{error}; reading needs root or the service's group") from None
+    except OSError as error:
+        raise Failure(f"{error.filename}: {error.strerror}") from None
+    if as_json:
+        for number, call in rows:
+            print_json(export.as_json(number, call))
+    elif as_csv:
+        export.write_csv(rows, sys.stdout)
+    elif pcap:
+        click.echo(f"{sum(call.dialled_ms is not None for _, call in rows)} SETUP messages written to {pcap}")
+    else:
+        click.echo("\n".join(printable(line) for row in rows for line in _lines(*row)) or "No calls yet.")
+
+
+def _lines(number: int, call: Call) -> list[str]:
+    when = export.utc_text(call.time)[:19].replace("T", " ")
+    outcome = call.outcome + (f": {call.cause}" if call.cause else "")
+    lines = [f"{number:>5}  {when} UTC  {call.number}  {call.button or call.source}  {outcome}"]
+    if location := call.location:
+        distance = "" if location.distance_m is None else f", {location.distance_m:.1f} m on"
+        lines.append(f"       {position_text(location)}, {age_text(location)} old{distance}")
+    if call.dialled_ms is not None and call.element != "stored":
+        lines.append(f"       element: {call.element}")
+    return lines + [f"       no {part.replace('_', ' ')}: {cause}" for part, cause in call.omissions.items()]

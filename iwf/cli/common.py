@@ -1,0 +1,61 @@
+"""What the commands share: options, errors, and the way that a location is put into words."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+
+from iwf.coding import Location
+from iwf.config.load import load_config
+from iwf.config.schema import DEFAULT_PATH, Config
+from iwf.config.text import FileError, printable
+
+config_option = click.option(
+    "--config",
+    "config_path",
+    type=click.Path(path_type=Path, readable=False),
+    default=DEFAULT_PATH,
+    show_default=True,
+    metavar="FILE",
+    help="The configuration file.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
+
+
+class Failure(click.ClickException):
+    def __init__(self, message: str) -> None:
+        super().__init__("\n".join(map(printable, message.split("\n"))))
+
+
+def read_config(path: Path, failure: type[Failure] = Failure) -> Config:
+    try:
+        return load_config(path)
+    except FileError as error:
+        raise failure(str(error)) from None
+
+
+def print_json(value: Any) -> None:
+    click.echo(msgspec.json.encode(value))
+
+
+def print_fields(fields: dict[str, str]) -> None:
+    width = max(map(len, fields))
+    for name, text in fields.items():
+        click.echo(f"{name:<{width}}  {printable(text)}")
+
+
+def paint(text: str, colour: str) -> str:
+    coloured = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    return click.style(text, fg=colour, bold=True) if coloured else text
+
+
+def position_text(location: Location) -> str:
+    north, east = "NS"[location.latitude_deg < 0], "EW"[location.longitude_deg < 0]
+    return f"{abs(location.latitude_deg):.6f} {north}, {abs(location.longitude_deg):.6f} {east}"
+
+
+def age_text(location: Location) -> str:
+    return "2047 s or more" if location.elapsed_s >= 2047 else f"{location.elapsed_s:.0f} s"

@@ -1,0 +1,92 @@
+"""The cure for each fault that a device's health can name."""
+
+import msgspec
+
+from iwf.config import schema
+from iwf.daemon.protocol import Health, WheelStatus
+
+_WHEEL_TOLERANCE = 0.02
+_LATENCY_TOLERANCE_MS = 40
+_REPORT = "restart it (systemctl restart iwf), and report the log (journalctl -u iwf)"
+
+_CURES = {  # by fault, or by part and fault
+    "opening": "run this again in a few seconds",
+    "missing": "plug it in, or mend {part}.port ({port}); the names under /dev/iwf come from "
+    "/etc/udev/rules.d/70-iwf-ports.rules",
+    "gpio missing": "plug the U3 in (lsusb shows 0cd5:0003), or mend gpio.device ({port})",
+    "passthrough missing": "plug it in, or mend radio.passthrough; a pty's link must be in /run/iwf",
+    "permission": "give {port} to the group iwf: add its udev rule, then udevadm trigger",
+    "busy": "stop the other program that holds {port} (often gpsd or ModemManager)",
+    "no_libusb": "install it: apt install libusb-1.0-0",
+    "lost": "check its cable and its power, and that no other program reads {port}",
+    "crashed": _REPORT,
+    "hung": _REPORT,
+    "gps silent": "check the receiver's power and its transmit wire, and that {port} is the receiver",
+    "gps noise": "the baud rate is probably wrong: set gps.baud to the receiver's, and the receiver to NMEA; "
+    "with the daemon stopped, iwf doctor finds the rate",
+    "gps no_fix": "none under a roof or in a tunnel; under open sky, check the antenna and its cable",
+    "balise noise": "set balise.baud (the baud rate) and balise.format to the reader's",
+    "radio silent": "check the radio's power and cable, and its baud rate (radio.baud); "
+    "with the daemon stopped, iwf doctor finds the rate",
+    "radio unregistered": "it is not registered: check the SIM, the antenna and the GSM-R coverage here",
+    "radio element": "see the +CUUS1 line; calls still go out, without a location",
+    "gpio stuck": "release the button, or look for a short from its line to ground",
+    "odometer unread": "mend the gpio fault first, or add a [gpio] section",
+    "odometer contradicted": "check the sensor and its wiring, then odometer.wheel_diameter_m and "
+    "odometer.pulses_per_revolution",
+    "odometer wheel_size": "see the wheel line",
+    "invalid": "run iwf check, mend the file, then: systemctl reload iwf",
+    "disk": "free space on the disk of daemon.state_dir, or mount it writable; calls still go out",
+    "blocked": "restart the log's reader: systemctl restart systemd-journald",
+}
+
+
+class Finding(msgspec.Struct, frozen=True):
+    part: str
+    ok: bool
+    fault: str
+    detail: str
+    cure: str = ""
+
+
+def port_of(part: str, config: schema.Config) -> str:
+    section = getattr(config, part, None)
+    return str(getattr(section, "port", "") or getattr(section, "device", ""))
+
+
+def cure_for(part: str, health: Health, config: schema.Config) -> Finding:
+    cure = _CURES.get(f"{part} {health.fault}") or _CURES.get(health.fault, "")
+    return Finding(
+        part, health.ok, health.fault, health.detail, cure.format(part=part, port=port_of(part, config))
+    )
+
+
+def form_finding(settings: schema.Radio, form: str | None) -> Finding:
+    if form == settings.uuie_form:
+        return Finding("+CUUS1", True, "", f'the radio takes the "{form}" form')
+    if form is None:
+        return Finding(
+            "+CUUS1", False, "element", "the radio takes neither form", "have UUS1 enabled in the radio"
+        )
+    detail = f'the radio wants the "{form}" form, not "{settings.uuie_form}"'
+    return Finding(
+        "+CUUS1", False, "form", detail, f'set radio.uuie_form = "{form}", then: systemctl restart iwf'
+    )
+
+
+def wheel_findings(config: schema.Config, wheel: WheelStatus | None) -> list[Finding]:
+    findings = []
+    if wheel and (measured := wheel.measured_diameter_m):
+        off = measured / wheel.configured_diameter_m - 1
+        detail = f"GPS makes the wheel {measured:.3f} m, {off:+.1%} from the configured size"
+        cure = f"set odometer.wheel_diameter_m = {measured:.3f}, or mend pulses_per_revolution"
+        agrees = abs(off) <= _WHEEL_TOLERANCE
+        findings.append(
+            Finding("wheel", agrees, "" if agrees else "wheel_size", detail, "" if agrees else cure)
+        )
+    if wheel and config.gps and (latency_ms := wheel.suggested_latency_ms) is not None:
+        agrees = abs(latency_ms - config.gps.latency_ms) <= _LATENCY_TOLERANCE_MS
+        detail = f"the receiver's latency measures about {latency_ms} ms"
+        cure = "" if agrees else f"set gps.latency_ms = {latency_ms}"
+        findings.append(Finding("latency", agrees, "" if agrees else "latency", detail, cure))
+    return findings

@@ -1,0 +1,98 @@
+"""`iwf doctor`: finds what is wrong with an installation, and gives the cure.
+
+A running daemon is asked, and its ports are left alone. Otherwise the daemon's own drivers run here
+for a few seconds, with the buttons disconnected from the radio.
+"""
+
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import click
+import msgspec
+
+from iwf.cli.check import check_tables
+from iwf.cli.client import NotRunning, Unreachable, ask
+from iwf.cli.common import Failure, config_option, json_option, paint, print_json
+from iwf.cli.cures import Finding, cure_for, form_finding, wheel_findings
+from iwf.config.load import load_config
+from iwf.config.schema import Config
+from iwf.config.text import FileError, printable
+from iwf.daemon.protocol import Request, Status
+
+_SETTLE_S = 3.5
+
+
+@click.command()
+@config_option
+@json_option
+def doctor(config_path: Path, as_json: bool) -> None:
+    """Diagnose the installation, with a cure for each fault.
+
+    It dials nothing, and never opens a port that the daemon holds. Exits 1 if it finds a fault.
+
+    \b
+    Example:
+      iwf doctor
+    """
+    try:
+        findings = _examine(load_config(config_path))
+    except FileError as error:
+        findings = [Finding("config", False, "invalid", problem) for problem in error.problems]
+    healthy = all(finding.ok for finding in findings)
+    if as_json:
+        print_json({"ok": healthy, "findings": findings})
+    for finding in () if as_json else findings:
+        mark = paint("ok   ", "green") if finding.ok else paint("FAULT", "red")
+        texts = [finding.detail, *([f"Cure: {finding.cure}"] if finding.cure else [])]
+        lines = [
+            line
+            for text in texts
+            for line in textwrap.wrap(printable(text), 60, break_long_words=False, break_on_hyphens=False)
+        ]
+        click.echo(f"{finding.part:<13}{mark}  " + ("\n" + " " * 20).join(lines))
+    sys.exit(not healthy)
+
+
+def _examine(config: Config) -> list[Finding]:
+    findings = [
+        Finding("files", False, "invalid", problem, "mend it, then: systemctl reload iwf")
+        for problem in check_tables(config)[1]
+    ]
+    try:
+        return [Finding("daemon", True, "", "running"), *_ask_daemon(config, bool(findings)), *findings]
+    except NotRunning:
+        from iwf.cli.probe import probe
+
+        note = Finding(
+            "daemon",
+            True,
+            "",
+            "not running, so the devices were opened from here (start it with: systemctl start iwf)",
+        )
+        return [note, *probe(config), *findings]
+    except Unreachable as failure:
+        return [Finding("daemon", False, "unreachable", failure.message), *findings]
+
+
+def _ask_daemon(config: Config, files_reported: bool) -> list[Finding]:
+    path = config.daemon.socket
+    while True:
+        status = msgspec.convert(ask(path, Request("status")), Status)
+        if status.uptime_s > _SETTLE_S or all(part.fault != "opening" for part in status.devices.values()):
+            break
+        time.sleep(0.2)
+    findings = {
+        name: cure_for(name, part, config)
+        for name, part in status.devices.items()
+        if not (files_reported and part.fault == "invalid")
+    }
+    if config.radio and "radio" in findings and findings["radio"].fault in ("", "element", "unregistered"):
+        try:
+            form = ask(path, Request("find_form"))["uuie_form"]
+        except Failure:
+            findings["form"] = Finding("+CUUS1", True, "", "its form was not tried; that needs root")
+        else:
+            findings["form"] = form_finding(config.radio, form)
+    return [*findings.values(), *wheel_findings(config, status.wheel)]

@@ -1,0 +1,51 @@
+"""The `iwf` command. A command's module is imported only when it runs, so that `status` starts quickly."""
+
+import importlib
+
+import click
+
+_MODULES = {
+    "run": "run",
+    "status": "status",
+    "call": "operate",
+    "hangup": "operate",
+    "set": "operate",
+    "unset": "operate",
+    "calls": "calls",
+    "decode": "elements",
+    "encode": "elements",
+    "replay": "replay",
+    "check": "check",
+    "doctor": "doctor",
+    "install": "install",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        module = importlib.import_module(f"iwf.cli.{_MODULES[cmd_name]}")
+        return next(
+            item
+            for item in vars(module).values()
+            if isinstance(item, click.Command) and item.name == cmd_name
+        )
+
+
+@click.group("iwf", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="iwf")
+def cli() -> None:
+    """Give a GSM-R cab radio the train's location, so that the right controller answers.
+
+    \b
+    Example:
+      iwf status
+    """
+
+
+def main() -> None:
+    cli(prog_name="iwf")

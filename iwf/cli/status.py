@@ -1,0 +1,110 @@
+"""`iwf status`: one 80 by 24 screen."""
+
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import click
+import msgspec
+
+from iwf.cli.client import ask, socket_of
+from iwf.cli.common import Failure, age_text, config_option, json_option, paint, position_text
+from iwf.config.text import printable
+from iwf.daemon.protocol import Request, Status
+
+_COLUMNS, _ROWS = 80, 23
+_LABEL = 13
+_WATCH_S = 1.0
+
+
+@click.command()
+@config_option
+@json_option
+@click.option("--watch", is_flag=True, help="Keep it live until Ctrl-C.")
+def status(config_path: Path, as_json: bool, watch: bool) -> None:
+    """Would a call be routed right just now?
+
+    If not, it names the device at fault. Exits 0 when healthy, 1 when degraded and 2 when the daemon
+    is not running.
+
+    \b
+    Example:
+      iwf status --watch
+    """
+    path = socket_of(config_path)
+    if not watch:
+        lines, code = _look(path, as_json)
+        click.echo("\n".join(lines), err=code == 2 and not as_json)
+        sys.exit(code)
+    live, code = sys.stdout.isatty() and not as_json, 2
+    try:
+        click.echo("\x1b[?1049h" if live else "", nl=False)  # the alternate screen
+        while True:
+            lines, code = _look(path, as_json)
+            click.echo(
+                "\x1b[H" + "\x1b[K\n".join(lines) + "\x1b[J" if live else "\n".join(lines), nl=not live
+            )
+            time.sleep(_WATCH_S)
+    except KeyboardInterrupt:
+        sys.exit(code)
+    finally:
+        click.echo("\x1b[?1049l" if live else "", nl=False)
+
+
+def _look(path: str, as_json: bool) -> tuple[list[str], int]:
+    try:
+        result = ask(path, Request("status"))
+    except Failure as failure:
+        if as_json:
+            return [
+                msgspec.json.encode({"running": False, "healthy": False, "error": failure.message}).decode()
+            ], 2
+        return textwrap.wrap(failure.message, _COLUMNS, break_on_hyphens=False), 2
+    if as_json:
+        return [msgspec.json.encode({"running": True, **result}).decode()], int(not result["healthy"])
+    return screen(msgspec.convert(result, Status)), int(not result["healthy"])
+
+
+def screen(now: Status) -> list[str]:
+    at_fault = [name for name, part in now.devices.items() if not part.ok]
+    word = paint("DEGRADED", "yellow") if at_fault else paint("HEALTHY", "green")
+    lines = [f"{word}  {now.verdict}."]
+    if at_fault:
+        lines.append(_fit(f"At fault: {', '.join(at_fault)}. For the cure: iwf doctor", _COLUMNS))
+    facts = [f"{label:<{_LABEL}}{_fit(text, _COLUMNS - _LABEL)}" for label, text in _facts(now).items()]
+    spare = _ROWS - len(lines) - len(facts) - len(now.devices) - 2
+    lines.append("")
+    for name, part in now.devices.items():
+        mark = paint("ok   ", "green") if part.ok else paint("FAULT", "red")
+        rows = 1 if part.ok else 1 + min(max(spare, 0), 2)
+        first, *more = textwrap.wrap(printable(part.detail), _COLUMNS - _LABEL - 7, max_lines=rows) or [""]
+        lines += [f"{name:<{_LABEL}}{mark}  {first}", *(" " * (_LABEL + 7) + line for line in more)]
+        spare -= len(more)
+    return [*lines, "", *facts]
+
+
+def _facts(now: Status) -> dict[str, str]:
+    facts, location = {}, now.location
+    if location is None:
+        facts["Fix"] = f"none: {now.omissions.get('location', '')}"
+    else:
+        facts["Fix"] = f"{position_text(location)}, {location.height_m:.0f} m, {age_text(location)} old"
+        facts["Motion"] = f"{location.speed_kmh:.0f} km/h, heading {location.heading_deg:.0f}"
+        withheld = f"none: {now.omissions.get('distance', '')}"
+        facts["Distance"] = (
+            withheld if location.distance_m is None else f"{location.distance_m:.1f} m since the fix"
+        )
+    facts["Suffix"] = f"{now.suffix:02d} ({now.suffix_source}) {now.suffix_detail}"
+    facts["Number"] = now.functional_number or "none is set"
+    if now.numbers:
+        facts["Would dial"] = ", ".join(f"{number} ({name})" for name, number in now.numbers.items())
+    facts["Element"] = now.uuie
+    if call := now.last_call:
+        facts["Last call"] = f"{call['time'][11:19]} UTC, {call['number']}, {call['outcome']} {call['cause']}"
+    return facts
+
+
+def _fit(text: str, width: int) -> str:
+    text = printable(text).rstrip()
+    return text if len(text) <= width else text[: width - 3] + "..."

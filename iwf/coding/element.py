@@ -1,0 +1,87 @@
+"""The user-user information element (§4.2.4): a header, then tag, length and content items."""
+
+import re
+
+import msgspec
+
+from iwf.coding.errors import CodingError
+from iwf.coding.location import LOCATION_OCTETS, Location, decode_location, encode_location
+from iwf.coding.numbers import MAX_NUMBER_DIGITS, check_digits, decode_bcd, encode_bcd
+
+_IEI = 0x7E
+_USER_SPECIFIC = 0x00
+_NUMBER_TAG = 0x05
+_LOCATION_TAG = 0x06
+_MAX_VALUE_OCTETS = 33  # §4.2a: the discriminator and 32 more
+
+
+class Element(msgspec.Struct, frozen=True):
+    """`skipped_tags` lists what the decoder did not know; the encoder ignores it."""
+
+    functional_number: str = ""
+    location: Location | None = None
+    skipped_tags: tuple[int, ...] = ()
+
+
+def encode_element(element: Element) -> bytes:
+    """The whole element, from 7E."""
+    number = encode_bcd(check_digits("functional_number", element.functional_number, 0, MAX_NUMBER_DIGITS))
+    value = bytes([_USER_SPECIFIC, _NUMBER_TAG, len(number)]) + number
+    if element.location is not None:
+        value += bytes([_LOCATION_TAG, LOCATION_OCTETS]) + encode_location(element.location)
+    return bytes([_IEI, len(value)]) + value
+
+
+def decode_element(data: bytes) -> Element:
+    """Read an element, with or without 7E and the length."""
+    at = _skip_header(data)
+    number, location = "", None
+    tags: list[int] = []
+    while at < len(data):
+        tag = data[at]
+        if at + 1 == len(data):
+            raise CodingError(f"tag {tag:02X} has no length", at + 1)
+        length = data[at + 1]
+        content = data[at + 2 : at + 2 + length]
+        if len(content) < length:
+            raise CodingError(f"tag {tag:02X} announces {length} octets, but {len(content)} follow", at + 2)
+        if tag in (_NUMBER_TAG, _LOCATION_TAG) and tag in tags:
+            raise CodingError(f"tag {tag:02X} appears twice", at + 1)
+        if tag == _NUMBER_TAG:
+            number = decode_bcd(content, at + 3)
+            if len(number) > MAX_NUMBER_DIGITS:
+                raise CodingError(f"the functional number has over {MAX_NUMBER_DIGITS} digits", at + 2)
+        elif tag == _LOCATION_TAG:
+            if length != LOCATION_OCTETS:
+                raise CodingError(f"location data has {length} octets, not {LOCATION_OCTETS}", at + 2)
+            location = decode_location(content, at + 3)
+        tags.append(tag)
+        at += 2 + length
+    return Element(number, location, tuple(tag for tag in tags if tag not in (_NUMBER_TAG, _LOCATION_TAG)))
+
+
+def parse_hex(text: str) -> bytes:
+    """Hex as people paste it: either case, with spaces, colons, commas, dashes, quotes or 0x."""
+    digits = re.sub(r"\b0[xX]|[\s:,\-\"']", "", text)
+    if stray := re.search(r"[^0-9A-Fa-f]", digits):
+        raise CodingError(f"{stray[0]!r} is not a hex digit", stray.start() // 2 + 1)
+    if len(digits) % 2:
+        raise CodingError("half an octet: the count of hex digits is odd", len(digits) // 2 + 1)
+    return bytes.fromhex(digits)
+
+
+def _skip_header(data: bytes) -> int:
+    at = 0
+    if data[:1] == bytes([_IEI]):
+        if len(data) < 2:
+            raise CodingError("the length is missing after 7E", 2)
+        if data[1] != len(data) - 2:
+            raise CodingError(f"the length says {data[1]} octets, but {len(data) - 2} follow", 2)
+        at = 2
+    if len(data) == at:
+        raise CodingError("the element is empty", at + 1)
+    if data[at] != _USER_SPECIFIC:
+        raise CodingError(f"the protocol discriminator is {data[at]:02X}, not 00", at + 1)
+    if len(data) - at > _MAX_VALUE_OCTETS:
+        raise CodingError("the element is longer than the 35 octets of a SETUP", at + _MAX_VALUE_OCTETS + 1)
+    return at + 1

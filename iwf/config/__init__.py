@@ -1,0 +1,1 @@
+"""The files that an integrator writes: configuration, balise table and zones."""

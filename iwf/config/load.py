@@ -1,0 +1,157 @@
+"""Reads and validates the configuration file. Nothing is opened but the file."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from iwf.config import schema
+from iwf.config.sections import Complain, plain_key, read_section, suggest
+from iwf.config.text import FileError, read_text
+
+_LIMIT_MIB = 1
+_MAX_SOCKET_PATH = 107
+_SECTIONS: dict[str, type[Struct]] = {
+    "daemon": schema.Daemon,
+    "train": schema.Train,
+    "gps": schema.Gps,
+    "gpio": schema.Gpio,
+    "odometer": schema.Odometer,
+    "balise": schema.Balise,
+    "zones": schema.Zones,
+    "radio": schema.Radio,
+}
+_PYSERIAL_SCHEMES = ("socket", "rfc2217", "loop", "spy", "alt", "hwgrep", "cp2110")
+# Not TOML, but with one meaning: 0,92 and True. Quoted, they are read like any other text.
+_NEAR_TOML = re.compile(r"^([^#=\n]+= *)(\d+,\d+|TRUE|True|FALSE|False)(?=[ \t]*(?:#|$))", re.M)
+
+
+def load_config(path: Path) -> schema.Config:
+    text = _NEAR_TOML.sub(r'\1"\2"', read_text(path, _LIMIT_MIB))
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FileError(path, _syntax_problem(text, str(error))) from None
+    problems: list[tuple[int | None, str]] = []
+
+    def complain(key: str, problem: str) -> None:
+        problems.append((_line_of(text, key), f"{key} {problem}"))
+
+    sections = _read_sections(document, complain)
+    if not problems:
+        config = _completed(schema.Config(**sections), path.absolute().parent)
+        _check_wiring(config, complain)
+        _check_ports(config, complain)
+    if problems:
+        raise FileError(path, *problems)
+    return config
+
+
+def _read_sections(document: dict[str, Any], complain: Complain) -> dict[str, Any]:
+    sections: dict[str, Any] = {}
+    for written, table in document.items():
+        name = plain_key(written)
+        if name == "buttons" and isinstance(table, dict):
+            for label, keys in table.items():
+                button = read_section(schema.Button, f"buttons.{label}", keys, complain)
+                sections.setdefault(name, {})[label] = button
+        elif name in sections:
+            complain(written, "is given twice; merge the two sections")
+        elif name in _SECTIONS:
+            sections[name] = read_section(_SECTIONS[name], name, table, complain)
+        else:
+            complain(written, f"is not a known section; {suggest(name, [*_SECTIONS, 'buttons.NAME'])}")
+    return sections
+
+
+def _completed(config: schema.Config, folder: Path) -> schema.Config:
+    """Relative paths start at the configuration's folder, wherever the command is run."""
+    daemon, balise, zones = config.daemon, config.balise, config.zones
+    return replace(
+        config,
+        daemon=replace(daemon, socket=str(folder / daemon.socket), state_dir=str(folder / daemon.state_dir)),
+        balise=replace(balise, table=str(folder / balise.table)) if balise and balise.table else balise,
+        zones=zones and schema.Zones(str(folder / zones.file)),
+    )
+
+
+def _check_wiring(config: schema.Config, complain: Complain) -> None:
+    train, odometer = config.train, config.odometer
+    if not train.international_code and (train.train_number or train.engine_number or train.coach_number):
+        complain("train.international_code", 'is missing; a functional number needs it, such as "044"')
+    taken = {}
+    if odometer:
+        taken = dict.fromkeys(("FIO4", "FIO5") if odometer.quadrature else ("FIO4",), "the odometer")
+    for name, button in config.buttons.items():
+        if not name.isprintable():
+            complain(f"buttons.{name}", "has a control character in its name; rename it")
+        if button.line in taken:
+            complain(
+                f"buttons.{name}.line", f"is {button.line}, as for {taken[button.line]}; give it its own line"
+            )
+        taken.setdefault(button.line, f"buttons.{name}")
+    if config.balise and not config.balise.table and config.balise.nid_xuser is None:
+        complain("balise.table", "is missing; give a table, or nid_xuser for balises that carry their suffix")
+    if len(os.fsencode(config.daemon.socket)) > _MAX_SOCKET_PATH:
+        complain("daemon.socket", f"is longer than the {_MAX_SOCKET_PATH} bytes a socket allows; shorten it")
+
+
+def _check_ports(config: schema.Config, complain: Complain) -> None:
+    ports = {
+        "gps.port": (config.gps and config.gps.port, ("gpsd", *_PYSERIAL_SCHEMES)),
+        "gpio.device": (config.gpio and config.gpio.device, ("usbip",)),
+        "balise.port": (config.balise and config.balise.port, _PYSERIAL_SCHEMES),
+        "radio.port": (config.radio and config.radio.port, _PYSERIAL_SCHEMES),
+        "radio.passthrough": (config.radio and config.radio.passthrough.removeprefix("pty:"), ("socket",)),
+    }
+    taken: dict[str, str] = {}
+    for key, (port, schemes) in ports.items():
+        if not isinstance(port, str) or not port:
+            continue
+        if port in taken and port != "loop://":
+            complain(key, f"is the same port as {taken[port]}; give each device its own")
+        taken[port] = key
+        scheme, is_url, _ = port.partition("://")
+        if is_url and scheme not in schemes:
+            complain(key, f"has the unknown scheme {scheme!r}; {suggest(scheme, list(schemes))}")
+        elif is_url and scheme in ("gpsd", "usbip", "socket", "rfc2217") and not _has_address(port):
+            complain(key, f"is {port!r}; give {scheme}://host:port, with a port from 1 to 65535")
+
+
+def _has_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return bool(
+            parts.hostname and (parts.port or (parts.port is None and parts.scheme in ("gpsd", "usbip")))
+        )
+    except ValueError:
+        return False
+
+
+def _syntax_problem(text: str, error: str) -> tuple[int | None, str]:
+    place = re.search(r" \(at line (\d+), column \d+\)", error)
+    if not place:
+        return None, f"is not TOML: {error}; look for an open quote or bracket"
+    line = text.split("\n")[int(place[1]) - 1].strip()[:80]
+    cure = 'write key = value, with text and numbers that start with 0 in straight quotes, such as "044"'
+    return int(place[1]), f"{line} is not TOML ({error[: place.start()].lower()}); {cure}"
+
+
+def _line_of(text: str, dotted: str) -> int | None:
+    """The line of a key or, where the key is absent, of its section."""
+    wanted, section, found = plain_key(dotted), "", None
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*\[+([^\]]+)\]", line):
+            section = name = plain_key(header[1].replace('"', ""))
+        else:
+            name = f"{section}.{plain_key(line.partition('=')[0])}".lstrip(".")
+        if name == wanted:
+            return number
+        if name and found is None and (wanted.startswith(name + ".") or name.startswith(wanted + ".")):
+            found = number
+    return found

@@ -1,0 +1,130 @@
+"""The configuration: every section, key, default and limit. docs/configuration.md explains them."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from drivers.balise.decoder import Framing
+from drivers.radio.at import UuieForm
+from iwf.coding import functional_number
+
+DEFAULT_PATH = "/etc/iwf/iwf.toml"
+
+
+def _digits(least: int, most: int, example: str) -> Meta:
+    count = str(most) if least == most else f"{least} to {most}"
+    return Meta(pattern=rf"^[0-9]{{{least},{most}}}\Z", description=f'{count} digits, such as "{example}"')
+
+
+_Path = Annotated[str, Meta(pattern=r"^[^\x00-\x1f]+\Z", description="a path in quotes")]
+_Port = Annotated[str, Meta(pattern=r"^[^\x00-\x1f]+\Z", description='a path or URL, such as "/dev/iwf/gps"')]
+_Baud = Annotated[int, Meta(ge=300, le=4_000_000)]
+_Seconds = Annotated[float, Meta(ge=1, le=86_400)]
+_ShortCode = Annotated[str, Meta(pattern=r"^1[0-9]{3}\Z", description='4 digits from 1000, such as "1200"')]
+_Device = Annotated[
+    str,
+    Meta(
+        pattern=r"^(usb|usb:[0-9]+|usbip://[^/\s]+/?)\Z",
+        description='"usb", "usb:SERIAL" or "usbip://host:port"',
+    ),
+]
+_Line = Annotated[
+    str, Meta(pattern=r"^([FE]IO[0-7]|CIO[0-3])\Z", description="FIO0 to FIO7, EIO0 to EIO7 or CIO0 to CIO3")
+]
+
+
+class Daemon(Struct, frozen=True):
+    socket: _Path = "/run/iwf/control.sock"
+    state_dir: _Path = "/var/lib/iwf"
+    control_group: str = ""
+    journal_calls: Annotated[int, Meta(ge=10, le=1_000_000)] = 10_000
+
+
+class Train(Struct, frozen=True):
+    international_code: Annotated[str, _digits(3, 3, "044")] = ""
+    train_number: Annotated[str, _digits(1, 8, "731")] = ""
+    engine_number: Annotated[str, _digits(1, 8, "91012345")] = ""
+    coach_number: Annotated[str, _digits(1, 9, "508012345")] = ""
+    function_code: Annotated[str, _digits(2, 2, "01")] = "01"
+
+    def functional_number(self, train_number: str = "") -> str:
+        """`train_number` is one that was set while running."""
+        return functional_number(
+            self.international_code,
+            train_number or self.train_number,
+            self.engine_number,
+            self.coach_number,
+            self.function_code,
+        )
+
+
+class Gps(Struct, frozen=True):
+    port: _Port
+    baud: _Baud = 9600
+    latency_ms: Annotated[float, Meta(ge=0, le=2000)] = 0
+    min_satellites: Annotated[int, Meta(ge=0, le=24)] = 4
+    max_hdop: Annotated[float, Meta(ge=0.5, le=100)] = 5
+    height: Literal["sea_level", "ellipsoid"] = "sea_level"
+
+
+class Gpio(Struct, frozen=True):
+    device: _Device = "usb"
+    debounce_ms: Annotated[float, Meta(ge=10, le=500)] = 20
+
+
+class Odometer(Struct, frozen=True):
+    wheel_diameter_m: Annotated[float, Meta(ge=0.2, le=2.5)]
+    pulses_per_revolution: Annotated[int, Meta(ge=1, le=10_000)]
+    quadrature: bool = False
+    never_reverses: bool = False
+    calibrate: bool = True
+    max_acceleration_ms2: Annotated[float, Meta(ge=1, le=1000)] = 5
+
+
+class Button(Struct, frozen=True):
+    line: _Line
+    short_code: _ShortCode
+    priority: Annotated[int, Meta(ge=0, le=4)] = 3
+
+
+class Balise(Struct, frozen=True):
+    port: _Port
+    baud: _Baud = 9600
+    format: Framing = "hdlc"
+    table: _Path = ""
+    nid_xuser: Annotated[int, Meta(ge=0, le=511)] | None = None
+    valid_m: Annotated[float, Meta(ge=1, le=1_000_000)] = 5000
+    valid_s: _Seconds = 180
+
+
+class Zones(Struct, frozen=True):
+    file: _Path
+
+
+class Radio(Struct, frozen=True):
+    port: _Port
+    baud: _Baud = 115_200
+    uuie_form: UuieForm = "value"
+    command_gap_ms: Annotated[float, Meta(ge=0, le=1000)] = 20
+    hold_s: Annotated[float, Meta(ge=1, le=30)] = 5
+    passthrough: _Port = ""
+    passthrough_codes: tuple[
+        Annotated[
+            str, Meta(pattern=r"^1[0-9]00\Z", description='short codes that end in 00, such as "1200"')
+        ],
+        ...,
+    ] = ("1200", "1300", "1400", "1500")
+
+
+class Config(Struct, frozen=True):
+    """An absent device is not fitted."""
+
+    daemon: Daemon = Daemon()
+    train: Train = Train()
+    gps: Gps | None = None
+    gpio: Gpio | None = None
+    odometer: Odometer | None = None
+    buttons: dict[str, Button] = {}
+    balise: Balise | None = None
+    zones: Zones | None = None
+    radio: Radio | None = None

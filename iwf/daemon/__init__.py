@@ -1,0 +1,1 @@
+"""The wiring: threads, the control socket, logs and systemd."""

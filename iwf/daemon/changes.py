@@ -1,0 +1,55 @@
+"""Turns the daemon's condition into log lines: one for each change, and none for what stays."""
+
+from typing import Any
+
+from iwf.daemon.protocol import Health
+from iwf.output.call import Call
+from iwf.state.train import Snapshot
+
+_LEVELS = {"crashed": "error", "hung": "error"}
+
+
+class ChangeLog:
+    def __init__(self, log: Any) -> None:
+        self._log = log
+        self._faults: dict[str, str] = {}
+        self._suffix = (0, "none")
+        self._number: str | None = None
+
+    def condition(self, health: dict[str, Health], snapshot: Snapshot) -> None:
+        for name, part in health.items():
+            if part.fault == "opening" or part.fault == self._faults.get(name):
+                continue
+            if part.fault in ("no_fix", "noise", "silent") and self._faults.get(name) == "no_fix":
+                continue  # some receivers fall quiet in a tunnel; it is still the one outage
+            self._faults[name] = part.fault
+            if part.ok:
+                self._log.info("fix_gained" if name == "gps" else "ready", device=name, detail=part.detail)
+            elif part.fault == "no_fix":
+                self._log.info("fix_lost", device=name, detail=part.detail)
+            else:
+                write = getattr(self._log, _LEVELS.get(part.fault, "warning"))
+                write("fault", device=name, fault=part.fault, detail=part.detail)
+        if (suffix := (snapshot.suffix, snapshot.suffix_source)) != self._suffix:
+            self._suffix = suffix
+            self._log.info(
+                "suffix", suffix=f"{suffix[0]:02d}", source=suffix[1], detail=snapshot.suffix_detail
+            )
+        if snapshot.functional_number != self._number:
+            self._number = snapshot.functional_number
+            self._log.info("functional_number", number=self._number or "none")
+
+    def call(self, call: Call) -> None:
+        if call.outcome == "waiting" and not call.cause:
+            return
+        write = self._log.warning if call.outcome in ("failed", "busy", "waiting") else self._log.info
+        dialling = call.outcome == "dialled" and not call.finished
+        details = (
+            {"uuie": call.uuie, "element": call.element, "after_ms": call.dialled_ms} if dialling else {}
+        )
+        if dialling:
+            details |= {f"no_{part}": cause for part, cause in call.omissions.items()}
+        event = "call_ended" if call.finished and call.dialled_ms is not None else "call"
+        write(
+            event, outcome=call.outcome, number=call.number, button=call.button, cause=call.cause, **details
+        )

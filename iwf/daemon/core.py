@@ -1,0 +1,131 @@
+"""The daemon without its I/O: readings to state, and presses to the dialler.
+
+Device threads only append to an inbox. Whoever needs the state takes its lock and applies the inbox
+first. The state does no I/O, so the lock is never held for long; and if it ever is, the press goes
+out without a location. The bench drives this same class on simulated time.
+"""
+
+import contextlib
+import copy
+import itertools
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from drivers.u3 import codec
+from drivers.u3.buttons import Contact, Debouncer, Press
+from drivers.u3.session import Counting, Poll
+from iwf.config.schema import Config
+from iwf.output.call import Call, Source, compose
+from iwf.output.dialler import Dialler
+from iwf.state.train import CellChange, Reading, Snapshot, TrainState
+
+_LOCK_PATIENCE_S = 0.25
+_INBOX = 10_000
+_PRESS_TAKES_S = 0.06
+
+
+class Core:
+    def __init__(
+        self,
+        config: Config,
+        clock: Callable[[], float],
+        wall_clock: Callable[[], float],
+        wake_radio: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.config, self._wall_clock, self._wake_radio = config, wall_clock, wake_radio
+        self.clock = clock
+        self._state = TrainState(config, clock())
+        self._lock = threading.Lock()
+        self._inbox: deque[Reading] = deque(maxlen=_INBOX)
+        self.deliver = self._inbox.append
+        self.reports: deque[Call] = deque(maxlen=_INBOX)
+        self.state_fault = ""
+        self.quiet_until = 0.0  # while a press is on its way, the control socket keeps out of it
+        self._run, self._presses = f"{wall_clock():.6f}-{clock():.6f}", itertools.count()
+        by_priority = sorted(config.buttons.items(), key=lambda item: item[1].priority)
+        lines = {name: codec.LINES.index(button.line) for name, button in by_priority}
+        self.buttons = Debouncer(lines, config.gpio.debounce_ms / 1000 if config.gpio else 0)
+        self.dialler = Dialler(config.radio, self) if config.radio else None
+
+    @property
+    def counting(self) -> Counting:
+        odometer = self.config.odometer
+        return "none" if odometer is None else "quadrature" if odometer.quadrature else "single"
+
+    @property
+    def press_in_flight(self) -> bool:
+        """A fresh press is still short of its ATD, and other work should wait."""
+        return bool(self.dialler and self.dialler.presses) and self.clock() < self.quiet_until
+
+    @contextlib.contextmanager
+    def state(self, patience_s: float = -1) -> Iterator[TrainState]:
+        """The state, locked and up to date."""
+        if not self._lock.acquire(timeout=patience_s):
+            raise TimeoutError("the state is locked")
+        try:
+            while self._inbox:
+                reading = self._inbox.popleft()
+                try:
+                    self._state.apply(reading)
+                except Exception as error:  # one reading that we mishandle must not cost the rest
+                    self.state_fault = repr(error)
+            yield self._state
+        finally:
+            self._lock.release()
+
+    def watch(self, poll: Poll) -> list[Contact | Press]:
+        self.deliver(poll)
+        return self.buttons.feed(poll)
+
+    def polled(self, poll: Poll) -> None:
+        for event in self.watch(poll):
+            if isinstance(event, Press):
+                button = self.config.buttons[event.button]
+                self.press(self.compose(button.short_code, button.priority, "button", event.button, event.at))
+            elif self.dialler:
+                self.quiet_until = self.clock() + _PRESS_TAKES_S
+                self.dialler.expect_press(event.at)
+                self._wake_radio()
+                self.snapshot(event.at)  # empties the inbox while the contact settles
+
+    def snapshot(self, moment: float) -> Snapshot:
+        try:
+            with self.state(_LOCK_PATIENCE_S) as state:
+                return state.snapshot(moment)
+        except Exception as error:  # a press always becomes a call
+            self.state_fault = repr(error)
+            return Snapshot(self.functional_number(), omissions={"location": f"the state failed: {error}"})
+
+    def compose(self, short_code: str, priority: int | None, source: Source, button: str, at: float) -> Call:
+        key, time = f"{self._run}-{next(self._presses)}", self._wall_clock() - (self.clock() - at)
+        snapshot = self.snapshot(at)
+        return compose(
+            snapshot, short_code, priority, source=source, button=button, key=key, time=time, pressed_at=at
+        )
+
+    def press(self, call: Call) -> None:
+        self.quiet_until = self.clock() + _PRESS_TAKES_S
+        if self.dialler:
+            self.report(call)
+            self.dialler.press(call)
+        else:
+            call.outcome, call.cause, call.finished = "failed", "no radio is fitted", True
+            self.report(call)
+        self._wake_radio()
+
+    # What the output stage asks of us.
+
+    def functional_number(self) -> str:
+        return self.config.train.functional_number(self._state.train_number)
+
+    def equipment_call(self, short_code: str, priority: int | None, at: float) -> Call:
+        return self.compose(short_code, priority, "passthrough", "", at)
+
+    def report(self, call: Call) -> None:
+        record = copy.copy(call)
+        record.omissions = dict(call.omissions)
+        self.reports.append(record)
+
+    def cell_changed(self, cell: int | None) -> None:
+        self.deliver(CellChange(cell))

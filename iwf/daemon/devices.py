@@ -1,0 +1,79 @@
+"""One thread for each fitted device, all feeding one core."""
+
+import time
+from collections.abc import Callable
+
+from drivers.balise.reader import BaliseReader
+from drivers.clock import boot_time
+from drivers.gps.reader import GpsReader
+from drivers.link import Link
+from drivers.u3.reader import U3Reader
+from drivers.u3.session import Poll
+from iwf.config.schema import Config
+from iwf.daemon.core import Core
+from iwf.daemon.radio_thread import RadioThread, Waker
+from iwf.daemon.threads import Threads
+
+HUNG_S = 7.0  # pyserial waits 5 s for a TCP peer
+_CALL_PATH = ("gpio", "radio")
+
+
+class Devices:
+    def __init__(
+        self, config: Config, publish: Callable[[], None] = lambda: None, dials: bool = True
+    ) -> None:
+        """`publish` passes on the core's reports. Without `dials`, the buttons are watched but do nothing."""
+        self.waker = Waker()
+        self.core = core = Core(config, boot_time, time.time, self.waker.wake if config.radio else publish)
+        self.started_at = boot_time()
+        self.links: dict[str, Link] = {}
+        self.gps: GpsReader | None = None
+        self.u3: U3Reader | None = None
+        self.balise: BaliseReader | None = None
+        self.radio: RadioThread | None = None
+        if config.radio and core.dialler:
+            self.radio = RadioThread(config.radio, core.dialler, self.waker, publish)
+            self.links["radio"] = Link("radio", self.radio.serve, core.deliver, self.radio.idle)
+        if config.gpio:
+            polled: Callable[[Poll], object] = core.polled if dials else core.watch
+            self.u3 = U3Reader(config.gpio.device, core.counting, core.buttons.mask, core.deliver, polled)
+            self.links["gpio"] = Link("gpio", self.u3.serve, core.deliver)
+        if config.gps:
+            self.gps = GpsReader(config.gps.port, config.gps.baud, core.deliver)
+            self.links["gps"] = Link("gps", self.gps.serve, core.deliver)
+        if config.balise:
+            self.balise = BaliseReader(
+                config.balise.port, config.balise.baud, config.balise.format, core.deliver
+            )
+            self.links["balise"] = Link("balise", self.balise.serve, core.deliver)
+        self._threads = Threads()
+
+    def start(self) -> None:
+        for name, link in self.links.items():
+            self._threads.start(name, link.run)
+
+    def supervise(self) -> tuple[list[str], bool]:
+        """The threads that had died, and whether those that a call needs are making progress."""
+        now, progressing = boot_time(), True
+        for name, link in self.links.items():
+            if now - link.progress_at > HUNG_S:
+                link.mark("hung", "its thread has stopped making progress")
+                progressing = progressing and name not in _CALL_PATH
+        return self._threads.revive(), progressing
+
+    def stop(self, patience_s: float) -> None:
+        """Give the radio a moment to take out the position, then close everything."""
+        deadline, dialler = boot_time() + patience_s, self.core.dialler
+        for name, link in self.links.items():
+            if name != "radio":
+                link.stop()
+        while dialler and not dialler.shut_down() and boot_time() < deadline:
+            self.waker.wake()
+            time.sleep(0.02)
+        deadline = boot_time() + 1.2
+        for name, link in self.links.items():
+            link.stop()
+            self.waker.wake()
+            self._threads.join(name, deadline - boot_time())
+        if self.radio:
+            self.radio.close()

@@ -1,0 +1,162 @@
+"""Each device's health, and the answer to "would a call be routed right just now?"."""
+
+from typing import Any
+
+from drivers.clock import boot_time
+from iwf.coding import with_suffix
+from iwf.daemon.devices import Devices
+from iwf.daemon.protocol import Health, Status, WheelStatus
+from iwf.output.call import element_hex
+from iwf.state.calibration import MAX_WEAR
+from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
+
+_UNREGISTERED = ("not registered", "searching", "denied")
+_NOISY_READER = 3
+
+
+def well(detail: str, counters: dict[str, int] | None = None) -> Health:
+    return Health(True, "", detail, counters or {})
+
+
+def faulty(fault: str, detail: str, counters: dict[str, int] | None = None) -> Health:
+    return Health(False, fault, detail, counters or {})
+
+
+def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, Health]:
+    config, health = devices.core.config, {}
+    for name, examine in (("radio", _radio), ("gpio", _gpio), ("gps", _gps), ("balise", _balise)):
+        if link := devices.links.get(name):
+            change = link.change
+            healthy_link = change.state == "open"
+            text = f"{change.state}: {change.detail}" if change.detail else change.state
+            health[name] = examine(devices, state, now) if healthy_link else faulty(change.state, text)
+    if state.odometer:
+        health["odometer"] = _odometer(state, now)
+    if devices.radio and config.radio and config.radio.passthrough:
+        fault = devices.radio.equipment_fault
+        health["passthrough"] = faulty("missing", fault) if fault else well(config.radio.passthrough)
+    if devices.core.state_fault:
+        health["state"] = faulty("crashed", devices.core.state_fault)
+    return health
+
+
+def status(devices: Devices, others: dict[str, Health], last_call: dict[str, Any] | None) -> Status:
+    core, now = devices.core, boot_time()
+    with core.state(1.0) as state:
+        snapshot = state.snapshot(now)
+        health = device_health(devices, state, now) | others
+        wheel = _wheel(devices, state)
+    cell = core.dialler.radio.cell if core.dialler else None
+    buttons = core.config.buttons
+    return Status(
+        healthy=all(part.ok for part in health.values()),
+        verdict=verdict(health, snapshot),
+        uptime_s=round(now - devices.started_at, 1),
+        devices=health,
+        functional_number=snapshot.functional_number,
+        location=snapshot.location,
+        suffix=snapshot.suffix,
+        suffix_source=snapshot.suffix_source,
+        suffix_detail=snapshot.suffix_detail,
+        omissions=snapshot.omissions,
+        numbers={name: with_suffix(button.short_code, snapshot.suffix) for name, button in buttons.items()},
+        uuie=element_hex(snapshot.functional_number, snapshot.location),
+        cell=None if cell is None else f"{cell:04X}",
+        wheel=wheel,
+        last_call=last_call,
+    )
+
+
+def verdict(health: dict[str, Health], snapshot: Snapshot) -> str:
+    radio, gpio, location = health.get("radio"), health.get("gpio"), snapshot.location
+    if radio is None:
+        return "No call can be made: no radio is fitted"
+    if not radio.ok and radio.fault != "element":
+        return "No call can be made"
+    if gpio and not gpio.ok and gpio.fault != "stuck":
+        return "The buttons cannot be read"
+    if location is None or not radio.ok:
+        return "A call would be routed by " + ("cell and suffix" if snapshot.suffix else "cell alone")
+    if location.distance_m is None and location.elapsed_s >= FIX_CURRENT_S:
+        return "A call would carry an old fix and no distance"
+    return "A call would be routed by position" + (" and suffix" if snapshot.suffix else "")
+
+
+def _radio(devices: Devices, _: TrainState, __: float) -> Health:
+    assert devices.core.dialler
+    radio = devices.core.dialler.radio
+    if radio.silent:
+        return faulty("silent", "it does not answer")
+    if radio.registration is None:
+        return faulty("opening", "waiting for its first answers")
+    if radio.registration in _UNREGISTERED:
+        return faulty("unregistered", f"no network: {radio.registration}")
+    if radio.element_fault:
+        return faulty("element", f'+CUUS1 in the "{radio.form}" form fails: {radio.element_fault}')
+    cell = "" if radio.cell is None else f", cell {radio.cell:04X}"
+    return well(("answering" if radio.registration == "unknown" else radio.registration) + cell)
+
+
+def _gpio(devices: Devices, _: TrainState, now: float) -> Health:
+    assert devices.u3 and devices.u3.session
+    counters = {"failed_polls": devices.u3.session.failed_polls}
+    if stuck := devices.core.buttons.stuck(now):
+        return faulty("stuck", f"button stuck down: {', '.join(stuck)}", counters)
+    return well("polling", counters)
+
+
+def _gps(devices: Devices, state: TrainState, now: float) -> Health:
+    assert devices.gps
+    decoder, quality, fix = devices.gps.decoder, state.position.quality, state.position.fix
+    framer = decoder.framer
+    counters = {
+        "sentences": framer.sentences,
+        "bad_checksums": framer.bad_checksums,
+        "noise_bytes": framer.noise_bytes,
+    }
+    counters |= {f"refused_{code}": count for code, count in quality.refusals.items()}
+    if fix and state.has_current_fix(now):
+        satellites = "" if fix.satellites is None else f", {fix.satellites} satellites"
+        return well("fix" + satellites + ("" if fix.hdop is None else f", HDOP {fix.hdop:g}"), counters)
+    if now - state.epoch_at < 2 * FIX_CURRENT_S and quality.reason:
+        return faulty("no_fix", quality.reason, counters)
+    if now - decoder.last_byte_at > FIX_CURRENT_S - 1.5 and now - state.epoch_at >= FIX_CURRENT_S:
+        return faulty("silent", "it sends nothing", counters)
+    if now - devices.links["gps"].change.at < FIX_CURRENT_S:
+        return faulty("opening", "waiting for its first epoch", counters)
+    return faulty("noise", "it sends bytes, but no RMC, GGA, GNS or GLL with a good checksum", counters)
+
+
+def _balise(devices: Devices, _: TrainState, __: float) -> Health:
+    assert devices.balise
+    decoder = devices.balise.decoder
+    counters = {"good_frames": decoder.good_frames, "bad_frames": decoder.bad_frames}
+    if decoder.bad_in_a_row >= _NOISY_READER:
+        return faulty("noise", f"it sends only bad frames, the last {decoder.last_error}", counters)
+    return well(f"{decoder.good_frames} frames read, {decoder.bad_frames} bad", counters)
+
+
+def _odometer(state: TrainState, now: float) -> Health:
+    assert state.odometer and state.position.calibration
+    odometer, measured = state.odometer, state.position.calibration.measured_diameter_m
+    counters, configured = {"breaks": odometer.run}, odometer.settings.wheel_diameter_m
+    if measured and abs(measured / configured - 1) > MAX_WEAR:
+        return faulty("wheel_size", f"GPS makes the wheel {measured:.3f} m, not {configured:.3f} m", counters)
+    if odometer.contradicted:
+        return faulty("contradicted", "the wheel contradicts GPS", counters)
+    if not (mark := odometer.at(now)):
+        return faulty("unread", "the counter is not being read", counters)
+    learned = "learned" if odometer.diameter_m == measured else "as configured"
+    speed_kmh = abs(mark.rate) * odometer.count_m * 3.6
+    return well(f"{speed_kmh:.0f} km/h, wheel {odometer.diameter_m:.4f} m ({learned})", counters)
+
+
+def _wheel(devices: Devices, state: TrainState) -> WheelStatus | None:
+    odometer, calibration, gps = state.odometer, state.position.calibration, devices.core.config.gps
+    if not odometer or not calibration:
+        return None
+    extra_s = calibration.extra_latency_s
+    latency_ms = None if extra_s is None or not gps else max(round(gps.latency_ms + extra_s * 1000), 0)
+    return WheelStatus(
+        odometer.settings.wheel_diameter_m, odometer.diameter_m, calibration.measured_diameter_m, latency_ms
+    )

@@ -1,0 +1,74 @@
+"""The control socket's records: a line of JSON each way. Fields are only ever added."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from iwf.coding import Location
+
+VERSION = 1
+MAX_REQUEST_BYTES = 64 * 1024
+MAX_CLIENTS = 16
+DEFAULT_SUFFIX_S = 600.0
+
+ErrorCode = Literal["bad_request", "version", "denied", "too_large", "too_slow", "too_many", "internal"]
+
+
+class Request(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    request: Literal["status", "element", "outcome", "call", "hangup", "set", "unset", "find_form"]
+    version: int = VERSION
+    button: str | None = None
+    short_code: Annotated[str, Meta(pattern=r"^1[0-9]{3}\Z")] | None = None
+    priority: Annotated[int, Meta(ge=0, le=4)] | None = None
+    key: str | None = None
+    name: Literal["train_number", "suffix"] | None = None
+    value: str | int | None = None
+    valid_s: Annotated[float, Meta(ge=1, le=86_400)] = DEFAULT_SUFFIX_S
+
+
+class Response(Struct, frozen=True, omit_defaults=True):
+    version: int
+    ok: bool
+    result: Any = None
+    error: ErrorCode | None = None
+    message: str = ""
+
+
+class RequestError(Exception):
+    def __init__(self, code: ErrorCode, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+class Health(Struct, frozen=True):
+    """`fault` is a stable code, and empty when all is well. `detail` is for people."""
+
+    ok: bool
+    fault: str
+    detail: str
+    counters: dict[str, int] = {}
+
+
+class WheelStatus(Struct, frozen=True):
+    configured_diameter_m: float
+    diameter_m: float
+    measured_diameter_m: float | None
+    suggested_latency_ms: int | None
+
+
+class Status(Struct, frozen=True, kw_only=True):
+    healthy: bool
+    verdict: str
+    uptime_s: float
+    devices: dict[str, Health]
+    functional_number: str
+    location: Location | None
+    suffix: int
+    suffix_source: str
+    suffix_detail: str
+    omissions: dict[str, str]
+    numbers: dict[str, str]
+    uuie: str
+    cell: str | None
+    wheel: WheelStatus | None
+    last_call: dict[str, Any] | None

@@ -1,0 +1,94 @@
+"""The daemon's side of the store and the journal. Nothing here waits for the disk after start-up."""
+
+import contextlib
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from drivers.clock import boot_time
+from iwf.daemon.core import Core
+from iwf.daemon.health import faulty, well
+from iwf.daemon.protocol import Health
+from iwf.daemon.threads import Threads
+from iwf.output.call import Call
+from iwf.state.retained import Retained
+from iwf.state.train import TrainState
+from iwf.storage.export import utc_text
+from iwf.storage.journal import Journal
+from iwf.storage.saving import SavePolicy
+from iwf.storage.store import Store
+from iwf.storage.writer import Writer
+
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+_LOAD_PATIENCE_S = 2.0
+_RECENT_CALLS = 32
+
+
+class Records:
+    def __init__(self, core: Core, log: Any) -> None:
+        self._core, self._log = core, log
+        settings = core.config.daemon
+        self._store = Store(Path(settings.state_dir))
+        self._state_writer = Writer[Retained](lambda states: self._store.save(states[-1]))
+        self._journal_writer = Writer[Call](Journal(Path(settings.state_dir), settings.journal_calls).write)
+        self._boot_id = f"unknown-{time.time()}"  # matches no saved state, which is the safe reading
+        with contextlib.suppress(OSError):
+            self._boot_id = _BOOT_ID.read_text().strip()
+        self._policy: SavePolicy | None = None
+        self.recent: dict[str, Call] = {}
+
+    def restore(self) -> None:
+        loaded: list[tuple[Retained | None, str]] = []
+        reader = threading.Thread(target=lambda: loaded.append(self._store.load()), daemon=True)
+        reader.start()
+        reader.join(_LOAD_PATIENCE_S)
+        saved, warning = loaded[0] if loaded else (None, f"{self._store.path} was not read in time")
+        if warning:
+            self._log.warning("state_not_restored", problem=warning)
+        with self._core.state() as state:
+            if saved:
+                state.restore(saved, self._boot_id)
+            self._policy = SavePolicy(state, boot_time())
+
+    def start(self, threads: Threads) -> None:
+        threads.start("store", self._state_writer.run)
+        threads.start("journal", self._journal_writer.run)
+
+    def save_if_due(self, state: TrainState, now: float) -> None:
+        if self._policy and self._policy.due(now):
+            self._state_writer.put("", state.retain(self._boot_id, now))
+
+    def note(self, call: Call) -> None:
+        self._journal_writer.put(call.key, call)
+        self.recent[call.key] = call
+        for key in list(self.recent)[:-_RECENT_CALLS]:
+            del self.recent[key]
+
+    def last_call(self) -> dict[str, Any] | None:
+        if not (calls := list(self.recent.values())):
+            return None
+        call = calls[-1]
+        return {
+            "time": utc_text(call.time),
+            "number": call.number,
+            "outcome": call.outcome,
+            "cause": call.cause,
+        }
+
+    def health(self) -> dict[str, Health]:
+        fault = self._state_writer.fault or self._journal_writer.fault
+        counters = {"calls_dropped": self._journal_writer.dropped}
+        return {
+            "storage": faulty("disk", fault, counters)
+            if fault
+            else well(str(self._store.path.parent), counters)
+        }
+
+    def stop(self, threads: Threads, deadline: float) -> None:
+        with contextlib.suppress(TimeoutError), self._core.state(0.5) as state:
+            self._state_writer.put("", state.retain(self._boot_id, boot_time()))
+        self._state_writer.stop()
+        self._journal_writer.stop()
+        for name in ("store", "journal"):
+            threads.join(name, deadline - time.monotonic())

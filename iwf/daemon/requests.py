@@ -1,0 +1,150 @@
+"""What each request on the control socket does."""
+
+import threading
+from collections.abc import Callable
+
+from drivers.clock import boot_time
+from drivers.radio.at import UuieForm
+from iwf.coding import CodingError
+from iwf.coding.numbers import check_digits, check_suffix
+from iwf.daemon.devices import Devices
+from iwf.daemon.protocol import Request, RequestError, Status
+from iwf.output.call import Call
+from iwf.output.radio import Exchange
+from iwf.state.retained import SetSuffix
+
+_READING = ("status", "element", "outcome")
+_DEFAULT_PRIORITY = 3
+_STATE_PATIENCE_S = 1.0
+
+
+class Requests:
+    def __init__(
+        self,
+        devices: Devices,
+        status: Callable[[], Status],
+        recent: dict[str, Call],
+        changed: Callable[[], None],
+    ) -> None:
+        self._devices, self._core = devices, devices.core
+        self._status, self._recent, self._changed = status, recent, changed
+
+    def answer(self, request: Request, may_operate: bool) -> object:
+        if request.request not in _READING and not may_operate:
+            group = self._core.config.daemon.control_group
+            who = f"root or the group {group}" if group else "root, or a group named in daemon.control_group"
+            raise RequestError("denied", f"{request.request} needs {who}")
+        handlers: dict[str, Callable[[Request], object]] = {
+            "status": lambda _: self._status(),
+            "element": self._element,
+            "outcome": self._outcome,
+            "call": self._call,
+            "hangup": self._hang_up,
+            "set": self._set,
+            "unset": self._unset,
+            "find_form": lambda _: {"uuie_form": find_form(self._devices)},
+        }
+        try:
+            return handlers[request.request](request)
+        except CodingError as error:
+            raise RequestError("bad_request", str(error)) from None
+
+    def _compose(self, request: Request) -> Call:
+        buttons = self._core.config.buttons
+        if request.button is not None and request.short_code is None:
+            if (button := buttons.get(request.button)) is None:
+                known = ", ".join(buttons) or "none"
+                raise RequestError(
+                    "bad_request", f"there is no button {request.button[:40]!r}; the buttons are: {known}"
+                )
+            short_code, priority = button.short_code, button.priority
+        elif request.short_code is not None and request.button is None:
+            short_code, priority = request.short_code, _DEFAULT_PRIORITY
+        else:
+            raise RequestError("bad_request", "give either button or short_code")
+        priority = priority if request.priority is None else request.priority
+        return self._core.compose(short_code, priority, "socket", request.button or "", boot_time())
+
+    def _element(self, request: Request) -> object:
+        call = self._compose(request)
+        wanted = (
+            "number",
+            "priority",
+            "uuie",
+            "functional_number",
+            "location",
+            "suffix",
+            "suffix_source",
+            "omissions",
+        )
+        return {name: getattr(call, name) for name in wanted}
+
+    def _call(self, request: Request) -> object:
+        call = self._compose(request)
+        self._recent[call.key] = call
+        self._core.press(call)
+        return call
+
+    def _outcome(self, request: Request) -> object:
+        if (call := self._recent.get(request.key or "")) is None:
+            raise RequestError("bad_request", "no recent call has that key")
+        return call
+
+    def _hang_up(self, _: Request) -> object:
+        dialler = self._core.dialler
+        progress = dialler.radio.progress if dialler else None
+        call = (dialler.presses.current if dialler else None) or (progress.call if progress else None)
+        found = dialler is not None and dialler.hang_up()
+        self._devices.waker.wake()
+        return {"found": found, "key": call.key if found and call else None}
+
+    def _set(self, request: Request) -> object:
+        text = "" if request.value is None else str(request.value).strip()
+        with self._core.state(_STATE_PATIENCE_S) as state:
+            if request.name == "train_number":
+                if not self._core.config.train.international_code:
+                    raise RequestError(
+                        "bad_request", "a train number needs train.international_code in the configuration"
+                    )
+                state.train_number = check_digits("the train number", text, 1, 8)
+            elif request.name == "suffix":
+                suffix = check_suffix(int(check_digits("the suffix", text, 1, 2)))
+                state.set_suffix = SetSuffix(suffix, boot_time() + request.valid_s)
+        return self._settled(request)
+
+    def _unset(self, request: Request) -> object:
+        with self._core.state(_STATE_PATIENCE_S) as state:
+            if request.name == "train_number":
+                state.train_number = ""
+            elif request.name == "suffix":
+                state.set_suffix = None
+        return self._settled(request)
+
+    def _settled(self, request: Request) -> object:
+        if request.name is None:
+            raise RequestError("bad_request", 'give the name "train_number" or "suffix"')
+        self._changed()
+        self._devices.waker.wake()
+        now = self._core.snapshot(boot_time())
+        return {
+            "functional_number": now.functional_number,
+            "suffix": now.suffix,
+            "suffix_source": now.suffix_source,
+        }
+
+
+def find_form(devices: Devices) -> UuieForm | None:
+    """Try both forms of +CUUS1 on the radio, with the functional number alone. None if neither works."""
+    dialler, done = devices.core.dialler, threading.Event()
+    found: list[UuieForm | None] = [None]
+    if dialler is None:
+        return None
+
+    def exchange() -> Exchange[None]:
+        found[0] = yield from dialler.radio.find_form()
+        done.set()
+
+    dialler.request(exchange())
+    devices.waker.wake()
+    done.wait(1.5)
+    return found[0]

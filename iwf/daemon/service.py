@@ -1,0 +1,153 @@
+"""The daemon: starts everything, ticks the state, answers to systemd, and stops cleanly."""
+
+import contextlib
+import grp
+import queue
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+
+from drivers.clock import boot_time
+from iwf.config.schema import Config
+from iwf.config.text import printable
+from iwf.daemon import health
+from iwf.daemon.changes import ChangeLog
+from iwf.daemon.control import ControlServer
+from iwf.daemon.devices import Devices
+from iwf.daemon.logs import LogWriter, make_logger
+from iwf.daemon.notify import Notifier
+from iwf.daemon.protocol import Health, Status
+from iwf.daemon.records import Records
+from iwf.daemon.requests import Requests
+from iwf.daemon.tables import Tables
+from iwf.daemon.threads import Threads
+
+_TICK_S = 0.5
+_STOP_PATIENCE_S = 2.0
+_SWITCH_S = 0.0005  # Python's default lets a busy thread keep a press waiting for 5 ms at a time
+
+
+class Service:
+    def __init__(self, config: Config, log_fd: int = 2) -> None:
+        self._config = config
+        self._log_writer = LogWriter(log_fd)
+        self._log = make_logger(self._log_writer, log_fd)
+        self._changes, self._notifier, self._threads = ChangeLog(self._log), Notifier(), Threads()
+        self._orders: queue.SimpleQueue[str] = queue.SimpleQueue()  # its put is safe in a signal handler
+        self.devices = Devices(config, self._reported)
+        self._core = core = self.devices.core
+        self._records = Records(core, self._log)
+        self._tables = Tables(core, self._log)
+        self._reloading = threading.Lock()
+        requests = Requests(self.devices, self.status, self._records.recent, lambda: self.order("tick"))
+        self._control = ControlServer(
+            Path(config.daemon.socket), self._control_gid(), requests.answer, lambda: core.quiet_until
+        )
+        self._status_line, self._pinged_at = "", 0.0
+
+    def order(self, what: str) -> None:
+        """`stop`, `reload` or `tick`."""
+        self._orders.put(what)
+
+    def handle_signals(self) -> None:
+        for number, what in ((signal.SIGTERM, "stop"), (signal.SIGINT, "stop"), (signal.SIGHUP, "reload")):
+            signal.signal(number, lambda _, __, what=what: self.order(what))  # type: ignore[misc]
+
+    def run(self) -> None:
+        sys.setswitchinterval(_SWITCH_S)
+        self._control.claim()
+        self._records.restore()
+        self.devices.start()  # ahead of the tables, so that a large one delays no press
+        self._records.start(self._threads)
+        self._reload(patience_s=20)
+        self._control.listen()
+        self._threads.start("control", self._control.run)
+        self._log.info("started", socket=self._config.daemon.socket)
+        self._notifier.send("READY=1")
+        period_s = min(_TICK_S, self._notifier.watchdog_s / 4 or _TICK_S)
+        what = "tick"
+        while what != "stop":
+            if what == "reload":
+                self._reload(patience_s=0)
+            self._tick()
+            try:
+                what = self._orders.get(timeout=period_s)
+            except queue.Empty:
+                what = "tick"
+        self._stop()
+
+    def status(self) -> Status:
+        return health.status(self.devices, self._other_health(), self._records.last_call())
+
+    def _reported(self) -> None:
+        if self._core.reports and not self._core.press_in_flight:
+            self.order("tick")
+
+    def _tick(self) -> None:
+        revived, progressing = self.devices.supervise()
+        for name in revived + self._threads.revive():
+            self._log.error("thread_restarted", thread=name)
+        self._publish()
+        try:
+            now = boot_time()
+            with self._core.state() as state:  # a state that stays locked ends the pings, as it should
+                snapshot = state.snapshot(now)
+                parts = health.device_health(self.devices, state, now) | self._other_health()
+                self._records.save_if_due(state, now)
+            self._changes.condition(parts, snapshot)
+            faults = "; ".join(
+                f"{name} {part.fault.replace('_', ' ')}" for name, part in parts.items() if not part.ok
+            )
+            line = health.verdict(parts, snapshot) + (f" ({faults})" if faults else "")
+        except Exception as error:  # presses still go out, without a location
+            self._core.state_fault = line = repr(error)
+        if line != self._status_line:
+            self._status_line = line
+            self._notifier.send(f"STATUS={printable(line)}")
+        if progressing and boot_time() - self._pinged_at >= min(self._notifier.watchdog_s / 8, 2):
+            self._pinged_at = boot_time()
+            self._notifier.send("WATCHDOG=1")
+
+    def _publish(self) -> None:
+        while self._core.reports:
+            call = self._core.reports.popleft()
+            self._records.note(call)
+            self._changes.call(call)
+
+    def _other_health(self) -> dict[str, Health]:
+        parts = self._tables.health | self._records.health()
+        if self._control.fault:
+            parts["socket"] = health.faulty("failed", self._control.fault)
+        if self._log_writer.blocked:
+            parts["log"] = health.faulty(
+                "blocked", f"the log is blocked; {self._log_writer.dropped} lines dropped"
+            )
+        return parts
+
+    def _reload(self, patience_s: float) -> None:
+        def load() -> None:
+            with self._reloading:
+                self._tables.load()
+            self.order("tick")
+
+        thread = threading.Thread(target=load, name="reload", daemon=True)
+        thread.start()
+        thread.join(patience_s)
+
+    def _control_gid(self) -> int | None:
+        if name := self._config.daemon.control_group:
+            with contextlib.suppress(KeyError, ValueError):
+                return grp.getgrnam(name).gr_gid
+            self._log.warning("no_such_group", group=name, effect="only root may dial and set")
+        return None
+
+    def _stop(self) -> None:
+        self._notifier.send("STOPPING=1")
+        self._control.stop()
+        self.devices.stop(_STOP_PATIENCE_S)
+        self._publish()
+        self._records.stop(self._threads, time.monotonic() + _STOP_PATIENCE_S)
+        self._log.info("stopped")
+        self._log_writer.close(0.5)

@@ -1,0 +1,1 @@
+"""From a snapshot to a call at the radio. Pure: bytes and times in, bytes out."""

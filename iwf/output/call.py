@@ -1,0 +1,94 @@
+"""A call: what a snapshot puts into it, and the record of what became of it."""
+
+from typing import Literal, Protocol
+
+import msgspec
+
+from iwf.coding import Element, Location, encode_element, with_suffix
+from iwf.state.train import Snapshot, SuffixSource
+
+Source = Literal["button", "socket", "passthrough"]
+Outcome = Literal["waiting", "dialled", "connected", "unanswered", "busy", "failed"]
+
+
+class Call(msgspec.Struct, kw_only=True):
+    """One press. This is also the journal's stored record, so fields are only ever added.
+
+    `uuie` is the element meant for the call, and `element` says what the radio made of it. The
+    timings count from the press.
+    """
+
+    key: str
+    time: float  # on the wall clock, for people only
+    pressed_at: float
+    source: Source
+    button: str
+    short_code: str
+    priority: int | None
+    number: str
+    uuie: str
+    functional_number: str
+    location: Location | None
+    suffix: int
+    suffix_source: SuffixSource
+    omissions: dict[str, str]
+    element: Literal["not sent", "stored", "cleared", "an old one may have gone out"] = "not sent"
+    outcome: Outcome = "waiting"
+    cause: str = ""
+    finished: bool = False
+    dialled_ms: float | None = None
+    connected_ms: float | None = None
+    ended_ms: float | None = None
+
+    def since_press_ms(self, now: float) -> float:
+        return round((now - self.pressed_at) * 1000, 1)
+
+    def outranks(self, other: "Call") -> bool:
+        return self.priority is not None and other.priority is not None and self.priority < other.priority
+
+
+class Train(Protocol):
+    """What the output stage needs from the rest of the daemon."""
+
+    def clock(self) -> float: ...
+
+    def functional_number(self) -> str: ...
+
+    def equipment_call(self, short_code: str, priority: int | None, at: float) -> Call: ...
+
+    def report(self, call: Call) -> None: ...
+
+    def cell_changed(self, cell: int | None) -> None: ...
+
+
+def compose(
+    snapshot: Snapshot,
+    short_code: str,
+    priority: int | None,
+    *,
+    source: Source,
+    button: str = "",
+    key: str,
+    time: float,
+    pressed_at: float,
+) -> Call:
+    return Call(
+        key=key,
+        time=time,
+        pressed_at=pressed_at,
+        source=source,
+        button=button,
+        short_code=short_code,
+        priority=priority,
+        number=with_suffix(short_code, snapshot.suffix),
+        uuie=element_hex(snapshot.functional_number, snapshot.location),
+        functional_number=snapshot.functional_number,
+        location=snapshot.location,
+        suffix=snapshot.suffix,
+        suffix_source=snapshot.suffix_source,
+        omissions=dict(snapshot.omissions),
+    )
+
+
+def element_hex(functional_number: str, location: Location | None = None) -> str:
+    return encode_element(Element(functional_number, location)).hex().upper()

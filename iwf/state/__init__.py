@@ -1,0 +1,1 @@
+"""What the train knows about where it is. Pure: every time is an argument."""

@@ -1,0 +1,22 @@
+"""Short distances on WGS84. The state compares fixes seconds apart and needs no map library."""
+
+import math
+
+_EQUATOR_M = 6_378_137.0
+_ECCENTRICITY_2 = 0.006_694_379_990_14
+
+
+def offset_m(start: tuple[float, float], end: tuple[float, float]) -> complex:
+    """North as the real part and east as the imaginary, so that the phase is the bearing."""
+    latitude = math.radians((start[0] + end[0]) / 2)
+    shrink = 1 - _ECCENTRICITY_2 * math.sin(latitude) ** 2
+    across_m = _EQUATOR_M / math.sqrt(shrink)
+    north = math.radians(end[0] - start[0]) * across_m * (1 - _ECCENTRICITY_2) / shrink
+    east = math.radians((end[1] - start[1] + 180) % 360 - 180) * across_m * math.cos(latitude)
+    return complex(north, east)
+
+
+def utc_change_s(before: float, after: float) -> float:
+    """From one time of day to the nearest next, across midnight and a leap second. It may be negative."""
+    day = 86_401 if before >= 86_400 else 86_400
+    return (after - before + 43_200) % day - 43_200

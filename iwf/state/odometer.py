@@ -1,0 +1,225 @@
+"""The wheel's count as a trustworthy distance (§4.2.3 i to m).
+
+Counts are compared only within one *run*: an unbroken stretch of counting. Anything that a train
+cannot do ends the run: too high a rate, too sudden a change of speed (a dead sensor, slip, slide,
+false pulses), or a counter that was set up afresh. A gap in the polling does not, if the count that
+follows it is one that the train could have made.
+"""
+
+import bisect
+import math
+from collections import deque
+from operator import attrgetter
+
+import msgspec
+
+from drivers.u3.codec import count_change
+from drivers.u3.session import CounterOpened, Poll
+from iwf.config import schema
+from iwf.state.quality import MAX_SPEED_MS
+
+_STEP_S = 0.1  # polls are kept this far apart
+_HISTORY = 60
+_WINDOW_S = 0.5
+_GAP_S = 1.5
+_EXTRAPOLATE_S = 0.3
+_JITTER_S = 0.02
+_SUSTAINED_MS2 = 1.5
+_STANDING_MS = 0.3
+_CREEP_M = 1.0
+_BY_TIME = attrgetter("at")
+
+
+class Mark(msgspec.Struct, frozen=True):
+    """The wheel at one moment. `net` and `path` are in counts; `starts` counts departures from rest."""
+
+    at: float
+    run: int
+    net: float
+    path: float
+    starts: int
+    rate: float = 0.0  # counts a second
+    spread_s: float = 0.0
+
+
+class Resume(msgspec.Struct, frozen=True):
+    """What a new daemon needs to prove that the counter ran on."""
+
+    counter: str
+    count: int
+    mark: Mark
+    resting_at: float | None
+    contradicted: bool
+
+
+class Odometer:
+    def __init__(self, settings: schema.Odometer) -> None:
+        self.settings = settings
+        self._counts_per_turn = settings.pulses_per_revolution * (4 if settings.quadrature else 1)
+        self.diameter_m = settings.wheel_diameter_m
+        self.run = 0
+        self.last_break = ""
+        self.contradicted = False
+        self._counter = ""
+        self._poll: Poll | None = None
+        self._net = self._path = self._starts = 0
+        self._resting_at: float | None = None  # the path at which it came to rest
+        self._marks: deque[Mark] = deque(maxlen=_HISTORY)
+
+    @property
+    def count_m(self) -> float:
+        return math.pi * self.diameter_m / self._counts_per_turn
+
+    def opened(self, opened: CounterOpened) -> None:
+        if self._poll and not (opened.ran_on and opened.counter == self._counter):
+            self._break("the counter was reset")
+        if not opened.ran_on or opened.counter != self._counter:
+            self._poll = None
+        self._counter = opened.counter
+
+    def feed(self, poll: Poll) -> None:
+        before, self._poll = self._poll, poll
+        if before:
+            change, seconds = count_change(before.count, poll.count), poll.at - before.at
+            if fault := self._judge_step(change, seconds + before.spread_s + poll.spread_s, poll):
+                self._break(fault)
+            else:
+                self._net += change
+                self._path += abs(change)
+        if not self._marks or poll.at - self._marks[-1].at >= _STEP_S * 0.95:
+            self._keep(poll)
+
+    def at(self, moment: float) -> Mark | None:
+        """The wheel at a recent moment, between two polls of this run or just after the last."""
+        if self._poll and self._marks and self._poll.at > self._marks[-1].at < moment:
+            self._keep(self._poll, passing=True)
+        marks = self._marks
+        if not marks or moment < marks[0].at or not self._poll:
+            return None
+        index = bisect.bisect_left(marks, moment, key=_BY_TIME)
+        after = marks[index] if index < len(marks) else self._mark(self._poll)
+        before = marks[max(index - 1, 0)]
+        if moment >= after.at:
+            if moment - after.at > _EXTRAPOLATE_S:
+                return None
+            back_s, net_rate, path_rate = after.at - moment, after.rate, abs(after.rate)
+        elif (span_s := after.at - before.at) > _GAP_S:
+            return None
+        else:
+            back_s = after.at - moment
+            net_rate, path_rate = (after.net - before.net) / span_s, (after.path - before.path) / span_s
+        net, path = after.net - net_rate * back_s, after.path - path_rate * back_s
+        return Mark(moment, self.run, net, path, after.starts, after.rate)
+
+    def compare(self, mark: Mark, gps_ms: float, doubt_ms: float) -> bool:
+        """Whether the wheel agrees with the speed of a fix. Agreeing at rest proves no dead sensor alive."""
+        watched_s = min(self._marks[-1].at - self._marks[0].at, _WINDOW_S)
+        if watched_s <= 0:
+            return False
+        tolerance = 1.5 + doubt_ms + (0.08 + _JITTER_S / watched_s) * gps_ms + self.count_m / watched_s
+        if abs(abs(mark.rate) * self.count_m - gps_ms) > tolerance:
+            self.contradicted = True
+        elif abs(mark.rate) * self.count_m > _STANDING_MS and gps_ms > _STANDING_MS:
+            self.contradicted = False
+        return not self.contradicted
+
+    def direction(self, mark: Mark) -> int:
+        """1 or -1 by the way the wheel turns, and 0 at rest."""
+        return 0 if abs(mark.rate) * self.count_m < _STANDING_MS else int(math.copysign(1, mark.rate))
+
+    def save(self) -> Resume | None:
+        if not self._poll or not self._marks:
+            return None
+        return Resume(
+            self._counter, self._poll.count, self._mark(self._poll), self._resting_at, self.contradicted
+        )
+
+    def resume(self, saved: Resume) -> None:
+        mark = saved.mark
+        self._counter, self._poll = saved.counter, Poll(mark.at, saved.count, 0)
+        self.run, self._net, self._path, self._starts = mark.run, int(mark.net), int(mark.path), mark.starts
+        self._resting_at, self.contradicted = saved.resting_at, saved.contradicted
+        self._marks.append(mark)
+
+    def _judge_step(self, change: int, seconds: float, poll: Poll) -> str:
+        moved_m = change * self.count_m
+        if abs(moved_m) > MAX_SPEED_MS * (seconds + _JITTER_S) + 2 * self.count_m:
+            return "the count rose at an impossible rate"
+        if change < 0 and not self.settings.quadrature:
+            return "the counter was reset"
+        if seconds <= _GAP_S or not self._marks:
+            return ""
+        speed = self._marks[-1].rate * self.count_m
+        miss_m, leeway_m = abs(moved_m - speed * seconds), 5 + 0.05 * abs(speed) * seconds
+        swing_m = _SUSTAINED_MS2 * seconds**2 / 2
+        could_have_restarted = (
+            abs(count_change(0, poll.count)) * self.count_m < abs(speed) * seconds + swing_m
+        )
+        if miss_m > leeway_m + (0 if could_have_restarted else swing_m):
+            return "the count cannot be proved to have run on while nothing read it"
+        return ""
+
+    def _mark(self, poll: Poll) -> Mark:
+        rate = 0.0
+        if self._marks:
+            base = self._before(poll.at)
+            if poll.at - base.at > _GAP_S:  # the mean across a gap serves only until there is better
+                base = next((mark for mark in self._marks if 0 < poll.at - mark.at < _GAP_S), base)
+            rate = (self._net - base.net) / (poll.at - base.at) if poll.at > base.at else base.rate
+        return Mark(poll.at, self.run, self._net, self._path, self._starts, rate, poll.spread_s)
+
+    def _before(self, moment: float) -> Mark:
+        """The latest mark that is a whole window older, else the oldest."""
+        return self._marks[
+            max(bisect.bisect_right(self._marks, moment - _WINDOW_S * 0.95, key=_BY_TIME) - 1, 0)
+        ]
+
+    def _keep(self, poll: Poll, passing: bool = False) -> None:
+        """Check the wheel at this poll and, unless only `passing`, keep its mark."""
+        mark = self._mark(poll)
+        if self._marks and self._jerked(mark):
+            self._break("the wheel changed speed faster than a train can")
+            mark = self._mark(poll)
+        elif self._marks and self._follow_rest(mark):
+            mark = self._mark(poll)
+        if not passing or not self._marks:
+            self._marks.append(mark)
+
+    def _jerked(self, now: Mark) -> bool:
+        middle = self._before(now.at)
+        first = self._before(middle.at)
+        late_s, early_s = now.at - middle.at, middle.at - first.at
+        if min(late_s, early_s) < _STEP_S / 2:
+            return False
+        late = (now.net - middle.net) / late_s * self.count_m
+        early = (middle.net - first.net) / early_s * self.count_m
+        timing_s = _JITTER_S + first.spread_s + 2 * middle.spread_s + now.spread_s
+        noise_m = 2 * self.count_m + max(abs(late), abs(early)) * timing_s
+        limit = self.settings.max_acceleration_ms2 * (late_s + early_s) / 2
+        return abs(late - early) > limit + noise_m / min(late_s, early_s)
+
+    def _follow_rest(self, now: Mark) -> bool:
+        """Count a start when the wheel moves on after it stood, or may have stood."""
+        last = self._marks[-1]
+        if self._resting_at is None:
+            if now.at - last.at > _GAP_S and self._had_time_to_stop(last, now):
+                self._resting_at = last.path
+            elif now.at - self._marks[0].at >= _WINDOW_S * 0.9 and not self.direction(now):
+                self._resting_at = now.path
+        if self._resting_at is None or (now.path - self._resting_at) * self.count_m <= _CREEP_M:
+            return False
+        self._starts, self._resting_at = self._starts + 1, None
+        return True
+
+    def _had_time_to_stop(self, before: Mark, after: Mark) -> bool:
+        """Whether braking to rest and then pulling away hard would still cover the distance."""
+        speed = abs(before.rate) * self.count_m
+        spare_s = after.at - before.at - speed / _SUSTAINED_MS2
+        reach_m = speed**2 / (2 * _SUSTAINED_MS2) + _SUSTAINED_MS2 * spare_s**2 / 2
+        return spare_s > 0 and (after.path - before.path) * self.count_m <= reach_m
+
+    def _break(self, cause: str) -> None:
+        self.run += 1
+        self._starts += 1
+        self.last_break, self._resting_at = cause, None
+        self._marks.clear()

@@ -1,0 +1,200 @@
+"""The whole state: readings go in, and a snapshot for any recent moment comes out."""
+
+import copy
+import math
+from typing import Literal, Protocol
+
+import msgspec
+
+from drivers.balise.groups import Passage
+from drivers.gps.epochs import Epoch
+from drivers.link import LinkChange
+from drivers.u3.session import CounterOpened, Poll
+from iwf.coding import Location
+from iwf.config.schema import Config, Gps
+from iwf.state.odometer import Mark, Odometer
+from iwf.state.position import Fix, Heading, Located, Position
+from iwf.state.quality import MAX_SPEED_MS
+from iwf.state.retained import Retained, SetSuffix, Wheel
+from iwf.state.suffix import BaliseSuffix, Travel
+
+FIX_CURRENT_S = 3.0
+_SETTLE_S = 2.0
+_STANDING_KMH = 2.0
+_ZONE_MARGIN_M = 30.0
+
+
+class CellChange(msgspec.Struct, frozen=True):
+    cell: int | None
+
+
+Reading = Epoch | Poll | CounterOpened | Passage | LinkChange | CellChange
+SuffixSource = Literal["set", "balise", "zone", "none"]
+
+
+class Zones(Protocol):
+    def __len__(self) -> int: ...
+
+    def holding(self, latitude: float, longitude: float, radius_m: float) -> tuple[str, int] | None: ...
+
+
+class Snapshot(msgspec.Struct, frozen=True):
+    """All that a call says about the train. `omissions` gives the cause of each part left out."""
+
+    functional_number: str
+    location: Location | None = None
+    suffix: int = 0
+    suffix_source: SuffixSource = "none"
+    suffix_detail: str = ""
+    omissions: dict[str, str] = {}
+
+
+class TrainState:
+    def __init__(self, config: Config, now: float) -> None:
+        self._config = config
+        self.odometer = Odometer(config.odometer) if config.odometer else None
+        self.position = Position(config.gps or Gps(""), self.odometer)
+        self.balise = BaliseSuffix(config.balise) if config.balise else None
+        self.zones: Zones | None = None
+        self.train_number = ""
+        self.set_suffix: SetSuffix | None = None
+        self.epoch_at = -math.inf
+        self._started_at = self._advanced_at = now
+        self._mark: Mark | None = None
+        self._unread_at: float | None = None  # a restart's wait for the counter ends then
+
+    def apply(self, reading: Reading) -> None:
+        if isinstance(reading, Poll):
+            if self.odometer and reading.counted:
+                self.odometer.feed(reading)
+        elif isinstance(reading, Epoch):
+            self.epoch_at = reading.at
+            self.position.feed(reading)
+        elif isinstance(reading, CounterOpened):
+            if self.odometer:
+                self.odometer.opened(reading)
+        elif self.balise:
+            self._apply_to_balise(self.balise, reading)
+
+    def _apply_to_balise(self, balise: BaliseSuffix, reading: Passage | LinkChange | CellChange) -> None:
+        if isinstance(reading, CellChange):
+            balise.in_cell(reading.cell)
+        elif isinstance(reading, Passage):
+            self.advance(reading.at)
+            odometer, mark = self.odometer, self._mark
+            balise.passed(
+                reading, odometer.direction(mark) if odometer and mark and odometer.settings.quadrature else 0
+            )
+        elif reading.device == "balise":
+            self.advance(reading.at)
+            balise.reader_open = reading.state == "open"
+
+    def advance(self, now: float) -> None:
+        """Let time pass: suffixes expire by it, and by the way travelled in it."""
+        if self.set_suffix and now >= self.set_suffix.expires_at:
+            self.set_suffix = None
+        if not self.balise or now <= self._advanced_at:
+            return
+        mark = self.odometer.at(now) if self.odometer and not self.odometer.contradicted else None
+        if self._unread_at is not None and mark is None and now < self._unread_at:
+            return
+        self.balise.travelled(self._travel(mark, now))
+        self._mark, self._advanced_at, self._unread_at = mark, now, None
+        if self.balise.reader_open or now - self._started_at > _SETTLE_S:
+            self.balise.settled()
+
+    def has_current_fix(self, now: float) -> bool:
+        fix = self.position.fix
+        return fix is not None and fix.at is not None and now - fix.at < FIX_CURRENT_S
+
+    def snapshot(self, moment: float) -> Snapshot:
+        self.advance(moment)
+        located = self.position.locate(moment)
+        number = self._config.train.functional_number(self.train_number)
+        suffix, source, detail = self._suffix(located, moment)
+        omissions = {}
+        if located.withheld:
+            omissions["distance" if located.location else "location"] = located.withheld
+        if source == "none" and (self.balise or self.zones):
+            omissions["suffix"] = detail
+        if not number:
+            omissions["functional_number"] = "no train, engine or coach number is set"
+        return Snapshot(number, located.location, suffix, source, detail, omissions)
+
+    def _suffix(self, located: Located, moment: float) -> tuple[int, SuffixSource, str]:
+        if self.set_suffix:
+            return self.set_suffix.suffix, "set", f"for {self.set_suffix.expires_at - moment:.0f} s more"
+        if self.balise and (held := self.balise.held) and self._unread_at is None:
+            name = held.group if isinstance(held.group, str) else "{}/{}".format(*held.group)
+            return held.suffix, "balise", f"{name}, {held.path_m:.0f} of {held.valid_m:.0f} m"
+        fix = located.fix
+        if self.zones and fix and fix.at is not None:
+            if located.path_m is not None:
+                reach_m = located.path_m * 1.05 + 10
+            else:
+                seconds = abs(moment - fix.at)
+                reach_m = min(fix.speed_kmh / 3.6 * seconds + seconds**2, MAX_SPEED_MS * seconds)
+            if zone := self.zones.holding(*fix.position, min(reach_m + _ZONE_MARGIN_M, 1e6)):
+                return zone[1], "zone", zone[0]
+        if self.balise:
+            return 0, "none", self.balise.lapsed or "no listed balise has been passed"
+        return 0, "none", "the train is not certainly inside a zone" if self.zones else ""
+
+    def _travel(self, mark: Mark | None, now: float) -> Travel:
+        """By the odometer, else by GPS, else blind at the last known speed."""
+        odometer, before, seconds = self.odometer, self._mark, now - self._advanced_at
+        if odometer and mark and before and before.run == mark.run:
+            net_m = (mark.net - before.net) * odometer.count_m
+            # Marks are extrapolated, so a step may be negative and only the sum is exact.
+            return Travel(
+                (mark.path - before.path) * odometer.count_m, net_m if odometer.settings.quadrature else None
+            )
+        fix = self.position.fix
+        speed_ms = fix.speed_kmh / 3.6 if fix and fix.speed_kmh >= _STANDING_KMH else 0.0
+        if self.has_current_fix(now):
+            return Travel(speed_ms * seconds)
+        if odometer and (wheel := mark or before):
+            speed_ms = max(speed_ms, abs(wheel.rate) * odometer.count_m)
+        return Travel(speed_ms * seconds, None, seconds)
+
+    def retain(self, boot_id: str, now: float) -> Retained:
+        odometer, calibration, wheel = self.odometer, self.position.calibration, None
+        if odometer and calibration and calibration.measured_diameter_m:
+            settings = odometer.settings
+            wheel = Wheel(
+                settings.wheel_diameter_m, settings.pulses_per_revolution, calibration.measured_diameter_m
+            )
+        held = copy.copy(self.balise.held) if self.balise else None
+        resume = odometer.save() if odometer else None
+        return Retained(
+            boot_id, now, self.position.fix, resume, wheel, self.train_number, self.set_suffix, held
+        )
+
+    def restore(self, saved: Retained, boot_id: str) -> None:
+        """After a reboot nothing tells how long or how far, so only the fix and the numbers remain."""
+        same_boot = saved.boot_id == boot_id and saved.saved_at <= self._started_at
+        odometer, calibration, wheel = self.odometer, self.position.calibration, saved.wheel
+        if self._config.train.international_code:
+            self.train_number = saved.train_number
+        if odometer and calibration and wheel:
+            settings = odometer.settings
+            learned_on = (wheel.configured_diameter_m, wheel.pulses_per_revolution)
+            if learned_on == (settings.wheel_diameter_m, settings.pulses_per_revolution):
+                calibration.adopt(wheel.measured_diameter_m)
+        counting = same_boot and odometer is not None and saved.odometer is not None
+        if saved.fix:
+            self.position.resume(saved.fix if counting else _uncounted(saved.fix, same_boot))
+        if counting and odometer and saved.odometer:
+            odometer.resume(saved.odometer)
+        if same_boot:
+            self.set_suffix = saved.set_suffix
+        if same_boot and self.balise and saved.balise_suffix:
+            self.balise.resume(copy.copy(saved.balise_suffix))
+            self._advanced_at = saved.saved_at
+            if counting and saved.odometer:
+                self._mark, self._unread_at = saved.odometer.mark, self._started_at + _SETTLE_S
+
+
+def _uncounted(fix: Fix, same_boot: bool) -> Fix:
+    heading = fix.heading and Heading(fix.heading.degrees, fix.heading.position)
+    return msgspec.structs.replace(fix, at=fix.at if same_boot else None, mark=None, heading=heading)

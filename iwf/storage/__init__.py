@@ -1,0 +1,1 @@
+"""What is kept on disk: the retained state and the call journal."""

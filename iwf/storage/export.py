@@ -1,0 +1,59 @@
+"""The journal for other tools: JSON, CSV and a pcap for Wireshark."""
+
+import csv
+import struct
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any, TextIO
+
+import msgspec
+
+from iwf.coding import Location
+from iwf.coding.numbers import encode_bcd
+from iwf.output.call import Call
+
+Rows = Iterable[tuple[int, Call]]
+
+_EXPORTED_PDU = 252
+_DISSECTOR = b"\x00\x0c\x00\x0cgsm_a_dtap\0\0" + bytes(4)
+_SPEECH_SETUP = bytes.fromhex("03 05 04 01 A0")
+_INTERNAL = ("key", "pressed_at")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_json(number: int, call: Call) -> dict[str, Any]:
+    fields = {name: value for name, value in msgspec.to_builtins(call).items() if name not in _INTERNAL}
+    return {"id": number, **fields, "time": utc_text(call.time)}
+
+
+def utc_text(time: float) -> str:
+    return datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def write_csv(rows: Rows, out: TextIO) -> None:
+    names = [name for name in Call.__struct_fields__ if name not in (*_INTERNAL, "location")]
+    writer = csv.DictWriter(out, ["id", *names, *Location.__struct_fields__], lineterminator="\n")
+    writer.writeheader()
+    for number, call in rows:
+        fields = as_json(number, call)
+        fields |= fields.pop("location") or {}
+        fields["omissions"] = "; ".join(f"{part}: {cause}" for part, cause in call.omissions.items())
+        writer.writerow({name: _inert(value) for name, value in fields.items()})
+
+
+def as_pcap(rows: Rows) -> bytes:
+    """A 24.008 SETUP for each call that was dialled, rebuilt from what the radio was given."""
+    capture = bytearray(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, _EXPORTED_PDU))
+    for _, call in rows:
+        if call.dialled_ms is not None:
+            digits = encode_bcd(call.number)
+            element = bytes.fromhex(call.uuie) if call.element == "stored" else b""
+            packet = _DISSECTOR + _SPEECH_SETUP + bytes([0x5E, len(digits) + 1, 0x81]) + digits + element
+            seconds, micro = divmod(int(max(call.time, 0) * 1e6), 1_000_000)
+            capture += struct.pack("<IIII", seconds & 0xFFFF_FFFF, micro, len(packet), len(packet)) + packet
+    return bytes(capture)
+
+
+def _inert(value: object) -> object:
+    """A spreadsheet must not run a button's name or a radio's "+CME ERROR" as a formula."""
+    return "'" + value if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value

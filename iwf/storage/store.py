@@ -1,0 +1,61 @@
+"""The retained state on disk: one JSON object, with a CRC-32 of the state that it wraps."""
+
+import contextlib
+import zlib
+from pathlib import Path
+
+import msgspec
+
+from iwf.state.retained import Retained
+from iwf.storage.files import set_aside, write_atomically
+
+VERSION = 1
+STATE_FILE = "state.json"
+_MAX_BYTES = 1 << 20
+
+
+class _Envelope(msgspec.Struct):
+    version: int
+    crc32: int
+    state: msgspec.Raw
+
+
+def encode_state(state: Retained) -> bytes:
+    body = msgspec.json.encode(state)
+    return msgspec.json.encode(_Envelope(VERSION, zlib.crc32(body), msgspec.Raw(body))) + b"\n"
+
+
+def decode_state(data: bytes) -> Retained:
+    envelope = msgspec.json.decode(data, type=_Envelope)
+    if envelope.version != VERSION:
+        raise ValueError(f"it has format version {envelope.version}, and this release reads {VERSION}")
+    if zlib.crc32(memoryview(envelope.state)) != envelope.crc32:
+        raise ValueError("its checksum is wrong")
+    return msgspec.json.decode(envelope.state, type=Retained)
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / STATE_FILE
+
+    def read(self) -> Retained:
+        with self.path.open("rb") as file:
+            return decode_state(file.read(_MAX_BYTES))
+
+    def load(self) -> tuple[Retained | None, str]:
+        """The state, or None and a warning. A missing file is a first start, and no cause for one."""
+        try:
+            return self.read(), ""
+        except FileNotFoundError:
+            return None, ""
+        except OSError as error:
+            return None, f"{self.path} cannot be read: {error.strerror}"
+        except (ValueError, msgspec.DecodeError) as error:
+            warning = f"{self.path} cannot be used ({error})"
+            with contextlib.suppress(OSError):
+                warning += f"; it is set aside as {set_aside(self.path).name}"
+            return None, warning
+
+    def save(self, state: Retained) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(self.path, encode_state(state))
