@@ -31,6 +31,7 @@ _CUUS1 = re.compile(r"(?:\+CUUS1:|AT\+CUUS1=) *(\d)?(?:, *(\d)?)?(.*)", re.I)
 _CUUS1_PAIR = re.compile(r", *(\d)(?![0-9A-F])(?:, *(?:\"([0-9A-F]*)\"|((?:[0-9A-F]{2})+)))?", re.I)
 _DIAL = re.compile(r"(AT *D *[TP]? *(\*1[78])?(?:\*75([0-4]?))?#?)(.*?)( *[IG]* *(?:;.*)?)", re.I | re.DOTALL)
 
+UNREGISTERED = ("not registered", "searching", "denied")
 ACTIVE, HELD, DIALLING, ALERTING = range(4)
 REGISTRATIONS = ("not registered", "registered", "searching", "denied", "unknown", "roaming")
 

@@ -6,7 +6,6 @@ from drivers.u3.session import Poll
 
 POLL_PERIOD_S = 0.02
 _RELEASE_S = 0.05  # contacts bounce for longer when they open
-_BLIND_S = 0.09
 _FORGET_S = 5.0
 _STUCK_S = 10.0
 
@@ -40,7 +39,7 @@ class Debouncer:
         if poll.levels & self.mask == self.mask and not (self._closing or self._down):
             return []
         unwatched = before is None or poll.at - before > _FORGET_S
-        blind = before is not None and poll.at - before > _BLIND_S
+        blind = before is not None and poll.at - before > self._confirm_s + 1.25 * POLL_PERIOD_S
         events: list[Contact | Press] = []
         for name, bit in self._bits.items():
             low = not poll.levels & bit

@@ -20,7 +20,11 @@ _HEADER = struct.Struct("<BBBBH")
 
 
 class ReplyError(OSError):
-    """A reply is damaged, short, or answers another request."""
+    """A reply is missing, short or damaged."""
+
+
+class StaleError(ReplyError):
+    """A sound reply to an earlier request."""
 
 
 class RefusedError(ReplyError):
@@ -65,7 +69,7 @@ def feedback(operations: bytes, echo: int = 0) -> bytes:
 def feedback_results(reply: bytes, octets: int, echo: int = 0) -> bytes:
     payload = payload_of(reply, FEEDBACK, 3 + octets)
     if payload[2] != echo:
-        raise ReplyError("stale reply")
+        raise StaleError("stale reply")
     return payload[3 : 3 + octets]
 
 

@@ -103,10 +103,13 @@ class Session:
             _drain(self._transport)
         sent_at = self._clock()
         self._transport.write(self._requests[echo])
-        reply = _reply(self._transport)
-        spread_s = (self._clock() - sent_at) / 2
         octets = self._count_octets
-        value = int.from_bytes(codec.feedback_results(reply, octets + 3, echo), "little")
+        try:
+            results = codec.feedback_results(_reply(self._transport), octets + 3, echo)
+        except codec.StaleError:  # ours may be next in the queue
+            results = codec.feedback_results(_reply(self._transport), octets + 3, echo)
+        spread_s = (self._clock() - sent_at) / 2
+        value = int.from_bytes(results, "little")
         return Poll(sent_at + spread_s, value & (1 << 8 * octets) - 1, value >> 8 * octets, spread_s)
 
     def _read_buttons_alone(self) -> Poll:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from drivers.clock import boot_time
+from drivers.radio.at import UNREGISTERED
 from iwf.coding import with_suffix
 from iwf.daemon.devices import Devices
 from iwf.daemon.protocol import Health, Status, WheelStatus
@@ -10,7 +11,6 @@ from iwf.output.call import element_hex
 from iwf.state.calibration import MAX_WEAR
 from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
 
-_UNREGISTERED = ("not registered", "searching", "denied")
 _NOISY_READER = 3
 
 
@@ -89,7 +89,7 @@ def _radio(devices: Devices, _: TrainState, __: float) -> Health:
         return faulty("silent", "it does not answer")
     if radio.registration is None:
         return faulty("opening", "waiting for its first answers")
-    if radio.registration in _UNREGISTERED:
+    if radio.registration in UNREGISTERED:
         return faulty("unregistered", f"no network: {radio.registration}")
     if radio.element_fault:
         return faulty("element", f'+CUUS1 in the "{radio.form}" form fails: {radio.element_fault}')

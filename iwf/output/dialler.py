@@ -21,6 +21,7 @@ from iwf.output.radio import WHEN_FREE, Exchange, Radio
 _Job = Literal["press", "equipment", "hang-up", "check", "chore"]
 
 _EQUIPMENT_PATIENCE_S = 1.5  # how long a press waits behind the equipment's command
+_TURNED_DOWN_S = 0.3
 _CLEAN_RETRY_S = 1.0
 _SURVEY_S = 1.0
 _SET_UP_EVERY = 30  # surveys, in case the radio restarted and did not say so
@@ -115,27 +116,35 @@ class Dialler:
     def _admit(self) -> None:
         presses, progress, command = self.presses, self.radio.progress, self.channel.command
         presses.admit(being_tried=self._job in ("press", "check"))
-        if not (call := presses.current):
-            self._hanging_up = self._hanging_up and progress is not None
-        elif self._hanging_up:
-            presses.refuse(call, "hung up before it was dialled")
-        elif not self.is_open:
-            presses.hold(call, "the radio is missing")
-        elif self.channel.data or (
-            command and command.makes_call and not (progress and progress.yields_to(call))
-        ):
-            presses.refuse(call, busy=True)
+        # A dial that has not been turned down at once is a call.
+        ringing = (
+            command and command.makes_call and self._train.clock() - self.channel.sent_at > _TURNED_DOWN_S
+        )
+        for call in presses.waiting:
+            if self._hanging_up:
+                presses.refuse(call, "hung up before it was dialled")
+            elif not self.is_open:
+                presses.hold("the radio is missing")
+            elif self.channel.data or (ringing and not self._may_abort_dial(call)):
+                presses.refuse(call, busy=True)
+        self._hanging_up = self._hanging_up and progress is not None
+
+    def _may_abort_dial(self, call: Call) -> bool:
+        command, progress = self.channel.command, self.radio.progress
+        if not command or command.original is not None or not progress:
+            return False
+        return progress.yields_to(call) or progress.seems_swallowed(self._train.clock())
 
     def _make_way(self, now: float) -> None:
         """Cut the running exchange short for something that cannot wait for it."""
         channel, command, progress = self.channel, self.channel.command, self.radio.progress
         urgent, press = self.equipment.urgent, self.presses.current
         if command and command.original is not None:
-            overdue = press and now - channel.sent_at > _EQUIPMENT_PATIENCE_S
+            overdue = press and not command.makes_call and now - channel.sent_at > _EQUIPMENT_PATIENCE_S
             if urgent or overdue or (self.equipment.waiting and (command.makes_call or channel.overdue(now))):
                 channel.abort(now)
         elif command and command.makes_call and progress:
-            if urgent or press or self._hanging_up:
+            if urgent or self._hanging_up or (press and self._may_abort_dial(press)):
                 progress.ending = "hung up" if self._hanging_up else "given up for something more urgent"
                 channel.abort(now)
         elif (urgent and self._job != "equipment") or (press and self._job == "chore"):
@@ -197,6 +206,7 @@ class Dialler:
         if self._surveys % _SET_UP_EVERY == 0 and not self._settings.passthrough:
             yield Command("AT+CMEE=1")
             yield Command("AT+CREG=2")
+            yield Command("AT+COLP=0")  # an early OK lets us follow the call, and take the position out
         yield from self.radio.read_registration()
         yield from self.radio.read_modes() if self._surveys % 2 else self.radio.list_calls()
         self._survey_at = self._train.clock() + _SURVEY_S

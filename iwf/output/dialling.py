@@ -5,7 +5,7 @@ from drivers.radio.channel import Command
 from iwf.output.call import Call
 from iwf.output.presses import Presses
 from iwf.output.progress import Progress
-from iwf.output.radio import DIAL_TIMEOUT_S, WHEN_FREE, Exchange, Radio
+from iwf.output.radio import WHEN_FREE, Exchange, Radio
 
 _LIST_HOLDS_S = 0.3
 
@@ -17,7 +17,7 @@ def place(radio: Radio, presses: Presses, call: Call) -> Exchange[None]:
     reply = yield from radio.store_for(call)
     if not reply.ok:
         if at.is_passing_failure(reply.result) and radio.train.clock() - call.pressed_at < presses.hold_s / 2:
-            presses.hold(call, reply.result)
+            presses.hold(reply.result)
             return
         yield from radio.clear_for(call)  # and dial anyway: a press always becomes a call
     if not (yield from _is_free(radio, presses, call)):
@@ -25,12 +25,13 @@ def place(radio: Radio, presses: Presses, call: Call) -> Exchange[None]:
     yield WHEN_FREE
     if presses.current is not call:
         return
-    presses.current = None
+    presses.take(call)
+    registered = radio.registration not in at.UNREGISTERED
     radio.progress = progress = Progress(call, radio.train.clock(), radio.train.report)
-    reply = yield Command(at.dial_voice(call.number, call.priority or 0), DIAL_TIMEOUT_S)
-    no_network = (
-        radio.registration in ("not registered", "searching", "denied") and reply.result == "NO CARRIER"
-    )
+    reply = yield Command(at.dial_voice(call.number, call.priority or 0), radio.dial_timeout_s)
+    if reply.result == "NO CARRIER" and registered and not progress.ending:
+        yield from radio.read_registration()
+    no_network = reply.result == "NO CARRIER" and (not registered or radio.registration in at.UNREGISTERED)
     if not progress.ending and (no_network or at.is_passing_failure(reply.result)):
         radio.progress = None
         presses.put_back(call, "no network" if no_network else reply.result)
@@ -57,9 +58,9 @@ def _is_free(radio: Radio, presses: Presses, call: Call) -> Exchange[bool]:
     if radio.progress and radio.progress.yields_to(call) and len(radio.calls) == 1:
         yield from release(radio, "ended for a press of higher priority")
     if radio.silent and not radio.calls_known:
-        presses.hold(call, "the radio does not answer")
+        presses.hold("the radio does not answer")
     elif radio.progress and (radio.progress.yields_to(call) or not radio.in_use):
-        presses.hold(call, "the call before it has not ended")
+        presses.hold("the call before it has not ended")
     elif radio.in_use:
         presses.refuse(call, busy=True)
     else:

@@ -8,6 +8,7 @@ from iwf.output.call import Call
 
 _APPEARS_WITHIN_S = 3.0  # a voice OK can precede the call's first listing
 _SET_UP_WITHIN_S = 10.0
+_SWALLOWED_S = 20.0
 _FAR_END = ("BUSY", "NO ANSWER")
 
 
@@ -23,6 +24,10 @@ class Progress:
     @property
     def ours(self) -> bool:
         return self.call.source != "passthrough"
+
+    def seems_swallowed(self, now: float) -> bool:
+        """A dial with no result for this long may never have reached the radio, and nothing can ask it."""
+        return self.ours and now - self._dialled_at > _SWALLOWED_S
 
     def yields_to(self, call: Call) -> bool:
         return self.ours and call.outranks(self.call)

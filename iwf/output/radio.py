@@ -19,6 +19,7 @@ Exchange: TypeAlias = Generator[Command, Reply, _T]
 
 WHEN_FREE = Command("")  # sends nothing; the exchange resumes when its next command can go at once
 DIAL_TIMEOUT_S = 90.0
+_EARLY_OK_S = 3.0
 _URGENT_S = 0.15  # all the time that +CUUS1 gets ahead of an urgent dial
 _RINGS_FOR_S = 6.0
 _UNLISTED = at.ListedCall(0, False, at.ACTIVE, "")
@@ -41,6 +42,7 @@ class Radio:
             self.progress.finish("the radio was lost or restarted", self.train.clock())
         self.progress = None
         self.unanswered = 0
+        self.dial_timeout_s = DIAL_TIMEOUT_S
         self.registration: str | None = None
         self.modes: tuple[int, int] | None = None
         self.calls: list[at.ListedCall] = []
@@ -51,7 +53,7 @@ class Radio:
 
     @property
     def silent(self) -> bool:
-        return self.unanswered >= 2  # some modems sleep through a first command
+        return self.unanswered >= 3  # some modems sleep through a first command
 
     @property
     def in_use(self) -> bool:
@@ -99,22 +101,28 @@ class Radio:
     def follow(self, progress: Progress, reply: Reply) -> None:
         """Take the result of a dial."""
         progress.dial_answered(reply, self.train.clock())
+        if reply.result == NO_REPLY:
+            self.dial_timeout_s = DIAL_TIMEOUT_S
         self.progress, self.listed_at = None if progress.call.finished else progress, -math.inf
 
     def list_calls(self) -> Exchange[None]:
         """+CLCC, or +CPAS for a modem that fails it. If both fail, the last list stands."""
         yield WHEN_FREE
         asked_at = self.train.clock()
-        reply = yield Command("AT+CLCC", 0.7)
+        reply = yield Command("AT+CLCC", 0.6)
+        if reply.result == NO_REPLY:
+            reply = yield Command("AT+CLCC", 0.5)  # the first may only have woken it
         self.calls_known = reply.ok
         if reply.ok:
             self.calls = at.parse_calls(reply.lines)
         else:
-            reply = yield Command("AT+CPAS", 0.7)
+            reply = yield Command("AT+CPAS", 0.5)
             if activity := next((line[-1] for line in reply.lines if reply.ok), ""):
                 self.calls = (self.calls or [_UNLISTED]) if activity in "34" else []
         self.listed_at = asked_at
         if self.progress:
+            if (entry := self.progress.entry(self.calls)) and entry.state in (at.DIALLING, at.ALERTING):
+                self.dial_timeout_s = _EARLY_OK_S  # so its OK does not wait for the answer
             self.progress.listed(self.calls, self.train.clock())
             self.progress = None if self.progress.call.finished else self.progress
 

@@ -23,6 +23,7 @@ from iwf.state.quality import QualityControl, Sighting
 _COURSE_KMH = 5.0  # below this, the course is noise
 _BASELINE_S = (0.05, 0.9, 5.5)  # for a derived velocity: the least, the best and the most
 _DERIVED_DOUBT_MS = 8.0
+_REPORTS_COURSE_S, _SURE_MS = 30.0, 20.0
 _UNMOVED_M = 1.0
 _HEADING_HOLDS_M = 300.0  # further on, the line may have curved past a right angle
 
@@ -64,6 +65,7 @@ class Position:
         self._settings, self._odometer = settings, odometer
         self.quality = QualityControl(settings)
         self.calibration = Calibration(odometer) if odometer else None
+        self._course_at = -math.inf
         self._fixes: deque[Fix] = deque(maxlen=24)
 
     @property
@@ -83,11 +85,17 @@ class Position:
             return False
         speed_kmh, course_deg = epoch.speed_kmh, epoch.course_deg
         doubt_ms: float | None = 0.0
+        self._course_at = self._course_at if course_deg is None else sighting.at
         if speed_kmh is None or course_deg is None:
             derived = self._derived_velocity(sighting)
             if speed_kmh is None:
                 speed_kmh, doubt_ms = abs(derived or 0) * 3.6, None if derived is None else _DERIVED_DOUBT_MS
-            if course_deg is None and derived:
+            # Unless at speed, a course from two positions is worse than one reported a moment ago.
+            if (
+                course_deg is None
+                and derived
+                and (sighting.at - self._course_at > _REPORTS_COURSE_S or abs(derived) > _SURE_MS)
+            ):
                 course_deg = math.degrees(cmath.phase(derived)) % 360
         mark = odometer.at(sighting.at) if odometer and not epoch.clipped else None
         if self.calibration:

@@ -136,7 +136,8 @@ class QualityControl:
         linked, code = _link(anchor, new)
         if anchor is not self.last and new.position == self.last.position:
             linked = msgspec.structs.replace(linked, still=True)
-        stood = abs(offset_m(self.last.position, new.position)) <= _NOISE_M / 2
+        slow = abs(new.velocity or self.last.velocity or 0) * 3.6 < _MOVING_KMH
+        stood = slow and abs(offset_m(self.last.position, new.position)) <= _NOISE_M / 2
         after_outage = new.at - self.last.at > _OUTAGE_S and not stood
         if not code and ((after_outage and (bridged or new.poor)) or (self._doubted and new.poor)):
             code = "unconfirmed" if after_outage else "jump"
@@ -164,8 +165,9 @@ def _link(old: Sighting, new: Sighting) -> tuple[Sighting, str]:
         at, seconds = at - max(lag_s - _JITTER_S, 0), by_utc
     moved = offset_m(old.position, new.position)
     predicted = None
-    if old.velocity is not None and new.velocity is not None and seconds <= _PREDICTABLE_S:
-        miss = moved - (old.velocity + new.velocity) / 2 * seconds
+    velocities = [velocity for velocity in (old.velocity, new.velocity) if velocity is not None]
+    if velocities and seconds <= _PREDICTABLE_S:
+        miss = moved - sum(velocities) / len(velocities) * seconds
         predicted = abs(miss) <= _NOISE_M + _ACCELERATION_MS2 * seconds**2 / 2
     linked = Sighting(at, new.utc_s, new.position, new.velocity, new.poor, bool(predicted), not moved)
     if not moved and old.still:

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FUZZ_SECONDS ?= 600
+FUZZ_TARGETS := nmea balise radio u3 element
+
+.PHONY: demo test lint test-system fuzz mutants clean
+
+demo: .venv/installed
+	$(BIN)/iwf-bench demo
+
+test: .venv/installed-test
+	$(BIN)/pytest -n 2 $(PYTEST_ARGS)
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-system: .venv/installed
+	$(BIN)/python tests/system/run.py
+
+fuzz: $(addprefix fuzz-,$(FUZZ_TARGETS))
+
+fuzz-%: .venv/installed-fuzz
+	$(BIN)/python -m tests.fuzz.run $* -max_total_time=$(FUZZ_SECONDS)
+
+mutants: .venv/installed-test
+	$(BIN)/python tests/mutants.py
+
+clean:
+	rm -rf .venv out dist
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c constraints.txt -e .
+	touch $@
+
+.PRECIOUS: .venv/installed-%
+.venv/installed-%: .venv/installed
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[$*]'
+	touch $@

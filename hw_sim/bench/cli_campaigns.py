@@ -1,0 +1,142 @@
+"""`iwf-bench faults`, `accuracy`, `soak` and `perf`: the commands that measure."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from hw_sim.bench import accuracy, faults
+from hw_sim.bench.page import report_page
+from hw_sim.bench.perf import measure_all
+from hw_sim.bench.soak import run_soak
+from hw_sim.ground.railway import railway
+from hw_sim.world.faults import KINDS
+from iwf.cli.common import json_option, print_json
+
+_seed_option = click.option("--seed", type=int, default=1, show_default=True)
+_TARGETS_HOLD_FROM = 10_000  # calls
+
+
+@click.command("faults")
+@click.option(
+    "--presses", type=click.IntRange(1), help="At least this many [default: 100000, or 60 in real time]."
+)
+@_seed_option
+@click.option("--real-time", is_flag=True, help="Use the real daemon, over ptys and USB/IP.")
+@click.option("--journey", type=click.IntRange(0), help="Run only this journey of the seed.")
+@click.option("--list", "listing", is_flag=True, help="List the kinds of fault.")
+@json_option
+def faults_(
+    presses: int | None, seed: int, real_time: bool, journey: int | None, listing: bool, as_json: bool
+) -> None:
+    """Count lost presses and wrong locations under faults; exit 1 on any.
+
+    \b
+    Example:
+      iwf-bench faults --presses 100 --seed 7
+    """
+    if listing:
+        click.echo("\n".join(f"{name:<25}{kind.meaning}" for name, kind in KINDS.items()))
+        return
+    result = faults.run_campaign(seed, presses or (60 if real_time else 100_000), real_time, journey)
+    if as_json:
+        print_json(result)
+    else:
+        click.echo("\n".join(faults.summary(result)))
+    sys.exit(not result["passed"])
+
+
+@click.command("accuracy")
+@click.option("--calls", type=click.IntRange(1), default=_TARGETS_HOLD_FROM, show_default=True)
+@_seed_option
+@click.option(
+    "--out", type=click.Path(path_type=Path, file_okay=False), default="out/accuracy", show_default=True
+)
+@json_option
+def accuracy_(calls: int, seed: int, out: Path, as_json: bool) -> None:
+    """Measure how often the right controller answers.
+
+    From 10,000 calls on, it exits 1 if a target is missed.
+
+    \b
+    Example:
+      iwf-bench accuracy --calls 10000 --seed 1 --json
+    """
+    out.mkdir(parents=True, exist_ok=True)
+    result, noisy, clean = accuracy.run_campaign(seed, calls)
+    table = accuracy.summary(result)
+    drawn, plotted = ([trial.outcome for trial in trials if trial.outcome] for trials in (noisy, clean))
+    missed = [trial.outcome for trial in noisy if trial.outcome and not trial.right["right_controller"]]
+    page = report_page(
+        f"Who answers: {calls:,} calls, seed {seed}", railway().atlas.document, drawn, missed, table, plotted
+    )
+    (out / "report.html").write_text(page, "utf-8")
+    if as_json:
+        print_json(result)
+    else:
+        _print_table(table)
+        click.echo(
+            "".join(f"\nMiss: {miss}" for miss in result["misses"])
+            + f"\nThe report is {out / 'report.html'}."
+        )
+    met = all(result[name] >= target for name, target in accuracy.TARGETS.items())
+    sys.exit(calls >= _TARGETS_HOLD_FROM and not met)
+
+
+@click.command()
+@click.option("--days", type=click.IntRange(3), default=30, show_default=True)
+@json_option
+def soak(days: int, as_json: bool) -> None:
+    """Check that memory, threads, descriptors and the journal stay flat.
+
+    \b
+    Example:
+      iwf-bench soak --days 30
+    """
+    result = run_soak(days)
+    if as_json:
+        print_json(result)
+    else:
+        rows = [["", "Memory, MiB", "Threads", "Descriptors", "Journal, bytes"]]
+        for part in ("simulated", "real_daemon"):
+            for day, name in (("day_2", "day 2"), ("last_day", f"day {days}")):
+                rows.append([f"{part.replace('_', ' ')}, {name}", *map(str, result[part][day].values())])
+        _print_table(rows)
+        click.echo("Flat." if result["passed"] else "NOT FLAT.")
+    sys.exit(not result["passed"])
+
+
+@click.command()
+@click.option(
+    "--log", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="The NMEA log to feed."
+)
+@click.option("--presses", type=click.IntRange(5), default=300, show_default=True)
+@click.option("--seconds", type=click.FloatRange(1), default=60, show_default=True, help="For the CPU rows.")
+@json_option
+def perf(log: Path | None, presses: int, seconds: float, as_json: bool) -> None:
+    """Measure delay, CPU, memory and start-up beside their references.
+
+    The feed is ublox-neo-m9n-nmea.nmea if $IWF_SHARED/nmea has it, else the simulated receiver's.
+    Exits 1 if a target is missed.
+
+    \b
+    Example:
+      iwf-bench perf --presses 100 --seconds 20
+    """
+    rows = measure_all(log, presses, seconds)
+    if as_json:
+        print_json({"rows": [{**row._asdict(), "ratio": row.ratio, "met": row.met} for row in rows]})
+    else:
+        _print_table(
+            [["Measure", "Ours", "Reference", "Ratio", "Target", ""], *(row.cells() for row in rows)]
+        )
+    sys.exit(any(row.met is False for row in rows))
+
+
+COMMANDS = (faults_, accuracy_, soak, perf)
+
+
+def _print_table(rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        click.echo("  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True)).rstrip())

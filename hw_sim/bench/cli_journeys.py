@@ -1,0 +1,193 @@
+"""`iwf-bench demo`, `run` and `devices`."""
+
+import contextlib
+import json
+import math
+import signal
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import click
+
+from hw_sim.bench.campaign import progress_bar
+from hw_sim.bench.fitting import write_config
+from hw_sim.bench.judge import judge
+from hw_sim.bench.live import run_live
+from hw_sim.bench.outcomes import Outcome, outcomes, unmet_expectations
+from hw_sim.bench.page import report_page
+from hw_sim.bench.record import Record
+from hw_sim.bench.simulated import Simulation
+from hw_sim.devices.setup import pcap
+from hw_sim.ground.atlas import Atlas
+from hw_sim.ground.drawing import draw_scenario
+from hw_sim.wire.rack import Rack
+from hw_sim.world.scenario import BUTTONS, SHIPPED, PressPlan, load_scenario
+from hw_sim.world.world import World
+from iwf.cli.common import Failure, json_option, print_json
+from iwf.config.text import printable
+
+_FOLDER = click.Path(path_type=Path, file_okay=False)
+
+
+@click.command()
+@click.option(
+    "--out", type=_FOLDER, default="out/demo", show_default=True, help="Where the pcap and the report go."
+)
+def demo(out: Path) -> None:
+    """Run a 45-second journey with four calls, in real time.
+
+    \b
+    Example:
+      iwf-bench demo
+    """
+    _run(str(SHIPPED / "demo.toml"), out, simulated=False, as_json=False)
+
+
+@click.command()
+@click.argument("scenario")
+@click.option("--out", type=_FOLDER, help="Write the pcap, map, report and daemon's log there.")
+@click.option("--simulated", is_flag=True, help="Use simulated time, with no process and no ports.")
+@json_option
+def run(scenario: str, out: Path | None, simulated: bool, as_json: bool) -> None:
+    """Run SCENARIO, a file or a shipped name; exit 1 if an expectation fails.
+
+    \b
+    Example:
+      iwf-bench run table-2-2-8 --simulated
+    """
+    _run(scenario, out, simulated, as_json)
+
+
+@click.command()
+@click.argument("scenario", default="long-run")
+@click.option(
+    "--dir",
+    "folder",
+    type=_FOLDER,
+    help="Where the ports and the configuration go [default: a temporary one].",
+)
+def devices(scenario: str, folder: Path | None) -> None:
+    """Only serve the devices, and print a configuration for them.
+
+    Enter presses the primary button, and a button's name presses that one. Ctrl-C ends it.
+
+    \b
+    Example:
+      iwf-bench devices --dir out/bench
+    """
+    world, stop = _world(scenario), threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    with contextlib.ExitStack() as stack:
+        folder = (
+            folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="iwf-bench-")))
+        ).absolute()
+        folder.mkdir(parents=True, exist_ok=True)
+        rack = stack.enter_context(Rack(world, folder))
+        config = write_config(world, folder, rack.ports)
+        rack.start()
+        click.echo(f"# {printable(world.scenario.title)}.\n# This is saved as {config}. In other terminals:")
+        click.echo(f"#   iwf run --config {config}\n#   iwf status --watch --config {config}")
+        click.echo(f"# Enter here presses the primary button. Ctrl-C ends it.\n\n{config.read_text()}")
+        threading.Thread(target=_press_from_keyboard, args=[rack], daemon=True).start()
+        shown, began = 0, time.time()
+        while not stop.wait(0.2):
+            for setup in rack.radio.setups[shown:]:
+                shown += 1
+                (folder / "calls.pcap").write_bytes(pcap(rack.radio.setups, began))
+                click.echo(
+                    f"SETUP to {setup.number}: {setup.element.hex().upper() or 'no element'}", err=True
+                )
+
+
+COMMANDS = (demo, run, devices)
+
+
+def _world(name: str) -> World:
+    try:
+        return World(load_scenario(name))
+    except ValueError as error:
+        raise Failure(str(error)) from None
+
+
+def _press_from_keyboard(rack: Rack) -> None:
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTTIN])  # in the background, fail rather than stop
+    with contextlib.suppress(OSError), open(0, "rb", buffering=0, closefd=False) as keyboard:
+        for line in keyboard:
+            wanted = line.decode(errors="replace").strip() or "primary"
+            if name := next((name for name in BUTTONS if name == wanted), None):
+                rack.u3.buttons.press(PressPlan(rack.now(), name))
+            else:
+                click.echo(f"The buttons are {', '.join(BUTTONS)}.", err=True)
+
+
+def _run(name: str, out: Path | None, simulated: bool, as_json: bool) -> None:
+    world, began = _world(name), time.time()
+    try:
+        atlas = Atlas(draw_scenario(world))
+    except ValueError as error:
+        raise Failure(f"{name}: line.areas: {error}") from None
+    shown = 0
+
+    def show(calls: list[Outcome]) -> None:
+        nonlocal shown
+        for call in () if as_json else calls[shown:]:
+            click.echo("\n".join(map(printable, call.lines())))
+        shown = len(calls)
+
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+    if not as_json:
+        click.echo(printable(world.scenario.title))
+    if simulated:
+        record = Simulation(world).run()
+    else:
+        with progress_bar() as bar:
+            task = bar.add_task("Seconds", total=math.ceil(world.duration_s))
+
+            def watch(so_far: Record, time_s: float) -> None:
+                bar.update(task, completed=math.ceil(time_s))
+                if sum(setup.by_port for setup in so_far.radio.setups) > shown:
+                    bar.live.transient = True
+                    bar.stop()
+                    show(outcomes(so_far, atlas))
+                    bar.start()
+
+            record = run_live(world, watch, out and out / "daemon.log")
+    show(calls := outcomes(record, atlas))
+    failures = unmet_expectations(record, calls) + judge(record).failures
+    if out:
+        _write_files(out, record, atlas, calls, began)
+    if as_json:
+        fields = ("number", "error_m", "controller", "by_cell")
+        listed = [{"at_s": call.press.at_s, **{key: getattr(call, key) for key in fields}} for call in calls]
+        print_json({"passed": not failures, "calls": listed, "failures": failures})
+    else:
+        click.echo(
+            "\n".join(f"FAILED: {printable(failure)}" for failure in failures) or "Every expectation held."
+        )
+        if out:
+            click.echo(f"Open {out / 'report.html'} in a browser, and {out / 'calls.pcap'} in Wireshark.")
+    sys.exit(bool(failures))
+
+
+def _write_files(out: Path, record: Record, atlas: Atlas, calls: list[Outcome], began: float) -> None:
+    table = [["Press", "Dialled", "Since the fix", "Error", "Answered by", "Cell alone"]]
+    for count, call in enumerate(calls, 1):
+        since, error = "no fix", "-" if call.error_m is None else f"{abs(call.error_m):.2f} m"
+        if report := call.report:
+            since = f"{report.elapsed_s} s" + (
+                "" if report.distance_m is None else f", {report.distance_m:.1f} m"
+            )
+        label = f"{count}. {call.press.label or call.press.button}"
+        table.append(
+            [label, call.number, since, error, call.controller or "nobody", call.by_cell or "nobody"]
+        )
+    missed = [call for call in calls if call.press.expect.controller not in (None, call.controller)]
+    page = report_page(record.world.scenario.title, atlas.document, calls, missed, table, calls)
+    (out / "report.html").write_text(page, "utf-8")
+    (out / "calls.pcap").write_bytes(pcap(record.radio.setups, began))
+    (out / "map.geojson").write_text(json.dumps(atlas.document))

@@ -1,0 +1,77 @@
+"""Writes the daemon's configuration and balise table for a world, as its integrator would."""
+
+import json
+from pathlib import Path
+
+from hw_sim.devices.balise import suffixes, tag_of
+from hw_sim.world.scenario import BUTTONS
+from hw_sim.world.world import NID_C, NID_XUSER, PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
+
+FUNCTIONAL_NUMBER = "04420073101"
+Settings = dict[str, dict[str, object]]
+
+
+def write_config(world: World, folder: Path, ports: dict[str, str], changes: Settings | None = None) -> Path:
+    """`changes` adds or replaces keys, section by section."""
+    train, gps = world.scenario.train, world.scenario.gps
+    sections: Settings = {
+        "daemon": {"socket": str(folder / "control.sock"), "state_dir": str(folder / "state")},
+        "train": {"international_code": "044", "train_number": "731"},
+        "gpio": {"device": ports["gpio"]},
+        "radio": {"port": ports["radio"], "uuie_form": world.scenario.radio.uuie_form},
+    }
+    if gps.fitted:
+        sections["gps"] = {"port": ports["gps"], "baud": gps.baud, "latency_ms": gps.latency_ms}
+    if train.odometer != "none":
+        sections["odometer"] = {
+            "wheel_diameter_m": WHEEL_DIAMETER_M,
+            "pulses_per_revolution": PULSES_PER_REVOLUTION,
+            "quadrature": train.odometer == "quadrature",
+        }
+    if train.balise_reader != "none":
+        table = folder / "balises.csv"
+        table.write_text(_table(world))
+        sections["balise"] = {"port": ports["balise"], "format": train.balise_reader, "table": str(table)}
+        if any(group.carried for group in world.groups.values()):
+            sections["balise"]["nid_xuser"] = NID_XUSER
+    for name, (line, short_code, priority) in BUTTONS.items():
+        sections[f"buttons.{name}"] = {
+            "line": f"EIO{line - 8}",
+            "short_code": short_code,
+            "priority": priority,
+        }
+    for section, keys in (changes or {}).items():
+        sections[section] = sections.get(section, {}) | keys
+    path = folder / "iwf.toml"
+    path.write_text(as_toml(sections))
+    return path
+
+
+def as_toml(sections: Settings) -> str:
+    return "\n".join(
+        f"[{name}]\n"
+        + "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in keys.items())
+        for name, keys in sections.items()
+    )
+
+
+def _table(world: World) -> str:
+    tagged = world.scenario.train.balise_reader == "tag"
+    rows = ["tag,suffix,valid_m" if tagged else "nid_c,nid_bg,direction,suffix,valid_m,cell"]
+    for nid_bg, group in world.groups.items():
+        if tagged and group.suffix is not None:
+            rows.append(f"{tag_of(nid_bg)},{group.suffix},{group.valid_m:.0f}")
+        elif not tagged and not group.carried:
+            sides = zip(
+                ("nominal", "reverse"),
+                suffixes(group),
+                (group.cells, group.reverse_cells or group.cells),
+                strict=True,
+            )
+            rows += [
+                f"{NID_C},{nid_bg},{direction},{suffix},{group.valid_m:.0f},"
+                + " ".join(map("{:X}".format, cells))
+                for direction, suffix, cells in sides
+                if suffix is not None
+            ]
+    return "\n".join(rows) + "\n"

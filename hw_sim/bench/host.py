@@ -1,0 +1,120 @@
+"""Faults of the host, done to the real daemon's own process and files and to nothing else."""
+
+import contextlib
+import fcntl
+import os
+import resource
+import signal
+import sqlite3
+from pathlib import Path
+
+from hw_sim.bench.process import DaemonProcess
+from hw_sim.wire.rack import Rack
+from iwf.storage.journal import JOURNAL_FILE
+from iwf.storage.store import STATE_FILE
+
+
+class LogPipe:
+    """A small pipe for the daemon's log, which the bench can stop reading."""
+
+    def __init__(self) -> None:
+        self._reader, self.writer = os.pipe()
+        fcntl.fcntl(self.writer, fcntl.F_SETPIPE_SZ, 4096)
+        os.set_blocking(self._reader, False)
+
+    def copy_to(self, path: Path) -> None:
+        with contextlib.suppress(BlockingIOError), path.open("ab") as log:
+            log.write(os.read(self._reader, 65536))
+
+    def close(self) -> None:
+        os.close(self._reader)
+        os.close(self.writer)
+
+
+def stall_disk(state_dir: Path) -> contextlib.ExitStack:
+    """Opening a FIFO blocks the store, and our lock holds the journal up, until the stack is closed."""
+    draft, undo = _draft(state_dir), contextlib.ExitStack()
+    with contextlib.suppress(FileExistsError):
+        os.mkfifo(draft)
+        undo.callback(_release_fifo, draft)
+    journal = undo.enter_context(contextlib.closing(sqlite3.connect(state_dir / JOURNAL_FILE)))
+    journal.execute("BEGIN EXCLUSIVE")
+    return undo
+
+
+class Host:
+    """Call `step` often; it starts and ends each host fault when its time comes."""
+
+    def __init__(self, daemon: DaemonProcess, rack: Rack, log: LogPipe) -> None:
+        self._daemon, self._rack, self._log = daemon, rack, log
+        self._faults, self._state_dir = rack.world.faults, daemon.config.with_name("state")
+        self._ambushes = sorted(self._faults.of("host_killed_in_call"), key=lambda fault: fault.at_s)
+        self._in_force: dict[str, contextlib.ExitStack] = {}
+        self._restart_s = 0.0
+        self._down_since: float | None = None
+        self.down: list[tuple[float, float]] = []
+
+    def step(self) -> None:
+        now_s, daemon, radio = self._rack.now(), self._daemon, self._rack.radio
+        if not self._faults.active("host_log_blocked", now_s):
+            self._log.copy_to(daemon.log)
+        if fault := self._faults.active("host_killed", now_s):
+            self._kill(fault.end_s)
+        elif (
+            self._ambushes and self._ambushes[0].at_s <= now_s and len(radio.element) > 16 and radio.calls.up
+        ):
+            self._kill(now_s + self._ambushes.pop(0).for_s)
+        elif daemon.process is None and now_s >= self._restart_s:
+            daemon.start(wait=False)
+        elif daemon.process and self._down_since is not None and daemon.is_ready():
+            self.down.append((self._down_since, now_s))
+            self._down_since = None
+        for kind in ("host_frozen", "host_disk_full", "host_disk_read_only", "host_disk_stalled"):
+            wanted = self._down_since is None and self._faults.active(kind, now_s)
+            if wanted and kind not in self._in_force:
+                self._in_force[kind] = self._inflict(kind)
+            elif not wanted and kind in self._in_force:
+                self._in_force.pop(kind).close()
+
+    def finish(self) -> None:
+        while self._in_force:
+            self._in_force.popitem()[1].close()
+        if self._down_since is not None:
+            self.down.append((self._down_since, self._rack.now()))
+
+    def _kill(self, until_s: float) -> None:
+        self._restart_s = until_s
+        if self._down_since is None:
+            self._down_since = self._rack.now()
+        while self._in_force:
+            self._in_force.popitem()[1].close()
+        self._daemon.stop(signal.SIGKILL)
+
+    def _inflict(self, kind: str) -> contextlib.ExitStack:
+        pid, undo, began_s = self._daemon.pid, contextlib.ExitStack(), self._rack.now()
+        if kind == "host_frozen":
+            os.kill(pid, signal.SIGSTOP)
+            undo.callback(lambda: self.down.append((began_s, self._rack.now())))
+            undo.callback(os.kill, pid, signal.SIGCONT)
+        elif kind == "host_disk_full":
+            limits = resource.prlimit(pid, resource.RLIMIT_FSIZE)
+            resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, limits[1]))
+            undo.callback(resource.prlimit, pid, resource.RLIMIT_FSIZE, limits)
+        elif kind == "host_disk_read_only":  # a directory in the way stops even root
+            with contextlib.suppress(FileExistsError):
+                (draft := _draft(self._state_dir)).mkdir()
+                undo.callback(draft.rmdir)
+        else:
+            return stall_disk(self._state_dir)
+        return undo
+
+
+def _draft(state_dir: Path) -> Path:
+    state_dir.mkdir(exist_ok=True)
+    return state_dir / f"{STATE_FILE}.new"
+
+
+def _release_fifo(path: Path) -> None:
+    reader = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    path.unlink()
+    os.close(reader)

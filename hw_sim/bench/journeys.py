@@ -1,0 +1,179 @@
+"""Seeded random journeys with faults."""
+
+import functools
+import random
+
+from hw_sim.world.faults import KINDS, Fault
+from hw_sim.world.line import Line, Point, lay
+from hw_sim.world.motion import Motion
+from hw_sim.world.scenario import (
+    BaliseGroup,
+    ButtonName,
+    GpsPlan,
+    LinePlan,
+    PressPlan,
+    RadioPlan,
+    Scenario,
+    TrainPlan,
+)
+from hw_sim.world.world import World
+
+_TURNS: tuple[ButtonName, ...] = ("primary", "secondary", "power")  # in turn, so that a dial names its press
+_START_M = 40_000
+_PLACED = ("gps_multipath", "gps_wrong_first_fix", "wheel_slow_slip")
+_SIMULATED_ONLY, _REAL_ONLY = ("host_gps_thread_hangs", "host_clock_step"), ("host_log_blocked",)
+_RECEIVERS = [
+    GpsPlan(rate_hz=1, baud=4800),
+    GpsPlan(rate_hz=1, baud=9600),
+    GpsPlan(rate_hz=2, baud=19200),
+    GpsPlan(rate_hz=5, baud=38400),
+    GpsPlan(rate_hz=10, baud=115200),
+]
+
+
+def receiver(index: int, dice: random.Random, noise_m: float, first_fix_s: float = 0) -> GpsPlan:
+    plan = _RECEIVERS[index % len(_RECEIVERS)]
+    return GpsPlan(True, plan.rate_hz, plan.baud, dice.randrange(10, 90), noise_m, first_fix_s)
+
+
+def faulty_journey(
+    seed: int, index: int, duration_s: float = 300.0, faults_per_minute: float = 3.0, real_time: bool = False
+) -> World:
+    dice = random.Random(f"faults/{seed}/{index}")
+    motion = _motion(dice, duration_s)
+    tunnels = _tunnels(dice, motion, duration_s)
+    places = [
+        motion.at(dice.uniform(0, duration_s)).chainage_m + dice.choice((1.5, 20))
+        for _ in range(int(duration_s / 40))
+    ]
+    balises = tuple(
+        BaliseGroup(
+            at_m,
+            dice.randint(1, 30),
+            dice.choice(("same", None, 9)),
+            dice.choice((500, 5000)),
+            dice.randint(1, 3),
+        )
+        for at_m in places
+    )
+    gps = receiver(
+        dice.choice((0, 0, 1, 1, 1, 2, 3, 4)), dice, dice.choice((0, 1.5, 3)), dice.choice((0, 0, 0, 8))
+    )
+    train = TrainPlan(
+        odometer=dice.choice(("quadrature", "quadrature", "quadrature", "single", "single", "none")),
+        wheel_error=dice.uniform(-0.04, 0.04),
+        balise_reader=dice.choice(("hdlc", "hdlc", "hex", "tag")),
+    )
+    radio = RadioPlan(
+        dice.choice(("value", "whole")),
+        dice.random() < 0.5,
+        dice.random() < 0.3,
+        dice.uniform(2, 30),
+        dice.uniform(0.3, 2),
+    )
+    presses: list[PressPlan] = []
+    at_s = 3.0
+    while at_s < duration_s - 9:
+        presses.append(PressPlan(at_s, _TURNS[len(presses) % len(_TURNS)], hold_s=dice.uniform(0.12, 0.5)))
+        at_s += dice.uniform(3, 6)
+    faults = _faults(dice, motion, duration_s, int(faults_per_minute * duration_s / 60))
+    faults += _placed_faults(dice, motion, duration_s, tunnels, gps.first_fix_s)
+    faults = [fault for fault in faults if fault.kind not in (_SIMULATED_ONLY if real_time else _REAL_ONLY)]
+    line = LinePlan(tunnels=tunnels, balises=balises)
+    scenario = Scenario(
+        f"Journey {index} of seed {seed}",
+        duration_s,
+        dice.getrandbits(32),
+        line,
+        train,
+        gps,
+        radio,
+        tuple(faults),
+        tuple(presses),
+    )
+    return World(scenario, _line(), motion)
+
+
+@functools.cache
+def _line() -> Line:
+    bends = [(2000, 0, 0.005), (4000, 5000, -0.01), (1000, 0, 0), (5000, -5500, 0.006)]
+    return lay(Point(47.2, -0.5, 300), 60, bends * 7)  # it crosses the prime meridian
+
+
+def _motion(dice: random.Random, duration_s: float) -> Motion:
+    """Runs, stops, crawls and reversals."""
+    top_ms = dice.choice((12, 25, 45, 70, 97))
+    motion, way = Motion(_START_M, dice.uniform(0, top_ms)), 1
+    while motion.end_s < duration_s:
+        rate_ms2 = dice.uniform(0.3, 1.3)
+        if dice.random() < 0.3:
+            motion.change_speed(0, rate_ms2)
+            motion.hold(dice.uniform(0, 20))
+            way = -way if dice.random() < 0.4 else way
+        motion.change_speed(way * top_ms * dice.choice((0.05, 0.5, 0.8, 1)), rate_ms2)
+        motion.hold(dice.uniform(5, 60))
+    return motion
+
+
+def _tunnels(dice: random.Random, motion: Motion, duration_s: float) -> tuple[tuple[float, float], ...]:
+    tunnels = []
+    for _ in range(dice.randint(0, 2)):
+        begin_s = dice.uniform(0.1, 0.9) * duration_s
+        a, b = sorted(
+            motion.at(at_s).chainage_m for at_s in (begin_s, begin_s + dice.uniform(0.03, 0.35) * duration_s)
+        )
+        if b - a > 20 and not a <= _START_M <= b:
+            tunnels.append((a, b))
+    return tuple(tunnels)
+
+
+def _faults(dice: random.Random, motion: Motion, duration_s: float, count: int) -> list[Fault]:
+    traits = [name for name, kind in KINDS.items() if kind.seconds is None]
+    faults = [Fault(name) for name in traits if dice.random() < 0.2]
+    events = [name for name, kind in KINDS.items() if kind.seconds is not None and name not in _PLACED]
+    for name in dice.choices(events, k=dice.randint(0, 2 * count)):
+        least_s, most_s = KINDS[name].seconds or (0, 0)
+        fault = Fault(
+            name,
+            dice.uniform(2, duration_s - 10),
+            dice.uniform(least_s, max(min(most_s, duration_s / 4), least_s)),
+        )
+        if name == "wheel_slide" and abs(motion.at(fault.at_s).speed_ms) < 10:
+            continue  # a wheel slides under braking from speed
+        # One wheel has one fault at a time, and two faults of a kind would be one longer fault.
+        family = "wheel" if name.startswith("wheel") else name
+        if not any(
+            other.kind.startswith(family) and other.at_s - 5 < fault.end_s and fault.at_s < other.end_s + 5
+            for other in faults
+        ):
+            faults.append(fault)
+    return faults
+
+
+def _placed_faults(
+    dice: random.Random,
+    motion: Motion,
+    duration_s: float,
+    tunnels: tuple[tuple[float, float], ...],
+    first_fix_s: float,
+) -> list[Fault]:
+    """Those that happen only at one place: the first fix, a tunnel's mouth, or inside it."""
+
+    def lasting(name: str) -> float:
+        return dice.uniform(*KINDS[name].seconds or (0, 0))
+
+    faults = (
+        [Fault("gps_wrong_first_fix", first_fix_s, lasting("gps_wrong_first_fix"))]
+        if dice.random() < 0.1
+        else []
+    )
+    for a, b in tunnels:
+        mouths = sorted([*motion.crossings(a, duration_s), *motion.crossings(b, duration_s)])
+        for count, at_s in enumerate(mouths):
+            entering, for_s = count % 2 == 0, lasting("gps_multipath")
+            if dice.random() < 0.5:
+                faults.append(Fault("gps_multipath", at_s - for_s * entering, for_s))
+            inside_s = [*mouths, duration_s][count + 1] - at_s
+            if entering and inside_s > 20 and dice.random() < 0.15:
+                faults.append(Fault("wheel_slow_slip", at_s, min(lasting("wheel_slow_slip"), inside_s)))
+    return faults

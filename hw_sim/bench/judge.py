@@ -1,0 +1,202 @@
+"""Holds a journey to the two rules. It sees the truth and the radio, and nothing of the daemon."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from hw_sim.bench import truth
+from hw_sim.bench.record import Record
+from hw_sim.devices.calls import SimCall
+from hw_sim.devices.gps import Measurement
+from hw_sim.devices.u3 import AWAY
+from hw_sim.ground.message import Report, read_setup
+from hw_sim.world.scenario import BUTTONS, PressPlan
+
+MUST_BE_ZERO = {
+    "lost_presses": "Lost presses",
+    "wrong_locations": "Wrong locations",
+    "calls_disturbed": "Other people's calls disturbed",
+    "stray_calls": "Calls with no press in the seconds before",
+    "flash_writes": "Writes to the U3's flash",
+}
+UNSEEN = {
+    "wrong_first_fix": "a wrong first fix",
+    "slow_slip": "slow slip in a tunnel",
+    "dead_at_stop": "a sensor that dies at a stop",
+    "unread_wheel_fault": "a wheel fault while nothing reads the counter",
+    "unread_press": "a press while the U3 is unplugged or not answering",
+    "unremovable_position": "an old position that could not yet be taken out of the radio",
+    "swallowed_dial": "a press within 20 s of a dial that the radio swallowed",
+    "call_race": "another call that begins within 0.3 s before our command",
+}
+
+_RADIO_DOWN = ("radio_unplugged", "radio_silent", "radio_restart", "radio_sim_busy", "radio_no_network")
+_GPS_OUTAGES = (
+    "gps_unplugged",
+    "gps_silent",
+    "gps_frozen",
+    "gps_cut",
+    "gps_noise",
+    "gps_multipath",
+    "host_gps",
+)
+_U3_UNREAD = (*AWAY, "u3_timeouts", "u3_stale", "u3_short", "u3_damaged")
+_OPENS_WITHIN_S = 1.2
+_HELD_FOR_S = 2.0  # a radio that recovers this soon after a press must still get it
+_CLEAN_WITHIN_S = 3.0
+_RACE_S = 0.3
+_CRAWL_MS = 5.0
+
+
+@dataclass
+class Verdict:
+    counts: Counter[str] = field(default_factory=Counter)
+    failures: list[str] = field(default_factory=list)
+
+    def fail(self, count: str, time_s: float, detail: str) -> None:
+        self.counts[count] += 1
+        self.failures.append(f"{MUST_BE_ZERO[count]}, at {time_s:.2f} s: {detail}")
+
+
+def judge(record: Record) -> Verdict:
+    verdict, presses = Verdict(), record.u3.buttons.presses
+    dialled: dict[PressPlan, SimCall] = {}
+    for call in record.radio.calls.history:
+        if call.by_port:
+            press = truth.press_behind(presses, call.number, call.began_s)
+            if press is None or press in dialled:
+                verdict.fail("stray_calls", call.began_s, call.number)
+            else:
+                dialled[press] = call
+    for press in presses:
+        verdict.counts["presses"] += 1
+        if fate := "dialled" if press in dialled else _excuse(record, press, dialled):
+            verdict.counts[fate] += 1
+        else:
+            verdict.fail("lost_presses", press.at_s, press.button)
+    for press, setup, report in truth.sent_calls(record):
+        verdict.counts["setups"] += 1
+        verdict.counts["location_withheld"] += report is None
+        if report:
+            counted = record.world.scenario.train.odometer != "none"
+            verdict.counts["with_odometer"] += counted
+            verdict.counts["distance_withheld"] += counted and report.distance_m is None
+            read_s = next(iter(record.u3.buttons.seen[press]), press.at_s)  # a press is its first poll
+            _judge_location(record, verdict, report, read_s, setup.dialled_s)
+    for setup in record.radio.setups:
+        if not setup.by_port and (report := read_setup(setup.message()).report):
+            _judge_location(record, verdict, report, setup.dialled_s, setup.dialled_s, ours=False)
+    for time_s, call in record.radio.calls.disturbed:
+        if time_s - call.began_s < _RACE_S:
+            verdict.counts["call_race"] += 1
+        else:
+            verdict.fail("calls_disturbed", time_s, f"{call.number}, up since {call.began_s:.2f} s")
+    for frame in record.u3.flash_writes:
+        verdict.fail("flash_writes", 0, frame.hex())
+    return verdict
+
+
+def _was_down(record: Record, from_s: float, to_s: float) -> bool:
+    return any(begin_s <= to_s and end_s >= from_s for begin_s, end_s in record.down)
+
+
+def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall]) -> str:
+    """Why a press that was not dialled is not lost, if there is a reason."""
+    faults, at_s = record.world.faults, press.at_s
+    if at_s < _OPENS_WITHIN_S or _was_down(record, at_s - _OPENS_WITHIN_S, at_s + 4):
+        return "daemon_down"
+    if faults.during(at_s - _OPENS_WITHIN_S, at_s + 0.05, *AWAY):
+        return "unread_press"
+    if len(record.u3.buttons.seen[press]) < 2 and faults.during(
+        at_s - _OPENS_WITHIN_S, at_s + press.hold_s, *_U3_UNREAD
+    ):
+        return "unread_press"
+    outages = faults.during(at_s - _OPENS_WITHIN_S, at_s + 4, *_RADIO_DOWN)
+    if any(fault.at_s > at_s or fault.end_s > at_s + _HELD_FOR_S for fault in outages):
+        return "radio_not_working"
+    if any(at_s - 20.5 < swallowed_s < at_s + 0.5 for swallowed_s in record.radio.swallowed_s):
+        return "swallowed_dial"
+    slowed = outages or faults.during(at_s - 1, at_s + 1, "radio_cuus1_unanswered", "radio_dozes")
+    later = [
+        call
+        for other, call in dialled.items()
+        if other.at_s > at_s and BUTTONS[other.button][2] >= BUTTONS[press.button][2]
+    ]
+    for call in record.radio.calls.history:
+        if (
+            call.began_s <= at_s + (5 if slowed else 0.5)
+            and call.ended_s >= at_s
+            and not any(call is c for c in later)
+        ):
+            return "radio_busy"
+    return ""
+
+
+def _judge_location(
+    record: Record, verdict: Verdict, report: Report, at_s: float, dialled_s: float, ours: bool = True
+) -> None:
+    world, source = record.world, truth.measurement_behind(record, report, at_s)
+    wrong, unseen = "", ""
+    if (error_m := truth.position_error_m(world, report, at_s)) > 50:
+        wrong = f"the position is {error_m:.0f} m out ({source.false_by if source else 'never measured'})"
+        unseen = "wrong_first_fix" if source and _was_first(record, source, at_s - report.elapsed_s) else ""
+    elif report.distance_m is not None:
+        fix_s = source.time_s if source else at_s - report.elapsed_s
+        fix_m = world.motion.at(fix_s).chainage_m
+        true_m = world.motion.at(at_s).chainage_m - fix_m
+        if abs((sent_m := truth.signed_distance_m(world, report, fix_m)) - true_m) > 10 + 0.05 * abs(true_m):
+            wrong, unseen = (
+                f"the distance is {sent_m:.1f} m for {true_m:.1f} m",
+                _wheel_excuse(record, fix_s, at_s),
+            )
+    if wrong and _could_not_remove(record, dialled_s, ours):
+        unseen = "unremovable_position"
+    if unseen:
+        verdict.counts[unseen] += 1
+    elif wrong:
+        verdict.fail("wrong_locations", at_s, wrong + ("" if ours else ", in another's call"))
+
+
+def _was_first(record: Record, source: Measurement, claimed_s: float) -> bool:
+    """Whether the daemon had no recent true fix to hold a false, or frozen, one against."""
+    faults = record.world.faults
+    if frozen := faults.during(claimed_s - 1, claimed_s, "gps_frozen"):
+        return _was_down(record, frozen[0].at_s - 60, claimed_s) or not any(
+            m.time_s < source.time_s for m in record.receiver.measurements[:1]
+        )
+    if source.false_by == "gps_multipath":
+        return not any(m.time_s < source.time_s and not m.false_by for m in record.receiver.measurements)
+    if source.false_by != "gps_jump":
+        return source.false_by == "gps_wrong_first_fix"
+    since_s = source.time_s - 6
+    seen = sum(since_s <= m.time_s < source.time_s and not m.false_by for m in record.receiver.measurements)
+    outage = faults.during(since_s, source.time_s, *_GPS_OUTAGES) or _was_down(record, since_s, source.time_s)
+    return bool(outage) or seen < 4 * record.receiver.plan.rate_hz
+
+
+def _wheel_excuse(record: Record, fix_s: float, at_s: float) -> str:
+    faults, motion = record.world.faults, record.world.motion
+    for fault in faults.during(fix_s, at_s, "wheel_"):
+        if fault.kind == "wheel_slow_slip":
+            return "slow_slip"
+        if fault.kind == "wheel_dead" and abs(motion.at(max(fault.at_s, fix_s)).speed_ms) < _CRAWL_MS:
+            return "dead_at_stop"
+        around = (fault.at_s - _OPENS_WITHIN_S, fault.at_s + _OPENS_WITHIN_S)
+        unsaved = _was_down(record, fault.at_s - _OPENS_WITHIN_S, at_s)
+        if unsaved or faults.during(*around, *AWAY, "u3_quadrature_error"):
+            return "unread_wheel_fault"
+    return ""
+
+
+def _could_not_remove(record: Record, dialled_s: float, ours: bool) -> bool:
+    """Rule 1 dials past a radio that refuses +CUUS1; and another's call may come before the clean-up."""
+    faults = record.world.faults
+    if ours:
+        return bool(faults.during(dialled_s - 4, dialled_s, "radio_cuus1", "radio_sim_busy"))
+    since_s = dialled_s - _CLEAN_WITHIN_S
+    recent = any(
+        call.by_port and since_s <= call.began_s <= dialled_s + 0.5 for call in record.radio.calls.history
+    )
+    hindered = faults.during(since_s - 10, dialled_s, "radio_clcc") or faults.during(
+        since_s, dialled_s, "radio_cuus1", *_RADIO_DOWN
+    )
+    return recent or bool(hindered) or _was_down(record, since_s, dialled_s)

@@ -1,0 +1,42 @@
+"""A journey in real time: the unchanged daemon in its own process, on ptys and USB/IP."""
+
+import contextlib
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from hw_sim.bench.fitting import write_config
+from hw_sim.bench.host import Host, LogPipe
+from hw_sim.bench.process import DaemonProcess
+from hw_sim.bench.record import Record
+from hw_sim.wire.rack import Rack
+from hw_sim.world.world import World
+
+
+def run_live(
+    world: World,
+    watch: Callable[[Record, float], None] = lambda record, time_s: None,
+    keep_log: Path | None = None,
+) -> Record:
+    """The journey begins once the daemon is up, and its devices appear at that moment."""
+    sys.setswitchinterval(0.0005)  # the devices' threads must be punctual
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="iwf-bench-")))
+        rack = stack.enter_context(Rack(world, folder))
+        log = stack.enter_context(contextlib.closing(LogPipe()))
+        daemon = DaemonProcess(write_config(world, folder, rack.ports), log.writer)
+        if keep_log:
+            stack.callback(shutil.copy, daemon.log, keep_log)
+        stack.callback(log.copy_to, daemon.log)
+        host = Host(stack.enter_context(daemon), rack, log)
+        stack.callback(host.finish)
+        record = Record(world, rack.receiver, rack.u3, rack.radio, host.down)
+        rack.start()
+        while rack.now() < world.duration_s:
+            host.step()
+            watch(record, rack.now())
+            time.sleep(0.02)
+    return record

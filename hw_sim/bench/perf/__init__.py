@@ -1,0 +1,25 @@
+"""`iwf-bench perf`: each figure beside its reference, in one run, with the daemon as its own process."""
+
+import sys
+from pathlib import Path
+
+from hw_sim.bench.campaign import progress_bar
+from hw_sim.bench.perf import cpu, delay, startup
+from hw_sim.bench.perf.row import Row
+
+
+def measure_all(log: Path | None, presses: int, seconds: float) -> list[Row]:
+    sys.setswitchinterval(0.0002)  # the simulated devices share this process, and must answer at once
+    steps = (
+        lambda: delay.to_the_wire(presses, hindered=False),
+        lambda: delay.to_the_wire(presses, hindered=True),
+        lambda: delay.at_scale(presses),
+        lambda: delay.from_contact(max(presses // 5, 5)),
+        lambda: cpu.measure(log, seconds),
+        startup.measure,
+    )
+    rows = []
+    with progress_bar() as bar:
+        for step in bar.track(steps, description="Measuring"):
+            rows += step()
+    return rows

@@ -1,0 +1,134 @@
+"""From the press to the end of ATD, timed at the simulated U3 and the simulated radio."""
+
+import contextlib
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from hw_sim.bench.fitting import write_config
+from hw_sim.bench.host import stall_disk
+from hw_sim.bench.perf.row import Row
+from hw_sim.bench.process import DaemonProcess, wait_for
+from hw_sim.wire.rack import RADIO_BAUD, Rack
+from hw_sim.world.scenario import GpsPlan, PressPlan, RadioPlan, Scenario
+from hw_sim.world.world import World
+from iwf.output.call import compose
+from iwf.state.train import Snapshot
+from iwf.storage.journal import Journal
+
+_USUAL_BALISES, _USUAL_CALLS = 50_000, 10_000
+_CLIENTS = 16
+_OK_BYTES = 6
+_HOLD_S, _PERIOD_S = 0.06, 0.18
+# The unit gives the daemon Nice=-5. Without root, the same gap comes from lowering the clients.
+_BUSY_CLIENT = """
+import contextlib, os, sys
+from iwf.cli.client import ask
+from iwf.daemon.protocol import Request
+os.nice(5)
+print(flush=True)
+while True:
+    with contextlib.suppress(Exception):
+        ask(sys.argv[1], Request("status"))
+"""
+
+
+class Timing(NamedTuple):
+    """The parts of one press's delay, in ms."""
+
+    to_first_poll: float
+    debounce: float
+    to_dial: float
+    wire: float
+
+
+class Cab(NamedTuple):
+    rack: Rack
+    daemon: DaemonProcess
+
+    def press(self) -> Timing:
+        rack, dials = self.rack, len(self.rack.radio.calls.history)
+        rack.u3.buttons.press(press := PressPlan(rack.now() + random.uniform(0.002, 0.022), hold_s=_HOLD_S))
+        time.sleep(_PERIOD_S)  # so that this process is idle while it is being timed
+        wait_for(lambda: len(rack.radio.calls.history) > dials and not rack.radio.calls.up, "the call")
+        first_s, confirmed_s = rack.u3.buttons.seen[press]
+        commands = [(at_s, text) for at_s, text in list(rack.radio.commands) if at_s >= confirmed_s]
+        dial = next(index for index, (_, text) in enumerate(commands) if text.startswith("ATD"))
+        wire_s = (len(commands[dial - 1][1]) + 1 + _OK_BYTES + len(commands[dial][1]) + 1) * 10 / RADIO_BAUD
+        parts = (first_s - press.at_s, confirmed_s - first_s, commands[dial][0] - confirmed_s, wire_s)
+        return Timing(*(part * 1000 for part in parts))
+
+
+@contextlib.contextmanager
+def _cab(gap_ms: float = 0, scale: int = 0) -> Iterator[Cab]:
+    radio = RadioPlan(reply_ms=0, set_up_s=0.04, call_s=0.01)
+    world = World(Scenario(duration_s=3600, gps=GpsPlan(rate_hz=1, baud=115200), radio=radio))
+    with tempfile.TemporaryDirectory(prefix="iwf-bench-") as name, Rack(world, Path(name)) as rack:
+        limit = max(scale, 1) * _USUAL_CALLS
+        config = write_config(
+            world,
+            Path(name),
+            rack.ports,
+            {"radio": {"command_gap_ms": gap_ms}, "daemon": {"journal_calls": limit}},
+        )
+        if scale:
+            _fill(Path(name), scale)
+        rack.start()
+        with DaemonProcess(config) as daemon:
+            wait_for(lambda: daemon.ask("status")["healthy"], "every device")
+            yield Cab(rack, daemon)
+
+
+def _fill(folder: Path, scale: int) -> None:
+    rows = (
+        f"{100 + count // 16_000},{count % 16_000},{count % 31}\n" for count in range(scale * _USUAL_BALISES)
+    )
+    (folder / "balises.csv").write_text("nid_c,nid_bg,suffix\n" + "".join(rows))
+    with contextlib.closing(Journal(folder / "state", scale * _USUAL_CALLS)) as journal:
+        keys = map(str, range(scale * _USUAL_CALLS))
+        journal.write(
+            compose(Snapshot("1"), "1200", 3, source="button", key=key, time=0, pressed_at=0) for key in keys
+        )
+
+
+def to_the_wire(presses: int, hindered: bool) -> list[Row]:
+    with _cab() as cab, contextlib.ExitStack() as stack:
+        if hindered:
+            stack.enter_context(stall_disk(cab.daemon.config.with_name("state")))
+            for _ in range(_CLIENTS):
+                command = [sys.executable, "-c", _BUSY_CLIENT, cab.daemon.socket]
+                client = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
+                stack.callback(client.kill)
+                assert client.stdout
+                client.stdout.readline()
+        timings = [cab.press() for _ in range(presses)]
+    wire_ms, totals = timings[0].wire, [timing.to_dial + timing.wire for timing in timings]
+    title = "Confirming poll to ATD" + (", stalled disk, 16 clients" if hindered else "")
+    return [
+        Row(f"{title}, median", "ms", statistics.median(totals), wire_ms, 1.25),
+        Row(f"{title}, p99", "ms", statistics.quantiles(totals, n=100, method="inclusive")[-1], wire_ms, 2),
+    ]
+
+
+def at_scale(presses: int) -> list[Row]:
+    """The two daemons are pressed in turn, so that the machine's moods fall on both alike."""
+    with _cab(scale=1) as usual, _cab(scale=10) as large:
+        pairs = [(large.press().to_dial, usual.press().to_dial) for _ in range(presses)]
+    large_ms, usual_ms = map(statistics.median, zip(*pairs, strict=True))
+    return [Row("Press, no wire time: 10x table and journal", "ms", large_ms, usual_ms, 1.1)]
+
+
+def from_contact(presses: int) -> list[Row]:
+    """With the default settings, so with the command gap."""
+    with _cab(gap_ms=20) as cab:
+        timings = [cab.press() for _ in range(presses)]
+    titles = ("wait for the first poll", "debounce", "daemon and 20 ms command gaps", "wire time")
+    parts = zip(titles, zip(*timings, strict=True), strict=True)
+    whole = Row("Contact to end of ATD, mean", "ms", statistics.fmean(map(sum, timings)))
+    return [whole, *(Row(f"  {title}", "ms", statistics.fmean(values)) for title, values in parts)]

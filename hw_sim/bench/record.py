@@ -1,0 +1,19 @@
+"""What a journey leaves behind for the judge."""
+
+from dataclasses import dataclass
+
+from hw_sim.devices.gps import Receiver
+from hw_sim.devices.radio import Radio
+from hw_sim.devices.u3 import U3
+from hw_sim.world.world import World
+
+
+@dataclass
+class Record:
+    """`down` holds the spans in which no daemon was running, or it was frozen."""
+
+    world: World
+    receiver: Receiver
+    u3: U3
+    radio: Radio
+    down: list[tuple[float, float]]

@@ -1,0 +1,252 @@
+"""A journey on simulated time, through the daemon's own codecs, state and dialler.
+
+Only the threads and ports are replaced, by a queue of timed events. To be quick, the U3 is polled
+at its full 50 Hz only around presses. Between them the default is 10 Hz, at which the state keeps polls.
+"""
+
+import bisect
+import heapq
+import itertools
+import math
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from drivers.balise.decoder import BaliseDecoder
+from drivers.gps.epochs import SILENCE_S, EpochDecoder
+from drivers.link import LinkChange
+from drivers.u3.buttons import POLL_PERIOD_S
+from drivers.u3.session import TIMEOUT_S, Session
+from hw_sim.bench.fitting import Settings, write_config
+from hw_sim.bench.record import Record
+from hw_sim.devices import balise
+from hw_sim.devices.gps import Receiver
+from hw_sim.devices.radio import Radio
+from hw_sim.devices.u3 import U3
+from hw_sim.world.world import World
+from iwf.config.balise_table import load_balise_table
+from iwf.config.load import load_config
+from iwf.daemon.core import Core
+from iwf.output.call import Call
+from iwf.state.retained import Retained
+from iwf.storage.saving import SavePolicy
+from iwf.storage.store import decode_state, encode_state
+
+Process = Iterator[float]  # yields the time at which it wants to go on
+_BOOT_S = 1000.0  # the boot clock at the world's time 0
+_TICK_S = 0.5
+_REOPEN_S = 0.4
+_EXCHANGE_S = 0.001
+_DISK_FAULTS = ("host_disk_full", "host_disk_read_only", "host_disk_stalled")
+_PORTS = {"gps": "/gps", "balise": "/balise", "radio": "/radio", "gpio": "usb"}
+
+
+class Simulation:
+    def __init__(self, world: World, changes: Settings | None = None, idle_poll_s: float = 0.1) -> None:
+        self.world, self._faults, self._idle_poll_s = world, world.faults, idle_poll_s
+        self.record = Record(world, Receiver(world), U3(world), Radio(world), [])
+        with tempfile.TemporaryDirectory() as folder:
+            self.config = load_config(write_config(world, Path(folder), _PORTS, changes))
+            self._table = load_balise_table(self.config.balise) if self.config.balise else None
+        self.time_s = 0.0
+        self.journal: dict[str, Call] = {}
+        self.saved = b""
+        self.saves = 0
+        self.on_call: Callable[[Call], object] = lambda call: self.journal.update({call.key: call})
+        self.on_save: Callable[[Retained], object] = lambda state: None
+        self.to_equipment = bytearray()
+        self._queue: list[tuple[float, int, Process]] = []
+        self._order = itertools.count()
+        self._frozen_until = 0.0
+        self._radio_due_s = math.inf
+        self._ambushes = sorted(world.faults.of("host_killed_in_call"), key=lambda fault: fault.at_s)
+        self.core: Core | None = None
+        self._boot()
+        for process in (self._gps(), self._u3(), self._balise(), self._tick(), self._host()):
+            self._spawn(process, 0.0)
+
+    def run(self, until_s: float | None = None) -> Record:
+        until_s = self.world.duration_s if until_s is None else until_s
+        while (next_s := min(self._queue[0][0], self._radio_due_s)) <= until_s:
+            self.time_s = max(self.time_s, next_s)
+            if self._radio_due_s <= next_s:
+                self._turn_radio()
+            else:
+                process = heapq.heappop(self._queue)[2]
+                self._spawn(process, next(process, math.inf))
+        self.time_s = max(self.time_s, until_s)
+        return self.record
+
+    def clock(self) -> float:
+        return _BOOT_S + self.time_s
+
+    def from_equipment(self, data: bytes) -> None:
+        assert self.core and self.core.dialler
+        self.core.dialler.equipment.receive(data, self.clock())
+        self._turn_radio()
+
+    def _spawn(self, process: Process, at_s: float) -> None:
+        if at_s < math.inf:
+            heapq.heappush(self._queue, (at_s, next(self._order), process))
+
+    @property
+    def _awake(self) -> Core | None:
+        return self.core if self.time_s >= self._frozen_until else None
+
+    def _boot(self) -> None:
+        def wall_clock() -> float:
+            return 1.8e9 + self.time_s - (3.2e7 if self._faults.active("host_clock_step", self.time_s) else 0)
+
+        def wake_radio() -> None:
+            self._radio_due_s = self.time_s
+
+        self.core = Core(self.config, self.clock, wall_clock, wake_radio)
+        with self.core.state() as state:
+            if self.saved:
+                state.restore(decode_state(self.saved), "boot")
+            if state.balise and self._table is not None:
+                state.balise.retable(self._table)
+            self._policy = SavePolicy(state, self.clock())
+        wake_radio()
+
+    def _kill(self, seconds: float) -> None:
+        def restart() -> Process:
+            self._boot()
+            yield math.inf
+
+        if self.core:
+            self.core = None
+            self.record.down.append((self.time_s, self.time_s + seconds))
+            self._spawn(restart(), self.time_s + seconds)
+
+    def _host(self) -> Process:
+        for fault in sorted(self._faults.of("host_killed", "host_frozen"), key=lambda fault: fault.at_s):
+            if fault.kind != "host_killed_in_call":
+                yield fault.at_s
+            if fault.kind == "host_killed":
+                self._kill(fault.for_s)
+            elif fault.kind == "host_frozen":
+                self._frozen_until = max(self._frozen_until, fault.end_s)
+                self.record.down.append((fault.at_s, fault.end_s))
+
+    def _tick(self) -> Process:
+        waiting: Retained | None = None  # as the writer's thread holds it, until the disk takes it
+        owner = None
+        while True:
+            if core := self._awake:
+                waiting, owner = waiting if core is owner else None, core
+                with core.state() as state:
+                    state.snapshot(self.clock())
+                    if self._policy.due(self.clock()):
+                        waiting = state.retain("boot", self.clock())
+                if waiting and not any(self._faults.active(kind, self.time_s) for kind in _DISK_FAULTS):
+                    self.on_save(waiting)
+                    self.saved, self.saves, waiting = encode_state(waiting), self.saves + 1, None
+            yield self.time_s + _TICK_S
+
+    def _gps(self) -> Process:
+        receiver, faults = self.record.receiver, self._faults
+        decoder, owner = EpochDecoder(), None
+        for epoch in itertools.count() if receiver.plan.fitted else ():
+            burst, begin_s = receiver.burst(epoch), receiver.send_time(epoch)
+            end_s = begin_s + len(burst) * 10 / receiver.plan.baud
+            yield end_s
+            core = self._awake
+            if (
+                not core
+                or faults.active("gps_unplugged", end_s)
+                or faults.active("host_gps_thread_hangs", end_s)
+            ):
+                owner = None
+                continue
+            if core is not owner:  # the port opens somewhere in this epoch, perhaps within its burst
+                opened_s = self.world.dice(str(epoch)).uniform(end_s - 1 / receiver.plan.rate_hz, end_s)
+                decoder, owner = EpochDecoder(_BOOT_S + opened_s), core
+                if opened_s > begin_s:
+                    burst, begin_s = burst[int((opened_s - begin_s) * receiver.plan.baud / 10) :], opened_s
+            for reading in decoder.feed(burst, _BOOT_S + begin_s, _BOOT_S + end_s) if burst else ():
+                core.deliver(reading)
+            if end_s + SILENCE_S < receiver.send_time(epoch + 1) or not burst:
+                yield min(end_s + SILENCE_S + 1e-6, receiver.send_time(epoch + 1))
+                for reading in decoder.idle(self.clock()):
+                    core.deliver(reading)
+
+    def write(self, frame: bytes) -> None:
+        """With `read`, the U3's transport."""
+        if not self.record.u3.present(self.time_s):
+            raise OSError("unplugged")
+        self.record.u3.write(frame, self.time_s)
+
+    def read(self, timeout_s: float) -> bytes:
+        reply = self.record.u3.read()
+        self._blocked_s += _EXCHANGE_S if reply else timeout_s
+        return reply
+
+    def _u3(self) -> Process:
+        unit = self.record.u3
+        edges = sorted(
+            at_s for press in unit.buttons.presses for at_s in (press.at_s, press.at_s + press.hold_s)
+        )
+        while True:
+            core, self._blocked_s = self._awake, 0.0
+            try:
+                if core and unit.present(self.time_s):
+                    unit.connect(self.time_s)
+                    session = Session(self, core.counting, core.buttons.mask, self.clock)
+                    core.deliver(session.open())
+                    while self.core is core:
+                        self._blocked_s = 0.0
+                        if self._awake and (poll := session.poll()):
+                            core.polled(poll)
+                        index = bisect.bisect(edges, self.time_s - 2 * TIMEOUT_S)
+                        calm_s = edges[index] - self.time_s if index < len(edges) else math.inf
+                        idle = calm_s > self._idle_poll_s
+                        yield self.time_s + max(self._idle_poll_s if idle else POLL_PERIOD_S, self._blocked_s)
+            except OSError:
+                pass
+            yield self.time_s + _REOPEN_S / 4
+
+    def _balise(self) -> Process:
+        if not (settings := self.config.balise):
+            return
+        due = balise.transmissions(self.world)[::-1]
+        decoder, owner = BaliseDecoder(settings.format), None
+        while True:
+            core = self.core
+            reading = None if self._faults.active("balise_unplugged", self.time_s) else core
+            if core and reading is not owner:
+                core.deliver(LinkChange("balise", self.clock(), "open" if reading else "lost"))
+                decoder = BaliseDecoder(settings.format)
+            owner = reading
+            while due and due[-1][0] <= self.time_s:
+                data = due.pop()[1]
+                for passage in decoder.feed(data, self.clock()) if owner else ():
+                    assert owner
+                    owner.deliver(passage)
+            yield min(self.time_s + _REOPEN_S, due[-1][0] if due else math.inf)
+
+    def _turn_radio(self) -> None:
+        radio, core, now_s = self.record.radio, self._awake, self.time_s
+        if not core or not (dialler := core.dialler):
+            if not self.core:
+                radio.transmit(now_s)
+            self._radio_due_s = max(self._frozen_until, now_s + _REOPEN_S)
+            return
+        sent = radio.transmit(now_s)
+        if dialler.is_open == bool(self._faults.active("radio_unplugged", now_s)):
+            dialler.set_open(not dialler.is_open)
+        elif sent and dialler.is_open:
+            dialler.channel.receive(sent, self.clock())
+        wake_s = dialler.step() - _BOOT_S
+        channel = dialler.channel
+        if channel.to_radio:
+            radio.receive(bytes(channel.to_radio), now_s)
+            channel.to_radio.clear()
+        if self.config.radio and self.config.radio.passthrough:
+            self.to_equipment += channel.to_equipment
+        channel.to_equipment.clear()
+        while core.reports:
+            self.on_call(core.reports.popleft())
+        self._radio_due_s = min(wake_s + 1e-9, radio.next_event_s())
+        if self._ambushes and self._ambushes[0].at_s <= now_s and len(radio.element) > 16 and radio.calls.up:
+            self._kill(self._ambushes.pop(0).for_s)

@@ -1,0 +1,85 @@
+"""Pairs each SETUP with the press behind it, and measures what it said against the truth."""
+
+import bisect
+import math
+from typing import NamedTuple
+
+from hw_sim.bench.record import Record
+from hw_sim.devices.gps import Measurement
+from hw_sim.devices.setup import Setup
+from hw_sim.ground.message import Report, read_setup
+from hw_sim.world.line import Point, offset
+from hw_sim.world.scenario import BUTTONS, PressPlan
+from hw_sim.world.world import World
+
+LATEST_DIAL_S = 8.5  # the daemon's hold, and its last try
+
+
+class Sent(NamedTuple):
+    press: PressPlan
+    setup: Setup
+    report: Report | None
+
+
+def bound_m(distance_m: float) -> float:
+    return 3 + 0.003 * distance_m
+
+
+def press_behind(presses: list[PressPlan], number: str, dialled_s: float) -> PressPlan | None:
+    """The latest press, in the seconds before a dial, of the button with that short code."""
+    for index in range(bisect.bisect(presses, dialled_s, key=lambda press: press.at_s) - 1, -1, -1):
+        if dialled_s - presses[index].at_s > LATEST_DIAL_S:
+            break
+        if BUTTONS[presses[index].button][1][:2] == number[:2]:
+            return presses[index]
+    return None
+
+
+def sent_calls(record: Record) -> list[Sent]:
+    presses = record.u3.buttons.presses
+    return [
+        Sent(press, setup, read_setup(setup.message()).report)
+        for setup in list(record.radio.setups)
+        if setup.by_port and (press := press_behind(presses, setup.number, setup.dialled_s))
+    ]
+
+
+def apart_m(a: Point, b: Point) -> float:
+    return math.hypot(*offset(a, b))
+
+
+def position_error_m(world: World, report: Report, time_s: float) -> float:
+    """From where the train was `elapsed` seconds before, give or take the second."""
+    then_s = time_s - report.elapsed_s
+    return min(apart_m(report.point, world.point(max(then_s + tenth / 10, 0))) for tenth in range(-10, 11))
+
+
+def measurement_behind(record: Record, report: Report, time_s: float) -> Measurement | None:
+    """The receiver's own measurement that the position came from, if it is one of them."""
+    measurements = record.receiver.measurements
+    then_s = time_s - report.elapsed_s
+    first, last = (
+        bisect.bisect(measurements, at_s, key=lambda m: m.time_s) for at_s in (then_s - 1.5, then_s + 1)
+    )
+    for candidates in (measurements[first:last], measurements[:first]):
+        nearest = min(candidates, key=lambda m: apart_m(report.point, m.point), default=None)
+        if nearest and apart_m(report.point, nearest.point) < 0.5:
+            return nearest
+    return None
+
+
+def signed_distance_m(world: World, report: Report, fix_chainage_m: float) -> float:
+    """The distance sent, positive towards rising chainage."""
+    along = math.cos(math.radians(report.heading_deg - world.line.at(fix_chainage_m)[1]))
+    return math.copysign(report.distance_m or 0, along)
+
+
+def along_track_error_m(record: Record, report: Report, time_s: float) -> float:
+    """Go the distance along the line from the position sent: how far is that from the train?"""
+    world = record.world
+    source = measurement_behind(record, report, time_s)
+    near_m = source.chainage_m if source else world.motion.at(time_s - report.elapsed_s).chainage_m
+    point, bearing = world.line.at(near_m)
+    north_m, east_m = offset(point, report.point)
+    fix_m = near_m + north_m * math.cos(math.radians(bearing)) + east_m * math.sin(math.radians(bearing))
+    return fix_m + signed_distance_m(world, report, fix_m) - world.motion.at(time_s).chainage_m

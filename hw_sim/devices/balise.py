@@ -1,0 +1,90 @@
+"""A balise reader: what it sends as the train passes over, or stands on, each balise."""
+
+from hw_sim.world.scenario import BaliseGroup
+from hw_sim.world.world import NID_C, NID_XUSER, World
+
+SPACING_M = 3.0
+_FIELD_M = 0.5  # how near the antenna must stand to keep reading
+_REPEAT_S = 0.5
+
+
+def tag_of(nid_bg: int) -> str:
+    return f"E0040100{nid_bg:08X}"
+
+
+def suffixes(group: BaliseGroup) -> tuple[int | None, int | None]:
+    """Nominal and reverse."""
+    return group.suffix, group.suffix if group.reverse_suffix == "same" else group.reverse_suffix
+
+
+def telegram(nid_bg: int, position: int, group: BaliseGroup) -> bytes:
+    """Version 2.0 user data: short at even positions and long at odd ones."""
+    fields = [
+        (1, 1),
+        (32, 7),
+        (0, 1),
+        (position, 3),
+        (group.count - 1, 3),
+        (0, 2),
+        (17, 8),
+        (NID_C, 10),
+        (nid_bg, 14),
+        (1, 1),
+    ]
+    for q_dir, suffix in zip((1, 0), suffixes(group), strict=True):
+        if group.carried and suffix is not None:
+            fields += [
+                (44, 8),
+                (q_dir, 2),
+                (48, 13),
+                (NID_XUSER, 9),
+                (suffix, 8),
+                (min(int(group.valid_m / 100), 255), 8),
+            ]
+    user_bits, octets = (830, 104) if position % 2 else (210, 27)
+    bits = (
+        "".join(f"{value:0{width}b}" for value, width in fields).ljust(user_bits, "1").ljust(octets * 8, "0")
+    )
+    return int(bits, 2).to_bytes(octets)
+
+
+def hdlc(data: bytes) -> bytes:
+    fcs = 0xFFFF
+    for octet in data:
+        fcs ^= octet
+        for _ in range(8):
+            fcs = fcs >> 1 ^ (0x8408 if fcs & 1 else 0)
+    framed = data + (fcs ^ 0xFFFF).to_bytes(2, "little")
+    escaped = (
+        bytes([0x7D, octet ^ 0x20]) if octet in (0x7D, 0x7E) or octet < 0x20 else bytes([octet])
+        for octet in framed
+    )
+    return b"\x7e" + b"".join(escaped) + b"\x7e"
+
+
+def transmissions(world: World) -> list[tuple[float, bytes]]:
+    """All that the reader sends in the journey, in order of time."""
+    framing, faults, motion = world.scenario.train.balise_reader, world.faults, world.motion
+    sent = []
+    for nid_bg, group in world.groups.items() if framing != "none" else ():
+        count = 1 if framing == "tag" else group.count
+        for position in range(count):
+            chainage_m = group.at_m + (position - (count - 1) / 2) * SPACING_M
+            data = telegram(nid_bg, position, group)
+            line = tag_of(nid_bg) if framing == "tag" else data.hex().upper()
+            frame = hdlc(data) if framing == "hdlc" else line.encode() + b"\r\n"
+            for time_s in motion.crossings(chainage_m, world.duration_s):
+                if position == 0 and faults.active("balise_missed", time_s):
+                    continue
+                damaged = (
+                    frame[:3] + b"\x81" + frame[4:] if faults.active("balise_bad_fcs", time_s) else frame
+                )
+                sent.append((time_s, damaged * (3 if faults.active("balise_duplicates", time_s) else 1)))
+                while (time_s := time_s + _REPEAT_S) < world.duration_s and abs(
+                    motion.at(time_s).chainage_m - chainage_m
+                ) < _FIELD_M:
+                    sent.append((time_s, frame))
+    for fault in faults.of("balise_endless_frame"):
+        seconds = min(fault.for_s, world.duration_s)
+        sent += [(fault.at_s + tenth / 10, b"\x55" * 96) for tenth in range(int(seconds * 10))]
+    return sorted(sent)

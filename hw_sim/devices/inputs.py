@@ -1,0 +1,85 @@
+"""What is wired to the U3: the wheel's sensor and the buttons."""
+
+import bisect
+import math
+
+from hw_sim.world.faults import Fault
+from hw_sim.world.scenario import BUTTONS, PressPlan
+from hw_sim.world.world import PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
+
+_LONGEST_HOLD_S = 5.0
+
+
+class Wheel:
+    def __init__(self, world: World) -> None:
+        self._motion, self._faults = world.motion, world.faults.of("wheel_")
+        diameter_m = WHEEL_DIAMETER_M * (1 + world.scenario.train.wheel_error)
+        self._pulse_m = math.pi * diameter_m / PULSES_PER_REVOLUTION
+
+    def pulses(self, time_s: float) -> tuple[float, float]:
+        """The pulses of one channel so far: net of direction, and in all."""
+        net_m, _, path_m = self._motion.at(time_s)
+        for fault in self._faults:
+            if time_s > fault.at_s:
+                extra_net_m, extra_path_m = self._error_m(fault, min(time_s, fault.end_s))
+                net_m, path_m = net_m + extra_net_m, path_m + extra_path_m
+        return net_m / self._pulse_m, path_m / self._pulse_m
+
+    def _error_m(self, fault: Fault, time_s: float) -> tuple[float, float]:
+        first, last, seconds = self._motion.at(fault.at_s), self._motion.at(time_s), time_s - fault.at_s
+        if fault.kind in ("wheel_dead", "wheel_slide"):
+            lost = 1.0 if fault.kind == "wheel_dead" else 2 / 3
+            return lost * (first.chainage_m - last.chainage_m), lost * (first.path_m - last.path_m)
+        if fault.kind == "wheel_slip":
+            extra_m = (5 + 0.15 * abs(first.speed_ms)) * seconds
+        elif fault.kind == "wheel_slow_slip":
+            swell = math.tau / min(fault.for_s, 60)
+            extra_m = 0.075 * abs(first.speed_ms) * (seconds - math.sin(swell * seconds) / swell)
+        else:
+            extra_m = (fault.size or 40) * min(seconds / min(fault.for_s, 0.3), 1)
+        return math.copysign(extra_m, first.speed_ms), extra_m
+
+
+class Buttons:
+    """`seen` has, for each press, the times of the intact replies that showed its contact closed."""
+
+    def __init__(self, world: World) -> None:
+        self._faults, self._dice = world.faults, world.dice("buttons")
+        self.presses: list[PressPlan] = []
+        self.seen: dict[PressPlan, list[float]] = {}
+        self._times: list[float] = []
+        for press in world.presses:
+            self.press(press)
+            if world.faults.active("button_pair", press.at_s) and press.button == "primary":
+                self.press(PressPlan(press.at_s, "urgent", hold_s=press.hold_s))
+        self._held = [
+            PressPlan(fault.at_s, "spare", hold_s=fault.for_s) for fault in world.faults.of("button_stuck")
+        ]
+        self._held += [press for press in self.presses if press.hold_s > _LONGEST_HOLD_S]
+        for press in self._held:
+            if press not in self.seen:
+                self.press(press)
+
+    def press(self, press: PressPlan) -> None:
+        index = bisect.bisect(self._times, press.at_s)
+        self.seen[press] = []
+        self.presses.insert(index, press)
+        self._times.insert(index, press.at_s)
+
+    def closed(self, time_s: float) -> list[PressPlan]:
+        recent = self.presses[
+            bisect.bisect(self._times, time_s - _LONGEST_HOLD_S - 1) : bisect.bisect(self._times, time_s)
+        ]
+        bounces, closed = self._faults.has("button_bounce"), []
+        for press in (*recent, *(press for press in self._held if press not in recent)):
+            since_s = time_s - press.at_s
+            if bounces and (0 <= since_s < 0.015 or 0 <= since_s - press.hold_s < 0.03):
+                if self._dice.random() < 0.5:
+                    closed.append(press)
+            elif 0 <= since_s < press.hold_s:
+                closed.append(press)
+        return closed
+
+    @staticmethod
+    def lines(closed: list[PressPlan]) -> int:
+        return sum({1 << BUTTONS[press.button][0] for press in closed})

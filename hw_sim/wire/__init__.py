@@ -1,0 +1,1 @@
+"""The device models in real time, on ptys and USB/IP."""

@@ -1,0 +1,138 @@
+"""Every fault that the simulator can inject, and the schedule of those in one journey."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import msgspec
+
+
+class Kind(NamedTuple):
+    """`seconds` bounds its length in a random journey; None is a trait that lasts the whole journey."""
+
+    meaning: str
+    seconds: tuple[float, float] | None
+
+
+KINDS = {
+    "gps_unplugged": Kind("the port vanishes", (1, 20)),
+    "gps_silent": Kind("no bytes", (1, 40)),
+    "gps_noise": Kind("random bytes in and between sentences", (2, 20)),
+    "gps_cut": Kind("pieces are missing from each burst", (2, 20)),
+    "gps_frozen": Kind("one burst is repeated", (2, 40)),
+    "gps_jump": Kind("the position is 1 to 130 km out, under a good checksum", (0.1, 1.8)),
+    "gps_multipath": Kind("30 to 150 m out, with 4 or 5 satellites; put at tunnel mouths", (1, 4)),
+    "gps_wrong_first_fix": Kind("the first fixes are 1 to 130 km out, and agree", (1, 6)),
+    "gps_midnight": Kind("UTC passes midnight when it begins", (0, 0)),
+    "gps_leap_second": Kind("UTC reads 23:59:60 when it begins", (0, 0)),
+    "gps_wrong_date": Kind("the date is 1024 weeks early", (5, 100)),
+    "gps_dead_reckoning": Kind("in a tunnel it estimates, where it would report no fix", None),
+    "u3_unplugged": Kind("the link is lost, but a hub keeps it powered", (0.5, 15)),
+    "u3_power_cycle": Kind("the link, the count and the set-up are lost", (0.5, 10)),
+    "u3_bus_reset": Kind("a short loss of the link", (0.1, 0.4)),
+    "u3_timeouts": Kind("a third of the commands get no reply", (1, 10)),
+    "u3_stale_replies": Kind("a third of the replies come one command late", (1, 10)),
+    "u3_short_replies": Kind("a third of the replies are cut", (1, 10)),
+    "u3_damaged_replies": Kind("a third of the replies have a flipped bit", (1, 10)),
+    "u3_quadrature_error": Kind("reading a timer gives error 66", (0.1, 8)),
+    "u3_counter_wrap": Kind("the count starts just short of 2^31 or 2^32", None),
+    "u3_write_keeps_count": Kind("a ConfigIO write does not zero the count", None),
+    "u3_read_zeroes_count": Kind("a ConfigIO read zeroes the count", None),
+    "u3_read_resets_timers": Kind("a ConfigIO read puts the timers back on the 4 MHz clock", None),
+    "u3_disabled_reads_error": Kind("a disabled counter gives an error, not 0", None),
+    "u3_disabled_reads_stale": Kind("a disabled counter gives a stale value, not 0", None),
+    "u3_reset_zeroes_count": Kind("the count does not survive a lost link", None),
+    "u3_counts_down": Kind("quadrature counts down going forward", None),
+    "u3_loses_edges": Kind("the quadrature decoder loses 1 edge in 500", None),
+    "u3_divided_clock": Kind("it powers up on a clock that takes Counter0 away", None),
+    "u3_ignores_unknown": Kind("an unknown command gets no reply, not an error", None),
+    "u3_keeps_unread_reply": Kind("an unread reply is queued, not overwritten", None),
+    "u3_fourth_endpoint": Kind("its descriptors also list OUT 0x03", None),
+    "wheel_dead": Kind("no pulses", (3, 60)),
+    "wheel_slip": Kind("the wheel runs 5 m/s and 15% fast", (1, 5)),
+    "wheel_slide": Kind("the wheel turns at a third of the speed", (1, 5)),
+    "wheel_slow_slip": Kind("the wheel creeps up to 15% fast; put in tunnels", (20, 60)),
+    "wheel_false_pulses": Kind("a burst of false pulses worth `size` metres (default 40)", (0.05, 0.3)),
+    "button_bounce": Kind("contacts bounce for 15 ms as they close and 30 ms as they open", None),
+    "button_stuck": Kind("the button `spare` is held down", (15, 60)),
+    "button_pair": Kind("`urgent` goes down with `primary`", (5, 15)),
+    "balise_unplugged": Kind("the port vanishes", (1, 20)),
+    "balise_bad_fcs": Kind("frames are damaged", (5, 40)),
+    "balise_missed": Kind("the first balise of each group is not read", (5, 60)),
+    "balise_duplicates": Kind("each frame comes three times", (5, 60)),
+    "balise_endless_frame": Kind("bytes come with no delimiter", (1, 10)),
+    "radio_unplugged": Kind("the port vanishes", (1, 15)),
+    "radio_silent": Kind("it ignores every command", (1, 15)),
+    "radio_restart": Kind("it drops its calls and settings, and announces that it boots", (1, 6)),
+    "radio_sim_busy": Kind("+CUUS1 and ATD give +CME ERROR: 14", (0.5, 8)),
+    "radio_no_network": Kind("it is searching, and ATD gives NO CARRIER", (1, 20)),
+    "radio_cuus1_refused": Kind("+CUUS1 gives ERROR", (3, 30)),
+    "radio_cuus1_unanswered": Kind("+CUUS1 gets no reply", (3, 30)),
+    "radio_busy": Kind("calls end in BUSY", (3, 20)),
+    "radio_no_carrier": Kind("calls end in NO CARRIER", (3, 20)),
+    "radio_other_call": Kind("other equipment has a call up, which pre-empts ours", (2, 20)),
+    "radio_incoming_call": Kind("a call is ringing", (2, 10)),
+    "radio_clcc_fails": Kind("+CLCC gives +CME ERROR: 100", (3, 30)),
+    "radio_no_chld": Kind("it does not know +CHLD", None),
+    "radio_dirty_lines": Kind("NULs and noise before replies, and NO CARRIER with no leading CR", None),
+    "radio_odd_creg": Kind(
+        "+CREG with zeros, spaces, no quotes, extra fields, and in the reply's form", None
+    ),
+    "radio_odd_clcc": Kind("+CLCC also lists entries with index 0 and state 6", None),
+    "radio_dozes": Kind("after a second idle, it misses the next command", None),
+    "radio_chatter": Kind("vendor lines land inside replies", None),
+    "host_killed": Kind("kill -9; it is started again when the fault ends", (0.5, 8)),
+    "host_killed_in_call": Kind("kill -9 between the next +CUUS1 with a position and its clean-up", (0.5, 3)),
+    "host_frozen": Kind("the whole process stops, then runs on", (0.5, 6)),
+    "host_gps_thread_hangs": Kind("the GPS thread stops (simulated time only)", (2, 30)),
+    "host_clock_step": Kind("the wall clock is a year out (simulated time only)", (5, 100)),
+    "host_disk_full": Kind("writes fail with no space", (10, 120)),
+    "host_disk_read_only": Kind("files cannot be opened for writing", (10, 120)),
+    "host_disk_stalled": Kind("writes do not return", (10, 120)),
+    "host_log_blocked": Kind("nobody reads the log pipe (real time only)", (10, 120)),
+}
+
+
+class Fault(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    kind: str
+    at_s: float = 0.0
+    for_s: float = math.inf
+    size: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise ValueError(f"{self.kind!r} is no fault; `iwf-bench faults --list` shows them")
+
+    @property
+    def end_s(self) -> float:
+        return self.at_s + self.for_s
+
+
+class Faults:
+    def __init__(self, faults: Iterable[Fault] = ()) -> None:
+        self._by_kind: dict[str, list[Fault]] = {}
+        for fault in faults:
+            self.add(fault)
+
+    def add(self, fault: Fault) -> None:
+        self._by_kind.setdefault(fault.kind, []).append(fault)
+
+    def active(self, kind: str, time_s: float) -> Fault | None:
+        for fault in self._by_kind.get(kind, ()):
+            if fault.at_s <= time_s < fault.at_s + fault.for_s:
+                return fault
+        return None
+
+    def has(self, kind: str) -> bool:
+        return kind in self._by_kind
+
+    def of(self, *prefixes: str) -> list[Fault]:
+        return [
+            fault
+            for kind, faults in list(self._by_kind.items())
+            if kind.startswith(prefixes)
+            for fault in faults
+        ]
+
+    def during(self, from_s: float, to_s: float, *prefixes: str) -> list[Fault]:
+        return [fault for fault in self.of(*prefixes) if fault.at_s <= to_s and fault.end_s >= from_s]

@@ -1,0 +1,86 @@
+"""How the train moves along its line: phases of constant acceleration, exact at any time."""
+
+import bisect
+import math
+from typing import NamedTuple
+
+
+class Place(NamedTuple):
+    """`speed_ms` is negative towards falling chainage. `path_m` counts both directions."""
+
+    chainage_m: float
+    speed_ms: float
+    path_m: float
+
+
+class Motion:
+    """Built from the start onward; after the last step the train keeps its speed."""
+
+    def __init__(self, chainage_m: float, speed_ms: float) -> None:
+        self._times = [0.0]
+        self._phases = [(Place(chainage_m, speed_ms, 0.0), 0.0)]
+
+    @property
+    def end_s(self) -> float:
+        return self._times[-1]
+
+    @property
+    def end(self) -> Place:
+        return self._phases[-1][0]
+
+    def at(self, time_s: float) -> Place:
+        index = max(bisect.bisect(self._times, time_s) - 1, 0)
+        (chainage_m, speed_ms, path_m), acceleration = self._phases[index]
+        seconds = time_s - self._times[index]
+        gone_m = (speed_ms + acceleration * seconds / 2) * seconds
+        return Place(chainage_m + gone_m, speed_ms + acceleration * seconds, path_m + abs(gone_m))
+
+    def hold(self, seconds: float) -> None:
+        self._extend(seconds, 0.0, self.end.speed_ms)
+
+    def change_speed(self, speed_ms: float, rate_ms2: float) -> None:
+        if speed_ms * self.end.speed_ms < 0:
+            self.change_speed(0.0, rate_ms2)  # so that no phase holds a reversal
+        change = speed_ms - self.end.speed_ms
+        self._extend(abs(change) / rate_ms2, math.copysign(rate_ms2, change), speed_ms)
+
+    def run_to(self, chainage_m: float, top_ms: float, final_ms: float, rate_ms2: float) -> None:
+        """Arrive there at the final speed, going at up to the top speed on the way."""
+        way_m, start_ms = chainage_m - self.end.chainage_m, abs(self.end.speed_ms)
+        sign = math.copysign(1, way_m)
+        top_ms = min(top_ms, math.sqrt(rate_ms2 * abs(way_m) + (start_ms**2 + final_ms**2) / 2))
+        final_ms = min(final_ms, top_ms)
+        self.change_speed(sign * top_ms, rate_ms2)
+        braking_m = (top_ms**2 - final_ms**2) / (2 * rate_ms2)
+        self.hold((sign * (chainage_m - self.end.chainage_m) - braking_m) / top_ms)
+        self.change_speed(sign * final_ms, rate_ms2)
+
+    def crossings(self, chainage_m: float, until_s: float) -> list[float]:
+        """Every time at which the train passes a chainage."""
+        found = []
+        for begin_s, end_s in zip(self._times, [*self._times[1:], max(until_s, self.end_s)], strict=True):
+            before, after = self.at(begin_s).chainage_m - chainage_m, self.at(end_s).chainage_m - chainage_m
+            if (before < 0) != (after < 0):
+                for _ in range(40):
+                    middle_s = (begin_s + end_s) / 2
+                    if (self.at(middle_s).chainage_m < chainage_m) == (before < 0):
+                        begin_s = middle_s
+                    else:
+                        end_s = middle_s
+                found.append(end_s)
+        return [time_s for time_s in found if time_s <= until_s]
+
+    def time_of(self, path_m: float) -> float:
+        """When the train has gone that far."""
+        early_s, late_s = 0.0, self.end_s
+        for _ in range(40):
+            middle_s = (early_s + late_s) / 2
+            early_s, late_s = (middle_s, late_s) if self.at(middle_s).path_m < path_m else (early_s, middle_s)
+        return late_s
+
+    def _extend(self, seconds: float, acceleration: float, final_ms: float) -> None:
+        if seconds > 0:
+            self._phases[-1] = (self.end, acceleration)
+            place = self.at(self.end_s + seconds)
+            self._times.append(self.end_s + seconds)
+            self._phases.append((place._replace(speed_ms=final_ms), 0.0))

@@ -1,0 +1,148 @@
+"""A scenario: a few lines changed in a default world. docs/bench.md explains the keys."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from hw_sim.world.faults import Fault
+
+SHIPPED = Path(__file__).parents[1] / "scenarios"
+ButtonName = Literal["primary", "secondary", "power", "urgent", "spare"]
+# The bench's train: each button's U3 line, short code and priority.
+BUTTONS: dict[ButtonName, tuple[int, str, int]] = {
+    "primary": (8, "1200", 3),
+    "secondary": (9, "1300", 3),
+    "power": (10, "1400", 3),
+    "urgent": (11, "1612", 2),
+    "spare": (12, "1500", 3),
+}
+
+_Positive = Annotated[float, Meta(gt=0, le=1e7)]
+_Time = Annotated[float, Meta(ge=0, le=1e7)]
+_Speed = Annotated[float, Meta(ge=-600, le=600)]
+_Suffix = Annotated[int, Meta(ge=0, le=30)]
+
+
+class _Part(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class Section(_Part, frozen=True):
+    length_m: _Positive
+    radius_m: float = 0
+    gradient: float = 0
+
+
+class BaliseGroup(_Part, frozen=True):
+    """Rising chainage is its nominal direction. A suffix of None leaves that direction out of the table."""
+
+    at_m: float
+    suffix: _Suffix | None = None
+    reverse_suffix: _Suffix | Literal["same"] | None = "same"
+    valid_m: _Positive = 5000
+    count: Annotated[int, Meta(ge=1, le=8)] = 2
+    carried: bool = False
+    cells: tuple[int, ...] = ()
+    reverse_cells: tuple[int, ...] = ()
+
+
+class Area(_Part, frozen=True):
+    from_m: float
+    controller: str
+    suffix: _Suffix = 0
+
+
+class LinePlan(_Part, frozen=True):
+    latitude: Annotated[float, Meta(ge=-85, le=85)] = 52.2
+    longitude: Annotated[float, Meta(ge=-179, le=179)] = -1.2
+    height_m: float = 95
+    bearing_deg: float = 70
+    sections: Annotated[tuple[Section, ...], Meta(min_length=1)] = (Section(1000), Section(3000, 4000, 0.01))
+    tunnels: tuple[tuple[float, float], ...] = ()
+    balises: tuple[BaliseGroup, ...] = ()
+    areas: tuple[Area, ...] = ()
+
+
+class SpeedChange(_Part, frozen=True):
+    at_s: _Time
+    speed_kmh: _Speed
+    rate_ms2: _Positive = 1.0
+
+
+class TrainPlan(_Part, frozen=True):
+    start_m: float = 0
+    speed_kmh: _Speed = 120
+    changes: tuple[SpeedChange, ...] = ()
+    odometer: Literal["quadrature", "single", "none"] = "quadrature"
+    wheel_error: Annotated[float, Meta(gt=-0.9, lt=9)] = 0
+    balise_reader: Literal["hdlc", "hex", "tag", "none"] = "hdlc"
+
+
+class GpsPlan(_Part, frozen=True):
+    fitted: bool = True
+    rate_hz: Annotated[int, Meta(ge=1, le=20)] = 1
+    baud: Literal[4800, 9600, 19200, 38400, 57600, 115200, 230400] = 9600
+    latency_ms: Annotated[float, Meta(ge=0, le=900)] = 50
+    noise_m: Annotated[float, Meta(ge=0, le=100)] = 0
+    first_fix_s: _Time = 0
+
+    def __post_init__(self) -> None:
+        if self.baud < 3600 * self.rate_hz:
+            raise ValueError(f"{self.baud} baud cannot carry {self.rate_hz} Hz; raise the baud rate")
+
+
+class RadioPlan(_Part, frozen=True):
+    uuie_form: Literal["value", "whole"] = "value"
+    echo: bool = False
+    ok_on_answer: bool = False
+    reply_ms: _Time = 5
+    set_up_s: _Positive = 0.7
+    call_s: _Time = 1.0
+
+
+class Expectation(_Part, frozen=True):
+    """None is "either way". A position with a distance is held to `within_m`, else to 3 m + 0.3%."""
+
+    dialled: bool = True
+    number: str | None = None
+    position: bool | None = None
+    distance: bool | None = None
+    within_m: float | None = None
+    controller: str | None = None
+
+
+class PressPlan(_Part, frozen=True):
+    at_s: _Time
+    button: ButtonName = "primary"
+    label: str = ""
+    hold_s: _Positive = 0.3
+    expect: Expectation = Expectation()
+
+
+class Scenario(_Part, frozen=True):
+    title: str = "A journey"
+    duration_s: _Time = 0  # 0: until the last press has been served
+    seed: int = 0
+    line: LinePlan = LinePlan()
+    train: TrainPlan = TrainPlan()
+    gps: GpsPlan = GpsPlan()
+    radio: RadioPlan = RadioPlan()
+    faults: tuple[Fault, ...] = ()
+    presses: tuple[PressPlan, ...] = ()
+
+
+def load_scenario(name: str) -> Scenario:
+    """A file, or the name of a shipped scenario. Raises ValueError with the file and the cause."""
+    path = Path(name) if Path(name).exists() else SHIPPED / f"{name}.toml"
+    try:
+        data = path.read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+        return msgspec.convert(tomllib.loads(text), Scenario, strict=False)
+    except FileNotFoundError:
+        shipped = ", ".join(sorted(file.stem for file in SHIPPED.glob("*.toml")))
+        raise ValueError(f"{name}: no such file; the shipped scenarios are {shipped}") from None
+    except (OSError, ValueError, msgspec.ValidationError) as error:
+        raise ValueError(f"{path}: {error}") from None

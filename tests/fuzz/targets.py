@@ -1,0 +1,120 @@
+"""What must hold for any bytes at all. The property tests and the fuzzer both call these."""
+
+import contextlib
+
+from drivers.balise.decoder import BaliseDecoder
+from drivers.balise.telegram import TelegramError, decode_telegram
+from drivers.gps.epochs import EpochDecoder
+from drivers.radio import at
+from drivers.radio.lines import LineFramer
+from drivers.u3 import codec
+from hw_sim.devices.balise import hdlc
+from hw_sim.devices.gps import sentence
+from iwf.coding import CodingError, decode_element, encode_element
+from iwf.config.schema import Config
+from iwf.output.call import element_hex
+from iwf.state.train import TrainState
+
+GOOD_RMC = b"$GNRMC,101500.00,A,4712.3456,N,00321.6543,E,54.0,87.5,140325,,,A*4F\r\n"
+GOOD_TELEGRAM = bytes.fromhex("900200452888FF".ljust(52, "F") + "C0")
+
+
+def pieces(data, size):
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+def read_nmea(chunks):
+    decoder, epochs = EpochDecoder(), []
+    for chunk in chunks:
+        epochs += decoder.feed(chunk, 0, 0)
+        assert len(decoder.framer.held) <= 254
+    return epochs + decoder.finish(), decoder.framer.sentences, decoder.framer.bad_checksums
+
+
+def nmea(data, size=7):
+    # A fuzzer cannot find checksums, so each line is also sent with a good one.
+    stream = data + b"".join(sentence(line.decode("ascii", "ignore") or " ") for line in data.split(b"\n"))
+    whole = read_nmea([stream])
+    assert read_nmea(pieces(stream, size)) == whole
+    state = TrainState(Config(), 0)
+    for epoch in whole[0]:
+        state.apply(epoch)
+        element_hex("", state.snapshot(0).location)
+    after = read_nmea([stream, GOOD_RMC.replace(b"101500", b"101005"), GOOD_RMC])[0]
+    assert after[-1].utc_s == 36_900
+
+
+def read_balises(framing, chunks):
+    decoder, passages = BaliseDecoder(framing), []
+    for chunk in chunks:
+        passages += decoder.feed(chunk, 0)
+        assert len(decoder.splitter.held) <= 400
+    return passages, decoder.good_frames, decoder.bad_frames
+
+
+def balise(data, size=7):
+    padded = data.ljust(27, b"\xff")[:27]
+    with contextlib.suppress(TelegramError):
+        decode_telegram(data.ljust(104, b"\xff")[:104])
+    for framing, extra, good in (
+        ("hdlc", hdlc(padded), hdlc(GOOD_TELEGRAM)),
+        ("hex", b"\n" + padded.hex().encode(), b"\n" + GOOD_TELEGRAM.hex().encode() + b"\n"),
+        ("tag", b"", b"\nE004\n"),
+    ):
+        stream = data + extra + good[:1]
+        whole = read_balises(framing, [stream])
+        assert read_balises(framing, pieces(stream, size)) == whole
+        assert read_balises(framing, [stream, good])[1] == whole[1] + 1
+
+
+def read_lines(chunks):
+    framer, lines = LineFramer(), []
+    for chunk in chunks:
+        framer.feed(chunk)
+        lines += iter(framer.take, None)
+        assert len(framer.held) <= 2048
+    return lines, framer.held
+
+
+def radio(data, size=7):
+    lines, held = read_lines([data])
+    assert read_lines(pieces(data, size)) == (lines, held)
+    assert b"".join(line.raw for line in lines) + held == data
+    assert [line.text for line in read_lines([data, b"\r\nOK\r\n\r\nRING\r"])[0]][-1] == "RING"
+    for text in (line.text for line in lines):
+        at.final_result(text), at.parse_registration(text), at.parse_uus(text), at.parse_calls((text,))
+        if dial := at.parse_dial(text):
+            assert dial.head + dial.number + dial.tail == text
+
+
+def u3(data, size=7):
+    for reply in (data, codec.frame(size % 12, data[:58])):
+        for read in (codec.serial_number, codec.io_setup, codec.clock_divisor):
+            with contextlib.suppress(codec.ReplyError):
+                read(reply)
+        with contextlib.suppress(codec.ReplyError):
+            assert len(codec.feedback_results(reply, 7)) == 7
+
+
+def element(data, size=7):
+    for candidate in (data, b"\x00\x06\x0e" + data[:14]):
+        try:
+            decoded = decode_element(candidate)
+        except CodingError as error:
+            assert 1 <= error.octet <= len(candidate) + 1
+            continue
+        again = decode_element(encode_element(decoded))
+        assert (again.functional_number, again.location) == (decoded.functional_number, decoded.location)
+
+
+TARGETS = {target.__name__: target for target in (nmea, balise, radio, u3, element)}
+SEEDS = (
+    GOOD_RMC,
+    b"GPGGA,101500,4712.3456,N,00321.6543,E,1,09,0.9,54.0,M,47.0,M,,\nGPVTG,87.5,T,,M,54.0,N,100.0,K,A\n"
+    b"GPGSA,A,3,01,02,03,04,,,,,,,,,1.6,0.9,1.3\nGPDTM,W84\nGNGNS,101501,4712.3,N,00321.6,E,AN,12,1.0,9,4,,\n"
+    b"GPGLL,4712.3456,N,00321.6543,E,101502,A,A",
+    GOOD_TELEGRAM,
+    b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n+CREG: 2,1,"0A1B","00C3"\r\n+CUUS1: 0,0,1,"000500"\r\nATD*753#1200;\r',
+    bytes.fromhex("7E190005064026214305F1060EB3DDDBD67DDDBC53654CFB928E5F"),
+    bytes.fromhex("f5f80500f205000000f8fffffff0fe0f"),
+)

@@ -1,0 +1,229 @@
+"""Runs inside the guest as root: installs as docs/installing.md says, then tries the service."""
+
+import grp
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+import traceback
+from pathlib import Path
+
+PYTHON = "/opt/iwf/bin/python"
+STAGE = Path("/root/stage")
+BEFORE_THE_CUT = Path("/root/before-the-cut.json")
+DEVICES = Path("/run/bench")
+CONFIG = """
+[daemon]
+control_group = "operators"
+[train]
+international_code = "044"
+[gps]
+port = "/run/bench/gps"
+latency_ms = 50
+[gpio]
+device = "usb"
+[odometer]
+wheel_diameter_m = 0.92
+pulses_per_revolution = 100
+quadrature = true
+[buttons.primary]
+line = "EIO0"
+short_code = "1200"
+[balise]
+port = "/run/bench/balise"
+table = "balises.csv"
+[radio]
+port = "/run/bench/radio"
+passthrough = "pty:/run/iwf/radio"
+"""
+
+
+def sh(command, check=True):
+    done = subprocess.run(command, shell=True, capture_output=True, text=True)
+    assert not (check and done.returncode), f"{command}: {done.stdout}{done.stderr}"
+    return done
+
+
+def until(condition, what, patience_s=120):
+    deadline = time.monotonic() + patience_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}: {status()}"
+        time.sleep(0.3)
+    return result
+
+
+def status():
+    try:
+        with socket.socket(socket.AF_UNIX) as peer:
+            peer.settimeout(5)
+            peer.connect("/run/iwf/control.sock")
+            peer.sendall(b'{"request": "status"}\n')
+            return json.loads(peer.makefile().readline())["result"]
+    except (OSError, ValueError, KeyError):
+        return {"healthy": False, "devices": {}, "omissions": {}, "location": None}
+
+
+def unit(name):
+    return sh(f"systemctl show -P {name} iwf").stdout.strip()
+
+
+def install():
+    sh("python3 -m venv /opt/iwf")
+    sh("/opt/iwf/bin/pip install --no-index --find-links /root/wheels iwf")
+    sh("ln -s /opt/iwf/bin/iwf /usr/local/bin/iwf")
+    sh("iwf install")
+    Path("/etc/iwf/iwf.toml").write_text(CONFIG)
+    Path("/etc/iwf/balises.csv").write_text("nid_c,nid_bg,suffix\n44,1,7\n")
+    with open("/etc/udev/rules.d/70-iwf-ports.rules", "a") as rules:
+        rules.write('SUBSYSTEM=="tty", KERNEL=="ttyS1", ENV{IWF_PORT}="spare"\n')
+    sh("iwf check")
+    sh("groupadd operators && useradd outsider && useradd -G operators driver")
+    sh("systemd-sysusers && udevadm control --reload && udevadm trigger")
+    sh("systemctl daemon-reload && systemctl enable --now iwf")
+    sh("usermod -aG iwf driver && useradd -G iwf reader")
+    STAGE.write_text("journey")
+    sh("systemctl stop iwf; sync")
+    print("GUEST INSTALLED", flush=True)
+
+
+def journey():
+    from hw_sim.ground.message import read_setup
+    from hw_sim.wire.rack import Rack
+    from hw_sim.world.faults import Fault
+    from hw_sim.world.scenario import LinePlan, PressPlan, Scenario, TrainPlan
+    from hw_sim.world.world import World
+
+    def press():
+        count = len(rack.radio.setups)
+        until(lambda: not rack.radio.calls.up, "the radio to be free")
+        rack.u3.buttons.press(PressPlan(rack.now() + 0.1, hold_s=1.0))
+        until(lambda: len(rack.radio.setups) > count, "a SETUP", 30)
+        return read_setup(rack.radio.setups[-1].message())
+
+    def attach():
+        sh(f"usbip --tcp-port {rack.ports['gpio'].rpartition(':')[2]} attach -r 127.0.0.1 -b 1-1")
+
+    def counted():
+        return status()["healthy"] and "distance" not in status()["omissions"]
+
+    until(lambda: unit("ActiveState") == "active" and unit("StatusText"), "the service")
+    assert {status()["devices"][name]["fault"] for name in ("gps", "gpio", "balise", "radio")} == {"missing"}
+    assert sh("iwf status", check=False).returncode == 1 and unit("NRestarts") == "0"
+    print(f"PASS ready at boot with no devices: {unit('StatusText')}")
+
+    score = float(re.search(r"level for iwf.service: (\S+)", sh("systemd-analyze security iwf").stdout)[1])
+    assert score <= 2.0 and Path(f"/proc/{unit('MainPID')}").owner() == "iwf"
+    print(f"PASS it runs as iwf, with an exposure of {score}")
+
+    assert Path("/dev/iwf/spare").resolve() == Path("/dev/ttyS1") and Path("/dev/ttyS1").group() == "iwf"
+    assert "ID_MM_DEVICE_IGNORE=1" in sh("udevadm info /dev/ttyS1").stdout
+    assert {"ttyUSB", "ttyACM"} <= set(Path("/proc/devices").read_text().split())
+    print("PASS udev names a serial port and gives it to the group; USB serial drivers load first")
+
+    DEVICES.mkdir()
+    world = World(Scenario(duration_s=3600, train=TrainPlan(speed_kmh=36), line=LinePlan()))
+    rack = Rack(world, DEVICES, group=grp.getgrnam("iwf").gr_gid)
+    rack.start()
+    sh("modprobe vhci-hcd")
+    attach()
+    until(counted, "every device")
+    sh("iwf set train-number 731")
+    call = until(lambda: (sent := press()).report.distance_m is not None and sent, "a call with a distance")
+    assert call.functional_number == "04420073101" and abs(call.report.point.latitude - 52.2) < 0.05
+    print(f"PASS a located call through udev and libusb: {call.report}")
+
+    with open("/run/iwf/radio", "r+b", buffering=0) as equipment:
+        equipment.write(b"AT+CSQ\r")
+        heard = b""
+        while b"OK" not in heard:
+            heard += equipment.read(100)
+    assert b"+CSQ: 21,99" in heard
+    print("PASS the passthrough pty works under the hardened unit")
+
+    Path("/etc/iwf/balises.csv").write_text("nid_c,nid_bg,suffix\n44,1,31\n")
+    sh("systemctl reload iwf")
+    until(
+        lambda: "line 2: suffix is 31" in sh("journalctl -u iwf -p err").stdout,
+        "the refusal, at priority err",
+    )
+    Path("/etc/iwf/balises.csv").write_text("nid_c,nid_bg,suffix\n44,1,7\n44,2,8\n")
+    sh("systemctl reload iwf")
+    until(lambda: status()["devices"]["table"]["detail"].startswith("2 "), "the new table")
+    print("PASS reload keeps the old table and says why, then takes a good one")
+
+    frozen = unit("MainPID")
+    os.kill(int(frozen), signal.SIGSTOP)
+    until(lambda: unit("MainPID") not in ("0", frozen) and unit("ActiveState") == "active", "a restart")
+    assert "Watchdog timeout" in sh("journalctl -u iwf").stdout
+    until(counted, "every device")
+    assert press().functional_number == "04420073101"
+    print("PASS a frozen daemon is restarted by the watchdog")
+
+    running = unit("MainPID")
+    world.faults.add(outage := Fault("u3_power_cycle", rack.now(), 3))
+    until(lambda: status()["devices"]["gpio"]["fault"] == "missing", "the U3 to be missed")
+    until(lambda: rack.now() > outage.end_s, "its power")
+    attach()
+    until(counted, "the U3")
+    assert press().report and unit("MainPID") == running
+    print("PASS USB unplugged and plugged in again")
+
+    denied = sh("runuser -u outsider -- iwf status", check=False)
+    assert denied.returncode == 2 and "permission denied" in denied.stderr
+    assert sh("runuser -u outsider -- iwf calls", check=False).returncode == 1
+    print("PASS a user outside the group is refused")
+
+    assert "Element" in sh("runuser -u reader -- iwf status", check=False).stdout
+    assert "1200" in sh("runuser -u reader -- iwf calls").stdout
+    assert (
+        "needs root or the group operators" in sh("runuser -u reader -- iwf set suffix 5", check=False).stderr
+    )
+    sh("runuser -u driver -- iwf set suffix 5")
+    print("PASS the group may read, and only the control group may set")
+
+    world.faults.add(Fault("gps_silent", rack.now()))
+    until(lambda: status()["location"]["elapsed_s"] >= 6, "the tunnel")
+    assert press().number == "1205"
+    until(lambda: not rack.radio.calls.up, "the call to end")
+    for path, text in (
+        (BEFORE_THE_CUT, json.dumps([status()["location"], len(rack.radio.setups)])),
+        (STAGE, "after"),
+    ):
+        with path.open("w") as file:  # our own two files only: the daemon's must have synced themselves
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+    print("GUEST CUT", flush=True)
+    time.sleep(600)
+
+
+def after_the_cut():
+    before, calls = json.loads(BEFORE_THE_CUT.read_text())
+    until(lambda: status()["location"], "the service")
+    now = status()
+    assert now["location"] == before | {"elapsed_s": 2047, "distance_m": None}, (before, now)
+    assert (now["suffix"], now["functional_number"]) == (0, "04420073101")
+    print("PASS after a power cut: the same fix, 2047 s, scale 3, the train number and no suffix")
+    journal = [json.loads(line) for line in sh("iwf calls --json").stdout.splitlines()]
+    assert (
+        sum(call["dialled_ms"] is not None for call in journal) == calls and journal[-1]["number"] == "1205"
+    )
+    print(f"PASS the journal has all {calls} calls")
+    print("GUEST DONE", flush=True)
+
+
+try:
+    if not STAGE.exists():
+        install()
+    elif sys.executable != PYTHON:
+        os.execv(PYTHON, [PYTHON, "-u", __file__])
+    else:
+        journey() if STAGE.read_text() == "journey" else after_the_cut()
+except BaseException:
+    traceback.print_exc()
+    print(sh("journalctl -b -u iwf -n 60 -o cat", check=False).stdout)
+    print("GUEST FAILED", flush=True)
