@@ -21,6 +21,7 @@ _ABORT_DEAF_S = 0.13  # V.250: a command ignores characters for its first 125 ms
 _ABORT_WAIT_S = 0.3
 _YIELD_WAIT_S = 0.05
 _OUR_INFORMATION = ("+CLCC:", "+CUUS1:", "+CPAS:", "+CEER:")
+_AUTO_ANSWER_S = 30.0
 _MAX_REPLY_LINES = 32
 
 
@@ -47,7 +48,8 @@ class Reply(msgspec.Struct, frozen=True):
 
 
 class Channel:
-    def __init__(self, gap_s: float, unsolicited: Callable[[str], None]) -> None:
+    def __init__(self, gap_s: float, unsolicited: Callable[[str], None], shared: bool = False) -> None:
+        self._shared, self._rang_at = shared, -math.inf
         self.to_radio = bytearray()
         self.to_equipment = bytearray()
         self.command: Command | None = None
@@ -88,6 +90,7 @@ class Channel:
         if self.command.makes_call and self._deadline > now + _ABORT_WAIT_S + _ABORT_DEAF_S:
             self._abort_at = max(now, self.sent_at + _ABORT_DEAF_S)
             self._deadline = self._abort_at + _ABORT_WAIT_S
+            self._send_abort(now)
         elif not self.command.makes_call:
             self._deadline = min(self._deadline, now + _YIELD_WAIT_S)
 
@@ -111,9 +114,7 @@ class Channel:
         """The reply to the pending command, once it is complete or overdue."""
         if self.data and now >= self.data.ends_at:
             self.leave_data_mode()
-        if now >= self._abort_at:
-            self.to_radio += b"\r"
-            self._abort_at = math.inf
+        self._send_abort(now)
         if self.command is None or now < self._deadline:
             return None
         result = self._result[0] if self._result else NO_REPLY
@@ -127,6 +128,11 @@ class Channel:
         if self.data and self.data.hung_up:
             self._unsolicited("NO CARRIER")
         self.data = None
+
+    def _send_abort(self, now: float) -> None:
+        if now >= self._abort_at:
+            self.to_radio += b"\r"
+            self._abort_at = math.inf
 
     def _route(self, line: Line, now: float) -> None:
         if not line.text:
@@ -143,20 +149,27 @@ class Channel:
         if result in at.CALL_ENDINGS and not (command and command.makes_call):
             self._unsolicited(result)  # it belongs to a call, not to the pending command
             self._forward(line.raw)
+        elif result and result.startswith("CONNECT") and not (command and (theirs or command.makes_call)):
+            self._forward(line.raw)
+            if self._shared and now - self._rang_at < _AUTO_ANSWER_S:
+                self.data = DataMode()  # the radio has answered the equipment's data call by itself
         elif result and command:
             self._take_result(result, line.raw if theirs else b"", now)
         elif command and theirs:
             self._route_theirs(line, command)
         elif command and self._answers(line.text, command):
             self._keep(line.text)
-        elif not (result or line.text.upper().startswith("AT") or line.text.startswith(_OUR_INFORMATION)):
+        elif not (result or line.text.upper().startswith("AT") or self._is_late_information(line.text)):
+            self._rang_at = now if line.text.startswith(("RING", "+CRING:")) else self._rang_at
             self._unsolicited(line.text)
             self._forward(line.raw)
 
+    def _is_late_information(self, text: str) -> bool:
+        return self._in_doubt and text.startswith(_OUR_INFORMATION)
+
     def _route_theirs(self, line: Line, command: Command) -> None:
-        name = line.text.partition(":")[0]
-        if self._in_doubt and name + ":" in _OUR_INFORMATION and name not in command.text.upper():
-            return  # the late answer to a command of ours
+        if self._is_late_information(line.text) and line.text.partition(":")[0] not in command.text.upper():
+            return
         self._keep(line.text)
         self._unsolicited(line.text)
         self._forward(

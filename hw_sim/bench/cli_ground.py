@@ -35,7 +35,7 @@ def route(
     \b
     Example:
       iwf-bench map railway.geojson
-      iwf-bench route railway.geojson 7E1900 0506402400370 1F1 060E6800001021800A8DC4100C9C403F --cell 1
+      iwf-bench route railway.geojson 7E190005064024003701F1060E67D9CF6039870A0EA4081CC1FE5F
     """
     try:
         atlas, data = load_atlas(map_path), parse_hex(" ".join(words))

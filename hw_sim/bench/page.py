@@ -18,7 +18,8 @@ body { font: 15px/1.45 system-ui, sans-serif;
   max-width: 1000px; margin: 1.5em auto; padding: 0 1em; color: #1b1b1b; }
 h1 { font-size: 1.5em; margin-bottom: .2em; }
 h2 { font-size: 1.1em; margin: 1.2em 0 .3em; } p { margin: .3em 0; }
-svg { width: 100%; background: #fafafa; border: 1px solid #ddd; } svg text { font-size: 13px; paint-order: stroke; stroke: #fafafa; stroke-width: 4px; }
+svg { width: 100%; background: #fafafa; border: 1px solid #ddd; }
+svg text { font-size: 13px; paint-order: stroke; stroke: #fafafa; stroke-width: 4px; }
 table { border-collapse: collapse; }
 td, th { padding: .15em 1.2em .15em 0; text-align: left; border-bottom: 1px solid #e4e4e4; }
 """
@@ -105,8 +106,8 @@ def _map(document: dict[str, Any], calls: list[Outcome], missed: list[Outcome]) 
         parts.append(mark(call.true_point, 4 if few else 0.5, 'fill="#111"'))
         if few:
             x, y = xy(call.true_point.longitude, call.true_point.latitude)
-            parts.append(
-                _text(x, y - 18, f"{count}. {call.press.label or call.number}", 'text-anchor="middle"')
+            labels.append(
+                _text(x - 14, y - 26, f"{count}. {call.press.label or call.number}", 'text-anchor="middle"')
             )
     parts += [mark(call.true_point, 5, f'fill="{_MISSED}" stroke="white"') for call in missed]
     parts += labels

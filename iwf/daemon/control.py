@@ -117,26 +117,15 @@ class ControlServer:
         except OSError:
             return
         peer.setblocking(False)
-        self._clients[peer] = _Client(self._may_operate(peer), boot_time() + _CLIENT_PATIENCE_S)
+        self._clients[peer] = _Client(
+            may_operate(*_credentials(peer), self._control_gid), boot_time() + _CLIENT_PATIENCE_S
+        )
         self._selector.register(peer, selectors.EVENT_READ)
         if len(self._clients) > protocol.MAX_CLIENTS:
             for other in [other for other in self._clients if _has_left(other)]:
                 self._drop(other)
         if len(self._clients) > protocol.MAX_CLIENTS:
             self._refuse(peer, "too_many", f"over {protocol.MAX_CLIENTS} clients at once; try again")
-
-    def _may_operate(self, peer: socket.socket) -> bool:
-        _, uid, gid = _CREDENTIALS.unpack(
-            peer.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
-        )
-        if uid in (0, os.geteuid()) or gid == self._control_gid:
-            return True
-        try:
-            return self._control_gid in array.array(
-                "I", peer.getsockopt(socket.SOL_SOCKET, _SO_PEERGROUPS, 1024)
-            )
-        except OSError:
-            return False
 
     def _read(self, peer: socket.socket) -> None:
         client = self._clients[peer]
@@ -180,6 +169,21 @@ class ControlServer:
         del self._clients[peer]
         self._selector.unregister(peer)
         peer.close()
+
+
+def may_operate(uid: int, gids: list[int], control_gid: int | None) -> bool:
+    return uid in (0, os.geteuid()) or control_gid in gids
+
+
+def _credentials(peer: socket.socket) -> tuple[int, list[int]]:
+    """As the kernel recorded them when the client connected."""
+    _, uid, gid = _CREDENTIALS.unpack(
+        peer.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+    )
+    try:
+        return uid, [gid, *array.array("I", peer.getsockopt(socket.SOL_SOCKET, _SO_PEERGROUPS, 1024))]
+    except OSError:
+        return uid, [gid]
 
 
 def _failure(code: protocol.ErrorCode, message: str) -> Response:

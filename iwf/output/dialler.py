@@ -23,7 +23,7 @@ _Job = Literal["press", "equipment", "hang-up", "check", "chore"]
 _EQUIPMENT_PATIENCE_S = 1.5  # how long a press waits behind the equipment's command
 _TURNED_DOWN_S = 0.3
 _CLEAN_RETRY_S = 1.0
-_SURVEY_S = 1.0
+_SURVEY_S = 2.0
 _SET_UP_EVERY = 30  # surveys, in case the radio restarted and did not say so
 _FOLLOW_SET_UP_S, _FOLLOW_CALL_S = 0.2, 1.0
 
@@ -39,7 +39,9 @@ class Dialler:
         self._reset()
 
     def _reset(self) -> None:
-        self.channel = Channel(self._settings.command_gap_ms / 1000, self._hear)
+        self.channel = Channel(
+            self._settings.command_gap_ms / 1000, self._hear, bool(self._settings.passthrough)
+        )
         self.equipment = EquipmentInput(self.channel)
         self.radio.forget()
         self._exchange: Exchange[None] | None = None
@@ -208,6 +210,7 @@ class Dialler:
             yield Command("AT+CREG=2")
             yield Command("AT+COLP=0")  # an early OK lets us follow the call, and take the position out
         yield from self.radio.read_registration()
-        yield from self.radio.read_modes() if self._surveys % 2 else self.radio.list_calls()
+        yield from self.radio.read_modes()
+        yield from self.radio.list_calls()  # the last word, should +CLCC fail at a press
         self._survey_at = self._train.clock() + _SURVEY_S
         self._surveys = 0 if self.radio.silent else self._surveys + 1

@@ -14,7 +14,7 @@ from iwf.output.call import element_hex
 from iwf.output.progress import Progress
 from iwf.output.radio import DIAL_TIMEOUT_S, Exchange, Radio
 
-_COMMAND_TIMEOUT_S = 30.0
+_COMMAND_TIMEOUT_S = 180.0  # a search for networks is that slow; a press does not wait for it
 _MAX_LINE = 4096
 _MAX_WAITING = 64
 _COMMAND_START = re.compile(rb"A(?:[T/]|\Z)", re.I)

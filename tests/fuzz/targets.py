@@ -111,10 +111,12 @@ TARGETS = {target.__name__: target for target in (nmea, balise, radio, u3, eleme
 SEEDS = (
     GOOD_RMC,
     b"GPGGA,101500,4712.3456,N,00321.6543,E,1,09,0.9,54.0,M,47.0,M,,\nGPVTG,87.5,T,,M,54.0,N,100.0,K,A\n"
-    b"GPGSA,A,3,01,02,03,04,,,,,,,,,1.6,0.9,1.3\nGPDTM,W84\nGNGNS,101501,4712.3,N,00321.6,E,AN,12,1.0,9,4,,\n"
+    b"GPGSA,A,3,01,02,03,04,,,,,,,,,1.6,0.9,1.3\nGPDTM,W84\n"
+    b"GNGNS,101501,4712.3,N,00321.6,E,AN,12,1.0,9,4,,\n"
     b"GPGLL,4712.3456,N,00321.6543,E,101502,A,A",
     GOOD_TELEGRAM,
-    b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n+CREG: 2,1,"0A1B","00C3"\r\n+CUUS1: 0,0,1,"000500"\r\nATD*753#1200;\r',
+    b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n+CREG: 2,1,"0A1B","00C3"\r\n'
+    b'+CUUS1: 0,0,1,"000500"\r\nATD*753#1200;\r',
     bytes.fromhex("7E190005064026214305F1060EB3DDDBD67DDDBC53654CFB928E5F"),
     bytes.fromhex("f5f80500f205000000f8fffffff0fe0f"),
 )

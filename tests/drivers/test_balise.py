@@ -1,0 +1,127 @@
+import json
+
+import pytest
+
+from drivers.balise.decoder import BaliseDecoder
+from drivers.balise.telegram import TelegramError, decode_telegram
+from hw_sim.devices.balise import hdlc, telegram
+from hw_sim.world.scenario import BaliseGroup
+
+
+def balise(position, nid_bg=5, count=3):
+    return hdlc(telegram(nid_bg, position, BaliseGroup(0, count=count)))
+
+
+def bits(*fields):
+    text = "".join(f"{value:0{width}b}" for value, width in fields)
+    return int(text.ljust(210, "1") + "000000", 2).to_bytes(27)
+
+
+def header(version=32, position=0, counter=1):
+    return (
+        (1, 1),
+        (version, 7),
+        (0, 1),
+        (position, 3),
+        (1, 3),
+        (0, 2),
+        (counter, 8),
+        (44, 10),
+        (5, 14),
+        (1, 1),
+    )
+
+
+def test_the_decoder_agrees_with_a_real_readers_own_decode(shared):
+    for sample in json.loads((shared / "devices/balise-telegrams.json").read_text()):
+        decoded = decode_telegram(bytes.fromhex(sample["hex"]))
+        assert {name: getattr(decoded, name.lower()) for name in sample["source_header"]} == sample[
+            "source_header"
+        ]
+        pairs = zip(decoded.packets, sample["source_packets"], strict=True)
+        assert [{name: getattr(ours, name.lower()) for name in theirs} for ours, theirs in pairs] == sample[
+            "source_packets"
+        ]
+
+
+def test_the_benchs_fcs_is_that_of_rfc_1662():
+    assert hdlc(b"123456789") == b"\x7e123456789\x6e\x90\x7e"  # the check value of CRC-16/X-25 is 906E
+
+
+@pytest.mark.parametrize(
+    ("framing", "data", "group"),
+    [
+        ("hdlc", balise(1, nid_bg=0x7E << 7), (44, 0x7E << 7)),
+        ("hex", telegram(5, 0, BaliseGroup(0)).hex(" ").encode() + b"\r\n", (44, 5)),
+        ("tag", b"\x02E0040100\r\n\x03", "E0040100"),
+    ],
+)
+def test_each_framing_gives_its_group(framing, data, group):
+    assert [passage.group for passage in BaliseDecoder(framing).feed(data, 0)] == [group]
+
+
+@pytest.mark.parametrize(
+    ("positions", "direction"),
+    [
+        ("012", "nominal"),
+        ("210", "reverse"),
+        ("02", "nominal"),
+        ("21", "reverse"),
+        ("1", None),
+        ("001122", "nominal"),
+        ("010", "reverse"),
+        ("01221", "reverse"),
+    ],
+)
+def test_the_direction_comes_from_the_order_of_the_balises(positions, direction):
+    assert (
+        BaliseDecoder("hdlc").feed(b"".join(balise(int(position)) for position in positions), 0)[-1].direction
+        == direction
+    )
+
+
+def test_balises_of_two_groups_give_no_direction():
+    assert [
+        passage.direction for passage in BaliseDecoder("hdlc").feed(balise(0) + balise(1, nid_bg=6), 0)
+    ] == [None, None]
+
+
+def test_standing_over_a_balise_is_one_passage():
+    decoder = BaliseDecoder("hdlc")
+    assert sum(len(decoder.feed(balise(0), second)) for second in range(600)) == 1
+    assert decoder.feed(balise(1), 610)[0].direction == "nominal"
+
+
+@pytest.mark.parametrize(
+    ("counters", "sound"), [((1, 1), True), ((1, 255), True), ((1, 2), False), ((254, 254), False)]
+)
+def test_message_counters_must_agree(counters, sound):
+    data = b"".join(hdlc(bits(*header(32, position, counter))) for position, counter in enumerate(counters))
+    assert BaliseDecoder("hdlc").feed(data, 0)[-1].sound is sound
+
+
+@pytest.mark.parametrize("junk", [balise(0).replace(b"\xff", b"\xfe", 1), b"\x55" * 100_000])
+def test_a_bad_fcs_or_an_endless_frame_is_counted_and_costs_only_itself(junk):
+    decoder = BaliseDecoder("hdlc")
+    assert len(decoder.feed(junk + balise(1), 0)) == 1 and decoder.bad_frames == 1
+
+
+def test_packet_44_is_found_behind_a_cover_marker_and_a_national_system():
+    data = bits(*header(), (0, 8), (9, 6), (44, 8), (2, 2), (48, 13), (102, 9), (200, 8), (7, 8))
+    [packet] = decode_telegram(data).packets
+    assert (packet.nid_xuser, packet.data) == (102, "00000111")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        bytes(27),
+        bytes(26),
+        bits(*header(version=20)),
+        bits(*header(16), (0, 160)),
+        bits(*header(), (44, 8), (0, 2), (999, 13)),
+    ],
+)
+def test_an_impossible_telegram_is_refused(data):
+    with pytest.raises(TelegramError):
+        decode_telegram(data)

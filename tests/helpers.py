@@ -1,0 +1,110 @@
+"""Small worlds for the tests."""
+
+import contextlib
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+from click.testing import CliRunner
+from geographiclib.geodesic import Geodesic
+
+from drivers.gps.epochs import Epoch
+from hw_sim.bench import truth
+from hw_sim.bench.fitting import write_config
+from hw_sim.bench.process import DaemonProcess, wait_for
+from hw_sim.bench.simulated import Simulation
+from hw_sim.ground.message import read_setup
+from hw_sim.wire.rack import Rack
+from hw_sim.world.scenario import PressPlan, Scenario
+from hw_sim.world.world import World
+from iwf.cli.main import cli
+
+PROJECT = Path(__file__).parents[1]
+EXAMPLE = bytes.fromhex("7E 19 00  05 06 40 26 21 43 05 F1  06 0E B3 DD DB D6 7D DD BC 53 65 4C FB 92 8E 5F")
+GOOD = b"$GNRMC,101500.00,A,4712.3456,N,00321.6543,E,54.0,87.5,140325,,,A*4F\r\n"
+
+
+def iwf(*words, **options):
+    return CliRunner().invoke(cli, [str(word) for word in words], catch_exceptions=False, **options)
+
+
+def world(*, presses=(), faults=(), **parts):
+    """A scenario as its TOML would give it. A press may be a bare time, and a fault a tuple."""
+    parts["presses"] = [press if isinstance(press, dict) else {"at_s": press} for press in presses]
+    parts["faults"] = [dict(zip(("kind", "at_s", "for_s", "size"), fault, strict=False)) for fault in faults]
+    return World(msgspec.convert(parts, Scenario))
+
+
+class Journey:
+    """A finished journey on simulated time."""
+
+    def __init__(self, changes=None, **parts):
+        self.simulation = Simulation(world(**parts), changes)
+        self.record = self.simulation.run()
+        self.radio, self.sent = self.record.radio, truth.sent_calls(self.record)
+        self.journal = list(self.simulation.journal.values())
+        self.numbers = [call.setup.number for call in self.sent]
+        self.report = self.sent[-1].report if self.sent else None
+
+    def assert_on_the_train(self):
+        """The invariant of §4.2.3, for the last call."""
+        assert self.report.distance_m is not None, self.journal[-1].omissions
+        error_m = truth.along_track_error_m(self.record, self.report, self.sent[-1].press.at_s)
+        assert abs(error_m) <= 3 + 0.003 * self.report.distance_m
+
+    def assert_no_distance(self, cause):
+        assert self.report.distance_m is None
+        assert cause in self.journal[-1].omissions["distance"]
+
+
+def epoch(time_s, north_m=0.0, east_m=0.0, **fields):
+    """A good epoch, so far from 47 N 3 E."""
+    place = Geodesic.WGS84.Direct(
+        47, 3, math.degrees(math.atan2(east_m, north_m)), math.hypot(north_m, east_m)
+    )
+    defaults = {"at": time_s, "utc_s": 36_000 + time_s, "position": (place["lat2"], place["lon2"])}
+    return Epoch(**defaults | {"satellites": 9, "hdop": 1.0} | fields)
+
+
+class Cab(NamedTuple):
+    """The real daemon on the simulated devices."""
+
+    rack: Rack
+    daemon: DaemonProcess
+
+    def iwf(self, *words):
+        return iwf(*words, "--config", self.daemon.config)
+
+    def until(self, condition, what):
+        return wait_for(lambda: condition(status := self.daemon.ask("status")) and status, what)
+
+    def healthy(self):
+        return self.until(lambda status: status["healthy"], "every device")
+
+    def press(self, button="primary"):
+        """What the network reads from the SETUP that follows."""
+        rack = self.rack
+        wait_for(lambda: not rack.radio.calls.up, "the radio to be free")
+        count = len(rack.radio.setups)
+        rack.u3.buttons.press(PressPlan(rack.now(), button))
+        wait_for(lambda: len(rack.radio.setups) > count, "a SETUP")
+        return read_setup(rack.radio.setups[-1].message())
+
+
+@contextlib.contextmanager
+def devices(folder, changes=None, **parts):
+    """The running devices, and the path of a configuration for them."""
+    plan = world(**{"duration_s": 600, "gps": {"rate_hz": 5, "baud": 38400}} | parts)
+    with Rack(plan, folder) as rack:
+        rack.start()
+        yield rack, write_config(plan, folder, rack.ports, changes)
+
+
+@contextlib.contextmanager
+def running(folder, changes=None, environment=None, **parts):
+    with (
+        devices(folder, changes, **parts) as (rack, config),
+        DaemonProcess(config, None, environment) as daemon,
+    ):
+        yield Cab(rack, daemon)

@@ -1,0 +1,202 @@
+"""The rules at the radio, against the simulated one."""
+
+import pytest
+
+from hw_sim.bench.simulated import Simulation
+from tests.helpers import Journey, world
+
+NUMBER_ALONE = bytes.fromhex("7E09 00 0506 4024003701F1")
+LONG_CALL = {"call_s": 60}
+
+
+def commands(journey, prefix=""):
+    return [text for _, text in journey.radio.commands if text.startswith(prefix)]
+
+
+@pytest.mark.parametrize("uuie_form", ["value", "whole"])
+@pytest.mark.parametrize("echo", [False, True])
+@pytest.mark.parametrize("ok_on_answer", [False, True])
+def test_a_press_is_dialled_with_its_element_followed_to_its_end_and_cleaned_up(
+    uuie_form, echo, ok_on_answer
+):
+    journey = Journey(
+        radio={"uuie_form": uuie_form, "echo": echo, "ok_on_answer": ok_on_answer, "call_s": 2},
+        presses=[3],
+        duration_s=8,
+    )
+    journey.assert_on_the_train()
+    [call] = journey.journal
+    assert commands(journey, "ATD") == ["ATD*753#1200;"] and journey.radio.element == NUMBER_ALONE
+    assert (call.outcome, call.cause, call.uuie) == (
+        "connected",
+        "NO CARRIER",
+        journey.sent[0].setup.element.hex().upper(),
+    )
+    assert call.dialled_ms < call.connected_ms < call.ended_ms
+
+
+@pytest.mark.parametrize(
+    "quirk",
+    [
+        "radio_dirty_lines",
+        "radio_odd_creg",
+        "radio_odd_clcc",
+        "radio_dozes",
+        "radio_chatter",
+        "radio_clcc_fails",
+    ],
+)
+def test_a_modems_quirks_cost_no_call(quirk):
+    journey = Journey(faults=[(quirk,)], presses=[7, 17], duration_s=22)
+    journey.assert_on_the_train()
+    assert journey.numbers == ["1200", "1200"] and journey.radio.element == NUMBER_ALONE
+
+
+def test_the_position_stays_until_the_setup_has_gone_and_no_longer():
+    simulation = Simulation(world(radio={"set_up_s": 6} | LONG_CALL, presses=[3]))
+    assert len(simulation.run(6).radio.element) == 27  # SETUP at 5.1 s, alerting at 6.3 s
+    assert (
+        simulation.run(6.7).radio.element == NUMBER_ALONE
+        and len(simulation.record.radio.setups[0].element) == 27
+    )
+
+
+def test_a_position_left_by_kill_9_is_removed_when_the_port_opens():
+    simulation = Simulation(world(presses=[3], faults=[("host_killed_in_call", 0, 5)]))
+    assert len(simulation.run(7).radio.element) == 27
+    assert simulation.run(9).radio.element == NUMBER_ALONE
+
+
+def test_a_failed_clean_up_is_retried_until_it_works():
+    simulation = Simulation(world(presses=[3], faults=[("radio_cuus1_refused", 3.2, 10)]))
+    assert len(simulation.run(13).radio.element) == 27
+    assert simulation.run(15).radio.element == NUMBER_ALONE
+
+
+def test_the_report_modes_of_other_equipment_are_kept():
+    simulation = Simulation(world(presses=[3]))
+    simulation.record.radio.modes = (1, 1)
+    assert simulation.run().radio.modes == (1, 1) and simulation.record.radio.setups
+
+
+@pytest.mark.parametrize("fault", ["radio_cuus1_refused", "radio_cuus1_unanswered"])
+def test_when_cuus1_fails_the_call_goes_out_and_the_journal_says_so(fault):
+    journey = Journey(faults=[(fault, 2, 100)], presses=[5], duration_s=12)
+    assert journey.numbers == ["1200"] and journey.journal[0].element == "an old one may have gone out"
+
+
+def test_a_radio_that_wants_the_other_form_is_cleared_and_still_dials():
+    journey = Journey({"radio": {"uuie_form": "value"}}, radio={"uuie_form": "whole"}, presses=[3])
+    assert journey.sent[0].setup.element == b"" and journey.journal[0].element == "cleared"
+
+
+@pytest.mark.parametrize(
+    "fault", ["radio_unplugged", "radio_silent", "radio_restart", "radio_sim_busy", "radio_no_network"]
+)
+def test_a_press_is_held_for_a_few_seconds_and_never_dialled_later(fault):
+    held = Journey(faults=[(fault, 4, 3)], presses=[5], duration_s=12)
+    held.assert_on_the_train()
+    failed = Journey(faults=[(fault, 4, 12)], presses=[5], duration_s=200)
+    [call] = failed.journal
+    assert failed.sent == [] and call.outcome == "failed" and call.cause and call.ended_ms < 8500
+
+
+def test_a_press_is_not_lost_behind_one_that_is_about_to_fail():
+    presses = [5, {"at_s": 9.5, "button": "secondary"}]
+    assert Journey(faults=[("radio_no_network", 4, 7)], presses=presses, duration_s=15).numbers == ["1300"]
+
+
+def test_a_press_made_before_a_long_freeze_is_not_dialled_after_it():
+    journey = Journey(
+        faults=[("radio_unplugged", 2, 5), ("host_frozen", 4, 120)], presses=[3], duration_s=130
+    )
+    assert journey.sent == [] and journey.journal[0].outcome == "failed"
+
+
+@pytest.mark.parametrize("ok_on_answer", [False, True])
+@pytest.mark.parametrize(("fault", "cause"), [("radio_busy", "BUSY"), ("radio_no_carrier", "NO CARRIER")])
+def test_a_call_that_the_far_end_refuses_is_journalled_and_not_repeated(fault, cause, ok_on_answer):
+    journey = Journey(
+        faults=[(fault, 0, 99)], radio={"ok_on_answer": ok_on_answer}, presses=[3], duration_s=12
+    )
+    assert (
+        journey.numbers == ["1200"]
+        and journey.journal[0].cause == cause
+        and journey.radio.element == NUMBER_ALONE
+    )
+
+
+@pytest.mark.parametrize("extra", [[], [("radio_clcc_fails", 0, 99)]])
+@pytest.mark.parametrize("fault", ["radio_other_call", "radio_incoming_call"])
+def test_someone_elses_call_is_never_disturbed_even_by_a_press_of_higher_priority(fault, extra):
+    simulation = Simulation(
+        world(faults=[(fault, 4.9, 20), *extra], presses=[{"at_s": 5, "button": "urgent"}])
+    )
+    simulation.run(7)
+    assert not simulation.core.dialler.hang_up()
+    radio = simulation.run(9).radio
+    assert [call.outcome for call in simulation.journal.values()] == ["busy"]
+    assert radio.calls.disturbed == [] and len(radio.calls.up) == 1
+
+
+@pytest.mark.parametrize("radio", [LONG_CALL, LONG_CALL | {"ok_on_answer": True, "set_up_s": 9}])
+@pytest.mark.parametrize("faults", [[], [("radio_no_chld",)]])
+def test_during_our_own_call_a_press_is_busy_unless_it_outranks_it(radio, faults):
+    presses = [3, {"at_s": 6, "button": "secondary"}, {"at_s": 8, "button": "urgent"}]
+    journey = Journey(radio=radio, faults=faults, presses=presses)
+    assert (
+        commands(journey, "ATD") == ["ATD*753#1200;", "ATD*752#1612;"]
+        and journey.journal[1].outcome == "busy"
+    )
+    assert [call.number for call in journey.radio.calls.up] == ["1612"]
+
+
+def test_of_two_buttons_at_once_the_higher_priority_is_dialled_and_both_are_journalled():
+    journey = Journey(faults=[("button_pair", 0, 9)], presses=[3])
+    assert [(call.number, call.outcome) for call in journey.journal] == [
+        ("1612", "connected"),
+        ("1200", "busy"),
+    ]
+
+
+def test_a_stuck_button_calls_once_and_blocks_no_other():
+    assert Journey(faults=[("button_stuck", 3, 100)], presses=[30]).numbers == ["1500", "1200"]
+
+
+@pytest.mark.parametrize("at_s", [3.1, 5])
+@pytest.mark.parametrize("radio", [LONG_CALL, LONG_CALL | {"ok_on_answer": True}])
+def test_hanging_up_ends_our_own_call(at_s, radio):
+    simulation = Simulation(world(radio=radio, presses=[3]))
+    simulation.run(at_s)
+    assert simulation.core.dialler.hang_up()
+    assert simulation.run(8).radio.calls.up == [] and [
+        call.cause for call in simulation.journal.values()
+    ] == ["hung up"]
+
+
+def test_hanging_up_spares_the_call_that_pre_empted_ours():
+    simulation = Simulation(world(radio=LONG_CALL, presses=[3], faults=[("radio_other_call", 5, 60)]))
+    simulation.run(4.999)
+    simulation.core.dialler.hang_up()
+    assert [call.number for call in simulation.run(9).radio.calls.up] == ["299"]
+
+
+def test_a_dial_that_the_radio_swallowed_does_not_block_presses_for_long():
+    journey = Journey(radio={"ok_on_answer": True}, faults=[("radio_silent", 3.04, 1)], presses=[3, 24])
+    assert journey.radio.swallowed_s and [call.press.at_s for call in journey.sent] == [24]
+
+
+def test_a_fault_in_the_state_costs_the_location_but_not_the_call(monkeypatch):
+    simulation = Simulation(world(presses=[3]))
+    simulation.run(2.9)
+    with simulation.core.state() as state:
+        monkeypatch.setattr(state.position, "locate", lambda moment: 1 / 0)
+    simulation.run(2.99)
+    simulation.core.press(simulation.core.compose("1200", 3, "socket", "", simulation.clock()))
+    monkeypatch.undo()
+    assert simulation.run(5).radio.setups[0].element == NUMBER_ALONE
+
+
+def test_a_step_of_the_wall_clock_changes_no_elapsed_time():
+    journey = Journey(faults=[("gps_silent", 5), ("host_clock_step", 10)], presses=[20.5])
+    assert journey.report.elapsed_s == 16

@@ -1,0 +1,127 @@
+"""Other equipment, talking to the radio through us."""
+
+import pytest
+
+from hw_sim.bench.simulated import Simulation
+from hw_sim.ground.message import read_element
+from tests.helpers import world
+
+OK = b"\r\nOK\r\n"
+
+
+class Equipment:
+    """Five seconds into a journey, with a fix and the suffix 07."""
+
+    def __init__(self, **parts):
+        plan = world(line={"balises": [{"at_m": 50, "suffix": 7}]}, duration_s=99, **parts)
+        self.simulation = Simulation(plan, {"radio": {"passthrough": "pty:/equipment"}})
+        self.radio = self.simulation.run(5).radio
+
+    def say(self, data, wait_s=1.0):
+        """All that it hears meanwhile."""
+        simulation = self.simulation
+        simulation.from_equipment(data)
+        simulation.run(simulation.time_s + wait_s)
+        heard = bytes(simulation.to_equipment)
+        simulation.to_equipment.clear()
+        return heard
+
+    def delay_s(self, line):
+        said_s = self.simulation.time_s
+        self.say(line.encode() + b"\r")
+        return next(at_s for at_s, text in self.radio.commands if text.startswith(line[:-3])) - said_s
+
+
+@pytest.mark.parametrize("echo", [False, True])
+def test_a_dial_gains_the_suffix_and_the_element_and_the_equipment_sees_only_its_own(echo):
+    equipment = Equipment(radio={"echo": echo})
+    assert equipment.say(b"ATD*754#1300;\r\n", 4) == b"ATD*754#1300;\r" * echo + OK + b"\r\nNO CARRIER\r\n"
+    [setup] = equipment.radio.setups
+    number, report = read_element(setup.element)
+    assert (setup.number, setup.priority, setup.data, number, report.speed_kmh) == (
+        "1307",
+        4,
+        False,
+        "04420073101",
+        120,
+    )
+    assert read_element(equipment.radio.element)[1] is None
+    assert [call.source for call in equipment.simulation.journal.values()] == ["passthrough"]
+
+
+def test_a_data_call_keeps_its_form_and_carries_every_byte_untouched():
+    equipment = Equipment(radio={"call_s": 20}, presses=[9])
+    assert equipment.say(b"ATD*751#1500\r") == b"\r\nCONNECT 4800\r\n"
+    payload = bytes(range(256)) + b"\r\nNO CARRIER\r\n\x00ATD1200;\r\r\nOK\r\n\xff"
+    assert equipment.say(payload, 10) == payload == equipment.radio.data_received
+    assert (equipment.radio.setups[0].number, equipment.radio.setups[0].data) == ("1507", True)
+    assert list(equipment.simulation.journal.values())[1].outcome == "busy"
+    assert (
+        equipment.say(b"", 15) == b"\r\nNO CARRIER\r\n" and read_element(equipment.radio.element)[1] is None
+    )
+
+
+def test_after_the_escape_commands_pass_again():
+    equipment = Equipment(radio={"call_s": 60})
+    equipment.say(b"ATD1500\r", 2)
+    assert equipment.say(b"+++", 0.2) == OK and equipment.say(b"ATH\r", 3) == OK
+    assert equipment.radio.calls.up == [] and read_element(equipment.radio.element)[1] is None
+
+
+@pytest.mark.parametrize(
+    ("line", "number"),
+    [
+        ("ATD*17*750#299;", "299"),
+        ("ATD1612;", "1612"),
+        ("ATD1205;", "1205"),
+        ("ATD01200;", "01200"),
+        ("ATD*17*753#1200;", "1200"),
+    ],
+)
+def test_other_dials_pass_unchanged_at_once_and_with_no_position(line, number):
+    equipment = Equipment()
+    assert equipment.delay_s(line) < 0.03
+    assert (
+        equipment.radio.setups[0].number == number
+        and read_element(equipment.radio.setups[0].element)[1] is None
+    )
+
+
+def test_other_commands_and_unsolicited_lines_pass_and_our_own_replies_do_not():
+    equipment = Equipment(faults=[("radio_incoming_call", 12, 60)])
+    assert equipment.say(b"AT+C", 2) + equipment.say(b"SQ\r") == b"\r\n+CSQ: 21,99\r\n" + OK
+    assert equipment.say(b"A/") == b"\r\n+CSQ: 21,99\r\n" + OK
+    assert equipment.say(b"AT+NOPE\r", 20) == b"\r\nERROR\r\n\r\n+CRING: VOICE,3\r\n"
+    assert not any(text.startswith(("AT+CMEE", "AT+CREG=")) for _, text in equipment.radio.commands)
+
+
+@pytest.mark.parametrize("message", [0, 1])
+def test_the_equipments_own_number_and_modes_are_kept(message):
+    equipment = Equipment()
+    assert equipment.say(b'AT+CUUS1=1,1,%d,"0005064029214305F1"\r' % message) == OK
+    equipment.say(b"ATD1200;\r", 4)
+    number, report = read_element(equipment.radio.setups[0].element)
+    assert number == "04921234501" and report and equipment.radio.modes == (1, 1)
+    assert read_element(equipment.radio.element) == ("04921234501", None)
+
+
+@pytest.mark.parametrize("line", ["ATD*17*750#299;", "ATD*751#1500"])
+def test_an_urgent_dial_never_waits_for_a_failing_cuus1(line):
+    equipment = Equipment(faults=[("radio_cuus1_unanswered", 4, 99)], presses=[5.7])
+    equipment.say(b"", 1)
+    assert equipment.delay_s(line) < 0.25
+
+
+def test_an_urgent_dial_aborts_our_own_pending_one():
+    equipment = Equipment(radio={"ok_on_answer": True, "set_up_s": 20}, presses=[5.1])
+    assert equipment.say(b"", 1) == b""
+    assert equipment.delay_s("ATD*17*750#299;") < 0.05
+    assert [call.number for call in equipment.radio.calls.up] == ["299"]
+
+
+def test_we_never_hang_up_the_equipments_call():
+    equipment = Equipment(radio={"call_s": 60}, presses=[{"at_s": 8, "button": "urgent"}])
+    equipment.say(b"ATD*754#1200;\r", 2)
+    assert not equipment.simulation.core.dialler.hang_up()
+    equipment.say(b"", 9)
+    assert [call.number for call in equipment.radio.calls.history] == ["1207"] and equipment.radio.calls.up

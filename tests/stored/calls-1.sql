@@ -1,0 +1,8 @@
+BEGIN TRANSACTION;
+CREATE TABLE calls (id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL UNIQUE, record TEXT NOT NULL);
+INSERT INTO "calls" VALUES(1,'1800000000.000000-1000.000000-0','{"key":"1800000000.000000-1000.000000-0","time":1800000090.02,"pressed_at":1090.019999999999,"source":"button","button":"primary","short_code":"1200","priority":3,"number":"1207","uuie":"7E190005064024003701F1060E6861D6E024D5960D2309020A6E1F","functional_number":"04420073101","location":{"latitude_deg":52.205230666666665,"longitude_deg":-1.1652128333333334,"height_m":109.7,"speed_kmh":119.99108000000001,"heading_deg":90.9,"elapsed_s":16,"distance_m":533.962012935747},"suffix":7,"suffix_source":"balise","omissions":{},"element":"stored","outcome":"connected","cause":"NO CARRIER","finished":true,"dialled_ms":50.0,"connected_ms":1655.0,"ended_ms":1755.0}');
+INSERT INTO "calls" VALUES(2,'1800000000.000000-1000.000000-1','{"key":"1800000000.000000-1000.000000-1","time":1800000095.02,"pressed_at":1095.0199999999988,"source":"button","button":"primary","short_code":"1200","priority":3,"number":"1207","uuie":"7E190005064024003701F1060E6861D6E024D5960D230902ADAF1F","functional_number":"04420073101","location":{"latitude_deg":52.205230666666665,"longitude_deg":-1.1652128333333334,"height_m":109.7,"speed_kmh":119.99108000000001,"heading_deg":90.9,"elapsed_s":21,"distance_m":700.620354846244},"suffix":7,"suffix_source":"balise","omissions":{"element":"+CUUS1 failed: +CME ERROR: 14"},"element":"an old one may have gone out","outcome":"failed","cause":"+CME ERROR: 14","finished":true,"dialled_ms":null,"connected_ms":null,"ended_ms":5055.0}');
+DELETE FROM "sqlite_sequence";
+INSERT INTO "sqlite_sequence" VALUES('calls',2);
+COMMIT;
+PRAGMA user_version = 1;

@@ -1,0 +1,152 @@
+"""The manual is true of the code: its names exist and its examples run."""
+
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import msgspec
+import pytest
+
+import iwf.coding
+from hw_sim.bench.cli import cli as bench_cli
+from iwf.cli.main import cli as iwf_cli
+from iwf.config import schema
+from iwf.config.balise_table import load_balise_table
+from iwf.config.load import load_config
+from iwf.daemon.protocol import Request
+from iwf.output.call import Call
+from tests.helpers import GOOD, PROJECT, running
+from tests.mutants import MUTANTS
+
+PAGES = {page.name: page.read_text() for page in (PROJECT / "README.md", *PROJECT.glob("docs/*.md"))}
+GROUPS = {"iwf": iwf_cli, "iwf-bench": bench_cli}
+COMMANDS = {
+    f"{program} {name}": group.get_command(None, name)
+    for program, group in GROUPS.items()
+    for name in group.list_commands(None)
+}
+# They never end, or take minutes: their examples are parsed here, and the commands run in tests/end_to_end.
+LONG = (
+    "iwf run",
+    "iwf status --watch",
+    *(f"iwf-bench {name}" for name in ("demo", "devices", "accuracy", "soak", "perf")),
+)
+MANDATORY = (
+    "2.2b 2.2c 2.3a 2.3c 2.5.1a 2.5.4a 2.5.4b 2.5.4c 2.5.4d 2.5.4e 2.5.5a 2.5.5b 4b.1 4b.2 4.1a 4.1b 4.1c 4.1e "
+    "4.2a.1 4.2a.2 4.2.1a 4.2.2a 4.2.3a 4.2.3b 4.2.3e 4.2.3h 4.2.3i 4.2.3j 4.2.3m 4.2.4a"
+)
+
+
+def blocks(language, page=None):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page] if page else "".join(PAGES.values()), re.S)
+
+
+def run(line, folder, *more):
+    program, *words = shlex.split(line, comments=True)
+    return subprocess.run(
+        [Path(sys.executable).with_name(program), *words, *more], cwd=folder, capture_output=True, text=True
+    )
+
+
+def test_every_mandatory_clause_names_tests_that_exist():
+    rows = re.findall(r"^\| (\d.*?) \|.*\| (.*) \|$", PAGES["conformance.md"], re.M)
+    assert [
+        clause for clauses, _ in rows for clause in clauses.split(", ") if "Table" not in clause
+    ] == MANDATORY.split()
+    written = {
+        name
+        for path in PROJECT.glob("tests/**/test_*.py")
+        for name in re.findall(r"def (test_\w+)", path.read_text())
+    }
+    for clause, tests in rows:
+        assert (named := set(re.findall(r"test_\w+", tests))) and named <= written, clause
+
+
+def test_the_example_configuration_is_valid_and_with_its_comments_on_has_every_documented_key(tmp_path):
+    example = PROJECT / "systemd/iwf.toml"
+    assert run("iwf check", tmp_path, "--config", example).returncode == 0
+    (tmp_path / "all.toml").write_text(
+        text := re.sub(r"^# (?=\w+ = |\[)", "", example.read_text(), flags=re.M)
+    )
+    config, given = load_config(tmp_path / "all.toml"), tomllib.loads(text)
+    for name in schema.Config.__struct_fields__:
+        section, keys, prefix = getattr(config, name), given[name], name
+        if name == "buttons":
+            section, keys, prefix = section["primary"], keys["primary"], "buttons.NAME"
+        assert set(keys) == set(section.__struct_fields__)
+        assert [key for key in keys if f"`{prefix}.{key}`" not in PAGES["configuration.md"]] == []
+
+
+def test_the_sessions_shown_give_the_output_shown(tmp_path):
+    for session in blocks("console"):
+        for line, output in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", session, re.M):
+            assert run(line, tmp_path).stdout == output
+
+
+def test_the_table_scenario_request_and_python_shown_work(tmp_path):
+    (tmp_path / "table.csv").write_text(*blocks("csv"))
+    assert len(load_balise_table(schema.Balise("x", table=str(tmp_path / "table.csv")))) == 2
+    (tmp_path / "scenario.toml").write_text(*blocks("toml", "bench.md"))
+    assert run("iwf-bench run scenario.toml --simulated", tmp_path).returncode == 0
+    assert msgspec.json.decode(*blocks("json"), type=Request).request == "element"
+    exec(*blocks("python"))
+
+
+def test_every_example_in_the_help_and_each_iwf_command_in_the_docs_runs(folder):
+    lines = []
+    for name, command in COMMANDS.items():
+        examples = [
+            line.strip() for line in command.help.partition("Example:")[2].splitlines() if line.strip()
+        ]
+        assert any(line.startswith(name) for line in examples), name
+        lines += examples
+    parts = (part.strip() for script in blocks("sh") for part in re.split(r"\n|&&", script))
+    lines += [part + " --root image" * (part == "iwf install") for part in parts if part.startswith("iwf")]
+    (folder / "journey.nmea").write_bytes(GOOD)
+    with running(folder) as cab:
+        cab.healthy()
+        for line in dict.fromkeys(lines):
+            words = shlex.split(line, comments=True)
+            command = COMMANDS[" ".join(words[:2])]
+            if line.startswith(LONG):
+                command.make_context(words[1], words[2:]).close()
+            else:
+                takes_config = any(option.name == "config_path" for option in command.params)
+                done = run(line, folder, *(("--config", "iwf.toml") if takes_config else ()))
+                assert done.returncode == 0, f"{line}: {done.stdout}{done.stderr}"
+
+
+def test_the_system_test_installs_with_the_commands_of_the_docs():
+    guest = (PROJECT / "tests/system/guest.py").read_text().replace("/root/wheels", "wheels")
+    assert [
+        line
+        for script in blocks("sh", "installing.md")[1:3]
+        for line in script.splitlines()
+        if line not in guest
+    ] == []
+
+
+def test_every_command_public_name_and_journal_field_is_documented():
+    manual = PAGES["cli.md"] + PAGES["bench.md"]
+    fields = set(Call.__struct_fields__) - {"pressed_at"}
+    assert [name for name in (*COMMANDS, *iwf.coding.__all__, *fields) if f"`{name}" not in manual] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    here = PROJECT if page == "README.md" else PROJECT / "docs"
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page]):
+        assert (path := here / (target or page)).exists(), target
+        if anchor:
+            assert anchor in [
+                title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            ]
+
+
+@pytest.mark.parametrize("name", MUTANTS)
+def test_each_mutant_still_has_its_line_to_break(name):
+    path, old, _ = MUTANTS[name]
+    assert (PROJECT / path).read_text().count(old) == 1
