@@ -28,7 +28,7 @@ COMMANDS = {
     for program, group in GROUPS.items()
     for name in group.list_commands(None)
 }
-# They never end, or take minutes: their examples are parsed here, and the commands run in tests/end_to_end.
+# They never end, or take minutes: here their examples are parsed. The commands run in tests/end_to_end.
 LONG = (
     "iwf run",
     "iwf status --watch",

@@ -29,7 +29,11 @@ _PASSING = re.compile(
 _CLCC = re.compile(r"\+CLCC: *(\d+), *(\d), *(\d+), *\d+, *\d(?:, *\"?([^\",]*))?")
 _CUUS1 = re.compile(r"(?:\+CUUS1:|AT\+CUUS1=) *(\d)?(?:, *(\d)?)?(.*)", re.I)
 _CUUS1_PAIR = re.compile(r", *(\d)(?![0-9A-F])(?:, *(?:\"([0-9A-F]*)\"|((?:[0-9A-F]{2})+)))?", re.I)
-_DIAL = re.compile(r"(AT *D *[TP]? *(\*1[78])?(?:\*75([0-4]?))?#?)(.*?)( *[IG]* *(?:;.*)?)", re.I | re.DOTALL)
+_DIAL = re.compile(
+    r"(AT *(?:\+[^;]*; *)*D *[TP]? *(\*1[78])?(?:\*75([0-4]?))?#?)(.*?)( *[IG]* *(?:;.*)?)", re.I | re.DOTALL
+)
+
+_MAKES_CALL = re.compile(r"AT *(?:\+[^;]*; *)*[DAO]", re.I)
 
 UNREGISTERED = ("not registered", "searching", "denied")
 ACTIVE, HELD, DIALLING, ALERTING = range(4)
@@ -76,6 +80,16 @@ def set_element(element: bytes | None, form: UuieForm, modes: tuple[int, int]) -
 
 def dial_voice(number: str, priority: int) -> str:
     return f"ATD*75{priority}#{number};"
+
+
+def makes_call(command: str) -> bool:
+    """A dial, an answer or a return to data: any character aborts these, and their result may take long."""
+    return bool(_MAKES_CALL.match(command))
+
+
+def is_data_dial(command: str) -> bool:
+    dial = parse_dial(command)
+    return dial is not None and ";" not in dial.tail
 
 
 def parse_dial(command: str) -> Dial | None:

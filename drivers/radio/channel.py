@@ -2,10 +2,12 @@
 
 Each line from the radio has one owner. The echo, information and result of a command go to whoever
 sent it; everything else is unsolicited, and both the listener and the equipment get it.
+
+Results carry no name. So once a command has been given up, the line is *in doubt*: the next result
+may be that command's. We then wait for the radio to fall quiet, and take the last one.
 """
 
 import math
-import re
 from collections.abc import Callable
 
 import msgspec
@@ -15,14 +17,16 @@ from drivers.radio.data_mode import DataMode
 from drivers.radio.lines import Line, LineFramer
 
 NO_REPLY = "no reply"
-_SETTLE_S = 0.08
+_SETTLE_S = 0.3
+_HANDS_OFF_S = 10.0
 _QUICK_COMMAND_S = 1.0
 _ABORT_DEAF_S = 0.13  # V.250: a command ignores characters for its first 125 ms
 _ABORT_WAIT_S = 0.3
 _YIELD_WAIT_S = 0.05
-_OUR_INFORMATION = ("+CLCC:", "+CUUS1:", "+CPAS:", "+CEER:")
 _AUTO_ANSWER_S = 30.0
+_OUR_INFORMATION = ("+CLCC:", "+CUUS1:", "+CPAS:")
 _MAX_REPLY_LINES = 32
+_ESCAPE = b"\x1b"
 
 
 class Command(msgspec.Struct, frozen=True):
@@ -35,7 +39,7 @@ class Command(msgspec.Struct, frozen=True):
 
     @property
     def makes_call(self) -> bool:
-        return bool(re.match(r"AT *[DAO]", self.text, re.I))
+        return at.makes_call(self.text)
 
 
 class Reply(msgspec.Struct, frozen=True):
@@ -49,21 +53,21 @@ class Reply(msgspec.Struct, frozen=True):
 
 class Channel:
     def __init__(self, gap_s: float, unsolicited: Callable[[str], None], shared: bool = False) -> None:
-        self._shared, self._rang_at = shared, -math.inf
         self.to_radio = bytearray()
         self.to_equipment = bytearray()
         self.command: Command | None = None
-        self.sent_at = self.heard_at = -math.inf
+        self.sent_at = -math.inf
         self.data: DataMode | None = None
         self.prompted = False  # the radio is waiting for the text of a message
-        self.framer = LineFramer()
-        self._gap_s, self._unsolicited = gap_s, unsolicited
-        self._free_at = -math.inf
+        self.hands_off_until = -math.inf  # the equipment's dial may still be running, and we would abort it
+        self._framer = LineFramer()
+        self._gap_s, self._unsolicited, self._shared = gap_s, unsolicited, shared
+        self._free_at = self._rang_at = -math.inf
         self._deadline = self._abort_at = math.inf
         self._lines: list[str] = []
-        self._result: tuple[str, bytes] | None = None
-        self._in_doubt = False  # a command went unanswered, so its result may still come
-        self._line_fate = "drop"
+        self._results: list[tuple[str, bytearray]] = []
+        self._given_up: Command | None = None
+        self._line_feed_to: bytearray | None = None  # where the last line went
 
     def free_at(self, urgent: bool = False) -> float:
         """When the next command may go."""
@@ -80,34 +84,36 @@ class Channel:
 
     def send(self, command: Command, now: float) -> None:
         self.command, self.sent_at, self._deadline = command, now, now + command.timeout_s
-        self._lines, self._result = [], None
+        self._lines, self._results = [], []
         self.to_radio += command.text.encode("latin-1") + b"\r"
 
     def abort(self, now: float) -> None:
         """End the pending command soon: a dial by sending a character, any other by not waiting."""
         if self.command is None or self._abort_at < math.inf:
             return
-        if self.command.makes_call and self._deadline > now + _ABORT_WAIT_S + _ABORT_DEAF_S:
+        if self.prompted:  # or our commands would become the text of the message
+            self.to_radio += _ESCAPE
+            self.prompted = False
+        if not self.command.makes_call:
+            self._deadline = min(self._deadline, now + _YIELD_WAIT_S)
+        elif self._deadline > now + _ABORT_WAIT_S + _ABORT_DEAF_S:
             self._abort_at = max(now, self.sent_at + _ABORT_DEAF_S)
             self._deadline = self._abort_at + _ABORT_WAIT_S
             self._send_abort(now)
-        elif not self.command.makes_call:
-            self._deadline = min(self._deadline, now + _YIELD_WAIT_S)
 
     def receive(self, data: bytes, now: float) -> None:
-        self.heard_at = now
         if self.data:
             self.data.from_radio(data, now)
             self.to_equipment += data
             return
-        self.framer.feed(data)
-        while not self.data and (line := self.framer.take()):
+        self._framer.feed(data)
+        while not self.data and (line := self._framer.take()):
             self._route(line, now)
         if self.data:
-            if rest := self.framer.take_rest():
+            if rest := self._framer.take_rest():
                 self.receive(rest, now)
-        elif self.command and self.command.original is not None and self.framer.held.endswith(b"> "):
-            self.to_equipment += self.framer.take_rest()
+        elif self.command and self.command.original is not None and self._framer.held.endswith(b"> "):
+            self.to_equipment += self._framer.take_rest()
             self.prompted = True
 
     def poll(self, now: float) -> Reply | None:
@@ -115,18 +121,19 @@ class Channel:
         if self.data and now >= self.data.ends_at:
             self.leave_data_mode()
         self._send_abort(now)
-        if self.command is None or now < self._deadline:
+        command, results = self.command, self._results
+        if command is None or now < self._deadline:
             return None
-        result = self._result[0] if self._result else NO_REPLY
-        self._release_result()
-        self._in_doubt = self._result is None
+        if self._given_up and results:
+            self._settle(command, now)
+        self._given_up = None if results else self._given_up or command
         self.command, self.prompted, self._free_at = None, False, now + self._gap_s
         self._deadline = self._abort_at = math.inf
-        return Reply(result, tuple(self._lines))
+        return Reply(results[-1][0] if results else NO_REPLY, tuple(self._lines))
 
     def leave_data_mode(self) -> None:
-        if self.data and self.data.hung_up:
-            self._unsolicited("NO CARRIER")
+        if self.data and self.data.last_word:
+            self._unsolicited(self.data.last_word)
         self.data = None
 
     def _send_abort(self, now: float) -> None:
@@ -136,77 +143,81 @@ class Channel:
 
     def _route(self, line: Line, now: float) -> None:
         if not line.text:
-            if self._line_fate == "forward":
-                self.to_equipment += line.raw
-            elif self._line_fate == "hold" and self._result:
-                self._result = (self._result[0], self._result[1] + line.raw)
+            if self._line_feed_to is not None:
+                self._line_feed_to += line.raw
             return
-        self._line_fate = "drop"
-        command, result = self.command, at.final_result(line.text)
-        if command and self._result and not self._in_doubt:
-            command = None  # it is answered already
-        theirs = command is not None and command.original is not None
-        if result in at.CALL_ENDINGS and not (command and command.makes_call):
-            self._unsolicited(result)  # it belongs to a call, not to the pending command
-            self._forward(line.raw)
-        elif result and result.startswith("CONNECT") and not (command and (theirs or command.makes_call)):
-            self._forward(line.raw)
-            if self._shared and now - self._rang_at < _AUTO_ANSWER_S:
-                self.data = DataMode()  # the radio has answered the equipment's data call by itself
-        elif result and command:
-            self._take_result(result, line.raw if theirs else b"", now)
-        elif command and theirs:
-            self._route_theirs(line, command)
-        elif command and self._answers(line.text, command):
-            self._keep(line.text)
-        elif not (result or line.text.upper().startswith("AT") or self._is_late_information(line.text)):
+        self._line_feed_to = None
+        result = at.final_result(line.text)
+        command = (
+            None if self._results and not self._given_up else self.command
+        )  # unless it is answered already
+        if result:
+            self._route_result(result, line, command, now)
+        elif command and command.original is not None:
+            if not self._is_late(line.text) or line.text.partition(":")[0] in command.text.upper():
+                self._unsolicited(line.text)
+                self._forward(
+                    line.raw.replace(command.text.encode("latin-1"), command.original.encode("latin-1"))
+                )
+        elif command and _answers(line.text, command):
+            if len(self._lines) < _MAX_REPLY_LINES:
+                self._lines.append(line.text)
+        elif not (line.text.upper().startswith("AT") or self._is_late(line.text)):
             self._rang_at = now if line.text.startswith(("RING", "+CRING:")) else self._rang_at
             self._unsolicited(line.text)
             self._forward(line.raw)
 
-    def _is_late_information(self, text: str) -> bool:
-        return self._in_doubt and text.startswith(_OUR_INFORMATION)
+    def _route_result(self, result: str, line: Line, command: Command | None, now: float) -> None:
+        theirs, connected = command is not None and command.original is not None, result.startswith("CONNECT")
+        dialling = command is not None and command.makes_call
+        was_hands_off, self.hands_off_until = now < self.hands_off_until, -math.inf
+        if result in at.CALL_ENDINGS and not dialling:
+            self._unsolicited(result)  # it belongs to a call, not to the pending command
+            self._forward(line.raw)
+        elif connected and not (theirs or dialling):
+            self._forward(line.raw)
+            if self._shared and now - self._rang_at < _AUTO_ANSWER_S:
+                self.data = DataMode(line.text)  # the radio has answered the equipment's data call by itself
+        elif command is None:
+            if (self._given_up and self._given_up.original is not None) or (was_hands_off and result != "OK"):
+                self._forward(line.raw)
+        elif self._given_up and result == "OK" and at.is_data_dial(command.text):
+            self._given_up = None  # a data dial does not end in OK, so this was the late one
+        elif self._given_up and not connected:
+            self._results = [*self._results[:1], (result, raw := bytearray(line.raw))]
+            self._line_feed_to, self._deadline = raw, now + _SETTLE_S
+        else:
+            self._results, self._deadline, self._given_up = [(result, bytearray())], now, None
+            if theirs:
+                self._forward(line.raw)
+                self.data = DataMode(line.text) if connected else None
 
-    def _route_theirs(self, line: Line, command: Command) -> None:
-        if self._is_late_information(line.text) and line.text.partition(":")[0] not in command.text.upper():
-            return
-        self._keep(line.text)
-        self._unsolicited(line.text)
-        self._forward(
-            line.raw.replace(command.text.encode("latin-1"), (command.original or "").encode("latin-1"))
+    def _settle(self, command: Command, now: float) -> None:
+        """Hand out the results that came in doubt. Of two, the first was the late one."""
+        late = len(self._results) > 1
+        if late and self._given_up and self._given_up.original is not None:
+            self.to_equipment += self._results[0][1]
+        if command.original is not None:
+            self.to_equipment += self._results[-1][1]
+            if command.makes_call and not late and self._results[0][0] not in at.CALL_ENDINGS:
+                self.hands_off_until = now + _HANDS_OFF_S
+
+    def _is_late(self, text: str) -> bool:
+        """Whether a line may be the answer to a query of ours that was given up."""
+        ours = text.startswith(_OUR_INFORMATION) or (
+            text.startswith("+CREG:") and at.is_registration_reply(text)
         )
-
-    @staticmethod
-    def _answers(text: str, command: Command) -> bool:
-        name, colon, _ = text.partition(":")
-        if name == "+CREG":
-            return command.text == "AT+CREG?" and at.is_registration_reply(text)
-        if name == "+COLP":
-            return command.makes_call
-        return bool(colon) and command.text[2:].rstrip("?") == name
-
-    def _take_result(self, result: str, raw: bytes, now: float) -> None:
-        """In doubt, a second result may follow at once; then that one is this command's."""
-        self._result, self._line_fate = (result, raw), "hold" if raw else "drop"
-        connected = result.startswith("CONNECT")
-        if self._in_doubt and not connected:
-            self._deadline = now + _SETTLE_S
-            return
-        self._deadline, self._in_doubt = now, False
-        self._release_result()
-        if connected and raw:
-            self.data = DataMode()
-
-    def _release_result(self) -> None:
-        if self._result and self._result[1]:
-            self.to_equipment += self._result[1]
-            self._result = (self._result[0], b"")
-            self._line_fate = "forward" if self._line_fate == "hold" else self._line_fate
-
-    def _keep(self, text: str) -> None:
-        if len(self._lines) < _MAX_REPLY_LINES:
-            self._lines.append(text)
+        return ours and self._given_up is not None
 
     def _forward(self, raw: bytes) -> None:
         self.to_equipment += raw
-        self._line_fate = "forward"
+        self._line_feed_to = self.to_equipment
+
+
+def _answers(text: str, command: Command) -> bool:
+    name, colon, _ = text.partition(":")
+    if name == "+CREG":
+        return command.text == "AT+CREG?" and at.is_registration_reply(text)
+    if name == "+COLP":
+        return command.makes_call
+    return bool(colon) and command.text[2:].rstrip("?") == name

@@ -9,22 +9,29 @@ import re
 
 _QUIET_S = 1.0
 _TAIL = 256
-_ENDING = re.compile(rb"\r?\n(NO CARRIER|OK|ERROR)\r\n(?:\r\n[ -~]+\r\n)*\Z")
+_THEN_ONLY_LINES = rb"(?:[\0\r\n]+[ -~]+\r\n)*\Z"
+_VERBOSE = re.compile(rb"\n(NO CARRIER|OK|ERROR|[ -~]*BOOTING[ -~]*|RDY)\r\n" + _THEN_ONLY_LINES)
+_NUMERIC = re.compile(rb"([034])\r" + _THEN_ONLY_LINES)
+_WORDS = {"3": "NO CARRIER", "0": "", "4": "", "OK": "", "ERROR": ""}
 _COMMAND = re.compile(rb"(?:\+\+\+|AT[ -~]*\r\n?)\Z", re.I)
 
 
 class DataMode:
-    def __init__(self) -> None:
+    """`last_word` is what the radio said in ending the call, if it did."""
+
+    def __init__(self, connect_line: str) -> None:
+        self._ending = _NUMERIC if connect_line.isdigit() else _VERBOSE
         self.ends_at = math.inf
-        self.hung_up = False
+        self.last_word = ""
         self._from_radio = self._from_equipment = b""
 
     def from_radio(self, data: bytes, now: float) -> None:
         self._from_radio = (self._from_radio + data)[-_TAIL:]
-        ending = _ENDING.search(self._from_radio)
-        self.hung_up = bool(ending and ending[1] == b"NO CARRIER")
+        ending = self._ending.search(self._from_radio)
+        word = ending[1].decode() if ending else ""
+        self.last_word = _WORDS.get(word, word)
         answered = ending and _COMMAND.search(self._from_equipment)
-        self.ends_at = now + _QUIET_S if self.hung_up or answered else math.inf
+        self.ends_at = now + _QUIET_S if self.last_word or answered else math.inf
 
     def from_equipment(self, data: bytes) -> None:
         self._from_equipment = (self._from_equipment + data)[-_TAIL:]

@@ -43,6 +43,7 @@ _U3_UNREAD = (*AWAY, "u3_timeouts", "u3_stale", "u3_short", "u3_damaged")
 _OPENS_WITHIN_S = 1.2
 _HELD_FOR_S = 2.0  # a radio that recovers this soon after a press must still get it
 _CLEAN_WITHIN_S = 3.0
+_DIAL_TIMEOUT_S = 92.0
 _RACE_S = 0.3
 _CRAWL_MS = 5.0
 
@@ -199,4 +200,5 @@ def _could_not_remove(record: Record, dialled_s: float, ours: bool) -> bool:
     hindered = faults.during(since_s - 10, dialled_s, "radio_clcc") or faults.during(
         since_s, dialled_s, "radio_cuus1", *_RADIO_DOWN
     )
-    return recent or bool(hindered) or _was_down(record, since_s, dialled_s)
+    swallowed = any(0 <= dialled_s - at_s < _DIAL_TIMEOUT_S for at_s in record.radio.swallowed_s)
+    return recent or swallowed or bool(hindered) or _was_down(record, since_s, dialled_s)

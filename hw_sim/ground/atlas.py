@@ -11,6 +11,7 @@ import shapely
 from shapely.geometry import shape
 
 from hw_sim.world.line import Line, Point, metres_per_degree, offset
+from hw_sim.world.text import read_text
 
 MAX_CONTACTS = 30  # in a cell, for each kind of controller (§3)
 _NEAR_M = 40.0
@@ -184,7 +185,7 @@ class Atlas:
 
 def load_atlas(path: Path) -> Atlas:
     try:
-        document = json.loads(path.read_bytes())  # json finds UTF-8 and UTF-16 itself, marked or not
+        document = json.loads(read_text(path))
         if not isinstance(document, dict) or not isinstance(document.get("features"), list):
             raise MapError("it is no GeoJSON FeatureCollection")
         return Atlas(document)

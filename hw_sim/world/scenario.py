@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from hw_sim.world.faults import Fault
+from hw_sim.world.text import read_text
 
 SHIPPED = Path(__file__).parents[1] / "scenarios"
 ButtonName = Literal["primary", "secondary", "power", "urgent", "spare"]
@@ -138,9 +139,7 @@ def load_scenario(name: str) -> Scenario:
     """A file, or the name of a shipped scenario. Raises ValueError with the file and the cause."""
     path = Path(name) if Path(name).exists() else SHIPPED / f"{name}.toml"
     try:
-        data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-        return msgspec.convert(tomllib.loads(text), Scenario, strict=False)
+        return msgspec.convert(tomllib.loads(read_text(path)), Scenario, strict=False)
     except FileNotFoundError:
         shipped = ", ".join(sorted(file.stem for file in SHIPPED.glob("*.toml")))
         raise ValueError(f"{name}: no such file; the shipped scenarios are {shipped}") from None

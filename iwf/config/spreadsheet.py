@@ -10,7 +10,7 @@ from iwf.config.text import FileError, read_text
 
 _HEADER_WITHIN = 50  # lines
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_NUMBER = re.compile(r"\+?\d+(\.\d*)?", re.ASCII)
+_NUMBER = re.compile(r"\+?\d+(\.\d*)?([Ee][-+]?\d{1,2})?", re.ASCII)
 
 
 def read_rows(
@@ -50,7 +50,7 @@ def number(name: str, text: str, low: float, high: float) -> float:
     if not (text.isascii() and text.isdigit()):
         if _THOUSANDS_OR_DECIMALS.fullmatch(text):
             whole = re.sub(r"\D", "", text)
-            raise ValueError(f"{name} {text} may be thousands or decimals; write {whole} or {text[:-4]}")
+            raise ValueError(f"{name} {text} may be thousands or decimals; write {whole}, or fewer decimals")
         text = re.sub(r"(?<=\d)[ '\u202f](?=\d{3}\b)", "", text).replace(",", ".")
         if not _NUMBER.fullmatch(text):
             raise ValueError(f"{name} is {text[:40]!r}; give a number from {low:.0f} to {high:.0f}")
@@ -60,7 +60,8 @@ def number(name: str, text: str, low: float, high: float) -> float:
 
 
 def whole_number(name: str, text: str, high: int) -> int:
-    if not (value := number(name, text, 0, high)).is_integer():
+    # An exponent means that a spreadsheet may have rounded it, which an identity cannot bear.
+    if not (value := number(name, text, 0, high)).is_integer() or "e" in text.lower():
         raise ValueError(f"{name} is {text}; give a whole number from 0 to {high}")
     return int(value)
 

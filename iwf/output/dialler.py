@@ -14,7 +14,7 @@ from drivers.radio.channel import NO_REPLY, Channel, Command, Reply
 from iwf.config import schema
 from iwf.output import dialling
 from iwf.output.call import Call, Train
-from iwf.output.passthrough import EquipmentInput, relay
+from iwf.output.passthrough import EquipmentInput, relay, replaces_element
 from iwf.output.presses import RETRY_S, Presses
 from iwf.output.radio import WHEN_FREE, Exchange, Radio
 
@@ -31,7 +31,7 @@ _FOLLOW_SET_UP_S, _FOLLOW_CALL_S = 0.2, 1.0
 class Dialler:
     def __init__(self, settings: schema.Radio, train: Train) -> None:
         self._settings, self._train = settings, train
-        self.radio = Radio(settings.uuie_form, train)
+        self.radio = Radio(settings, train)
         self.presses = Presses(settings.hold_s, train)
         self.is_open = self._hanging_up = self._stopping = False
         self._requests: deque[Exchange[None]] = deque(maxlen=4)
@@ -122,12 +122,17 @@ class Dialler:
         ringing = (
             command and command.makes_call and self._train.clock() - self.channel.sent_at > _TURNED_DOWN_S
         )
+        online = self.channel.data and self.channel.data.ends_at == math.inf
         for call in presses.waiting:
             if self._hanging_up:
                 presses.refuse(call, "hung up before it was dialled")
             elif not self.is_open:
                 presses.hold("the radio is missing")
-            elif self.channel.data or (ringing and not self._may_abort_dial(call)):
+            elif (
+                online
+                or self._train.clock() < self.channel.hands_off_until
+                or (ringing and not self._may_abort_dial(call))
+            ):
                 presses.refuse(call, busy=True)
         self._hanging_up = self._hanging_up and progress is not None
 
@@ -156,9 +161,18 @@ class Dialler:
 
     def _choose(self, now: float) -> tuple[_Job, Exchange[None]] | None:
         radio, press, waiting = self.radio, self.presses.current, self.equipment.waiting
-        follow_at = self._follow_at(now)
-        if self.equipment.urgent or (waiting and not (press or self._hanging_up or now > follow_at + 1)):
+        follow_at, hands_off = self._follow_at(now), now < self.channel.hands_off_until
+        setting_up = radio.progress is not None and not radio.progress.set_up_is_over(now)
+        # Until our SETUP has gone, the element in the radio is ours.
+        may_relay = waiting and not (
+            setting_up and radio.progress and radio.progress.ours and replaces_element(waiting[0][0])
+        )
+        if self.equipment.urgent or (
+            may_relay and (hands_off or not (press or self._hanging_up or now > follow_at + 1))
+        ):
             return "equipment", relay(radio, *waiting.popleft(), self._settings.passthrough_codes)
+        if hands_off:
+            return None
         if press and now >= self.presses.retry_at:
             return "press", dialling.place(radio, self.presses, press)
         if self._hanging_up and radio.progress and (radio.progress.index or now >= follow_at):
@@ -166,9 +180,9 @@ class Dialler:
         if radio.listed_at < self._expected_at or now >= follow_at:
             self._expected_at = -math.inf
             return "check", radio.list_calls()
-        if waiting:
+        if may_relay:
             return "equipment", relay(radio, *waiting.popleft(), self._settings.passthrough_codes)
-        if press or (radio.progress and not radio.progress.set_up_is_over(now)):
+        if press or setting_up:
             return None
         if radio.needs_cleaning and now >= self._clean_at:
             return "chore", self._clean()
@@ -186,7 +200,13 @@ class Dialler:
         if self._exchange:
             moments.append(self.channel.free_at(self._next.urgent))
         elif not self.channel.command:
-            moments += [self._survey_at, self._clean_at, self.presses.retry_at, self._follow_at(now)]
+            moments += [
+                self.channel.hands_off_until,
+                self._survey_at,
+                self._clean_at,
+                self.presses.retry_at,
+                self._follow_at(now),
+            ]
         return min(moment for moment in moments if moment > now)
 
     def _hang_up(self) -> Exchange[None]:

@@ -59,9 +59,9 @@ def _is_free(radio: Radio, presses: Presses, call: Call) -> Exchange[bool]:
         yield from release(radio, "ended for a press of higher priority")
     if radio.silent and not radio.calls_known:
         presses.hold("the radio does not answer")
-    elif radio.progress and (radio.progress.yields_to(call) or not radio.in_use):
+    elif radio.progress and (radio.progress.yields_to(call) or (radio.calls_known and not radio.in_use)):
         presses.hold("the call before it has not ended")
-    elif radio.in_use:
+    elif radio.in_use or radio.progress:
         presses.refuse(call, busy=True)
     else:
         return presses.current is call

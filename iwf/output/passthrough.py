@@ -30,6 +30,10 @@ def is_urgent(line: str) -> bool:
     return outranks or dial.group_call or dial.number in _EMERGENCY_NUMBERS
 
 
+def replaces_element(line: str) -> bool:
+    return at.parse_dial(line) is not None or "+CUUS1=" in line.upper()
+
+
 def relay(radio: Radio, line: str, arrived_at: float, short_codes: tuple[str, ...]) -> Exchange[None]:
     """Forward one command. A dial to one of our short codes gains the suffix and the element."""
     train, dial, urgent = radio.train, at.parse_dial(line), is_urgent(line)
@@ -51,12 +55,14 @@ def relay(radio: Radio, line: str, arrived_at: float, short_codes: tuple[str, ..
         radio.progress = progress = Progress(call, train.clock(), train.report)
     elif dial and radio.needs_cleaning and may_wait:
         yield from radio.remove_position(urgent)
+    if radio.progress and not progress and at.makes_call(line):
+        radio.progress.contested = True
     reply = yield Command(text, DIAL_TIMEOUT_S if dial else _COMMAND_TIMEOUT_S, line, urgent)
     if reply.ok:
         radio.hear_equipment(line)
     if progress:
         radio.follow(progress, reply)
-    elif re.match(r"AT *(?:[DAHO]|\+CHUP|\+CHLD)", line, re.I):
+    elif at.makes_call(line) or re.match(r"AT *(?:H|\+CHUP|\+CHLD)", line, re.I):
         radio.listed_at = -math.inf
 
 

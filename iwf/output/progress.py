@@ -9,15 +9,19 @@ from iwf.output.call import Call
 _APPEARS_WITHIN_S = 3.0  # a voice OK can precede the call's first listing
 _SET_UP_WITHIN_S = 10.0
 _SWALLOWED_S = 20.0
+_UNLISTED_FOR_S = 60.0
+_AT_ONCE_S = 0.3
 _FAR_END = ("BUSY", "NO ANSWER")
 
 
 class Progress:
     def __init__(self, call: Call, now: float, report: Callable[[Call], None]) -> None:
         self.call, self._report, self._dialled_at = call, report, now
+        self._heard_at = now
         self.index: int | None = None
         self.ending = ""  # why it is about to end, if we know
-        self._alerted = False
+        self._alerted = self.accepted_at_once = False
+        self.contested = False  # other equipment has dialled since, and its call may have taken our index
         call.outcome, call.cause, call.dialled_ms = "dialled", "", call.since_press_ms(now)
         report(call)
 
@@ -37,8 +41,9 @@ class Progress:
         return self._alerted or now - self._dialled_at > _SET_UP_WITHIN_S
 
     def entry(self, calls: list[at.ListedCall]) -> at.ListedCall | None:
+        doubtful = self.contested or self.ending in at.CALL_ENDINGS
         for listed in calls:
-            same_number = listed.number.endswith(self.call.number) or not listed.number
+            same_number = listed.number.endswith(self.call.number) or (not listed.number and not doubtful)
             if listed.outgoing and same_number and self.index in (None, listed.index):
                 return listed
         return None
@@ -47,13 +52,19 @@ class Progress:
         if reply.result.startswith("CONNECT"):
             self._connect(now)
         elif reply.ok:
-            self._dialled_at = now
+            self.accepted_at_once, self._dialled_at = now - self._dialled_at < _AT_ONCE_S, now
         elif reply.result != NO_REPLY:
             self.finish(
                 self.ending or reply.result, now, refused=not self.ending and reply.result not in _FAR_END
             )
 
-    def listed(self, calls: list[at.ListedCall], now: float) -> None:
+    def listed(self, calls: list[at.ListedCall] | None, now: float) -> None:
+        """None: the radio would not say."""
+        if calls is None:
+            if self.ending in at.CALL_ENDINGS or now - self._heard_at > _UNLISTED_FOR_S:
+                self.finish(self.ending or "the radio would not list the call", now)
+            return
+        self._heard_at = now
         if entry := self.entry(calls):
             self.index = entry.index
             self._alerted = self._alerted or entry.state != at.DIALLING

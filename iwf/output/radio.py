@@ -11,6 +11,7 @@ from typing import TypeAlias, TypeVar
 from drivers.radio import at
 from drivers.radio.channel import NO_REPLY, Command, Reply
 from iwf.coding import CodingError, decode_element
+from iwf.config import schema
 from iwf.output.call import Call, Train, element_hex
 from iwf.output.progress import Progress
 
@@ -27,8 +28,8 @@ _ANY, _SETUP = 0, 1
 
 
 class Radio:
-    def __init__(self, form: at.UuieForm, train: Train) -> None:
-        self.form, self.train = form, train
+    def __init__(self, settings: schema.Radio, train: Train) -> None:
+        self.form, self.train, self._shared = settings.uuie_form, train, bool(settings.passthrough)
         self.cell: int | None = None
         self.progress: Progress | None = None
         self.element_fault = ""
@@ -112,18 +113,20 @@ class Radio:
         reply = yield Command("AT+CLCC", 0.6)
         if reply.result == NO_REPLY:
             reply = yield Command("AT+CLCC", 0.5)  # the first may only have woken it
-        self.calls_known = reply.ok
+        self.calls_known = answered = reply.ok
         if reply.ok:
             self.calls = at.parse_calls(reply.lines)
         else:
             reply = yield Command("AT+CPAS", 0.5)
             if activity := next((line[-1] for line in reply.lines if reply.ok), ""):
                 self.calls = (self.calls or [_UNLISTED]) if activity in "34" else []
+                answered = True
         self.listed_at = asked_at
         if self.progress:
-            if (entry := self.progress.entry(self.calls)) and entry.state in (at.DIALLING, at.ALERTING):
-                self.dial_timeout_s = _EARLY_OK_S  # so its OK does not wait for the answer
-            self.progress.listed(self.calls, self.train.clock())
+            entry = self.progress.entry(self.calls)
+            if entry and entry.state == at.DIALLING and self.progress.accepted_at_once and not self._shared:
+                self.dial_timeout_s = _EARLY_OK_S  # its OK waits for nothing, and nobody here can change that
+            self.progress.listed(self.calls if answered else None, self.train.clock())
             self.progress = None if self.progress.call.finished else self.progress
 
     def read_registration(self) -> Exchange[None]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from drivers.balise.groups import Passage
+from drivers.balise.groups import Direction, Passage
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config import schema
 from iwf.config.balise_table import BaliseTable, Entry, Sides, side
@@ -49,6 +49,7 @@ class BaliseSuffix:
         self._held: Held | None = None
         self._in_doubt: tuple[int, int] | str | None = None  # a group whose direction we have yet to learn
         self._passed: tuple[tuple[int, int] | str, int] | None = None
+        self._entered: tuple[tuple[int, int] | str, Direction] | None = None
         self._restarted = False
         self._cell: int | None = None
 
@@ -90,9 +91,15 @@ class BaliseSuffix:
         self._in_doubt = None
         entry = sides[side(passage.direction or "nominal")]
         backing = direction != 0 and self._passed == (passage.group, -direction)
+        if passage.direction and self._entered and self._entered[0] == passage.group:
+            backing = (
+                backing or self._entered[1] != passage.direction
+            )  # the order of its balises shows it too
         if entry and not (backing and either_way):
             self._held = Held(*entry, passage.group, direction)
             self._passed, self.lapsed = (passage.group, direction), ""
+            if passage.direction:
+                self._entered = (passage.group, passage.direction)
             self.in_cell(self._cell)
         elif backing or (self._held and self._held.group == passage.group):
             self._lapse("the train backed over the balise")
@@ -109,6 +116,7 @@ class BaliseSuffix:
             if unwatched:
                 held.unwatched_m += travel.path_m
             if held.path_m > held.valid_m:
+                self._passed = self._entered = None  # to meet it again is a new passage
                 self._lapse(f"the train has gone over {held.valid_m:.0f} m since the balise")
             elif held.blind_s > self._settings.valid_s:
                 self._lapse(f"the train's movement has been unknown for {self._settings.valid_s:.0f} s")

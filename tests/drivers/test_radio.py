@@ -68,7 +68,7 @@ def test_a_late_result_is_not_taken_for_the_next_commands():
     channel.receive(b"\r\nOK\r\n", 1.1)
     assert channel.poll(1.1) is None
     channel.receive(b"\r\nBUSY\r\n", 1.11)
-    assert channel.poll(1.2).result == "BUSY"
+    assert channel.poll(1.5).result == "BUSY"
 
 
 def test_a_data_call_that_the_radio_answers_by_itself_reaches_the_equipment_whole():

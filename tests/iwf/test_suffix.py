@@ -70,9 +70,12 @@ def test_a_suffix_lapses_when_the_reader_is_lost_while_the_train_moves():
     ]
 
 
-@pytest.mark.parametrize("faults", [[], [("balise_bad_fcs", 10, 100)]], ids=["read again", "not read"])
-def test_a_suffix_lapses_when_the_train_backs_over_its_balise(faults):
-    train = {"speed_kmh": 36, "changes": [{"at_s": 6, "speed_kmh": -36}]}
+@pytest.mark.parametrize(
+    ("odometer", "faults"),
+    [("quadrature", []), ("single", []), ("quadrature", [("balise_bad_fcs", 10, 100)])],
+)
+def test_a_suffix_lapses_when_the_train_backs_over_its_balise(odometer, faults):
+    train = {"odometer": odometer, "speed_kmh": 36, "changes": [{"at_s": 6, "speed_kmh": -36}]}
     assert dialled([{"at_m": 50, "suffix": 7}], [20, 35], train=train, faults=faults) == ["1207", "1200"]
 
 

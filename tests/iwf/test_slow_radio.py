@@ -1,0 +1,125 @@
+"""The dialler against a radio that the test speaks for, line by line: late, odd or silent."""
+
+import pytest
+
+from iwf.config.schema import Config, Radio
+from iwf.daemon.core import Core
+
+OK = b"\r\nOK\r\n"
+
+
+class Desk:
+    """Answers each command with OK after `delay_s`, unless `answers` has its beginning. None is silence."""
+
+    def __init__(self):
+        self.now, self.delay_s, self.answers = 0.0, 0.01, {}
+        self.core = Core(Config(radio=Radio("x", passthrough="pty:y")), lambda: self.now, lambda: 0)
+        self.dialler, self.sent, self.heard, self._due = self.core.dialler, [], b"", []
+        self.dialler.set_open(True)
+        self.wait(1)
+        self.sent.clear()
+
+    def wait(self, seconds):
+        for _ in range(round(seconds * 100)):
+            self.now += 0.01
+            channel = self.dialler.channel
+            while self._due and self._due[0][0] <= self.now:
+                channel.receive(self._due.pop(0)[1], self.now)
+            self.dialler.step()
+            if line := channel.to_radio.decode():
+                self.sent.append(line.removesuffix("\r"))
+                answer = next((reply for start, reply in self.answers.items() if line.startswith(start)), OK)
+                if answer and line.startswith("AT"):
+                    self.say(answer, self.delay_s)
+            self.heard += channel.to_equipment
+            channel.to_radio.clear()
+            channel.to_equipment.clear()
+
+    def say(self, data, delay_s=0.0):
+        self._due.append((max([self.now, *(at for at, _ in self._due)]) + delay_s, data))
+
+    def equipment(self, data, seconds):
+        self.dialler.equipment.receive(data, self.now)
+        self.wait(seconds)
+
+    def press(self, seconds):
+        self.core.press(call := self.core.compose("1200", 3, "socket", "", self.now))
+        self.wait(seconds)
+        return call
+
+
+@pytest.fixture
+def desk():
+    return Desk()
+
+
+@pytest.mark.parametrize(("dial", "heard"), [("ATD*751#1500", b""), ("ATD*751#1200;", OK)])
+def test_our_late_ok_never_makes_us_abort_an_urgent_dial(desk, dial, heard):
+    desk.delay_s, desk.answers = 0.3, {"ATD": None}
+    desk.equipment(dial.encode() + b"\r", 8)
+    assert desk.sent[-1] == dial and desk.heard == heard
+
+
+def test_the_equipments_late_ok_is_not_read_as_an_empty_list_of_calls(desk):
+    desk.delay_s, desk.answers = 2.3, {"AT+CLCC": b'\r\n+CLCC: 1,0,0,0,0,"299",129\r\n' + OK}
+    desk.equipment(b"AT+COPS?\r", 0.1)
+    desk.delay_s = 0.1
+    assert desk.press(6).outcome == "busy" and desk.heard == OK
+
+
+@pytest.mark.parametrize(
+    ("connect", "ending"),
+    [
+        (b"\r\nCONNECT\r\n", b"\r\nNO CARRIER\r\n"),
+        (b"\r\nCONNECT\r\n", b"\r\nNO CARRIER\r\n\0\r\n+CREG: 1\r\n"),
+        (b"\r\nCONNECT\r\n", b"\r\nMRM BOOTING\r\n"),
+        (b"1\r", b"3\r"),
+    ],
+)
+def test_a_press_straight_after_a_data_call_is_dialled_however_that_ended(desk, connect, ending):
+    desk.answers = {"ATD5": connect}
+    desk.equipment(b"ATD5\r", 1)
+    desk.say(b"\xff\x00" + ending)
+    desk.wait(0.1)
+    assert desk.press(2).outcome == "dialled"
+
+
+def test_a_press_gets_the_radio_out_of_a_message_prompt(desk):
+    desk.answers = {"AT+CMGS": b"\r\n> "}
+    desk.equipment(b"AT+CMGS=20\r", 0.1)
+    assert desk.press(3).outcome == "dialled" and desk.sent[1] == "\x1b"
+
+
+def test_an_unnumbered_call_that_took_our_index_is_not_ours_to_end(desk):
+    desk.press(0.06)
+    desk.answers = {"AT+CLCC": b"\r\n+CLCC: 1,0,0,0,0\r\n" + OK}
+    desk.wait(1)
+    assert desk.dialler.radio.progress.index == 1
+    desk.equipment(b"ATD*17*750#299;\r", 0.05)
+    desk.dialler.hang_up()
+    desk.wait(3)
+    assert not any(line.startswith(("AT+CH", "ATH")) for line in desk.sent)
+
+
+def test_a_dial_in_a_compound_line_is_a_dial(desk):
+    desk.answers = {"AT+CBST": None}
+    desk.equipment(b"AT+CBST=70,0,0;D*751#1500\r", 2)
+    assert desk.press(3).outcome == "busy" and desk.sent[1:] == ["AT+CBST=70,0,0;D*751#1500"]
+    assert desk.sent[0].startswith("AT+CUUS1=")
+
+
+def test_the_equipment_cannot_replace_our_element_before_our_setup_has_gone(desk):
+    desk.press(0.06)
+    theirs = 'AT+CUUS1=0,0,1,"000500"'
+    for state, relayed in ((b"2", False), (b"3", True)):
+        desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,%s,0,0,"1200",129\r\n' % state + OK}
+        desk.equipment(b"" if relayed else theirs.encode() + b"\r", 2)
+        assert (desk.heard == OK) is relayed
+
+
+def test_with_no_list_to_be_had_our_call_stands_until_it_is_heard_to_end(desk):
+    desk.answers = {"AT+CLCC": b"\r\n+CME ERROR: 100\r\n", "AT+CPAS": b"\r\nERROR\r\n"}
+    first = desk.press(10)
+    assert desk.press(1).outcome == "busy" and not first.finished
+    desk.say(b"\r\nNO CARRIER\r\n")
+    assert desk.press(1).outcome == "dialled" and first.finished
