@@ -7,7 +7,6 @@ from hw_sim.devices.balise import suffixes, tag_of
 from hw_sim.world.scenario import BUTTONS
 from hw_sim.world.world import NID_C, NID_XUSER, PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
 
-FUNCTIONAL_NUMBER = "04420073101"
 Settings = dict[str, dict[str, object]]
 
 

@@ -32,7 +32,6 @@ class U3:
         self._faults, self._dice = world.faults, world.dice("u3")
         self.wheel, self.buttons = Wheel(world), Buttons(world)
         self.flash_writes: list[bytes] = []
-        self.polled_at_s = -math.inf
         self._replies: deque[tuple[bytes, list[PressPlan]]] = deque(maxlen=4)
         self._late: tuple[bytes, list[PressPlan]] | None = None
         self._closed: list[PressPlan] = []
@@ -162,7 +161,6 @@ class U3:
             self._modes[operation == 45] = arguments[0]
         elif operation in (10, 26):
             self._closed = self.buttons.closed(self._time_s)
-            self.polled_at_s = self._time_s
             levels = (
                 (~self._outputs | self._driven)
                 & ~self.buttons.lines(self._closed)

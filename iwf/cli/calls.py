@@ -10,6 +10,7 @@ from iwf.cli.common import (
     age_text,
     config_option,
     json_option,
+    outcome_text,
     position_text,
     print_json,
     read_config,
@@ -71,7 +72,7 @@ def calls(config_path: Path, as_json: bool, as_csv: bool, pcap: Path | None, las
 
 def _lines(number: int, call: Call) -> list[str]:
     when = export.utc_text(call.time)[:19].replace("T", " ")
-    outcome = call.outcome + (f": {call.cause}" if call.cause else "")
+    outcome = outcome_text(call.outcome, call.cause)
     lines = [f"{number:>5}  {when} UTC  {call.number}  {call.button or call.source}  {outcome}"]
     if location := call.location:
         distance = "" if location.distance_m is None else f", {location.distance_m:.1f} m on"

@@ -1,6 +1,7 @@
 """Asks the daemon, over its control socket."""
 
 import contextlib
+import os
 import socket
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import msgspec
 
 from iwf.cli.common import Failure, read_config
+from iwf.config.schema import DEFAULT_PATH, Daemon
 from iwf.daemon.protocol import Request, Response
 
 _PATIENCE_S = 5.0
@@ -26,7 +28,13 @@ class Unreachable(Failure):
 
 
 def socket_of(config_path: Path) -> str:
-    return read_config(config_path, Unreachable).daemon.socket
+    try:
+        return read_config(config_path, Unreachable).daemon.socket
+    except Unreachable:
+        # A slip in the installed file must not cut a technician off from a daemon that still runs.
+        if config_path == Path(DEFAULT_PATH) and os.path.exists(Daemon().socket):
+            return Daemon().socket
+        raise
 
 
 def ask(path: str, request: Request) -> Any:

@@ -57,5 +57,11 @@ def position_text(location: Location) -> str:
     return f"{abs(location.latitude_deg):.6f} {north}, {abs(location.longitude_deg):.6f} {east}"
 
 
+def outcome_text(outcome: str, cause: str) -> str:
+    if not cause:
+        return outcome
+    return f"{outcome}, until {cause}" if outcome == "connected" else f"{outcome}: {cause}"
+
+
 def age_text(location: Location) -> str:
     return "2047 s or more" if location.elapsed_s >= 2047 else f"{location.elapsed_s:.0f} s"

@@ -49,15 +49,10 @@ class Finding(msgspec.Struct, frozen=True):
     cure: str = ""
 
 
-def port_of(part: str, config: schema.Config) -> str:
-    section = getattr(config, part, None)
-    return str(getattr(section, "port", "") or getattr(section, "device", ""))
-
-
 def cure_for(part: str, health: Health, config: schema.Config) -> Finding:
     cure = _CURES.get(f"{part} {health.fault}") or _CURES.get(health.fault, "")
     return Finding(
-        part, health.ok, health.fault, health.detail, cure.format(part=part, port=port_of(part, config))
+        part, health.ok, health.fault, health.detail, cure.format(part=part, port=config.port_of(part))
     )
 
 

@@ -9,7 +9,15 @@ from typing import Any
 import click
 
 from iwf.cli.client import ask, socket_of
-from iwf.cli.common import Failure, config_option, json_option, print_fields, print_json, read_config
+from iwf.cli.common import (
+    Failure,
+    config_option,
+    json_option,
+    outcome_text,
+    print_fields,
+    print_json,
+    read_config,
+)
 from iwf.config.schema import DEFAULT_PATH
 from iwf.daemon.protocol import DEFAULT_SUFFIX_S, Request
 
@@ -61,9 +69,7 @@ def call(button: str, dry_run: bool, config_path: Path, as_json: bool) -> None:
         print_json(record)
     else:
         outcome = (
-            "dry run: nothing was dialled"
-            if dry_run
-            else ": ".join(filter(None, (record["outcome"], record["cause"])))
+            "dry run: nothing was dialled" if dry_run else outcome_text(record["outcome"], record["cause"])
         )
         left_out = {f"No {part.replace('_', ' ')}": cause for part, cause in record["omissions"].items()}
         number = f"{record['number']} at priority {record['priority']}"

@@ -10,7 +10,7 @@ import msgspec
 
 from drivers.gps.framer import SentenceFramer
 from drivers.port import Port
-from iwf.cli.cures import Finding, cure_for, form_finding, port_of, wheel_findings
+from iwf.cli.cures import Finding, cure_for, form_finding, wheel_findings
 from iwf.config.schema import Config
 from iwf.daemon import health
 from iwf.daemon.devices import Devices
@@ -25,7 +25,7 @@ _LISTEN_S = {"gps": 1.3, "radio": 0.3}
 def probe(config: Config) -> list[Finding]:
     findings: dict[str, Finding] = {}
     for name in ("radio", "gps", "balise"):
-        if holder := _holder(port_of(name, config)):  # opening it would flush its input and change its speed
+        if holder := _holder(config.port_of(name)):  # opening it would flush its input and change its speed
             findings[name] = cure_for(name, health.faulty("busy", f"in use by {holder}"), config)
     free = msgspec.structs.replace(config, **dict.fromkeys(findings))
     if free.radio:
@@ -48,7 +48,7 @@ def probe(config: Config) -> list[Finding]:
         if (
             name in findings
             and findings[name].fault == fault
-            and (baud := _find_baud(name, port_of(name, config)))
+            and (baud := _find_baud(name, config.port_of(name)))
         ):
             detail = f"wrong baud rate: it talks at {baud}"
             findings[name] = Finding(name, False, "baud", detail, f"set {name}.baud = {baud}")

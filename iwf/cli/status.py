@@ -9,7 +9,7 @@ import click
 import msgspec
 
 from iwf.cli.client import ask, socket_of
-from iwf.cli.common import Failure, age_text, config_option, json_option, paint, position_text
+from iwf.cli.common import Failure, age_text, config_option, json_option, outcome_text, paint, position_text
 from iwf.config.text import printable
 from iwf.daemon.protocol import Request, Status
 
@@ -101,7 +101,9 @@ def _facts(now: Status) -> dict[str, str]:
         facts["Would dial"] = ", ".join(f"{number} ({name})" for name, number in now.numbers.items())
     facts["Element"] = now.uuie
     if call := now.last_call:
-        facts["Last call"] = f"{call['time'][11:19]} UTC, {call['number']}, {call['outcome']} {call['cause']}"
+        facts["Last call"] = (
+            f"{call['time'][11:19]} UTC, {call['number']}, {outcome_text(call['outcome'], call['cause'])}"
+        )
     return facts
 
 

@@ -3,7 +3,7 @@
 from iwf.coding.element import Element, decode_element, encode_element, parse_hex
 from iwf.coding.errors import CodingError
 from iwf.coding.location import Location
-from iwf.coding.numbers import functional_number, split_short_code, with_suffix
+from iwf.coding.numbers import functional_number, with_suffix
 
 __all__ = [
     "CodingError",
@@ -13,6 +13,5 @@ __all__ = [
     "encode_element",
     "functional_number",
     "parse_hex",
-    "split_short_code",
     "with_suffix",
 ]

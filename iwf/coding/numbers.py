@@ -26,15 +26,6 @@ def with_suffix(short_code: str, suffix: int) -> str:
     return f"{short_code[:2]}{suffix:02d}" if short_code.endswith("00") else short_code
 
 
-def split_short_code(dialled: str) -> tuple[str, int]:
-    """The short code and suffix of a dialled number.
-
-    1612 is a service of its own, and so is any code whose last digits are no suffix.
-    """
-    suffix = int(check_digits("short_code", dialled, 4, 4)[2:])
-    return (dialled, 0) if suffix > MAX_SUFFIX or dialled == "1612" else (dialled[:2] + "00", suffix)
-
-
 def functional_number(
     international_code: str = "",
     train_number: str = "",

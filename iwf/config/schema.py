@@ -128,3 +128,8 @@ class Config(Struct, frozen=True):
     balise: Balise | None = None
     zones: Zones | None = None
     radio: Radio | None = None
+
+    def port_of(self, part: str) -> str:
+        """The address of a section's device, or nothing."""
+        section = getattr(self, part, None)
+        return str(getattr(section, "port", "") or getattr(section, "device", ""))

@@ -55,7 +55,6 @@ class ControlServer:
         self._lock: int | None = None
         self._stopping = False
         self.fault = ""
-        self.refused = 0
 
     def claim(self) -> None:
         """Make sure that no other daemon serves this path. Any other failure only degrades us."""
@@ -161,7 +160,6 @@ class ControlServer:
             return _failure("internal", repr(error))
 
     def _refuse(self, peer: socket.socket, code: protocol.ErrorCode, message: str) -> None:
-        self.refused += 1
         _send(peer, _failure(code, message))
         self._drop(peer)
 

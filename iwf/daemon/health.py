@@ -28,7 +28,9 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
         if link := devices.links.get(name):
             change = link.change
             healthy_link = change.state == "open"
-            text = f"{change.state}: {change.detail}" if change.detail else change.state
+            text = f"{change.state} ({config.port_of(name)})" + (
+                f": {change.detail}" if change.detail else ""
+            )
             health[name] = examine(devices, state, now) if healthy_link else faulty(change.state, text)
     if state.odometer:
         health["odometer"] = _odometer(state, now)

@@ -1,8 +1,11 @@
 """When the retained state is worth a write to flash."""
 
+import math
+
 from iwf.state.train import TrainState
 
 _PERIOD_S = 60.0
+_REFUSALS_APART_S = 20.0
 
 
 class SavePolicy:
@@ -14,35 +17,41 @@ class SavePolicy:
 
     def __init__(self, state: TrainState, now: float) -> None:
         self._state = state
-        self._saved_at = now
         self._had_fix = False
-        self._saved_fix = state.position.fix
-        self._saved_choices = self._choices()
-        self._saved_distance = self._counted_run()
+        self._refused_at = -math.inf
+        self._note_saved(now)
+
+    def _note_saved(self, now: float) -> None:
+        self._saved_at, self._saved_fix = now, self._state.position.fix
+        self._saved_choices, self._saved_run = self._choices(), self._counted_run()
 
     def due(self, now: float) -> bool:
-        state, fix = self._state, self._state.position.fix
-        has_fix, had_fix = state.has_current_fix(now), self._had_fix
-        self._had_fix = has_fix
-        odometer = state.odometer
-        broke = (
-            odometer
-            and self._saved_distance is not None
-            and (odometer.contradicted or odometer.run != self._saved_distance)
+        reasons = (
+            self._fix_lost_or_first(now),
+            self._count_broke(),
+            self._choices() != self._saved_choices,
+            now - self._saved_at >= _PERIOD_S,
         )
-        lost_or_first = fix is not self._saved_fix and (
-            (had_fix and not has_fix) or self._saved_fix is None or self._saved_fix.at is None
-        )
-        if (
-            broke
-            or lost_or_first
-            or self._choices() != self._saved_choices
-            or now - self._saved_at >= _PERIOD_S
-        ):
-            self._saved_at, self._saved_fix = now, fix
-            self._saved_choices, self._saved_distance = self._choices(), self._counted_run()
+        if any(reasons):
+            self._note_saved(now)
+        return any(reasons)
+
+    def _fix_lost_or_first(self, now: float) -> bool:
+        position, had_fix = self._state.position, self._had_fix
+        self._had_fix = self._state.has_current_fix(now)
+        if position.fix is self._saved_fix:
+            return False
+        # A refused epoch is the first sign of a tunnel, but under trees they come all the time.
+        if position.quality.reason and now - self._refused_at >= _REFUSALS_APART_S:
+            self._refused_at = now
             return True
-        return False
+        return (had_fix and not self._had_fix) or self._saved_fix is None or self._saved_fix.at is None
+
+    def _count_broke(self) -> bool:
+        odometer = self._state.odometer
+        if odometer is None or self._saved_run is None:
+            return False
+        return odometer.contradicted or odometer.run != self._saved_run
 
     def _choices(self) -> object:
         state = self._state
@@ -52,5 +61,6 @@ class SavePolicy:
     def _counted_run(self) -> int | None:
         """The odometer's run, if the fix has a count in it."""
         fix, odometer = self._state.position.fix, self._state.odometer
-        counted = fix and fix.mark and odometer and fix.mark.run == odometer.run and not odometer.contradicted
-        return odometer.run if counted and odometer else None
+        if fix and fix.mark and odometer and fix.mark.run == odometer.run and not odometer.contradicted:
+            return odometer.run
+        return None

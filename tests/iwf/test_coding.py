@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import iwf.coding
 from hw_sim.devices.setup import Setup, pcap
 from hw_sim.ground.message import read_element
 from iwf.coding import (
@@ -190,14 +189,6 @@ def test_only_a_code_that_ends_in_00_takes_the_suffix():
 def test_a_suffix_over_30_is_refused():
     with pytest.raises(CodingError, match="00 to 30"):
         with_suffix("1200", 31)
-
-
-def test_a_dialled_number_splits_into_code_and_suffix():
-    assert [iwf.coding.split_short_code(number) for number in ("1207", "1612", "1299")] == [
-        ("1200", 7),
-        ("1612", 0),
-        ("1299", 0),
-    ]
 
 
 def test_unknown_tags_are_skipped():

@@ -55,6 +55,12 @@ def test_the_flash_is_written_at_changes_and_otherwise_once_a_minute():
     assert saves(line=TUNNEL, faults=[("wheel_slip", 20 + 10 * count, 2) for count in range(20)]) == 4 + 4
 
 
+def test_kill_9_a_second_into_a_tunnel_keeps_the_last_fix_before_it():
+    journey = Journey(line={"tunnels": [[350, 9000]]}, faults=[("host_killed", 12, 1)], presses=[20])
+    journey.assert_on_the_train()
+    assert journey.report.elapsed_s == 10
+
+
 def test_a_write_is_synced_before_and_after_its_rename(tmp_path, journey, monkeypatch):
     store, synced = Store(tmp_path), []
     monkeypatch.setattr(

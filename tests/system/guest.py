@@ -136,7 +136,7 @@ def journey():
     assert call.functional_number == "04420073101" and abs(call.report.point.latitude - 52.2) < 0.05
     print(f"PASS a located call through udev and libusb: {call.report}")
 
-    with open("/run/iwf/radio", "r+b", buffering=0) as equipment:
+    with open(os.open("/run/iwf/radio", os.O_RDWR | os.O_NOCTTY), "r+b", buffering=0) as equipment:
         equipment.write(b"AT+CSQ\r")
         heard = b""
         while b"OK" not in heard:
