@@ -75,9 +75,8 @@ def _backend(address: str) -> Iterator[Any]:
         with contextlib.closing(UsbIpBackend(url.hostname or "", url.port or _USBIP_PORT)) as backend:
             yield backend
         return
-    # Naming the library spares the subprocesses that ctypes would start to look for it.
-    shared = usb.backend.libusb1.get_backend(find_library=lambda _: "libusb-1.0.so.0")
-    if shared is None:
+    # Naming the library spares the subprocesses that ctypes would start to look for it. The context is
+    # pyusb's shared one: a private one can be freed ahead of its devices, which crashes libusb.
+    if (backend := usb.backend.libusb1.get_backend(find_library=lambda _: "libusb-1.0.so.0")) is None:
         raise OSError(errno.ELIBACC, "libusb-1.0 is not installed, or cannot start")
-    # A context of its own scans afresh; the shared one misses a replug where hotplug events do not reach.
-    yield type(shared)(shared.lib)
+    yield backend

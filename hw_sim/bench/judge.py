@@ -161,9 +161,7 @@ def _was_first(record: Record, source: Measurement, claimed_s: float) -> bool:
     """Whether the daemon had no recent true fix to hold a false, or frozen, one against."""
     faults = record.world.faults
     if frozen := faults.during(claimed_s - 1, claimed_s, "gps_frozen"):
-        return _was_down(record, frozen[0].at_s - 60, claimed_s) or not any(
-            m.time_s < source.time_s for m in record.receiver.measurements[:1]
-        )
+        return _was_down(record, frozen[0].at_s, claimed_s) or source is record.receiver.measurements[0]
     if source.false_by == "gps_multipath":
         return not any(m.time_s < source.time_s and not m.false_by for m in record.receiver.measurements)
     if source.false_by != "gps_jump":

@@ -89,6 +89,18 @@ def test_a_hung_button_thread_stops_the_watchdogs_pings(folder, monkeypatch, rel
         release.set()
 
 
+def test_a_stalled_fsync_shows_in_the_status_but_stops_neither_calls_nor_the_watchdog(
+    folder, monkeypatch, release, systemd
+):
+    monkeypatch.setattr(os, "fsync", lambda _: release.wait())
+    monkeypatch.setattr("iwf.storage.writer._STALL_S", 0.5)
+    with service(folder) as (_, cab):
+        wait_for(lambda: b"storage disk" in systemd.recv(4096), "the status line")
+        wait_for(lambda: systemd.recv(4096) == b"WATCHDOG=1", "a ping")
+        assert cab.press().report
+        release.set()
+
+
 def test_a_locked_state_costs_the_location_but_not_the_call(folder):
     with service(folder) as (daemon, cab):
         wait_for(lambda: daemon.status().healthy, "every device")
