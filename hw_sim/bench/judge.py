@@ -64,7 +64,12 @@ def judge(record: Record) -> Verdict:
     for call in record.radio.calls.history:
         if call.by_port:
             press = truth.press_behind(presses, call.number, call.began_s)
-            if press is None or press in dialled:
+            cut_off = press in dialled and record.world.faults.during(
+                dialled[press].began_s, call.began_s, "radio_no_network"
+            )
+            if press is None or (
+                press in dialled and not cut_off
+            ):  # one that the network cut off may be tried again
                 verdict.fail("stray_calls", call.began_s, call.number)
             else:
                 dialled[press] = call
@@ -163,7 +168,10 @@ def _was_first(record: Record, source: Measurement, claimed_s: float) -> bool:
     if frozen := faults.during(claimed_s - 1, claimed_s, "gps_frozen"):
         return _was_down(record, frozen[0].at_s, claimed_s) or source is record.receiver.measurements[0]
     if source.false_by == "gps_multipath":
-        return not any(m.time_s < source.time_s and not m.false_by for m in record.receiver.measurements)
+        return not any(
+            _OPENS_WITHIN_S < m.time_s < source.time_s and not m.false_by
+            for m in record.receiver.measurements
+        )
     if source.false_by != "gps_jump":
         return source.false_by == "gps_wrong_first_fix"
     since_s = source.time_s - 6

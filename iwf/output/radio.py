@@ -122,6 +122,7 @@ class Radio:
                 self.calls = (self.calls or [_UNLISTED]) if activity in "34" else []
                 answered = True
         self.listed_at = asked_at
+        self.rang_at = -math.inf if answered and self.rang_at < asked_at else self.rang_at
         if self.progress:
             entry = self.progress.entry(self.calls)
             if entry and entry.state == at.DIALLING and self.progress.accepted_at_once and not self._shared:

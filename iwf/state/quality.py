@@ -176,4 +176,6 @@ def _link(old: Sighting, new: Sighting) -> tuple[Sighting, str]:
         return linked, "jump"
     if predicted is False and (old.steady or new.poor):
         return linked, "jump"
-    return linked, "late" if lag_s > _LATE_S and old.steady and abs(moved) > _NOISE_M / 4 else ""
+    # After an outage, a receiver that froze during it shows only by its time.
+    matters = (old.steady and abs(moved) > _NOISE_M / 4) or seconds > _PREDICTABLE_S
+    return linked, "late" if lag_s > _LATE_S and matters else ""

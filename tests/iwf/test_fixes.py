@@ -87,6 +87,10 @@ def test_a_position_that_stops_dead_at_speed_is_frozen_though_its_clock_runs():
     assert fed(*running([0, 1]), *(epoch(second, 50, **NORTH) for second in range(2, 9)))[1] == "++" + "-" * 7
 
 
+def test_an_epoch_that_froze_during_an_outage_is_not_taken_for_a_fresh_one():
+    assert fed(*running([0]), epoch(4, 200, at=18, **NORTH), *running([19]))[1] == "+-+"
+
+
 def test_an_epoch_from_a_backlog_is_refused():
     assert fed(*running([0, 1]), epoch(2, 100, at=3.5, **NORTH), *running([4]))[1] == "++-+"
 

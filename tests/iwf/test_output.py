@@ -159,6 +159,12 @@ def test_of_two_buttons_at_once_the_higher_priority_is_dialled_and_both_are_jour
     ]
 
 
+def test_a_ring_that_has_ended_blocks_no_press_though_clcc_fails():
+    assert Journey(faults=[("radio_clcc_fails",), ("radio_incoming_call", 3, 2)], presses=[6]).numbers == [
+        "1200"
+    ]
+
+
 def test_a_stuck_button_calls_once_and_blocks_no_other():
     assert Journey(faults=[("button_stuck", 3, 100)], presses=[30]).numbers == ["1500", "1200"]
 

@@ -117,7 +117,7 @@ def test_a_blocked_log_drops_lines_and_never_blocks_its_caller():
         log.info("event", text="x" * 200, count=count)
     assert log_writer.dropped > 1000
     os.close(reader)
-    log_writer.close(30)
+    log_writer.close(0)
 
 
 def test_lines_for_journald_carry_their_priority_and_no_control_characters(monkeypatch):
