@@ -2,7 +2,7 @@
 
 import msgspec
 
-from drivers.u3.session import Poll
+from drivers.u3.session import TIMEOUT_S, Poll
 
 POLL_PERIOD_S = 0.02
 _RELEASE_S = 0.05  # contacts bounce for longer when they open
@@ -29,7 +29,7 @@ class Debouncer:
         self._bits = {name: 1 << line for name, line in lines.items()}
         self.mask = sum(self._bits.values())
         self._confirm_s = debounce_s - POLL_PERIOD_S / 2  # so that jitter never costs a whole poll
-        self._closing: dict[str, float] = {}
+        self._closing: dict[str, tuple[float, bool]] = {}  # since when, and whether we were blind before
         self._down: dict[str, tuple[float, bool]] = {}  # since when, and whether we saw it go down
         self._opening: dict[str, float] = {}
         self._polled_at: float | None = None
@@ -46,9 +46,9 @@ class Debouncer:
             if name in self._down:
                 self._follow_release(name, low, poll.at)
             elif name in self._closing:
-                since = self._closing[name]
-                # If the confirming polls were lost, the doubt goes to the driver.
-                if blind or (low and poll.at - since >= self._confirm_s):
+                since, was_blind = self._closing[name]
+                # If the polls around it were lost, the doubt goes to the driver.
+                if blind or (was_blind and not low) or (low and poll.at - since >= self._confirm_s):
                     events.append(Press(name, since))
                     self._down[name] = (since, True)
                 if name in self._down or not low:
@@ -56,7 +56,7 @@ class Debouncer:
             elif low and unwatched:
                 self._down[name] = (poll.at, False)
             elif low:
-                self._closing[name] = poll.at
+                self._closing[name] = (poll.at, before is not None and poll.at - before > TIMEOUT_S)
                 events.append(Contact(poll.at))
         return events
 

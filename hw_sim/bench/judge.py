@@ -125,7 +125,7 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
     later = [
         call
         for other, call in dialled.items()
-        if other.at_s > at_s and BUTTONS[other.button][2] >= BUTTONS[press.button][2]
+        if other.at_s > at_s + 0.05 and BUTTONS[other.button][2] >= BUTTONS[press.button][2]
     ]
     for call in record.radio.calls.history:
         if (

@@ -22,6 +22,7 @@ WHEN_FREE = Command("")  # sends nothing; the exchange resumes when its next com
 DIAL_TIMEOUT_S = 90.0
 _EARLY_OK_S = 3.0
 _URGENT_S = 0.15  # all the time that +CUUS1 gets ahead of an urgent dial
+_BRIEF_S = 0.3  # and ahead of any dial, once it has gone unanswered
 _RINGS_FOR_S = 6.0
 _UNLISTED = at.ListedCall(0, False, at.ACTIVE, "")
 _ANY, _SETUP = 0, 1
@@ -63,6 +64,10 @@ class Radio:
     @property
     def needs_cleaning(self) -> bool:
         return self.may_hold_position or self._stored != self.idle_element()
+
+    @property
+    def _ignores_element(self) -> bool:
+        return self.element_fault == NO_REPLY
 
     def idle_element(self) -> bytes:
         return self._equipment_element or bytes.fromhex(element_hex(self.train.functional_number()))
@@ -148,7 +153,7 @@ class Radio:
     def store_for(self, call: Call, urgent: bool = False) -> Exchange[Reply]:
         """Give the radio the call's element, and record what became of that."""
         self.may_hold_position, self._stored = True, None
-        reply = yield from self._store(bytes.fromhex(call.uuie), urgent)
+        reply = yield from self._store(bytes.fromhex(call.uuie), urgent, self._ignores_element)
         call.element = "stored" if reply.ok else "an old one may have gone out"
         call.omissions.pop("element", None)
         if not reply.ok:
@@ -156,7 +161,7 @@ class Radio:
         return reply
 
     def clear_for(self, call: Call) -> Exchange[None]:
-        if (yield from self._store(None, urgent=False)).ok:
+        if (yield from self._store(None, urgent=False, briefly=self._ignores_element)).ok:
             call.element = "cleared"
 
     def remove_position(self, urgent: bool = False) -> Exchange[None]:
@@ -178,10 +183,10 @@ class Radio:
                 return form
         return None
 
-    def _store(self, element: bytes | None, urgent: bool) -> Exchange[Reply]:
-        if self.modes is None and element is not None and not urgent:
+    def _store(self, element: bytes | None, urgent: bool, briefly: bool = False) -> Exchange[Reply]:
+        if self.modes is None and element is not None and not (urgent or briefly):
             yield from self.read_modes()
-        timeout_s = _URGENT_S if urgent else 1.0 if element else 0.5
+        timeout_s = _URGENT_S if urgent else _BRIEF_S if briefly else 1.0 if element else 0.5
         reply = yield Command(
             at.set_element(element, self.form, self.modes or (0, 0)), timeout_s, urgent=urgent
         )

@@ -163,6 +163,7 @@ def presses(levels, debounce_s=0.02):
         ("--__-----__", [2, 9]),
         ("--" + "_" * 2000, [2]),
         ("--_  --", [2]),
+        ("--      _--", [8]),
     ],
 )
 def test_a_press_is_its_first_low_poll_once_the_next_confirms_it(levels, polls):

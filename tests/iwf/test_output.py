@@ -85,6 +85,11 @@ def test_when_cuus1_fails_the_call_goes_out_and_the_journal_says_so(fault):
     assert journey.numbers == ["1200"] and journey.journal[0].element == "an old one may have gone out"
 
 
+def test_a_cuus1_that_is_known_to_go_unanswered_is_not_waited_for_in_full():
+    journey = Journey(faults=[("radio_cuus1_unanswered", 2, 100)], presses=[5, 15, 25], duration_s=30)
+    assert max(call.dialled_ms for call in journey.journal[1:]) < 2500
+
+
 def test_a_radio_that_wants_the_other_form_is_cleared_and_still_dials():
     journey = Journey({"radio": {"uuie_form": "value"}}, radio={"uuie_form": "whole"}, presses=[3])
     assert journey.sent[0].setup.element == b"" and journey.journal[0].element == "cleared"
