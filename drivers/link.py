@@ -21,6 +21,8 @@ _STATE_BY_ERRNO: dict[int | None, LinkState] = {
     errno.ENOENT: "missing",
     errno.ENODEV: "missing",
     errno.ENXIO: "missing",
+    errno.EISDIR: "missing",
+    errno.ENOTDIR: "missing",
     errno.ECONNREFUSED: "missing",
     errno.EACCES: "permission",
     errno.EPERM: "permission",

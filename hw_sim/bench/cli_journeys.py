@@ -126,6 +126,8 @@ def _press_from_keyboard(rack: Rack) -> None:
 
 def _run(name: str, out: Path | None, simulated: bool, as_json: bool) -> None:
     world, began = _world(name), time.time()
+    if not world.presses:
+        raise Failure(f"{name} has no [[presses]], so there is nothing to check")
     try:
         atlas = Atlas(draw_scenario(world))
     except ValueError as error:

@@ -106,7 +106,7 @@ class Radio:
         calls = self.calls
         if command.startswith("+CUUS1"):
             return self._user_to_user(command)
-        if dial := _DIAL.fullmatch(command):
+        if dial := _DIAL.fullmatch(command.replace(" ", "")):
             return self._dial(dial[3], int(dial[2]) if dial[2] else None, data=not dial[4])
         if command == "+CLCC":
             if self._fails("radio_clcc_fails"):

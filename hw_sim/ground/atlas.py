@@ -149,7 +149,7 @@ class Atlas:
     def _read(self, kind: str, add: Any) -> None:
         for count, feature in enumerate(self.document["features"], 1):
             try:
-                if feature["properties"]["kind"] == kind:
+                if (feature["properties"] or {})["kind"] == kind:
                     add(feature["properties"], feature["geometry"])
             except KeyError as error:
                 raise MapError(f"feature {count} has no {error}") from None

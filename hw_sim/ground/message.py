@@ -39,8 +39,8 @@ class Request(NamedTuple):
 def read_setup(message: bytes) -> Request:
     """Never raises: whatever a train sends must not disturb the network (§2.2b)."""
     number, at = "", 2
-    while at + 1 < len(message):
-        iei, content = message[at], message[at + 2 : at + 2 + message[at + 1]]
+    while at < len(message):
+        iei, content = message[at], message[at + 2 : at + 2 + int.from_bytes(message[at + 1 : at + 2])]
         if iei == 0x5E:
             number = _digits(content[1:])
         elif iei == 0x7E:

@@ -66,6 +66,10 @@ class LinePlan(_Part, frozen=True):
     balises: tuple[BaliseGroup, ...] = ()
     areas: tuple[Area, ...] = ()
 
+    def __post_init__(self) -> None:
+        if any(begin >= end for begin, end in self.tunnels):
+            raise ValueError("a tunnel ends before it begins; give [from, to]")
+
 
 class SpeedChange(_Part, frozen=True):
     at_s: _Time
@@ -133,6 +137,10 @@ class Scenario(_Part, frozen=True):
     radio: RadioPlan = RadioPlan()
     faults: tuple[Fault, ...] = ()
     presses: tuple[PressPlan, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.duration_s and any(press.at_s >= self.duration_s for press in self.presses):
+            raise ValueError("a press comes after the journey's end; raise duration_s, or leave it out")
 
 
 def load_scenario(name: str) -> Scenario:

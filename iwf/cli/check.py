@@ -1,6 +1,8 @@
 """`iwf check`: validates the files and opens no device."""
 
 import contextlib
+import grp
+import os
 import sys
 from pathlib import Path
 
@@ -29,7 +31,7 @@ def check(config_path: Path, as_json: bool) -> None:
         config = load_config(config_path)
         sound, problems = check_tables(config)
         sound.insert(0, f"{config_path}: ok")
-        warnings = _warnings(config)
+        warnings = _warnings(config) + host_problems(config)
     except FileError as error:
         sound, problems, warnings = [], error.problems, []
     if as_json:
@@ -64,6 +66,20 @@ def check_tables(config: Config) -> tuple[list[str], list[str]]:
         except FileError as error:
             problems += error.problems
     return sound, problems
+
+
+def host_problems(config: Config) -> list[str]:
+    """What is wrong on this machine, which need not be the train."""
+    daemon, problems = config.daemon, []
+    if daemon.control_group and all(group.gr_name != daemon.control_group for group in grp.getgrall()):
+        problems.append(
+            f"daemon.control_group: there is no group {daemon.control_group}; make it with groupadd"
+        )
+    if os.path.isfile(daemon.socket) or os.path.isdir(daemon.socket):
+        problems.append(f"daemon.socket: {daemon.socket} exists and is no socket; give another path")
+    if os.path.isfile(daemon.state_dir):
+        problems.append(f"daemon.state_dir: {daemon.state_dir} is a file; give a folder")
+    return problems
 
 
 def _warnings(config: Config) -> list[str]:

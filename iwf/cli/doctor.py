@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 import msgspec
 
-from iwf.cli.check import check_tables
+from iwf.cli.check import check_tables, host_problems
 from iwf.cli.client import NotRunning, Unreachable, ask
 from iwf.cli.common import Failure, config_option, json_option, paint, print_json
 from iwf.cli.cures import Finding, cure_for, form_finding, wheel_findings
@@ -60,8 +60,10 @@ def _examine(config: Config) -> list[Finding]:
         Finding("files", False, "invalid", problem, "mend it, then: systemctl reload iwf")
         for problem in check_tables(config)[1]
     ]
+    files_reported = bool(findings)
+    findings += [Finding("config", False, "invalid", problem) for problem in host_problems(config)]
     try:
-        return [Finding("daemon", True, "", "running"), *_ask_daemon(config, bool(findings)), *findings]
+        return [Finding("daemon", True, "", "running"), *_ask_daemon(config, files_reported), *findings]
     except NotRunning:
         from iwf.cli.probe import probe
 

@@ -61,7 +61,9 @@ def install(context: click.Context, root: Path) -> None:
                 script = completion(context.find_root().command, {}, "iwf", "_IWF_COMPLETE")
                 _write(root / place, script.source_template % script.source_vars(), keep=False)
     except OSError as error:
-        raise Failure(f"cannot write {error.filename}: {error.strerror}; use sudo, or give --root") from None
+        raise Failure(
+            f"cannot write {error.filename}: {error.strerror}; use sudo, or another --root"
+        ) from None
     finally:
         os.umask(mask)
     if command.lstrip("'").startswith(("/home/", "/root/", "/tmp/")):

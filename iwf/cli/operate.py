@@ -119,15 +119,13 @@ def _change(request: Request, config_path: Path, as_json: bool) -> None:
 @click.option(
     "--for",
     "valid_s",
-    type=click.FloatRange(1, 86_400),
-    default=DEFAULT_SUFFIX_S,
-    show_default=True,
+    type=click.IntRange(1, 86_400),
     metavar="SECONDS",
-    help="How long a suffix holds.",
+    help=f"How long a suffix holds [default: {DEFAULT_SUFFIX_S:.0f}].",
 )
 @config_option
 @json_option
-def set_(name: str, value: str, valid_s: float, config_path: Path, as_json: bool) -> None:
+def set_(name: str, value: str, valid_s: int | None, config_path: Path, as_json: bool) -> None:
     """Set the train number or the suffix.
 
     A train number holds until it is unset, also across reboots. A suffix outranks balises and zones
@@ -138,8 +136,15 @@ def set_(name: str, value: str, valid_s: float, config_path: Path, as_json: bool
       iwf set train-number 731
       iwf set suffix 07 --for 300
     """
+    if valid_s and name != "suffix":
+        raise click.UsageError("--for is for a suffix; a train number holds until it is unset")
     _change(
-        Request("set", name="suffix" if name == "suffix" else "train_number", value=value, valid_s=valid_s),
+        Request(
+            "set",
+            name="suffix" if name == "suffix" else "train_number",
+            value=value,
+            valid_s=valid_s or DEFAULT_SUFFIX_S,
+        ),
         config_path,
         as_json,
     )

@@ -50,7 +50,7 @@ def load_balise_table(settings: Balise) -> BaliseTable:
     first_lines: dict[int | str, int] = {}
     shared: dict[Sides, Sides] = {}  # few rows differ in more than their key
     problems: list[tuple[int | None, str]] = []
-    for count, (line, row) in enumerate(read_rows(path, _COLUMNS, (needed,), _LIMIT_MIB)):
+    for count, (line, row) in enumerate(read_rows(path, _COLUMNS, needed, _LIMIT_MIB)):
         if count == MAX_ROWS:
             raise FileError(
                 path, (line, f"the table is over the limit of {MAX_ROWS:,} rows; split it by region")
@@ -99,6 +99,10 @@ def _merged(before: Sides, row: dict[str, str], settings: Balise, first_line: in
         )
     if settings.format == "tag" and len(_SIDES[direction]) == 1:
         raise ValueError(f"direction is {direction}, but one transponder shows no direction; leave it empty")
+    if len(valid) < 3 and re.fullmatch(r"\d+,\d{3}", f"{valid},{row.get('cell', '')}"):
+        raise ValueError(
+            f"valid_m {valid} and cell {row['cell']} look like one number cut at its comma; remove that"
+        )
     entry = Entry(
         whole_number("suffix", row["suffix"], MAX_SUFFIX),
         number("valid_m", valid, 1, 1_000_000) if valid else settings.valid_m,

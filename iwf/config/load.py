@@ -97,6 +97,8 @@ def _check_wiring(config: schema.Config, complain: Complain) -> None:
         taken.setdefault(button.line, f"buttons.{name}")
     if config.balise and not config.balise.table and config.balise.nid_xuser is None:
         complain("balise.table", "is missing; give a table, or nid_xuser for balises that carry their suffix")
+    if config.radio and config.radio.passthrough == "pty:":
+        complain("radio.passthrough", 'names no link; give one, such as "pty:/run/iwf/radio"')
     if len(os.fsencode(config.daemon.socket)) > _MAX_SOCKET_PATH:
         complain("daemon.socket", f"is longer than the {_MAX_SOCKET_PATH} bytes a socket allows; shorten it")
 

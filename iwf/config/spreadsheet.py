@@ -1,6 +1,7 @@
 """CSV as spreadsheets export it: finds the delimiter and the header, and reads numbers."""
 
 import csv
+import difflib
 import io
 import re
 from collections.abc import Iterator
@@ -14,14 +15,23 @@ _NUMBER = re.compile(r"\+?\d+(\.\d*)?([Ee][-+]?\d{1,2})?", re.ASCII)
 
 
 def read_rows(
-    path: Path, columns: tuple[str, ...], needed: tuple[tuple[str, ...], ...], limit_mib: int
+    path: Path, columns: tuple[str, ...], needed: tuple[str, ...], limit_mib: int
 ) -> Iterator[tuple[int, dict[str, str]]]:
-    """Each row's line and its cells in `columns`. The header is the first row with one set of `needed`."""
+    """Each row's line and its cells in `columns`. The header is the first row with all of `needed`."""
     text = read_text(path, limit_mib)
     header_line, delimiter, header = _find_header(path, text, columns, needed)
     places = [(name, header.index(name)) for name in columns if name in header]
     if twice := [name for name, _ in places if header.count(name) > 1]:
         raise FileError(path, (header_line, f"the column {twice[0]} appears twice; remove one"))
+    absent = [name for name in columns if name not in header]
+    for heading in (heading.lower() for heading in header if heading not in columns and len(heading) > 2):
+        if meant := [name for name in absent if name.startswith(heading)] or difflib.get_close_matches(
+            heading, absent, 1, 0.85
+        ):
+            raise FileError(
+                path,
+                (header_line, f"the column {heading!r} would be ignored; name it {meant[0]}, or unlike it"),
+            )
     stream = io.StringIO(text)
     for _ in range(header_line):
         stream.readline()
@@ -30,9 +40,7 @@ def read_rows(
     try:
         for cells in reader:
             first, line = line + 1, header_line + reader.line_num
-            if line > first and any(
-                cell.count(delimiter) >= len(needed[0]) for cell in cells if "\n" in cell
-            ):
+            if line > first and any(cell.count(delimiter) >= len(needed) for cell in cells if "\n" in cell):
                 raise FileError(path, (first, "a quote is left open and swallows the rows below; close it"))
             if len(cells) > len(header) and any(cell.strip() for cell in cells[len(header) :]):
                 cure = f"quote a cell that holds {delimiter!r}, or give the extra column a heading"
@@ -81,13 +89,13 @@ def _name(heading: str, columns: tuple[str, ...]) -> str:
 
 
 def _find_header(
-    path: Path, text: str, columns: tuple[str, ...], needed: tuple[tuple[str, ...], ...]
+    path: Path, text: str, columns: tuple[str, ...], needed: tuple[str, ...]
 ) -> tuple[int, str, list[str]]:
     for line, content in enumerate(text[:200_000].split("\n")[:_HEADER_WITHIN], 1):
         for delimiter in ",;\t|":
             cells = next(csv.reader([content[:20_000]], delimiter=delimiter, skipinitialspace=True), [])
             header = [_name(cell.strip(), columns) for cell in cells]
-            if any(all(name in header for name in names) for names in needed):
+            if all(name in header for name in needed):
                 return line, delimiter, header
-    wanted = " or ".join(",".join(names) for names in needed)
+    wanted = f"{','.join(needed)}, as the configured format needs"
     raise FileError(path, (None, f"has no header in its first {_HEADER_WITHIN} lines; add one with {wanted}"))

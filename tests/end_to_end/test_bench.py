@@ -36,6 +36,9 @@ def test_a_failed_expectation_or_a_wrong_scenario_exits_1(tmp_path):
     for text, cause in (
         ('[[presses]]\nat_s = 3\nexpect.number = "1207"', "number is 1200, not 1207"),
         ("[gps]\nrate = 3", "unknown field `rate`"),
+        ("duration_s = 5\npresses = [{ at_s = 9 }]", "after the journey's end"),
+        ("line.tunnels = [[500, 100]]", "ends before it begins"),
+        ("", "nothing to check"),
     ):
         (tmp_path / "s.toml").write_text(text)
         result = bench("run", tmp_path / "s.toml", "--simulated")

@@ -179,6 +179,34 @@ def test_check_names_a_tables_line_and_the_cure(write, row, message):
     assert result.exit_code == 1 and f"{table}, line 4: " in result.output and message in result.output
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            "nid_c,nid_bg,suffix,valid_m,cell\n44,1,7,5,000\n",
+            "line 2: valid_m 5 and cell 000 look like one number",
+        ),
+        (
+            "nid_c,nid_bg,dir,suffix\n44,1,nominal,7\n",
+            "line 1: the column 'dir' would be ignored; name it direction",
+        ),
+        ("nid_c,nid_bg,suffix,Cells\n44,1,7,1A\n", "name it cell"),
+        ("tag,suffix\nE004,7\n", "nid_c,nid_bg,suffix, as the configured format needs"),
+    ],
+)
+def test_a_table_that_would_be_misread_in_silence_is_refused(write, content, message):
+    with pytest.raises(FileError, match=message):
+        load_balise_table(Balise("x", table=str(write("t.csv", content))))
+
+
+def test_check_warns_of_what_this_machine_lacks(write):
+    path = write(
+        "iwf.toml", '[daemon]\nsocket = "iwf.toml"\nstate_dir = "iwf.toml"\ncontrol_group = "no-such"'
+    )
+    shown = iwf("check", "--config", path).output
+    assert all(cause in shown for cause in ("no group no-such", "is no socket", "is a file"))
+
+
 def test_a_table_of_half_a_million_balises_loads(write):
     rows = "".join(f"{count // 10_000},{count % 10_000},{count % 31}\n" for count in range(500_000))
     table = load_balise_table(Balise("x", table=str(write("big.csv", "nid_c,nid_bg,suffix\n" + rows))))
