@@ -22,6 +22,7 @@ _Job = Literal["press", "equipment", "hang-up", "check", "chore"]
 
 _EQUIPMENT_PATIENCE_S = 1.5  # how long a press waits behind the equipment's command
 _TURNED_DOWN_S = 0.3
+_LAST_WAIT_S = 1.2  # at a stop, for the SETUP to go before the position is taken out
 _CLEAN_RETRY_S = 1.0
 _SURVEY_S = 2.0
 _SET_UP_EVERY = 30  # surveys, in case the radio restarted and did not say so
@@ -33,7 +34,8 @@ class Dialler:
         self._settings, self._train = settings, train
         self.radio = Radio(settings, train)
         self.presses = Presses(settings.hold_s, train)
-        self.is_open = self._hanging_up = self._stopping = False
+        self.is_open = self._hanging_up = False
+        self._hung_up_at, self._stopped_at = -math.inf, math.inf
         self._requests: deque[Exchange[None]] = deque(maxlen=4)
         self._expected_at = -math.inf
         self._reset()
@@ -61,6 +63,7 @@ class Dialler:
     def hang_up(self) -> bool:
         """Whether there is a call of ours to end."""
         progress = self.radio.progress
+        self._hung_up_at = self._train.clock()
         self._hanging_up = found = bool(self.presses or (progress and progress.ours))
         return found
 
@@ -73,7 +76,7 @@ class Dialler:
 
     def shut_down(self) -> bool:
         """Have the position removed before the daemon exits; True once nothing is left to do."""
-        self._stopping = True
+        self._stopped_at = min(self._stopped_at, self._train.clock())
         return not self.is_open or not (self.radio.may_hold_position or self.presses)
 
     def step(self) -> float:
@@ -124,7 +127,7 @@ class Dialler:
         )
         online = self.channel.data and self.channel.data.ends_at == math.inf
         for call in presses.waiting:
-            if self._hanging_up:
+            if call.pressed_at <= self._hung_up_at:
                 presses.refuse(call, "hung up before it was dialled")
             elif not self.is_open:
                 presses.hold("the radio is missing")
@@ -134,7 +137,8 @@ class Dialler:
                 or (ringing and not self._may_abort_dial(call))
             ):
                 presses.refuse(call, busy=True)
-        self._hanging_up = self._hanging_up and progress is not None
+        if progress is None:
+            self._hanging_up = False
 
     def _may_abort_dial(self, call: Call) -> bool:
         command, progress = self.channel.command, self.radio.progress
@@ -182,13 +186,13 @@ class Dialler:
             return "check", radio.list_calls()
         if may_relay:
             return "equipment", relay(radio, *waiting.popleft(), self._settings.passthrough_codes)
-        if press or setting_up:
+        if press or (setting_up and now < self._stopped_at + _LAST_WAIT_S):
             return None
         if radio.needs_cleaning and now >= self._clean_at:
             return "chore", self._clean()
         if self._requests:
             return "check", self._requests.popleft()
-        return ("chore", self._survey()) if now >= self._survey_at and not self._stopping else None
+        return ("chore", self._survey()) if self._survey_at <= now < self._stopped_at else None
 
     def _follow_at(self, now: float) -> float:
         if not (progress := self.radio.progress):

@@ -123,3 +123,20 @@ def test_with_no_list_to_be_had_our_call_stands_until_it_is_heard_to_end(desk):
     assert desk.press(1).outcome == "busy" and not first.finished
     desk.say(b"\r\nNO CARRIER\r\n")
     assert desk.press(1).outcome == "dialled" and first.finished
+
+
+def test_a_hang_up_that_could_not_be_done_cancels_no_later_press(desk):
+    desk.answers = {"AT+CLCC": b"\r\nERROR\r\n", "AT+CPAS": b"\r\nERROR\r\n"}
+    desk.press(1)
+    desk.dialler.hang_up()
+    desk.wait(1)
+    desk.say(b"\r\nNO CARRIER\r\n")
+    assert desk.press(1).outcome == "dialled"
+
+
+def test_at_a_stop_the_position_is_taken_out_though_the_call_is_still_dialling(desk):
+    desk.press(0.06)
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n' + OK}
+    assert not desk.dialler.shut_down()
+    desk.wait(1.9)
+    assert desk.dialler.shut_down()
