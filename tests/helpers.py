@@ -80,7 +80,10 @@ class Cab(NamedTuple):
         return wait_for(lambda: condition(status := self.daemon.ask("status")) and status, what)
 
     def healthy(self):
-        return self.until(lambda status: status["healthy"], "every device")
+        """With a distance too: the first fix can come from the tail of a burst, with no speed or count."""
+        return self.until(
+            lambda status: status["healthy"] and "distance" not in status["omissions"], "every device"
+        )
 
     def press(self, button="primary"):
         """What the network reads from the SETUP that follows."""
