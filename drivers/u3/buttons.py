@@ -2,7 +2,8 @@
 
 import msgspec
 
-from drivers.u3.session import TIMEOUT_S, Poll
+from drivers.inputs import Poll
+from drivers.u3.session import TIMEOUT_S
 
 POLL_PERIOD_S = 0.02
 _RELEASE_S = 0.05  # contacts bounce for longer when they open

@@ -111,11 +111,6 @@ def clock_divisor(reply: bytes) -> int:
     return payload_of(reply, TIMER_CLOCK, 4)[3]
 
 
-def count_change(before: int, after: int) -> int:
-    """The signed difference of two 32-bit counts, right across a wrap."""
-    return (after - before + 0x8000_0000 & 0xFFFF_FFFF) - 0x8000_0000
-
-
 def _checksum8(words: int, command: int, total: int) -> int:
     value = 0xF8 + words + command + (total & 0xFF) + (total >> 8)
     value = (value & 0xFF) + (value >> 8)

@@ -4,9 +4,10 @@ import time
 from collections.abc import Callable
 
 from drivers.clock import boot_time
+from drivers.inputs import CounterOpened, Counting, Poll
 from drivers.link import Link
 from drivers.u3.buttons import POLL_PERIOD_S
-from drivers.u3.session import CounterOpened, Counting, Poll, Session
+from drivers.u3.session import Session
 from drivers.u3.transport import open_u3
 
 

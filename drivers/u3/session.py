@@ -1,13 +1,11 @@
 """One connection to a U3: set it up, unless it is still counting for us, then poll it."""
 
 from collections.abc import Callable
-from typing import Literal, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
-import msgspec
-
+from drivers.inputs import CounterOpened, Counting, Poll, count_change
 from drivers.u3 import codec
 
-Counting = Literal["none", "single", "quadrature"]
 _T = TypeVar("_T")
 
 TIMEOUT_S = 0.1
@@ -28,23 +26,6 @@ class Transport(Protocol):
 
     def read(self, timeout_s: float) -> bytes:
         """One reply, or nothing after the timeout."""
-
-
-class Poll(msgspec.Struct, frozen=True, gc=False):
-    """The count and the line levels, sampled within `spread_s` of `at`. A refused count is 0."""
-
-    at: float
-    count: int
-    levels: int
-    spread_s: float = 0.0
-    counted: bool = True
-
-
-class CounterOpened(msgspec.Struct, frozen=True):
-    """`ran_on`: we found our set-up in place and left it. `counter` names the unit and that set-up."""
-
-    counter: str
-    ran_on: bool
 
 
 def read_serial_number(transport: Transport) -> int:
@@ -130,13 +111,13 @@ class Session:
         """Whether the ConfigIO read between two polls left the count and the timer modes alone."""
         if before is None or after is None:
             return False
-        zeroed = abs(codec.count_change(0, after.count)) * 2 < abs(codec.count_change(0, before.count))
+        zeroed = abs(count_change(0, after.count)) * 2 < abs(count_change(0, before.count))
         return not zeroed and not self._races(before, after)
 
     @staticmethod
     def _races(before: Poll, after: Poll) -> bool:
         seconds = after.at - before.at + before.spread_s + after.spread_s
-        return abs(codec.count_change(before.count or 0, after.count)) > _MAX_TIMER_EDGES_HZ * seconds + 100
+        return abs(count_change(before.count or 0, after.count)) > _MAX_TIMER_EDGES_HZ * seconds + 100
 
     def _configure(self) -> None:
         # The idle divisor marks this set-up, so that a saved count is never matched to a later one.

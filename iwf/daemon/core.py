@@ -12,9 +12,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 
+from drivers.inputs import Counting, Poll
 from drivers.u3 import codec
 from drivers.u3.buttons import Contact, Debouncer, Press
-from drivers.u3.session import Counting, Poll
 from iwf.config.schema import Config
 from iwf.output.call import Call, Source, compose
 from iwf.output.dialler import Dialler

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from drivers.balise.reader import BaliseReader
 from drivers.clock import boot_time
 from drivers.gps.reader import GpsReader
+from drivers.inputs import Poll
 from drivers.link import Link
 from drivers.u3.reader import U3Reader
-from drivers.u3.session import Poll
 from iwf.config.schema import Config
 from iwf.daemon.core import Core
 from iwf.daemon.radio_thread import RadioThread, Waker

@@ -13,8 +13,7 @@ from operator import attrgetter
 
 import msgspec
 
-from drivers.u3.codec import count_change
-from drivers.u3.session import CounterOpened, Poll
+from drivers.inputs import CounterOpened, Poll, count_change
 from iwf.config import schema
 from iwf.state.quality import MAX_SPEED_MS
 

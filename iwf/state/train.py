@@ -8,8 +8,8 @@ import msgspec
 
 from drivers.balise.groups import Passage
 from drivers.gps.epochs import Epoch
+from drivers.inputs import CounterOpened, Poll
 from drivers.link import LinkChange
-from drivers.u3.session import CounterOpened, Poll
 from iwf.coding import Location
 from iwf.config.schema import Config, Gps
 from iwf.state.odometer import Mark, Odometer

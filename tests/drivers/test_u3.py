@@ -2,9 +2,10 @@ import json
 
 import pytest
 
+from drivers.inputs import Poll, count_change
 from drivers.u3 import codec
 from drivers.u3.buttons import Debouncer, Press
-from drivers.u3.session import Poll, Session
+from drivers.u3.session import Session
 from hw_sim.devices.u3 import U3
 from tests.helpers import world
 
@@ -45,7 +46,7 @@ def test_the_codec_reproduces_the_vendors_captures(captures, title):
         assert codec.io_setup(reply) == meaning
     else:
         results = codec.feedback_results(reply, min(len(reply) - 9, 4))
-        assert codec.count_change(0, int.from_bytes(results, "little")) == meaning
+        assert count_change(0, int.from_bytes(results, "little")) == meaning
 
 
 def test_every_captured_frame_has_our_checksums(captures):
@@ -76,9 +77,9 @@ def test_a_bad_reply_is_refused_with_its_cause(reply, cause):
 
 def test_counts_are_compared_across_a_wrap():
     assert [
-        codec.count_change(2**32 - 3, 2),
-        codec.count_change(2, 2**32 - 3),
-        codec.count_change(2**31 - 1, 2**31),
+        count_change(2**32 - 3, 2),
+        count_change(2, 2**32 - 3),
+        count_change(2**31 - 1, 2**31),
     ] == [5, -5, 1]
 
 
