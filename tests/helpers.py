@@ -9,7 +9,7 @@ import msgspec
 from click.testing import CliRunner
 from geographiclib.geodesic import Geodesic
 
-from drivers.gps.epochs import Epoch
+from drivers.gps.merge import Epoch
 from hw_sim.bench import truth
 from hw_sim.bench.fitting import write_config
 from hw_sim.bench.process import DaemonProcess, wait_for

@@ -8,9 +8,8 @@ came ahead of the first timed one is taken to lead every burst.
 import functools
 import math
 
-import msgspec
-
 from drivers.gps.framer import SentenceFramer
+from drivers.gps.merge import Epoch, Merger, apart
 from drivers.gps.sentences import Sentence, parse
 
 SILENCE_S = 0.12  # this long without a byte closes an epoch
@@ -18,28 +17,10 @@ _PAUSE_S = 0.015  # this long may be the start of the next burst
 _LONGEST_EPOCH_S = 2.0  # a frozen receiver can repeat one time without a pause
 _SAME_INSTANT_S = 0.011  # Magellan receivers give GLL one more decimal than GGA
 _MAX_SENTENCES = 64
-_DATUM_EPOCHS = 30  # a receiver need not name its datum in every burst
+_OTHER_CLOCK_S = 12.0  # longer than any receiver's period, and shorter than GPS time's lead on UTC
 _UNTIMED = ("VTG", "GSA", "DTM")
 
 _parse_recent = functools.lru_cache(maxsize=16)(parse)  # GSA and DTM seldom change
-
-
-class Epoch(msgspec.Struct, frozen=True):
-    """All that a receiver said about one instant. `clipped`: we came in after its first byte."""
-
-    at: float
-    utc_s: float | None
-    position: tuple[float, float] | None = None
-    altitude_m: float | None = None
-    geoid_m: float | None = None
-    speed_kmh: float | None = None
-    course_deg: float | None = None
-    satellites: int | None = None
-    hdop: float | None = None
-    disowned: str = ""
-    damaged: str = ""
-    datum: str = "W84"
-    clipped: bool = False
 
 
 class EpochDecoder:
@@ -53,7 +34,7 @@ class EpochDecoder:
         self._burst_at: float | None = None  # the latest pause since the last timed sentence
         self._held_at = self._at = 0.0
         self._first, self._clipped = True, False
-        self._datum, self._datum_left = "W84", 0
+        self._merger = Merger()
 
     @property
     def open(self) -> bool:
@@ -122,69 +103,21 @@ class EpochDecoder:
         self._burst_at = None
 
     def _continues(self, sentence: Sentence) -> bool:
-        if not self._timed or sentence.utc_s != self._timed[0].utc_s:
+        timed, utc_s = self._timed, sentence.utc_s
+        if not timed:
             return False
-        return sentence.utc_s is not None or all(sentence.kind != other.kind for other in self._timed)
+        if utc_s is not None and any(utc_s == other.utc_s for other in timed):
+            return True
+        first = timed[0]
+        if any(sentence.kind == other.kind for other in timed):
+            return False
+        if utc_s is None or first.utc_s is None:
+            return utc_s == first.utc_s
+        # Another kind of sentence on another clock, such as local time, shows by its position.
+        same_place = sentence.position and first.position and not apart(sentence.position, first.position)
+        return bool(same_place) and _OTHER_CLOCK_S < abs(utc_s - first.utc_s) < 86_400 - _OTHER_CLOCK_S
 
     def _close(self) -> Epoch:
         timed, untimed = self._timed, self._untimed
         self._timed, self._untimed = [], []
-        self._datum_left -= 1
-        for sentence in untimed:
-            if sentence.datum:
-                self._datum, self._datum_left = sentence.datum, _DATUM_EPOCHS
-        return _merge(self._at, timed, untimed, self._datum if self._datum_left > 0 else "W84", self._clipped)
-
-
-def _merge(at: float, timed: list[Sentence], untimed: list[Sentence], datum: str, clipped: bool) -> Epoch:
-    position = altitude = geoid = speed = course = satellites = hdop = None
-    disowned = damaged = ""
-    for sentence in timed:
-        if sentence.disowned and disowned in ("", "void"):
-            disowned = sentence.disowned
-        damaged = damaged or sentence.damaged
-        if position and sentence.position and _apart(position, sentence.position):
-            damaged = damaged or f"{sentence.kind} position differs from the rest of its epoch"
-        if sentence.position and (position is None or sentence.kind == "GGA"):
-            position = sentence.position  # GGA often has the most decimals
-        if altitude is None:
-            altitude, geoid = sentence.altitude_m, sentence.geoid_m
-        if speed is None:
-            speed, course = sentence.speed_kmh, sentence.course_deg
-        if sentence.satellites is not None and (satellites is None or sentence.satellites > satellites):
-            satellites, hdop = sentence.satellites, sentence.hdop  # Telit: one GGA per constellation
-        hdop = hdop or sentence.hdop
-    in_use = []
-    for sentence in untimed:
-        if sentence.kind == "GSA":
-            in_use.append(sentence)
-        elif sentence.kind == "VTG" and not sentence.damaged:
-            speed = sentence.speed_kmh if speed is None else speed
-            course = sentence.course_deg if course is None else course
-    # GSA may be a burst out of step, so it speaks only where GGA and GNS do not.
-    if in_use and satellites is None:
-        satellites = sum(sentence.satellites or 0 for sentence in in_use) or None
-        if all(sentence.disowned for sentence in in_use):
-            disowned = disowned or "void"
-    hdop = hdop or min((sentence.hdop for sentence in in_use if sentence.hdop), default=None)
-    utc_s = timed[0].utc_s
-    return Epoch(
-        at,
-        utc_s,
-        position,
-        altitude,
-        geoid,
-        speed,
-        course,
-        satellites,
-        hdop,
-        disowned,
-        damaged,
-        datum,
-        clipped,
-    )
-
-
-def _apart(one: tuple[float, float], other: tuple[float, float]) -> bool:
-    """By more than the 0.01 minute to which the coarsest receivers round."""
-    return abs(one[0] - other[0]) > 0.0002 or 0.0002 < abs(one[1] - other[1]) < 359.9998
+        return self._merger.merge(self._at, timed, untimed, self._clipped)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from drivers.clock import boot_time
-from drivers.gps.epochs import SILENCE_S, Epoch, EpochDecoder
+from drivers.gps.epochs import SILENCE_S, EpochDecoder
+from drivers.gps.merge import Epoch
 from drivers.link import Link
 from drivers.port import Port
 

@@ -4,6 +4,9 @@ pynmea2 knows which field stands where. Its conversions are not used, because th
 fields into 0.0 or NaN in silence, and its `is_valid` both refuses good fixes and accepts estimates.
 """
 
+import datetime
+import functools
+import math
 import re
 from collections.abc import Callable
 
@@ -12,13 +15,18 @@ import pynmea2
 
 _KMH_PER_KNOT = 1.852
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)")
-_ANGLE = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)")
+# Degrees and minutes; or, from a receiver that drops every leading zero, minutes alone.
+_ANGLE = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)|((?:[0-5]?\d)?\.\d+)")
 _NUMBER = re.compile(r" *[-+]?(?:\d+\.?\d*|\.\d+)")
 
 # What each mode letter or quality digit says against a fix. Anything unlisted counts as void.
 _MODES = dict.fromkeys("ADFPR", "") | {"E": "estimated", "M": "manual", "S": "simulated"}
 # Quality 9 is an SBAS fix on NovAtel receivers.
 _QUALITIES = dict.fromkeys("123459", "") | {"6": "estimated", "7": "manual", "8": "simulated"}
+# Realisations of the same frame as WGS84, to under a metre: PZ-90 (GLONASS) and CGCS2000 (BeiDou).
+_NEAR_WGS84 = ("P90", "C00")
+_USER_DATUM = "999"  # its offsets are all that defines it
+_SAME_DATUM_MINUTES = 0.001  # under 2 m
 
 
 class Sentence(msgspec.Struct):
@@ -36,6 +44,7 @@ class Sentence(msgspec.Struct):
     satellites: int | None = None
     hdop: float | None = None
     datum: str = ""
+    date: datetime.date | None = None
 
 
 class _FieldError(ValueError):
@@ -69,9 +78,34 @@ def _number(name: str, text: str, low: float, high: float) -> float | None:
 
 def _angle(name: str, text: str, side: str, sides: tuple[str, str], limit: int) -> float:
     match = _ANGLE.fullmatch(text)
-    if not match or side not in sides or (value := int(match[1]) + float(match[2]) / 60) > limit:
+    value = int(match[1] or 0) + float(match[2] or match[3]) / 60 if match else math.inf
+    if side not in sides or value > limit:
         raise _FieldError(f"{name} {text + ',' + side!r}")
     return value if side == sides[0] else -value
+
+
+def _position(fields: _Fields) -> tuple[float, float]:
+    latitude, longitude = fields["lat"], fields["lon"]
+    # Minutes alone look like decimal degrees, so the longitude must show that zeros are dropped.
+    # No railway lies within a degree of both the equator and the prime meridian.
+    if 0 <= latitude.find(".") < 3 and (0 <= longitude.find(".") < 3 or longitude.startswith("0")):
+        raise _FieldError(f"latitude {latitude!r}")
+    return (
+        _angle("latitude", latitude, fields["lat_dir"], ("N", "S"), 90),
+        _angle("longitude", longitude, fields["lon_dir"], ("E", "W"), 180),
+    )
+
+
+@functools.lru_cache(maxsize=2)
+def _date(text: str) -> datetime.date | None:
+    """It is only shown, so a wrong one costs no fix."""
+    try:
+        day, month, year = int(text[:2]), int(text[2:4]), int(text[4:])
+        return (
+            datetime.date(1980 + (year - 80) % 100, month, day) if len(text) == 6 else None
+        )  # GPS began then
+    except ValueError:
+        return None
 
 
 def _fix(sentence: Sentence, fields: _Fields, disowned: str) -> bool:
@@ -83,10 +117,7 @@ def _fix(sentence: Sentence, fields: _Fields, disowned: str) -> bool:
         return False
     if not match:
         raise _FieldError(f"time {fields['timestamp']!r}")
-    sentence.position = (
-        _angle("latitude", fields["lat"], fields["lat_dir"], ("N", "S"), 90),
-        _angle("longitude", fields["lon"], fields["lon_dir"], ("E", "W"), 180),
-    )
+    sentence.position = _position(fields)
     return True
 
 
@@ -109,7 +140,8 @@ def _solution(sentence: Sentence, fields: _Fields, hdop: str) -> None:
 
 
 def _rmc(sentence: Sentence, fields: _Fields) -> None:
-    # The NMEA 4.1 navigational status is V on most good fixes, and the date decides nothing.
+    # The NMEA 4.1 navigational status is V on most good fixes.
+    sentence.date = _date(fields["datestamp"])
     if _fix(sentence, fields, _status(fields["status"], fields["mode_indicator"])):
         _velocity(sentence, fields["spd_over_grnd"], fields["true_course"])
 
@@ -149,7 +181,14 @@ def _gsa(sentence: Sentence, fields: _Fields) -> None:
 
 
 def _dtm(sentence: Sentence, fields: _Fields) -> None:
-    sentence.datum = fields["datum"]
+    """A datum that is WGS84 for our purpose is named as that."""
+    sentence.datum = name = fields["datum"]
+    offsets = [_number("offset", fields[axis], -10_800, 10_800) for axis in ("lat", "lon")]
+    stated = None not in offsets and fields["datum_code"] in ("W84", "")
+    # A receiver that names a national datum beside offsets of 0 has not filled them in.
+    vouched = name in _NEAR_WGS84 or (stated and (name == _USER_DATUM or any(offsets)))
+    if vouched and all(abs(offset or 0) <= _SAME_DATUM_MINUTES for offset in offsets):
+        sentence.datum = "W84"
 
 
 _READERS: dict[str, tuple[list[str], Callable[[Sentence, _Fields], None]]] = {

@@ -9,7 +9,8 @@ from typing import BinaryIO
 import click
 import msgspec
 
-from drivers.gps.epochs import Epoch, EpochDecoder
+from drivers.gps.epochs import EpochDecoder
+from drivers.gps.merge import Epoch
 from iwf.cli.common import Failure, json_option, position_text, read_config
 from iwf.config.schema import Config
 from iwf.config.text import printable, wide_encoding

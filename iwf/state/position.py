@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from drivers.gps.epochs import Epoch
+from drivers.gps.merge import Epoch
 from iwf.coding import Location
 from iwf.coding.location import MAX_DISTANCE_M, MAX_ELAPSED_S
 from iwf.config.schema import Gps

@@ -11,7 +11,7 @@ from collections import Counter, deque
 
 import msgspec
 
-from drivers.gps.epochs import Epoch
+from drivers.gps.merge import Epoch
 from iwf.config.schema import Gps
 from iwf.state.geometry import offset_m, utc_change_s
 

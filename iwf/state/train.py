@@ -7,7 +7,7 @@ from typing import Literal, Protocol
 import msgspec
 
 from drivers.balise.groups import Passage
-from drivers.gps.epochs import Epoch
+from drivers.gps.merge import Epoch
 from drivers.inputs import CounterOpened, Poll
 from drivers.link import LinkChange
 from iwf.coding import Location

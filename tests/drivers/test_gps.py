@@ -1,4 +1,5 @@
 import pytest
+from msgspec.structs import replace
 
 from drivers.gps.epochs import EpochDecoder
 from hw_sim.devices.gps import sentence
@@ -107,7 +108,8 @@ def test_binary_noise_is_counted_and_costs_no_fix():
 
 @pytest.mark.parametrize("date", ["290705", "000000", "", "1425"])
 def test_the_date_decides_nothing(date):
-    assert epochs(RMC.replace("140325", date)) == epochs(RMC)
+    [odd], [usual] = epochs(RMC.replace("140325", date)), epochs(RMC)
+    assert str(usual.date) == "2025-03-14" and replace(odd, date=usual.date) == usual
 
 
 def test_a_leap_second_is_a_time():
@@ -147,3 +149,73 @@ def test_a_burst_that_was_joined_halfway_is_marked():
     decoder = EpochDecoder(opened_at=1.0)
     decoder.feed(GOOD, 1.001, 1.07)
     assert decoder.finish()[0].clipped
+
+
+def at_second(body, second):
+    return body.replace("101500", f"10{15 + second // 60}{second % 60:02d}")
+
+
+@pytest.mark.parametrize(
+    ("fast", "bad", "good", "field", "values"),
+    [
+        (RMC, GGA.replace("08,0.9", "03,25"), GGA, "satellites", (3, 8)),
+        (RMC, GGA.replace("08,0.9", "08,25"), GGA, "hdop", (25, 0.9)),
+        (RMC, GGA.replace(",1,08", ",6,08"), GGA, "disowned", ("estimated", "")),
+        (GGA, RMC[:-1] + "N", RMC, "disowned", ("void", "")),
+        (RMC, GSA, GSA.replace("03,,", "03,04,"), "satellites", (3, 4)),
+    ],
+)
+def test_what_a_slower_sentence_said_holds_until_it_speaks_again(fast, bad, good, field, values):
+    bursts = [(fast, bad), (fast,), (fast,), (fast, good), (fast,)]
+    found = epochs(*(at_second(body, second) for second, burst in enumerate(bursts) for body in burst))
+    assert [getattr(epoch, field) for epoch in found] == [values[0]] * 3 + [values[1]] * 2
+
+
+def test_a_sentence_that_was_switched_off_stops_counting_after_two_minutes():
+    found = epochs(RMC, GGA.replace(",1,08", ",0,08"), at_second(RMC, 120), at_second(RMC, 121))
+    assert [epoch.disowned for epoch in found] == ["void", "void", ""]
+
+
+@pytest.mark.parametrize("time", ["121500.020", "044500", "101518"])
+@pytest.mark.parametrize("place", range(3))
+def test_a_gll_on_another_clock_belongs_to_its_epoch(time, place):
+    burst = [GGA, RMC]
+    burst.insert(place, f"GPGLL,{WHERE},{time},A")
+    assert [(epoch.utc_s, epoch.course_deg) for epoch in epochs(*burst)] == [(36_900, 87.5)]
+
+
+@pytest.mark.parametrize(
+    ("where", "minutes"),
+    [
+        ("5130.000,N,17.200,W", (3090, -17.2)),
+        ("5130.000,N,7.200,E", (3090, 7.2)),
+        ("5130.000,N,.250,E", (3090, 0.25)),
+        ("5130.000,N,117.200,W", (3090, -77.2)),
+        ("17.200,S,3604.500,E", (-17.2, 2164.5)),
+    ],
+)
+def test_an_angle_without_its_leading_zeros_is_read(where, minutes):
+    assert [60 * angle for angle in epochs(RMC.replace(WHERE, where))[0].position] == pytest.approx(minutes)
+
+
+@pytest.mark.parametrize("where", ["47.205760,N,3.360905,E", "5130.000,N,67.200,W", "5130.000,N,.,W"])
+def test_decimal_degrees_are_not_taken_for_minutes(where):
+    assert epochs(RMC.replace(WHERE, where))[0].damaged
+
+
+@pytest.mark.parametrize(
+    ("fields", "datum"),
+    [
+        ("P90,,0000.000018,S,00000.000001,W,0.993,W84", "W84"),
+        ("C00", "W84"),
+        ("999,,0.0,N,0.0,E,0.0,W84", "W84"),
+        ("ETR,,0.0003,N,0.0004,E,0.0,W84", "W84"),
+        ("999,,0.08,N,0.07,E,-47.7,W84", "999"),
+        ("P90,,0.08,N,0.07,E,0.0,W84", "P90"),
+        ("OGB,,0.0,N,0.0,E,0.0,W84", "OGB"),
+        ("999,,0.0,N,0.0,E,0.0,W72", "999"),
+        ("999,,x,N,0.0,E,0.0,W84", "999"),
+    ],
+)
+def test_a_datum_counts_as_wgs84_when_it_is_within_2_m_of_it(fields, datum):
+    assert epochs(f"GPDTM,{fields}", RMC)[0].datum == datum
