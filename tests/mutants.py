@@ -12,7 +12,7 @@ MUTANTS = {
     "no height offset": ("iwf/coding/location.py", "_HEIGHT_OFFSET_M = 100", "_HEIGHT_OFFSET_M = 0"),
     "the count taken late": (
         "iwf/state/position.py",
-        "odometer.at(sighting.at)",
+        "odometer.at(at)",
         "odometer.at(epoch.at + 0.2)",
     ),
     "the position left in the radio": (
@@ -20,7 +20,7 @@ MUTANTS = {
         "if radio.needs_cleaning and",
         "if False and",
     ),
-    "no jump check": ("iwf/state/quality.py", "if self.last is None:", "if True:"),
+    "no jump check": ("iwf/state/anchor.py", "follows = not step.failed and", "follows = True or"),
     "the suffix never lapsing": ("iwf/state/suffix.py", "self._held = self._in_doubt = None", "pass"),
 }
 
@@ -33,7 +33,10 @@ def failures(change=None):
         if change:
             path = Path(copy, change[0])
             path.write_text(path.read_text().replace(*change[1:]))
-        files = [f"tests/iwf/test_{name}.py" for name in ("coding", "fixes", "odometry", "output", "suffix")]
+        files = [
+            f"tests/iwf/test_{name}.py"
+            for name in ("coding", "fixes", "trust", "odometry", "output", "suffix")
+        ]
         command = [sys.executable, "-m", "pytest", "-q", "--tb=no", "-n", "2", *files]
         done = subprocess.run(command, cwd=copy, capture_output=True, text=True)
     if done.returncode not in (0, 1):

@@ -34,6 +34,7 @@ class EpochDecoder:
         self._burst_at: float | None = None  # the latest pause since the last timed sentence
         self._held_at = self._at = 0.0
         self._first, self._clipped = True, False
+        self._damage = 0
         self._merger = Merger()
 
     @property
@@ -68,9 +69,11 @@ class EpochDecoder:
         return [self._close()] if self._timed else []
 
     def _pause(self, at: float) -> None:
+        # Damage since the last pause may have been a burst's timed sentences, and then this is a new burst.
+        damage, self._damage = self._damage, self.framer.bad_checksums + self.framer.noise_bytes
         if self._timed:
             self._keep_loose()
-        elif self._burst_at is not None and at - self.last_byte_at < SILENCE_S:
+        elif self._burst_at is not None and at - self.last_byte_at < SILENCE_S and damage == self._damage:
             return  # a hesitation among the untimed sentences that lead a burst
         else:
             self._loose = [sentence for sentence in self._loose if sentence.datum]

@@ -1,10 +1,10 @@
 """A GPS receiver: one burst of NMEA for each epoch."""
 
 import functools
-import math
 import operator
 from typing import NamedTuple
 
+from hw_sim.devices.gps_errors import Errors
 from hw_sim.world.line import Point, moved
 from hw_sim.world.world import World
 
@@ -31,9 +31,10 @@ class Receiver:
         self._world, self.plan, self._dice = world, world.scenario.gps, world.dice("gps")
         self.measurements: list[Measurement] = []
         self._last = b""
-        self._errors: dict[object, tuple[float, float]] = {}
+        self._errors = Errors(world)
         room = self.plan.baud // 10 // self.plan.rate_hz - 330
         self._sky_view = b"".join(sentence(_SKY_VIEW.format(part + 1)) for part in range(min(room // 75, 3)))
+        self._reckons = world.faults.has("gps_dead_reckoning") or world.faults.has("gps_flicker")
         midnights = world.faults.of("gps_midnight", "gps_leap_second")
         self._midnight_s = round(midnights[0].at_s) if midnights else _NOON_S
         self._leaps = bool(midnights) and midnights[0].kind == "gps_leap_second"
@@ -56,18 +57,20 @@ class Receiver:
     def _sentences(self, time_s: float) -> bytes:
         world = self._world
         chainage_m, speed_ms, _ = world.motion.at(time_s)
-        utc, date = self._utc(time_s), "060507" if world.faults.active("gps_wrong_date", time_s) else "201226"
+        utc, date = self.utc(time_s), "060507" if world.faults.active("gps_wrong_date", time_s) else "201226"
         hidden = world.in_tunnel(chainage_m)
-        if time_s < self.plan.first_fix_s or (hidden and not world.faults.has("gps_dead_reckoning")):
+        if time_s < self.plan.first_fix_s or (hidden and not self._reckons):
             void = (
                 f"GPRMC,{utc},V,,,,,,,{date},,,N",
                 f"GPGGA,{utc},,,,,0,00,99.9,,,,,,",
                 "GPGSA,A,1" + "," * 15,
             )
             return b"".join(map(sentence, void))
-        point, bearing = world.line.at(chainage_m)
-        course, knots = (bearing + 180 * (speed_ms < 0)) % 360, abs(speed_ms) * 3600 / 1852
-        false_by, (north_m, east_m) = ("estimate", (80.0, -80.0)) if hidden else self._error(time_s)
+        false_m, false_by, estimated = self._errors.at(time_s, hidden, not speed_ms)
+        north_m, east_m, point = false_m.real, false_m.imag, world.line.at(chainage_m)[0]
+        lagging_m, speed_ms, _ = world.motion.at(max(time_s - self.plan.speed_lag_s, 0))
+        course = (world.line.at(lagging_m)[1] + 180 * (speed_ms < 0)) % 360
+        knots = abs(speed_ms) * 3600 / 1852
         if noise_m := self.plan.noise_m:
             gauss = self._dice.gauss
             north_m, east_m = north_m + gauss(0, noise_m), east_m + gauss(0, noise_m)
@@ -79,7 +82,7 @@ class Receiver:
         satellites, hdop = 9, 0.9
         if false_by == "gps_multipath":
             satellites, hdop = self._dice.randint(4, 5), round(self._dice.uniform(1.8, 6), 1)
-        mode, quality = "E6" if hidden else "A1"
+        mode, quality = "E6" if estimated else "A1"
         return b"".join(
             (
                 sentence(f"GPRMC,{utc},A,{where},{knots:.2f},{course:.1f},{date},,,{mode}"),
@@ -91,19 +94,7 @@ class Receiver:
             )
         )
 
-    def _error(self, time_s: float) -> tuple[str, tuple[float, float]]:
-        for kind in ("gps_wrong_first_fix", "gps_jump", "gps_multipath"):
-            if fault := self._world.faults.active(kind, time_s):
-                reflected = kind == "gps_multipath"
-                key = (fault, int(time_s) if reflected else 0)  # reflections change as the train moves
-                if key not in self._errors:
-                    size_m = self._dice.uniform(30, 150) if reflected else 1000 * 130 ** self._dice.random()
-                    angle, size_m = self._dice.uniform(0, math.tau), fault.size or size_m
-                    self._errors[key] = (size_m * math.cos(angle), size_m * math.sin(angle))
-                return kind, self._errors[key]
-        return "", (0.0, 0.0)
-
-    def _utc(self, time_s: float) -> str:
+    def utc(self, time_s: float) -> str:
         hundredths = round((time_s - self._midnight_s) * 100)
         if self._leaps and hundredths >= 0:
             if hundredths < 100:

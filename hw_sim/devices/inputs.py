@@ -4,6 +4,7 @@ import bisect
 import math
 
 from hw_sim.world.faults import Fault
+from hw_sim.world.motion import Place
 from hw_sim.world.scenario import BUTTONS, PressPlan
 from hw_sim.world.world import PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
 
@@ -13,20 +14,27 @@ _LONGEST_HOLD_S = 5.0
 class Wheel:
     def __init__(self, world: World) -> None:
         self._motion, self._faults = world.motion, world.faults.of("wheel_")
+        self._creep = world.scenario.train.creep
         diameter_m = WHEEL_DIAMETER_M * (1 + world.scenario.train.wheel_error)
         self._pulse_m = math.pi * diameter_m / PULSES_PER_REVOLUTION
 
     def pulses(self, time_s: float) -> tuple[float, float]:
         """The pulses of one channel so far: net of direction, and in all."""
-        net_m, _, path_m = self._motion.at(time_s)
+        net_m, _, path_m = self._turned(time_s)
         for fault in self._faults:
             if time_s > fault.at_s:
                 extra_net_m, extra_path_m = self._error_m(fault, min(time_s, fault.end_s))
                 net_m, path_m = net_m + extra_net_m, path_m + extra_path_m
         return net_m / self._pulse_m, path_m / self._pulse_m
 
+    def _turned(self, time_s: float) -> Place:
+        """Creep is in proportion to speed and acceleration, so its sum depends on the speed alone."""
+        chainage_m, speed_mps, path_m = self._motion.at(time_s)
+        crept_m = self._creep * speed_mps**2 / 2
+        return Place(chainage_m + math.copysign(crept_m, speed_mps), speed_mps, path_m + crept_m)
+
     def _error_m(self, fault: Fault, time_s: float) -> tuple[float, float]:
-        first, last, seconds = self._motion.at(fault.at_s), self._motion.at(time_s), time_s - fault.at_s
+        first, last, seconds = self._turned(fault.at_s), self._turned(time_s), time_s - fault.at_s
         if fault.kind in ("wheel_dead", "wheel_slide"):
             lost = 1.0 if fault.kind == "wheel_dead" else 2 / 3
             return lost * (first.chainage_m - last.chainage_m), lost * (first.path_m - last.path_m)

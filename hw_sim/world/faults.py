@@ -27,6 +27,11 @@ KINDS = {
     "gps_leap_second": Kind("UTC reads 23:59:60 when it begins", (0, 0)),
     "gps_wrong_date": Kind("the date is 1024 weeks early", (5, 100)),
     "gps_dead_reckoning": Kind("in a tunnel it estimates, where it would report no fix", None),
+    "gps_flicker": Kind("in a tunnel it estimates, drifts, and says now and then that it is measuring", None),
+    "gps_offset": Kind("the position leaps 60 to 480 m and stays there, with good geometry", (20, 183)),
+    "gps_drift": Kind(
+        "the position slides away at 3 to 10 m/s, with good geometry, then leaps back", (15, 60)
+    ),
     "u3_unplugged": Kind("the link is lost, but a hub keeps it powered", (0.5, 15)),
     "u3_power_cycle": Kind("the link, the count and the set-up are lost", (0.5, 10)),
     "u3_bus_reset": Kind("a short loss of the link", (0.1, 0.4)),
@@ -81,6 +86,7 @@ KINDS = {
     "radio_odd_clcc": Kind("+CLCC also lists entries with index 0 and state 6", None),
     "radio_dozes": Kind("after a second idle, it misses the next command", None),
     "radio_chatter": Kind("vendor lines land inside replies", None),
+    "host_rebooted": Kind("it starts with a fix saved a minute before a reboot (simulated time only)", None),
     "host_killed": Kind("kill -9; it is started again when the fault ends", (0.5, 8)),
     "host_killed_in_call": Kind("kill -9 between the next +CUUS1 with a position and its clean-up", (0.5, 3)),
     "host_frozen": Kind("the whole process stops, then runs on", (0.5, 6)),

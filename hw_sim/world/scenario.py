@@ -84,6 +84,7 @@ class TrainPlan(_Part, frozen=True):
     odometer: Literal["quadrature", "single", "none"] = "quadrature"
     wheel_error: Annotated[float, Meta(gt=-0.9, lt=9)] = 0
     balise_reader: Literal["hdlc", "hex", "tag", "none"] = "hdlc"
+    creep: Annotated[float, Meta(ge=0, le=0.1)] = 0  # the wheel's extra share of speed for each m/s²
 
 
 class GpsPlan(_Part, frozen=True):
@@ -93,6 +94,8 @@ class GpsPlan(_Part, frozen=True):
     latency_ms: Annotated[float, Meta(ge=0, le=900)] = 50
     noise_m: Annotated[float, Meta(ge=0, le=100)] = 0
     first_fix_s: _Time = 0
+    wander_m: Annotated[float, Meta(ge=0, le=100)] = 0
+    speed_lag_s: Annotated[float, Meta(ge=0, le=10)] = 0
 
     def __post_init__(self) -> None:
         if self.baud < 3600 * self.rate_hz:

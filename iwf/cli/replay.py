@@ -1,10 +1,8 @@
 """`iwf replay`: a recorded log through the daemon's own decoder and state."""
 
-import codecs
 import sys
-from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import click
 import msgspec
@@ -12,56 +10,64 @@ import msgspec
 from drivers.gps.epochs import EpochDecoder
 from drivers.gps.merge import Epoch
 from iwf.cli.common import Failure, json_option, position_text, read_config
+from iwf.cli.recording import WHEEL, Log, WheelFile, on_log_clock
 from iwf.config.schema import Config
-from iwf.config.text import printable, wide_encoding
+from iwf.config.text import FileError, printable
 from iwf.output.call import element_hex
-from iwf.state.geometry import utc_change_s
-from iwf.state.train import TrainState
-
-_CHUNK = 1 << 16
-_UNKNOWN_STEP_S = 1.0
+from iwf.state.train import Snapshot, TrainState
 
 
 @click.command()
 @click.argument("log", type=click.File("rb"))
 @click.option(
+    "--wheel",
+    "wheel_path",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FILE",
+    help="Add a wheel: a CSV of utc_s,distance_m.",
+)
+@click.option(
     "--config",
     "config_path",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Use its GPS limits and numbers.",
+    help="Use its GPS limits, odometer, numbers and zones.",
 )
 @json_option
-def replay(log: BinaryIO, config_path: Path | None, as_json: bool) -> None:
+def replay(log: BinaryIO, wheel_path: Path | None, config_path: Path | None, as_json: bool) -> None:
     """Put a recorded NMEA log through the daemon's logic.
 
     It prints a line an epoch, with the element that a press at that moment would send. It streams,
-    so LOG may be of any size, or - for standard input.
+    so LOG may be of any size, gzipped, or - for standard input.
 
     \b
     Example:
       iwf replay journey.nmea --json
     """
-    given = read_config(config_path) if config_path else Config()
-    state, decoder = TrainState(Config(train=given.train, gps=given.gps), 0), EpochDecoder()
+    try:
+        _replay(Log(log), wheel_path, read_config(config_path) if config_path else Config(), as_json)
+    except FileError as error:
+        raise Failure(str(error)) from None
+
+
+def _replay(log: Log, wheel_path: Path | None, given: Config, as_json: bool) -> None:
+    state, decoder = _state(given, wheel_path is not None), EpochDecoder()
+    wheel = WheelFile(wheel_path, state.odometer) if wheel_path and state.odometer else None
     epochs = fixes = 0
-    for epoch in on_log_clock(_epochs(log, decoder)):
+    for epoch in on_log_clock(log.epochs(decoder)):
+        for poll in wheel.polls(epoch) if wheel else ():
+            state.apply(poll)
         valid = state.position.feed(epoch)
         snapshot = state.snapshot(epoch.at)
-        utc, reason = _utc_text(epoch.utc_s), state.position.quality.reason or None
-        uuie = element_hex(snapshot.functional_number, snapshot.location)
+        record = _record(epoch, valid, state, snapshot)
         epochs, fixes = epochs + 1, fixes + valid
-        if as_json:
-            line = msgspec.json.encode({"utc": utc, "valid": valid, "reason": reason, "uuie": uuie}).decode()
-        elif valid and snapshot.location:
-            line = f"{utc}  fix      {position_text(snapshot.location)}  {uuie}"
-        else:
-            line = f"{utc or '--:--:--.---'}  refused  {printable(reason or '')}"
-        sys.stdout.write(line + "\n")
-    if not epochs:
-        raise Failure(
-            f"{log.name} has no RMC, GGA, GNS or GLL sentence with a good checksum; is it an NMEA log?"
+        sys.stdout.write(
+            (msgspec.json.encode(record).decode() if as_json else _line(record, snapshot)) + "\n"
         )
+    if not epochs:
+        raise log.no_epochs()
+    if wheel:
+        wheel.check_used()
     if not as_json:
         framer = decoder.framer
         click.echo(
@@ -70,29 +76,39 @@ def replay(log: BinaryIO, config_path: Path | None, as_json: bool) -> None:
         )
 
 
-def on_log_clock(epochs: Iterator[Epoch]) -> Iterator[Epoch]:
-    """Time runs as the receiver's does. Where that is missing or goes back, an epoch counts as a second."""
-    now = known_at = 0.0
-    known_utc: float | None = None
-    for epoch in epochs:
-        change_s = -1.0 if epoch.utc_s is None or known_utc is None else utc_change_s(known_utc, epoch.utc_s)
-        now = known_at + change_s if change_s >= 0 else now + _UNKNOWN_STEP_S
-        if epoch.utc_s is not None:
-            known_at, known_utc = now, epoch.utc_s
-        # Sums of decimal times drift, and 2.9999 s must not be sent as 2.
-        yield msgspec.structs.replace(epoch, at=round(now * 1024) / 1024)
-
-
-def _epochs(log: BinaryIO, decoder: EpochDecoder) -> Iterator[Epoch]:
-    chunk = log.read(_CHUNK)
-    encoding = wide_encoding(chunk)
-    widened = (
-        codecs.getincrementaldecoder(encoding)("replace") if encoding and encoding != "utf-8-sig" else None
+def _state(given: Config, with_wheel: bool) -> TrainState:
+    gps = given.gps and msgspec.structs.replace(given.gps, latency_ms=0)  # the log's clock has none
+    state = TrainState(
+        Config(train=given.train, gps=gps, odometer=(given.odometer or WHEEL) if with_wheel else None), 0
     )
-    while chunk:
-        yield from decoder.feed(widened.decode(chunk).encode("ascii", "replace") if widened else chunk, 0, 0)
-        chunk = log.read(_CHUNK)
-    yield from decoder.finish()
+    if given.zones:
+        from iwf.config.zones import load_zones  # shapely is slow to import
+
+        state.zones = load_zones(Path(given.zones.file))
+    return state
+
+
+def _record(epoch: Epoch, valid: bool, state: TrainState, snapshot: Snapshot) -> dict[str, Any]:
+    sent = snapshot.location
+    return {
+        "utc": _utc_text(epoch.utc_s),
+        "date": epoch.date,
+        "valid": valid,
+        "reason": state.position.reason or None,
+        "anchor": state.position.anchor.state,
+        "latitude_deg": sent and round(sent.latitude_deg, 8),
+        "longitude_deg": sent and round(sent.longitude_deg, 8),
+        "elapsed_s": sent and sent.elapsed_s,
+        "distance_m": None if not sent or sent.distance_m is None else round(sent.distance_m, 2),
+        "suffix": snapshot.suffix if snapshot.suffix_source == "zone" else None,
+        "uuie": element_hex(snapshot.functional_number, sent),
+    }
+
+
+def _line(record: dict[str, Any], snapshot: Snapshot) -> str:
+    if record["valid"] and snapshot.location:
+        return f"{record['utc']}  fix      {position_text(snapshot.location)}  {record['uuie']}"
+    return f"{record['utc'] or '--:--:--.---'}  refused  {printable(record['reason'] or '')}"
 
 
 def _utc_text(utc_s: float | None) -> str | None:

@@ -11,7 +11,7 @@ import msgspec
 from iwf.cli.client import ask, socket_of
 from iwf.cli.common import Failure, age_text, config_option, json_option, outcome_text, paint, position_text
 from iwf.config.text import printable
-from iwf.daemon.protocol import Request, Status
+from iwf.daemon.protocol import AnchorStatus, Request, Status
 
 _COLUMNS, _ROWS = 80, 23
 _LABEL = 13
@@ -95,6 +95,8 @@ def _facts(now: Status) -> dict[str, str]:
         facts["Distance"] = (
             withheld if location.distance_m is None else f"{location.distance_m:.1f} m since the fix"
         )
+    if now.anchor and now.anchor.state != "none":
+        facts["Anchor"] = _anchor_text(now.anchor)
     facts["Suffix"] = f"{now.suffix:02d} ({now.suffix_source}) {now.suffix_detail}"
     facts["Number"] = now.functional_number or "none is set"
     if now.numbers:
@@ -105,6 +107,14 @@ def _facts(now: Status) -> dict[str, str]:
             f"{call['time'][11:19]} UTC, {call['number']}, {outcome_text(call['outcome'], call['cause'])}"
         )
     return facts
+
+
+def _anchor_text(anchor: AnchorStatus) -> str:
+    text = anchor.state + ("" if anchor.age_s is None else f", {anchor.age_s:.0f} s old")
+    if anchor.state == "trusted":
+        return text
+    cause = f" ({anchor.broken_by.replace('_', ' ')})" if anchor.broken_by else ""
+    return f"{text}{cause}; to prove: {anchor.needs_s:.0f} s, {anchor.needs_m:.0f} m"
 
 
 def _fit(text: str, width: int) -> str:

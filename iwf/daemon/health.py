@@ -1,14 +1,18 @@
 """Each device's health, and the answer to "would a call be routed right just now?"."""
 
+import math
 from typing import Any
 
 from drivers.clock import boot_time
 from drivers.radio.at import UNREGISTERED
 from iwf.coding import with_suffix
 from iwf.daemon.devices import Devices
-from iwf.daemon.protocol import Health, Status, WheelStatus
+from iwf.daemon.protocol import AnchorStatus, CheckStatus, Health, Status, WheelStatus
 from iwf.output.call import element_hex
 from iwf.state.calibration import MAX_WEAR
+from iwf.state.position import Position
+from iwf.state.story import CHECKS
+from iwf.state.timing import LATE_S
 from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
 
 _NOISY_READER = 3
@@ -48,6 +52,7 @@ def status(devices: Devices, others: dict[str, Health], last_call: dict[str, Any
         snapshot = state.snapshot(now)
         health = device_health(devices, state, now) | others
         wheel = _wheel(devices, state)
+        anchor = _anchor(state.position, now) if core.config.gps else None
     cell = core.dialler.radio.cell if core.dialler else None
     buttons = core.config.buttons
     return Status(
@@ -66,6 +71,7 @@ def status(devices: Devices, others: dict[str, Health], last_call: dict[str, Any
         cell=None if cell is None else f"{cell:04X}",
         wheel=wheel,
         last_call=last_call,
+        anchor=anchor,
     )
 
 
@@ -109,20 +115,25 @@ def _gpio(devices: Devices, _: TrainState, now: float) -> Health:
 
 def _gps(devices: Devices, state: TrainState, now: float) -> Health:
     assert devices.gps
-    decoder, quality, fix = devices.gps.decoder, state.position.quality, state.position.fix
+    decoder, position, fix = devices.gps.decoder, state.position, state.position.fix
     framer = decoder.framer
     counters = {
         "sentences": framer.sentences,
         "bad_checksums": framer.bad_checksums,
         "noise_bytes": framer.noise_bytes,
+        "late_epochs": position.timing.late_epochs,
     }
-    counters |= {f"refused_{code}": count for code, count in quality.refusals.items()}
+    counters |= {f"refused_{code}": count for code, count in position.refusals.items()}
+    heard = now - position.epoch_at < 2 * FIX_CURRENT_S
+    if heard and position.timing.lag_s > LATE_S:
+        detail = f"its epochs arrive {position.timing.lag_s:.1f} s late, so fixes are sent without a distance"
+        return faulty("late", detail, counters)
     if fix and state.has_current_fix(now):
         satellites = "" if fix.satellites is None else f", {fix.satellites} satellites"
         return well("fix" + satellites + ("" if fix.hdop is None else f", HDOP {fix.hdop:g}"), counters)
-    if now - state.epoch_at < 2 * FIX_CURRENT_S and quality.reason:
-        return faulty("no_fix", quality.reason, counters)
-    if now - decoder.last_byte_at > FIX_CURRENT_S - 1.5 and now - state.epoch_at >= FIX_CURRENT_S:
+    if heard and position.reason:
+        return faulty("no_fix", position.reason, counters)
+    if now - decoder.last_byte_at > FIX_CURRENT_S - 1.5 and now - position.epoch_at >= FIX_CURRENT_S:
         return faulty("silent", "it sends nothing", counters)
     if now - devices.links["gps"].change.at < FIX_CURRENT_S:
         return faulty("opening", "waiting for its first epoch", counters)
@@ -161,4 +172,18 @@ def _wheel(devices: Devices, state: TrainState) -> WheelStatus | None:
     latency_ms = None if extra_s is None or not gps else max(round(gps.latency_ms + extra_s * 1000), 0)
     return WheelStatus(
         odometer.settings.wheel_diameter_m, odometer.diameter_m, calibration.measured_diameter_m, latency_ms
+    )
+
+
+def _anchor(position: Position, now: float) -> AnchorStatus:
+    anchor, fix = position.anchor, position.fix
+    values, needs = anchor.step.values if anchor.step else {}, anchor.needs()
+    checks = {
+        name: CheckStatus(round(values[name], 1) if name in values else None, check.limit, check.unit)
+        for name, check in CHECKS.items()
+    }
+    age_s = round(now - fix.at, 1) if fix and fix.at is not None else None
+    broken_by = "" if anchor.following else anchor.broken_by
+    return AnchorStatus(
+        anchor.state, age_s, broken_by, math.ceil(needs.seconds), math.ceil(needs.metres), checks
     )

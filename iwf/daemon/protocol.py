@@ -56,6 +56,25 @@ class WheelStatus(Struct, frozen=True):
     suggested_latency_ms: int | None
 
 
+class CheckStatus(Struct, frozen=True):
+    """`value` is the latest sound epoch's, and None if the check did not apply to it."""
+
+    value: float | None
+    limit: float
+    unit: str
+
+
+class AnchorStatus(Struct, frozen=True):
+    """`needs_s` and `needs_m` are what the latest fixes have still to prove."""
+
+    state: str
+    age_s: float | None
+    broken_by: str
+    needs_s: float
+    needs_m: float
+    checks: dict[str, CheckStatus]
+
+
 class Status(Struct, frozen=True, kw_only=True):
     healthy: bool
     verdict: str
@@ -72,3 +91,4 @@ class Status(Struct, frozen=True, kw_only=True):
     cell: str | None
     wheel: WheelStatus | None
     last_call: dict[str, Any] | None
+    anchor: AnchorStatus | None = None

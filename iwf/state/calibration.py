@@ -1,7 +1,8 @@
 """Learns the wheel's true size, and the receiver's latency, from stretches of good fixes.
 
 Along a stretch, the receiver's speeds give the distance with no bias from curves or from noise in
-position. Only steady stretches size the wheel, because a wheel creeps under traction and braking.
+position. Only steady stretches size the wheel, because a wheel creeps under traction and braking,
+and a receiver's speed may lag.
 """
 
 import math
@@ -9,24 +10,26 @@ import statistics
 from collections import deque
 from typing import NamedTuple
 
-from iwf.state.geometry import utc_change_s
-from iwf.state.odometer import Mark, Odometer
-from iwf.state.quality import Sighting
+from iwf.state.geometry import offset_m
+from iwf.state.odometer import Odometer
+from iwf.state.story import SPEED_LAG_S, Sighting
 
 MAX_WEAR = 0.08  # beyond this the configuration is wrong, and that is for a person to mend
 _STRETCH_M = 500.0
-_LEAST_SPEED_MS = 8.0
+_LEAST_SPEED_MPS = 8.0
 _LONGEST_STEP_S = 2.5
-_STEADY_MS2 = 0.35
+_STEADY_MPS2 = 0.35
 _LEAST_STRETCHES, _KEPT_STRETCHES = 3, 21
 _AGREEMENT = 0.005
 _LATENCY_ERROR_S = 0.02
+_PROMPT_SPEED_S = 0.15  # a speed that lags by more would pass for latency
 
 
 class _Stretch(NamedTuple):
     gps_m: float
     counts: float
-    speed_change_ms: float
+    speed_change_mps: float
+    moved_m: float  # by the positions, along the velocity
 
 
 class Calibration:
@@ -36,9 +39,9 @@ class Calibration:
         self.extra_latency_s: float | None = None
         self._diameters: deque[float] = deque(maxlen=_KEPT_STRETCHES)
         self._stretches: deque[_Stretch] = deque(maxlen=100)
-        self._first: tuple[float, Mark] | None = None
-        self._last: tuple[float, float, Mark] | None = None
-        self._gps_m, self._steady = 0.0, True
+        self._first: Sighting | None = None
+        self._last: Sighting | None = None
+        self._gps_m, self._moved_m, self._steady = 0.0, 0.0, True
 
     def adopt(self, diameter_m: float) -> None:
         settings = self._odometer.settings
@@ -46,24 +49,29 @@ class Calibration:
         if settings.calibrate and abs(diameter_m / settings.wheel_diameter_m - 1) <= MAX_WEAR:
             self._odometer.diameter_m = diameter_m
 
-    def feed(self, sighting: Sighting, mark: Mark | None) -> None:
-        speed = abs(sighting.velocity or 0)
-        if mark is None or sighting.poor or speed < _LEAST_SPEED_MS or not mark.rate:
-            self._last = None
+    def feed(self, new: Sighting) -> None:
+        """Take a trusted sighting."""
+        first, last, self._last = self._first, self._last, new
+        if not (new.mark and new.mark.rate and new.velocity and abs(new.velocity) >= _LEAST_SPEED_MPS):
+            self._first = None
             return
-        last, self._last = self._last, (sighting.utc_s, speed, mark)
-        step_s = utc_change_s(last[0], sighting.utc_s) if last else 0
-        unbroken = last and last[2].run == mark.run and abs(mark.at - last[2].at - step_s) < 0.1
-        if last and self._first and unbroken and 0 < step_s <= _LONGEST_STEP_S:
-            self._gps_m += (last[1] + speed) / 2 * step_s
-            self._steady = self._steady and abs(speed - last[1]) <= _STEADY_MS2 * step_s + 0.3
+        speed = abs(new.velocity)
+        if (
+            first
+            and first.mark
+            and first.mark.run == new.mark.run
+            and last
+            and new.at - last.at <= _LONGEST_STEP_S
+        ):
+            step_s, before = new.at - last.at, last.velocity or 0
+            self._gps_m += (abs(before) + speed) / 2 * step_s
+            self._moved_m += (offset_m(last.position, new.position) / new.velocity).real * speed
+            self._steady = self._steady and abs(speed - abs(before)) <= _STEADY_MPS2 * step_s + 0.3
             if self._gps_m < _STRETCH_M:
                 return
-            first_speed, first = self._first
-            self._close(
-                _Stretch(self._gps_m, abs(mark.net - first.net), speed - first_speed), mark.at - first.at
-            )
-        self._first, self._gps_m, self._steady = (speed, mark), 0.0, True
+            counts, change_mps = abs(new.mark.net - first.mark.net), speed - abs(first.velocity or 0)
+            self._close(_Stretch(self._gps_m, counts, change_mps, self._moved_m))
+        self._first, self._gps_m, self._moved_m, self._steady = new, 0.0, 0.0, True
 
     def _fit_latency_s(self) -> float | None:
         """Latency beyond the configured, once changes of speed have shown it clearly.
@@ -72,7 +80,7 @@ class Calibration:
         """
         if len(self._stretches) < 10:
             return None
-        x = [stretch.speed_change_ms / stretch.gps_m for stretch in self._stretches]
+        x = [stretch.speed_change_mps / stretch.gps_m for stretch in self._stretches]
         y = [stretch.counts / stretch.gps_m for stretch in self._stretches]
         if (spread := statistics.pstdev(x)) < 1e-3:
             return None
@@ -80,14 +88,16 @@ class Calibration:
         scatter = statistics.pstdev([b - slope * a for a, b in zip(x, y, strict=True)])
         if counts_per_m <= 0 or scatter / counts_per_m / spread / math.sqrt(len(x) - 2) > _LATENCY_ERROR_S:
             return None
-        return slope / counts_per_m
+        moved = [stretch.moved_m / stretch.gps_m for stretch in self._stretches]
+        speed_lag_s = statistics.linear_regression(x, moved).slope
+        return slope / counts_per_m if speed_lag_s <= _PROMPT_SPEED_S else None
 
-    def _close(self, stretch: _Stretch, seconds: float) -> None:
+    def _close(self, stretch: _Stretch) -> None:
         if not stretch.counts:
             return
         self._stretches.append(stretch)
         self.extra_latency_s = self._fit_latency_s()
-        if not self._steady or abs(stretch.speed_change_ms) > _STEADY_MS2 * seconds:
+        if not self._steady or abs(stretch.speed_change_mps) * SPEED_LAG_S > _AGREEMENT * stretch.gps_m:
             return
         self._diameters.append(
             self._odometer.diameter_m * stretch.gps_m / (stretch.counts * self._odometer.count_m)

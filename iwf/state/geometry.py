@@ -2,6 +2,8 @@
 
 import math
 
+MAX_SPEED_MPS = 600 / 3.6  # above the record for a wheel on a rail
+
 _EQUATOR_M = 6_378_137.0
 _ECCENTRICITY_2 = 0.006_694_379_990_14
 

@@ -15,10 +15,10 @@ import msgspec
 
 from drivers.inputs import CounterOpened, Poll, count_change
 from iwf.config import schema
-from iwf.state.quality import MAX_SPEED_MS
+from iwf.state.geometry import MAX_SPEED_MPS
 
 _STEP_S = 0.1  # polls are kept this far apart
-_HISTORY = 60
+_HISTORY = 120  # so that an epoch that is 10 s late still finds its count
 _WINDOW_S = 0.5
 _GAP_S = 1.5
 _EXTRAPOLATE_S = 0.3
@@ -49,6 +49,7 @@ class Resume(msgspec.Struct, frozen=True):
     mark: Mark
     resting_at: float | None
     contradicted: bool
+    suspect: bool = False
 
 
 class Odometer:
@@ -58,7 +59,8 @@ class Odometer:
         self.diameter_m = settings.wheel_diameter_m
         self.run = 0
         self.last_break = ""
-        self.contradicted = False
+        self.suspect = False  # it has misbehaved, and has not agreed with GPS since
+        self.contradicted = False  # and GPS has shown it to be wrong
         self._counter = ""
         self._poll: Poll | None = None
         self._net = self._path = self._starts = 0
@@ -110,17 +112,13 @@ class Odometer:
         net, path = after.net - net_rate * back_s, after.path - path_rate * back_s
         return Mark(moment, self.run, net, path, after.starts, after.rate)
 
-    def compare(self, mark: Mark, gps_ms: float, doubt_ms: float) -> bool:
-        """Whether the wheel agrees with the speed of a fix. Agreeing at rest proves no dead sensor alive."""
-        watched_s = min(self._marks[-1].at - self._marks[0].at, _WINDOW_S)
-        if watched_s <= 0:
-            return False
-        tolerance = 1.5 + doubt_ms + (0.08 + _JITTER_S / watched_s) * gps_ms + self.count_m / watched_s
-        if abs(abs(mark.rate) * self.count_m - gps_ms) > tolerance:
-            self.contradicted = True
-        elif abs(mark.rate) * self.count_m > _STANDING_MS and gps_ms > _STANDING_MS:
-            self.contradicted = False
-        return not self.contradicted
+    def contradict(self) -> None:
+        if not self.suspect:
+            self._break("the wheel contradicted GPS")
+        self.suspect = self.contradicted = True
+
+    def vindicate(self) -> None:
+        self.suspect = self.contradicted = False
 
     def direction(self, mark: Mark) -> int:
         """1 or -1 by the way the wheel turns, and 0 at rest."""
@@ -130,7 +128,12 @@ class Odometer:
         if not self._poll or not self._marks:
             return None
         return Resume(
-            self._counter, self._poll.count, self._mark(self._poll), self._resting_at, self.contradicted
+            self._counter,
+            self._poll.count,
+            self._mark(self._poll),
+            self._resting_at,
+            self.contradicted,
+            self.suspect,
         )
 
     def resume(self, saved: Resume) -> None:
@@ -138,11 +141,12 @@ class Odometer:
         self._counter, self._poll = saved.counter, Poll(mark.at, saved.count, 0)
         self.run, self._net, self._path, self._starts = mark.run, int(mark.net), int(mark.path), mark.starts
         self._resting_at, self.contradicted = saved.resting_at, saved.contradicted
+        self.suspect = saved.suspect or saved.contradicted
         self._marks.append(mark)
 
     def _judge_step(self, change: int, seconds: float, poll: Poll) -> str:
         moved_m = change * self.count_m
-        if abs(moved_m) > MAX_SPEED_MS * (seconds + _JITTER_S) + 2 * self.count_m:
+        if abs(moved_m) > MAX_SPEED_MPS * (seconds + _JITTER_S) + 2 * self.count_m:
             return "the count rose at an impossible rate"
         if change < 0 and not self.settings.quadrature:
             return "the counter was reset"
@@ -178,6 +182,7 @@ class Odometer:
         mark = self._mark(poll)
         if self._marks and self._jerked(mark):
             self._break("the wheel changed speed faster than a train can")
+            self.suspect = True
             mark = self._mark(poll)
         elif self._marks and self._follow_rest(mark):
             mark = self._mark(poll)

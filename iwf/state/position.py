@@ -1,54 +1,31 @@
-"""The last valid fix, and the location that it gives at a later moment (§4.2.3).
+"""Epochs in, and the location that a press would send out (§4.2.3).
 
-The invariant: going `distance` along the track from the position sent, in the direction `heading`,
-reaches the train at the moment of the press.
+Each epoch is asked three questions in turn: is it sound, when was it measured, and is it trusted?
 """
 
 import cmath
 import math
-from collections import deque
+from collections import Counter, deque
 from typing import NamedTuple
-
-import msgspec
 
 from drivers.gps.merge import Epoch
 from iwf.coding import Location
-from iwf.coding.location import MAX_DISTANCE_M, MAX_ELAPSED_S
+from iwf.coding.location import MAX_ELAPSED_S
 from iwf.config.schema import Gps
+from iwf.state.anchor import UNDECIDED, Anchor, Standing
+from iwf.state.blame import Blame
 from iwf.state.calibration import Calibration
-from iwf.state.geometry import offset_m
-from iwf.state.odometer import Mark, Odometer
-from iwf.state.quality import QualityControl, Sighting
+from iwf.state.distance import CONTRADICTED, Distance, distance_since, withheld
+from iwf.state.fix import Fix, FixMaker
+from iwf.state.odometer import Odometer
+from iwf.state.soundness import Refusal, Soundness
+from iwf.state.speed_lag import SpeedLag
+from iwf.state.story import CHECKS, STANDING_MPS, Sighting, Step, begin, within_reach
+from iwf.state.timing import LATE_S, Timing
 
-_COURSE_KMH = 5.0  # below this, the course is noise
-_BASELINE_S = (0.05, 0.9, 5.5)  # for a derived velocity: the least, the best and the most
-_DERIVED_DOUBT_MS = 8.0
-_REPORTS_COURSE_S, _SURE_MS = 30.0, 20.0
-_UNMOVED_M = 1.0
-_HEADING_HOLDS_M = 300.0  # further on, the line may have curved past a right angle
-
-
-class Heading(msgspec.Struct, frozen=True):
-    """A course, with the wheel as it was then. `direction` is 0 where the wheel's is unknown."""
-
-    degrees: float
-    position: tuple[float, float]
-    direction: int = 0
-    starts: int = -1
-
-
-class Fix(msgspec.Struct, frozen=True):
-    """`at` is when it was measured, on the boot clock; None after a reboot."""
-
-    at: float | None
-    utc_s: float
-    position: tuple[float, float]
-    height_m: float
-    speed_kmh: float
-    heading: Heading | None = None
-    mark: Mark | None = None
-    satellites: int | None = None
-    hdop: float | None = None
+_STEP_BACK_S = 25.0  # as long as the checks remember; mostly it is a few seconds
+_GOOD_SATELLITES, _GOOD_HDOP = 6, 2.5  # with less, a receiver has too few spares to find a reflection
+_LONGEST_EPOCH_S = 2.0  # the slowest receivers in the logs
 
 
 class Located(NamedTuple):
@@ -63,132 +40,133 @@ class Located(NamedTuple):
 class Position:
     def __init__(self, settings: Gps, odometer: Odometer | None) -> None:
         self._settings, self._odometer = settings, odometer
-        self.quality = QualityControl(settings)
+        self._soundness, self._maker = Soundness(settings), FixMaker(settings, odometer)
+        self._blame = Blame(odometer) if odometer else None
+        self.timing, self.anchor, self._speed_lag = Timing(), Anchor(), SpeedLag()
         self.calibration = Calibration(odometer) if odometer else None
-        self._course_at = -math.inf
-        self._fixes: deque[Fix] = deque(maxlen=24)
+        self.refusals: Counter[str] = Counter()
+        self.reason = ""  # why the latest epoch did not become the anchor
+        self.epoch_at = -math.inf
+        self._estimated_s = 0.0
+        self._speed = (-math.inf, 0.0)
+        self._fixes: deque[tuple[Fix, bool]] = deque(maxlen=256)  # each with whether it was calm
 
     @property
     def fix(self) -> Fix | None:
-        return self._fixes[-1] if self._fixes else None
+        """The anchor."""
+        return self._fixes[-1][0] if self._fixes else None
 
-    def resume(self, fix: Fix) -> None:
-        self._fixes.append(fix)
+    def last_speed(self) -> tuple[float, float]:
+        """When the receiver last showed a speed, trusted or not, and that speed in metres a second."""
+        return self._speed
+
+    def resume(self, fix: Fix, standing: Standing) -> None:
+        self._speed = (-math.inf if fix.at is None else fix.at, fix.speed_kmh / 3.6)
         if fix.at is not None:
-            self.quality.resume(Sighting(fix.at, fix.utc_s, fix.position, steady=True, still=False))
+            self._soundness.remember(fix.utc_s, fix.position)
+            self.timing.resume(fix.utc_s, fix.at)
+            self.anchor.resume(self._as_sighting(fix, fix.at), standing)
+        if fix.at is not None or standing.state not in UNDECIDED:
+            self._fixes.append((fix, True))
 
     def feed(self, epoch: Epoch) -> bool:
-        """Whether the epoch is a fix."""
-        last, odometer = self.fix, self._odometer
-        bridged = bool(last and last.mark and odometer and last.mark.run == odometer.run)
-        if (sighting := self.quality.judge(epoch, bridged)) is None:
-            return False
-        speed_kmh, course_deg = epoch.speed_kmh, epoch.course_deg
-        doubt_ms: float | None = 0.0
-        self._course_at = self._course_at if course_deg is None else sighting.at
-        if speed_kmh is None or course_deg is None:
-            derived = self._derived_velocity(sighting)
-            if speed_kmh is None:
-                speed_kmh, doubt_ms = abs(derived or 0) * 3.6, None if derived is None else _DERIVED_DOUBT_MS
-            # Unless at speed, a course from two positions is worse than one reported a moment ago.
-            if (
-                course_deg is None
-                and derived
-                and (sighting.at - self._course_at > _REPORTS_COURSE_S or abs(derived) > _SURE_MS)
-            ):
-                course_deg = math.degrees(cmath.phase(derived)) % 360
-        mark = odometer.at(sighting.at) if odometer and not epoch.clipped else None
-        if self.calibration:
-            self.calibration.feed(sighting, mark)
-        if (
-            odometer
-            and mark
-            and doubt_ms is not None
-            and not odometer.compare(mark, speed_kmh / 3.6, doubt_ms)
-        ):
-            mark = None
-        heading = last.heading if last else None
-        if course_deg is not None and speed_kmh >= _COURSE_KMH:
-            wheel = (odometer.direction(mark), mark.starts) if odometer and mark else ()
-            heading = Heading(course_deg, sighting.position, *wheel)
-        height_m = self._height_m(epoch, last)
-        self._fixes.append(
-            Fix(
-                sighting.at,
-                sighting.utc_s,
-                sighting.position,
-                height_m,
-                speed_kmh,
-                heading,
-                mark,
-                epoch.satellites,
-                epoch.hdop,
-            )
-        )
-        return True
+        """Whether the epoch became the anchor."""
+        if epoch.disowned == "estimated":
+            self._estimated_s += min(max(epoch.at - self.epoch_at, 0), _LONGEST_EPOCH_S)
+        self.epoch_at = epoch.at
+        refusal = self._soundness.refusal(epoch) or self._offer(epoch, self._timed(epoch))
+        if refusal:
+            self.refusals[refusal.check] += 1
+        self.reason = refusal.reason if refusal else ""
+        return refusal is None
+
+    def advance(self, now: float) -> None:
+        """An outage is a break before any fix comes to end it."""
+        if (fix := self.fix) and fix.at is not None and now - fix.at > CHECKS["outage"].limit:
+            self._step_back()
 
     def locate(self, moment: float) -> Located:
         # A fix can arrive between the press and its confirmation; it is not the press's.
-        fix = next((fix for fix in reversed(self._fixes) if fix.at is None or fix.at <= moment), self.fix)
+        fix = next((fix for fix, _ in reversed(self._fixes) if fix.at is None or fix.at <= moment), self.fix)
         if fix is None:
             return Located(None, "there has never been a fix")
+        if self.anchor.state in UNDECIDED:
+            return Located(None, "the receiver has told two stories, and neither is proved")
         elapsed_s = MAX_ELAPSED_S if fix.at is None else min(int(max(moment - fix.at, 0)), MAX_ELAPSED_S)
         heading_deg = fix.heading.degrees if fix.heading else 0.0
-        distance_m, path_m, withheld = self._distance_m(fix, moment)
+        distance_m, path_m, cause = self._distance(fix, moment)
         if distance_m is not None:
             if distance_m < -0.05:
                 heading_deg = (heading_deg + 180) % 360
             distance_m = abs(distance_m)
         location = Location(*fix.position, fix.height_m, fix.speed_kmh, heading_deg, elapsed_s, distance_m)
-        return Located(location, withheld, fix, path_m)
+        return Located(location, cause, fix, path_m)
 
-    def _distance_m(self, fix: Fix, moment: float) -> tuple[float | None, float | None, str]:
-        """The distance along the heading, the whole path since the fix, and why either is missing."""
-        odometer = self._odometer
-        if odometer is None:
-            return None, None, "no odometer is fitted"
-        now = odometer.at(moment)
-        if odometer.contradicted:
-            return None, None, "the wheel contradicts GPS"
-        if fix.mark and fix.mark.run != odometer.run:
-            return None, None, odometer.last_break or "the count broke after the fix"
-        if now is None:
-            return None, None, "the counter is not being read"
-        if fix.mark is None:
-            return None, None, "there is no count for the moment of the fix"
-        net_m = (now.net - fix.mark.net) * odometer.count_m
-        path_m = abs(now.path - fix.mark.path) * odometer.count_m
-        heading, settings = fix.heading, odometer.settings
-        if abs(net_m) > MAX_DISTANCE_M:
-            return None, path_m, "the fix is over 100 km back"
-        direction = 0
-        if heading and abs(offset_m(heading.position, fix.position)) <= _HEADING_HOLDS_M:
-            if settings.quadrature:
-                direction = heading.direction
-            elif settings.never_reverses or heading.starts == now.starts:
-                direction = 1
-        if direction:
-            return net_m * direction, path_m, ""
-        if abs(net_m) <= _UNMOVED_M:
-            return abs(net_m), path_m, ""
-        if heading is None or settings.quadrature:
-            return None, path_m, "the direction is unknown: no heading was taken near the fix"
-        return None, path_m, "the direction is unknown: one channel, and the train has moved after a stop"
+    def _distance(self, fix: Fix, moment: float) -> Distance:
+        if not self._odometer or not self._blame:
+            return withheld("no odometer is fitted")
+        distance = distance_since(fix, self._odometer, moment)
+        disputed = self._blame.disputed or self.anchor.out_of_reach
+        return withheld(CONTRADICTED) if disputed and not distance.withheld else distance
 
-    def _height_m(self, epoch: Epoch, last: Fix | None) -> float:
-        above_m = epoch.geoid_m if self._settings.height == "ellipsoid" else 0.0
-        if epoch.altitude_m is not None and above_m is not None:
-            return epoch.altitude_m + above_m
-        return last.height_m if last else 0.0
+    def _timed(self, epoch: Epoch) -> Sighting:
+        assert epoch.utc_s is not None and epoch.position is not None
+        timing, odometer, velocity = self.timing, self._odometer, _velocity(epoch.speed_kmh, epoch.course_deg)
+        at = timing.measured_at(epoch.utc_s, epoch.at - self._settings.latency_ms / 1000)
+        # A lag that never clears may as well be a clock that was slewed, so no count is tied to it.
+        mark = odometer.at(at) if odometer and not epoch.clipped and timing.lag_s <= LATE_S else None
+        count_m = odometer.count_m if odometer else 0.0
+        poor = (epoch.satellites or _GOOD_SATELLITES) < _GOOD_SATELLITES or (epoch.hdop or 0) > _GOOD_HDOP
+        totals = (self._estimated_s, timing.revised_s)
+        return Sighting(at, epoch.position, velocity, mark, count_m, *totals, self._speed_lag.bounds_s, poor)
 
-    def _derived_velocity(self, sighting: Sighting) -> complex | None:
-        least_s, best_s, most_s = _BASELINE_S
-        velocity = None
-        for fix in reversed(self._fixes):
-            if fix.at is None or (seconds := sighting.at - fix.at) > most_s:
-                break
-            if seconds >= least_s:
-                velocity = offset_m(fix.position, sighting.position) / seconds
-            if seconds >= best_s:
-                break
-        return velocity if velocity is None or abs(velocity) < 200 else None  # else it spans a jump that won
+    def _offer(self, epoch: Epoch, sighting: Sighting) -> Refusal | None:
+        anchor, blame = self.anchor, self._blame
+        if anchor.state == "none" and self.fix and epoch.utc_s is not None:
+            self._recall(self.fix, sighting, epoch.utc_s)
+        step = anchor.offer(sighting, blame.on_wheel if blame else lambda *_: True)
+        if epoch.speed_kmh is not None:
+            self._speed = (sighting.at, epoch.speed_kmh / 3.6)
+        elif step.story.velocity is not None:
+            self._speed = (sighting.at, abs(step.story.velocity))
+        if blame:
+            blame.observe(step, anchor.following)
+        if not anchor.following:
+            self._step_back()
+            return self._doubt(step)
+        self._speed_lag.feed(step.story)
+        if self.calibration:
+            self.calibration.feed(sighting)
+        self._fixes.append((self._maker.make(epoch, step.story, self.fix), step.calm))
+        return None
+
+    def _recall(self, retained: Fix, first: Sighting, utc_s: float) -> None:
+        """After a reboot, UTC gives the least time that has passed, which may rule out the first fix."""
+        then = self._as_sighting(retained, first.at - (utc_s - retained.utc_s) % 86_400)
+        if not within_reach(begin(then), first):
+            self.anchor.resume(then, Standing("unproved"))
+
+    def _as_sighting(self, fix: Fix, at: float) -> Sighting:
+        course_deg = fix.heading.degrees if fix.heading else None
+        return Sighting(at, fix.position, _velocity(fix.speed_kmh, course_deg), fix.mark)
+
+    def _step_back(self) -> None:
+        """Trouble starts before it shows, so the anchor goes back to the last fix that was calm."""
+        fixes = self._fixes
+        if fixes and (newest_at := fixes[-1][0].at) is not None:
+            while len(fixes) > 1 and not fixes[-1][1] and newest_at - (fixes[-2][0].at or 0) <= _STEP_BACK_S:
+                fixes.pop()
+            fixes[-1] = (fixes[-1][0], True)
+
+    def _doubt(self, step: Step) -> Refusal:
+        if step.failed:
+            limit, unit, failure = CHECKS[step.failed]
+            return Refusal(step.failed, f"{failure}: {step.values[step.failed]:.0f} {unit}, over {limit:g}")
+        return Refusal("unconfirmed", f"not yet trusted: {self.anchor.needs()}")
+
+
+def _velocity(speed_kmh: float | None, course_deg: float | None) -> complex | None:
+    """Receivers give no course at rest, where none is needed."""
+    if speed_kmh is None or (course_deg is None and speed_kmh / 3.6 >= STANDING_MPS):
+        return None
+    return cmath.rect(speed_kmh / 3.6, math.radians(course_deg or 0))

@@ -2,8 +2,9 @@
 
 import msgspec
 
+from iwf.state.anchor import Standing
+from iwf.state.fix import Fix
 from iwf.state.odometer import Resume
-from iwf.state.position import Fix
 from iwf.state.suffix import Held
 
 
@@ -31,3 +32,4 @@ class Retained(msgspec.Struct, frozen=True):
     train_number: str = ""
     set_suffix: SetSuffix | None = None
     balise_suffix: Held | None = None
+    standing: Standing = Standing("first")  # a fix that was saved without one has proved nothing

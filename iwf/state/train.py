@@ -1,7 +1,6 @@
 """The whole state: readings go in, and a snapshot for any recent moment comes out."""
 
 import copy
-import math
 from typing import Literal, Protocol
 
 import msgspec
@@ -12,9 +11,10 @@ from drivers.inputs import CounterOpened, Poll
 from drivers.link import LinkChange
 from iwf.coding import Location
 from iwf.config.schema import Config, Gps
+from iwf.state.fix import Fix, Heading
+from iwf.state.geometry import MAX_SPEED_MPS
 from iwf.state.odometer import Mark, Odometer
-from iwf.state.position import Fix, Heading, Located, Position
-from iwf.state.quality import MAX_SPEED_MS
+from iwf.state.position import Located, Position
 from iwf.state.retained import Retained, SetSuffix, Wheel
 from iwf.state.suffix import BaliseSuffix, Travel
 
@@ -58,7 +58,6 @@ class TrainState:
         self.zones: Zones | None = None
         self.train_number = ""
         self.set_suffix: SetSuffix | None = None
-        self.epoch_at = -math.inf
         self._started_at = self._advanced_at = now
         self._mark: Mark | None = None
         self._unread_at: float | None = None  # a restart's wait for the counter ends then
@@ -68,7 +67,6 @@ class TrainState:
             if self.odometer and reading.counted:
                 self.odometer.feed(reading)
         elif isinstance(reading, Epoch):
-            self.epoch_at = reading.at
             self.position.feed(reading)
         elif isinstance(reading, CounterOpened):
             if self.odometer:
@@ -91,6 +89,7 @@ class TrainState:
 
     def advance(self, now: float) -> None:
         """Let time pass: suffixes expire by it, and by the way travelled in it."""
+        self.position.advance(now)
         if self.set_suffix and now >= self.set_suffix.expires_at:
             self.set_suffix = None
         if not self.balise or now <= self._advanced_at:
@@ -133,7 +132,7 @@ class TrainState:
                 reach_m = located.path_m * 1.05 + 10
             else:
                 seconds = abs(moment - fix.at)
-                reach_m = min(fix.speed_kmh / 3.6 * seconds + seconds**2, MAX_SPEED_MS * seconds)
+                reach_m = min(fix.speed_kmh / 3.6 * seconds + seconds**2, MAX_SPEED_MPS * seconds)
             if zone := self.zones.holding(*fix.position, min(reach_m + _ZONE_MARGIN_M, 1e6)):
                 return zone[1], "zone", zone[0]
         if self.balise:
@@ -149,13 +148,13 @@ class TrainState:
             return Travel(
                 (mark.path - before.path) * odometer.count_m, net_m if odometer.settings.quadrature else None
             )
-        fix = self.position.fix
-        speed_ms = fix.speed_kmh / 3.6 if fix and fix.speed_kmh >= _STANDING_KMH else 0.0
-        if self.has_current_fix(now):
-            return Travel(speed_ms * seconds)
+        seen_at, speed_mps = self.position.last_speed()
+        speed_mps = speed_mps if speed_mps * 3.6 >= _STANDING_KMH else 0.0
+        if now - seen_at < FIX_CURRENT_S:
+            return Travel(speed_mps * seconds)
         if odometer and (wheel := mark or before):
-            speed_ms = max(speed_ms, abs(wheel.rate) * odometer.count_m)
-        return Travel(speed_ms * seconds, None, seconds)
+            speed_mps = max(speed_mps, abs(wheel.rate) * odometer.count_m)
+        return Travel(speed_mps * seconds, None, seconds)
 
     def retain(self, boot_id: str, now: float) -> Retained:
         odometer, calibration, wheel = self.odometer, self.position.calibration, None
@@ -166,9 +165,8 @@ class TrainState:
             )
         held = copy.copy(self.balise.held) if self.balise else None
         resume = odometer.save() if odometer else None
-        return Retained(
-            boot_id, now, self.position.fix, resume, wheel, self.train_number, self.set_suffix, held
-        )
+        fix, standing = self.position.fix, self.position.anchor.standing
+        return Retained(boot_id, now, fix, resume, wheel, self.train_number, self.set_suffix, held, standing)
 
     def restore(self, saved: Retained, boot_id: str) -> None:
         """After a reboot nothing tells how long or how far, so only the fix and the numbers remain."""
@@ -183,7 +181,7 @@ class TrainState:
                 calibration.adopt(wheel.measured_diameter_m)
         counting = same_boot and odometer is not None and saved.odometer is not None
         if saved.fix:
-            self.position.resume(saved.fix if counting else _uncounted(saved.fix, same_boot))
+            self.position.resume(saved.fix if counting else _uncounted(saved.fix, same_boot), saved.standing)
         if counting and odometer and saved.odometer:
             odometer.resume(saved.odometer)
         if same_boot:

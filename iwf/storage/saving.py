@@ -2,6 +2,7 @@
 
 import math
 
+from iwf.state.anchor import UNDECIDED
 from iwf.state.train import TrainState
 
 _PERIOD_S = 60.0
@@ -42,7 +43,7 @@ class SavePolicy:
         if position.fix is self._saved_fix:
             return False
         # A refused epoch is the first sign of a tunnel, but under trees they come all the time.
-        if position.quality.reason and now - self._refused_at >= _REFUSALS_APART_S:
+        if position.reason and now - self._refused_at >= _REFUSALS_APART_S:
             self._refused_at = now
             return True
         return (had_fix and not self._had_fix) or self._saved_fix is None or self._saved_fix.at is None
@@ -51,16 +52,17 @@ class SavePolicy:
         odometer = self._state.odometer
         if odometer is None or self._saved_run is None:
             return False
-        return odometer.contradicted or odometer.run != self._saved_run
+        return odometer.run != self._saved_run
 
     def _choices(self) -> object:
         state = self._state
         held = state.balise.held if state.balise else None
-        return state.train_number, state.set_suffix, held and (held.suffix, held.group)
+        undecided = state.position.anchor.state in UNDECIDED
+        return state.train_number, state.set_suffix, held and (held.suffix, held.group), undecided
 
     def _counted_run(self) -> int | None:
         """The odometer's run, if the fix has a count in it."""
         fix, odometer = self._state.position.fix, self._state.odometer
-        if fix and fix.mark and odometer and fix.mark.run == odometer.run and not odometer.contradicted:
+        if fix and fix.mark and odometer and fix.mark.run == odometer.run:
             return odometer.run
         return None

@@ -1,10 +1,11 @@
-"""Quality control and the last valid fix, on an injected clock."""
+"""Which epochs are sound, when they were measured, and what the fix says, on an injected clock."""
 
 import pytest
 
 from iwf.config.schema import Config, Gps
 from iwf.state.train import TrainState
 from tests.helpers import Journey, epoch
+from tests.iwf.drive import Drive
 
 NORTH = {"speed_kmh": 180, "course_deg": 0}
 
@@ -37,11 +38,7 @@ def test_with_no_fix_ever_there_is_no_location():
 )
 def test_a_poor_epoch_is_refused_with_a_reason_and_counted(fields, reason):
     state, verdicts = fed(epoch(0, **fields))
-    assert (
-        verdicts == "-"
-        and reason in state.position.quality.reason
-        and state.position.quality.refusals.total() == 1
-    )
+    assert verdicts == "-" and reason in state.position.reason and state.position.refusals.total() == 1
 
 
 def test_the_limits_are_inclusive_and_settings():
@@ -60,23 +57,6 @@ def test_a_void_epoch_between_two_good_ones_is_only_a_gap():
     assert fed(epoch(0, **NORTH), epoch(1, position=(0, 0), disowned="void"), epoch(2, **NORTH))[1] == "+-+"
 
 
-def test_a_far_jump_is_refused_and_locks_nothing_out():
-    assert fed(*running([0]), *running([1], 130_000), *running([2, 3]))[1] == "+-++"
-
-
-def test_a_few_epochs_that_agree_beat_a_wrong_first_fix():
-    assert fed(*running([0], 130_000), *running(range(1, 6)))[1] == "+--+++"
-
-
-def test_multipath_is_held_to_the_predicted_track():
-    assert fed(*running(range(3)), *running(range(3, 7), 60, satellites=5), *running([7]))[1] == "+++----+"
-
-
-def test_after_an_outage_a_good_fix_counts_at_once_but_a_poor_one_must_be_confirmed():
-    assert fed(*running([0, 1, 100]))[1] == "+++"
-    assert fed(*running([0, 1]), *running(range(100, 107), satellites=4))[1] == "++-----++"
-
-
 def test_a_frozen_receiver_gives_no_new_fix():
     repeats = [epoch(1, 50, at=at, **NORTH) for at in range(2, 9)]
     state, verdicts = fed(*running([0, 1]), *repeats)
@@ -87,12 +67,53 @@ def test_a_position_that_stops_dead_at_speed_is_frozen_though_its_clock_runs():
     assert fed(*running([0, 1]), *(epoch(second, 50, **NORTH) for second in range(2, 9)))[1] == "++" + "-" * 7
 
 
-def test_an_epoch_that_froze_during_an_outage_is_not_taken_for_a_fresh_one():
-    assert fed(*running([0]), epoch(4, 200, at=18, **NORTH), *running([19]))[1] == "+-+"
+def test_an_epoch_that_froze_during_an_outage_is_sent_with_its_true_age():
+    state, _ = fed(*running([0]), epoch(4, 200, at=18, **NORTH))
+    assert state.snapshot(18.5).location.elapsed_s == 14
 
 
-def test_an_epoch_from_a_backlog_is_refused():
-    assert fed(*running([0, 1]), epoch(2, 100, at=3.5, **NORTH), *running([4]))[1] == "++-+"
+def test_an_epoch_from_a_backlog_is_given_its_true_time():
+    state, verdicts = fed(*running([0, 1]), epoch(2, 100, at=3.5, **NORTH))
+    assert verdicts == "+++" and state.snapshot(4.1).location.elapsed_s == 2
+
+
+@pytest.mark.parametrize("wheel", [False, True])
+@pytest.mark.parametrize("growth", [0.01, 0.1, 0.5])
+def test_a_lag_that_grows_is_never_forgotten(wheel, growth):
+    drive = Drive(60, wheel=wheel)
+    drive.run(200, arrival=lambda second: second * (1 + growth))
+    assert drive.wrong == [] and drive.sent[-1].elapsed_s == pytest.approx(199 * growth, abs=1)
+    assert drive.sent[-1].distance_m is None and drive.state.position.timing.lag_s > 1
+
+
+@pytest.mark.parametrize("wheel", [False, True])
+@pytest.mark.parametrize("period", [2, 5, 10])
+def test_epochs_that_come_seldom_or_in_batches_are_used(wheel, period):
+    seldom, voided, batched = (Drive(60, wheel=wheel) for _ in range(3))
+    seldom.run(120, change=lambda second: None if second % period else {})
+    voided.run(120, change=lambda second: {"disowned": "void"} if second % period else {})
+    batched.run(120, arrival=lambda second: second - second % period + period - 1 + second % period / 100)
+    for drive in (seldom, voided, batched):
+        assert (
+            max(sent.elapsed_s for sent in drive.sent) <= 12
+            and drive.state.position.anchor.state == "trusted"
+        )
+    assert seldom.wrong == voided.wrong == [] and all(second < period for second in batched.wrong)
+
+
+@pytest.mark.parametrize("step_s", [-18, -1, 2, 7200])
+def test_a_step_of_the_receivers_clock_is_no_lag(step_s):
+    drive = Drive(60)
+    drive.run(90, change=lambda second: {"utc_s": 36_000 + second + step_s * (second >= 40)})
+    assert drive.wrong == [] and {(sent.elapsed_s, sent.distance_m is None) for sent in drive.sent} == {
+        (0, False)
+    }
+
+
+def test_a_leap_second_during_an_outage_is_no_lag():
+    drive = Drive(60)
+    drive.run(30, change=lambda s: None if 10 <= s < 15 else {"utc_s": (86_388 + s - (s >= 15)) % 86_400})
+    assert drive.wrong == [] and (drive.sent[-1].elapsed_s, drive.sent[-1].distance_m is None) == (0, False)
 
 
 @pytest.mark.parametrize("times", [(86_398, 86_399, 0, 1), (86_399, 86_400, 0, 1)])

@@ -129,7 +129,7 @@ def test_lines_for_journald_carry_their_priority_and_no_control_characters(monke
 
 def test_a_twenty_minute_tunnel_is_two_log_lines():
     simulation, lines = (
-        Simulation(world(line={"tunnels": [[500, 40_500]]}, duration_s=1230), idle_poll_s=0.25),
+        Simulation(world(line={"tunnels": [[500, 40_500]]}, duration_s=1250), idle_poll_s=0.25),
         [],
     )
     changes = ChangeLog(SimpleNamespace(info=lambda event, **_: lines.append(event)))
@@ -138,7 +138,7 @@ def test_a_twenty_minute_tunnel_is_two_log_lines():
     fitted = SimpleNamespace(
         core=simulation.core, links={"gps": open_link}, gps=SimpleNamespace(decoder=decoder), radio=None
     )
-    for second in range(5, 1230):
+    for second in range(5, 1250):
         simulation.run(second)
         with simulation.core.state() as state:
             changes.condition(

@@ -1,0 +1,58 @@
+"""When the wheel and the receiver disagree, which is at fault?
+
+Without a jerk that the odometer would notice, a wheel can go wrong in two ways only: its sensor
+falls silent at a stop, or it slips or slides by a fraction of its speed. A receiver can go wrong in
+any way, but seldom far without contradicting itself.
+"""
+
+import math
+
+from iwf.state.odometer import Odometer
+from iwf.state.story import CHECKS, Step, Story
+
+_SILENT_S = 5.0  # a train that pulls away needs longer than this to disagree with a dead sensor
+_SLIP = 1.35  # beyond this ratio of speeds, slip or slide is sudden
+_OUTVOTED_M = 400.0  # in the recorded canyon, no receiver defies the wheel so far without a break
+_VINDICATED_M, _AGREED_M = 90.0, 2.0  # over this far, a wheel that is 15% out differs by four times as much
+
+
+class Blame:
+    def __init__(self, odometer: Odometer) -> None:
+        self._odometer = odometer
+        self.disputed = False  # the wheel may be at fault, so its distance is withheld
+        self._quarrel: tuple[float, float] | None = (
+            None  # the story, and its distance when they first differed
+        )
+
+    def on_wheel(self, step: Step, trusted: bool) -> bool:
+        """Whether this disagreement is the wheel's fault. `trusted`: the story is that of a proved anchor."""
+        story, odometer = step.story, self._odometer
+        # The receiver's velocity is a third witness, and sides with its positions unless they drift.
+        plausible = step.values.get("drift", 0) < CHECKS["drift"].limit / 2 and self._could_be_wrong(story)
+        if self._quarrel is None or self._quarrel[0] != story.since:
+            self._quarrel, self.disputed = (story.since, story.gone_m), plausible
+        self.disputed = self.disputed and plausible
+        outvoted = story.gone_m - self._quarrel[1] >= _OUTVOTED_M
+        if odometer.suspect or outvoted or (plausible and trusted and "drift" in step.values):
+            odometer.contradict()
+        return odometer.suspect
+
+    def observe(self, step: Step, followed: bool) -> None:
+        # A receiver that contradicts itself has no case against the wheel.
+        if followed or step.failed in ("jump", "drift", "swerve"):
+            self.disputed = False
+        agreed = (
+            step.story.agreement.wheel_m >= _VINDICATED_M and step.values.get("wheel", math.inf) <= _AGREED_M
+        )
+        if agreed:
+            self._odometer.vindicate()
+        if agreed or followed:
+            self._quarrel = None
+
+    def _could_be_wrong(self, story: Story) -> bool:
+        now, earlier = story.last.mark, self._odometer.at(story.last.at - _SILENT_S)
+        assert now
+        wheel_mps, gps_mps = abs(now.rate) * story.last.count_m, abs(story.velocity or 0)
+        if not wheel_mps:
+            return earlier is None or earlier.path == now.path
+        return gps_mps / _SLIP <= wheel_mps <= gps_mps * _SLIP

@@ -1,0 +1,63 @@
+"""The distance that goes with a fix, or why there is none (§4.2.3 i to m).
+
+The invariant: going `distance` along the track from the position sent, in the direction `heading`,
+reaches the train at the moment of the press.
+"""
+
+from typing import NamedTuple
+
+from iwf.coding.location import MAX_DISTANCE_M
+from iwf.state.fix import Fix
+from iwf.state.geometry import offset_m
+from iwf.state.odometer import Odometer
+
+CONTRADICTED = "the wheel contradicts GPS"
+_UNMOVED_M = 1.0
+_HEADING_HOLDS_M = 300.0  # further on, the line may have curved past a right angle
+# Creep does not cancel when a train reverses. This much of the way back must fit into the error
+# that a distance may have, which is 10 m + 5%, of which wear may have taken 4%.
+_CREEP, _SPARE_M, _SPARE = 0.01, 8.0, 0.01
+
+
+class Distance(NamedTuple):
+    """`ahead_m` is along the fix's heading, and may be negative. `path_m` counts both directions."""
+
+    ahead_m: float | None
+    path_m: float | None = None
+    withheld: str = ""
+
+
+def withheld(cause: str, path_m: float | None = None) -> Distance:
+    return Distance(None, path_m, cause)
+
+
+def distance_since(fix: Fix, odometer: Odometer, moment: float) -> Distance:
+    now = odometer.at(moment)
+    if odometer.contradicted:
+        return withheld(CONTRADICTED)
+    if odometer.suspect or (fix.mark and fix.mark.run != odometer.run):
+        return withheld(odometer.last_break or "the count broke after the fix")
+    if now is None:
+        return withheld("the counter is not being read")
+    if fix.mark is None:
+        return withheld("there is no count for the moment of the fix")
+    net_m = (now.net - fix.mark.net) * odometer.count_m
+    path_m = abs(now.path - fix.mark.path) * odometer.count_m
+    heading, settings = fix.heading, odometer.settings
+    if abs(net_m) > MAX_DISTANCE_M:
+        return withheld("the fix is over 100 km back", path_m)
+    if (path_m - abs(net_m)) * _CREEP > _SPARE_M + abs(net_m) * _SPARE:
+        return withheld("the train has gone to and fro too far for the wheel's creep", path_m)
+    direction = 0
+    if heading and abs(offset_m(heading.position, fix.position)) <= _HEADING_HOLDS_M:
+        if settings.quadrature:
+            direction = heading.direction
+        elif settings.never_reverses or heading.starts == now.starts:
+            direction = 1
+    if direction:
+        return Distance(net_m * direction, path_m)
+    if abs(net_m) <= _UNMOVED_M:
+        return Distance(abs(net_m), path_m)
+    if heading is None or settings.quadrature:
+        return withheld("the direction is unknown: no heading was taken near the fix", path_m)
+    return withheld("the direction is unknown: one channel, and the train has moved after a stop", path_m)

@@ -1,0 +1,248 @@
+"""A story: an unbroken run of fixes that agree, and the checks that each new one must pass to join it.
+
+Three witnesses tell how the train moved: the positions, the receiver's velocity (measured apart from
+them, by Doppler), and the wheel. The checks hold the positions against the other two.
+"""
+
+import math
+from typing import NamedTuple
+
+import msgspec
+
+from iwf.state.geometry import MAX_SPEED_MPS, offset_m
+from iwf.state.odometer import Mark
+
+
+class Check(NamedTuple):
+    limit: float
+    unit: str
+    failure: str
+
+
+# A position is wrong at 50 m. The three limits in metres take half, and leave half to the receiver's
+# ordinary error, which reaches 25 m on the recordings of an open line.
+CHECKS = {
+    # Within this, a train at either end's velocity is still where the velocities say, give or take 25 m.
+    "outage": Check(10.5, "s", "there was no fix for too long"),
+    # Under open sky the recordings estimate for up to 4 s at a time; in a tunnel, for most of the time.
+    "dead_reckoning": Check(7.0, "s", "the receiver has been estimating too much"),
+    "jump": Check(25.0, "m", "the train cannot have reached that position"),
+    "drift": Check(25.0, "m", "the position drifts away from the receiver's own velocity"),
+    # It stands in for the drift where no velocity is reported: 15 m of surprise in 2 s.
+    "swerve": Check(7.5, "m/s", "the positions turn or change speed faster than a train can"),
+    "wheel": Check(25.0, "m", "the position disagrees with the wheel"),
+}
+
+ACCELERATION_MPS2 = 1.5  # the most that a train keeps up: braking, pulling or in a curve
+SPEED_LAG_S = 2.2  # a receiver's filter may hold its velocity back; 1.8 s is the most recorded
+STANDING_MPS = 1.4  # 5 km/h. Below it, a receiver's velocity is noise
+_BASELINE_S = 0.9  # a velocity from two positions needs them this far apart
+_LEAST_S = 0.04  # under the period of a 20 Hz receiver, two epochs are one instant
+_DRIFT_MEMORY_S = 25.0  # a drift of over 1 m/s reaches its limit; a course in whole degrees does not
+_REPAID_PER_S = 0.25  # so that estimating for over a fifth of the time reaches its limit
+_LEG_M = 30.0  # long against noise, and short against a curve
+_WHEEL_ERROR = 0.06  # 4% of wear that is not yet learned, and 2% of creep
+_SAME_SPOT_M = 15.0  # as far as a standing receiver wanders
+_REACH_SCALE = 1.1  # the most wear that is learned, and creep
+
+
+class Sighting(msgspec.Struct, frozen=True, gc=False):
+    """A sound epoch. `velocity` is as reported, north and east, and lags by between `speed_lag_s`."""
+
+    at: float
+    position: tuple[float, float]
+    velocity: complex | None = None
+    mark: Mark | None = None
+    count_m: float = 0.0
+    estimated_s: float = 0.0  # for how long, in all, the receiver has been dead reckoning
+    revised_s: float = 0.0  # by how much, in all, the times of earlier epochs have proved wrong
+    speed_lag_s: tuple[float, float] = (0.0, SPEED_LAG_S)
+    poor: bool = False  # its geometry is
+
+
+class Agreement(msgspec.Struct, frozen=True, gc=False):
+    """How far the wheel has gone since it last differed from the positions.
+
+    `ahead_m` and `behind_m` are the positions' lead and lag beyond what a sound wheel may be out.
+    """
+
+    wheel_m: float = 0.0
+    ahead_m: float = 0.0
+    behind_m: float = 0.0
+
+
+class Story(msgspec.Struct, frozen=True, gc=False):
+    last: Sighting
+    velocity: complex | None  # as reported, else derived
+    since: float
+    trail: tuple[Sighting, ...]  # a sighting for each of the last seconds
+    leg: Sighting  # where the positions were last held against the wheel
+    agreement: Agreement
+    gone_m: float = 0.0
+    debt_s: float = 0.0
+    drift_m: complex = 0j
+    swing_mps: complex = 0j  # the change of velocity, forgotten at the same rate as the drift
+
+
+class Step(NamedTuple):
+    """`values` has each check's measure. `miss_m` is how far a position that failed is out, if known."""
+
+    story: Story
+    values: dict[str, float]
+    failed: str = ""
+    miss_m: complex | None = None
+
+    @property
+    def calm(self) -> bool:
+        """No check of the position is past half of its limit, and no dead reckoning is recent."""
+        values = self.values
+        return not values.get("dead_reckoning") and all(
+            values.get(name, 0) <= CHECKS[name].limit / 2 for name in ("jump", "drift", "wheel")
+        )
+
+
+def begin(first: Sighting, velocity: complex | None = None) -> Story:
+    known = velocity if first.velocity is None else first.velocity
+    return Story(first, known, first.at, (first,), first, Agreement())
+
+
+def within_reach(story: Story, new: Sighting) -> bool:
+    """Whether the train can have got there, by the wheel or else by how it can move."""
+    old, way_m = story.last, wheel_m(story.last, new)
+    if way_m is None:
+        seconds = new.at - old.at
+        speed_mps = MAX_SPEED_MPS if story.velocity is None else abs(story.velocity)
+        way_m = min(speed_mps + ACCELERATION_MPS2 * seconds / 2, MAX_SPEED_MPS) * seconds
+    return abs(offset_m(old.position, new.position)) <= way_m * _REACH_SCALE + 2 * CHECKS["jump"].limit
+
+
+def wheel_m(start: Sighting, end: Sighting) -> float | None:
+    """The wheel's net distance between two sightings, if it counted all the way."""
+    if start.mark and end.mark and start.mark.run == end.mark.run:
+        return abs(end.mark.net - start.mark.net) * end.count_m
+    return None
+
+
+def follow(story: Story, new: Sighting) -> Step:
+    """The story with `new` in it; or, if the receiver has broken with itself, a story that begins there.
+
+    A disagreement with the wheel ends only the agreement, because the wheel may be the one at fault.
+    """
+    old, moved = story.last, offset_m(story.last.position, new.position)
+    seconds = 0.0 if _stood(story, new, moved) else max(new.at - old.at, 0.0)
+    estimated_s = min(new.estimated_s - old.estimated_s, seconds)
+    debt_s = max(story.debt_s + estimated_s - (seconds - estimated_s) * _REPAID_PER_S, 0)
+    values = {"outage": seconds, "dead_reckoning": debt_s}
+    if seconds > CHECKS["outage"].limit:
+        return Step(begin(new), values, "outage")
+
+    untimed_s = new.revised_s - old.revised_s
+    miss_m, swing_mps = _miss(story, new, moved, seconds, untimed_s)
+    values["jump"] = _unexplained_m(miss_m, swing_mps, new)
+    drift_m, all_swing_mps = 0j, 0j
+    if new.velocity is not None and story.velocity is not None:
+        kept = math.exp(-seconds / _DRIFT_MEMORY_S)
+        drift_m, all_swing_mps = story.drift_m * kept + miss_m, story.swing_mps * kept + swing_mps
+        values["drift"] = _unexplained_m(drift_m, all_swing_mps, new)
+    elif seconds < _BASELINE_S * 2:  # a lost sentence forgives nothing
+        drift_m, all_swing_mps = story.drift_m, story.swing_mps
+    trail = story.trail
+    if new.at - trail[-1].at >= _BASELINE_S:
+        trail = (*trail[-4:], new)
+        if new.velocity is None and len(trail) == 5 and new.revised_s == trail[0].revised_s:
+            values["swerve"] = _swerve_mps(*trail[::2])
+    for check, out_m in (
+        ("jump", miss_m),
+        ("drift", drift_m),
+        ("swerve", miss_m),
+        ("dead_reckoning", miss_m),
+    ):
+        if values.get(check, 0) > CHECKS[check].limit:
+            return Step(begin(new, story.velocity), values, check, out_m)
+
+    velocity = new.velocity
+    if velocity is None:
+        base = trail[-2] if len(trail) > 1 else trail[0]
+        young = len(trail) == 1 and story.velocity is not None
+        velocity = story.velocity if young else _derived(base, new)
+    leg_m = abs(offset_m(story.leg.position, new.position))
+    agreement = _agreement(story, new, leg_m)
+    values["wheel"] = max(agreement.ahead_m, agreement.behind_m)
+    failed = "wheel" if values["wheel"] > CHECKS["wheel"].limit else ""
+    leg, gone_m = story.leg, story.gone_m
+    if failed or untimed_s or _leg_ends(leg, new, leg_m):
+        leg, gone_m = new, gone_m + leg_m
+    else:
+        agreement = story.agreement
+    longer = Story(new, velocity, story.since, trail, leg, agreement, gone_m, debt_s, drift_m, all_swing_mps)
+    if not failed:
+        return Step(longer, values)
+    lead_m = agreement.ahead_m - agreement.behind_m
+    return Step(longer, values, failed, lead_m * velocity / abs(velocity) if velocity else 0j)
+
+
+def _stood(story: Story, new: Sighting, moved: complex) -> bool:
+    """A train that was standing, and is seen standing at the same spot, has had no outage to speak of."""
+    return (
+        new.at - story.last.at > CHECKS["outage"].limit
+        and abs(moved) <= _SAME_SPOT_M
+        and max(abs(story.velocity or 0), abs(new.velocity or 0)) < STANDING_MPS
+        and (wheel_m(story.last, new) or 0) <= _SAME_SPOT_M
+    )
+
+
+def _miss(
+    story: Story, new: Sighting, moved: complex, seconds: float, untimed_s: float
+) -> tuple[complex, complex]:
+    """How far the position is from where the velocities put it, and how the velocity changed."""
+    if not story.gone_m and story.leg.position == story.last.position == new.position:
+        return 0j, 0j  # a position that has never changed is no evidence against the speed, or for it
+    before = new.velocity if story.velocity is None else story.velocity
+    if before is None:
+        return _shrunk(moved, MAX_SPEED_MPS * (seconds + untimed_s)), 0j
+    after = before if new.velocity is None else new.velocity
+    return _shrunk(moved - (before + after) / 2 * seconds, abs(after) * untimed_s), after - before
+
+
+def _shrunk(vector: complex, by: float) -> complex:
+    return vector * (1 - by / abs(vector)) if abs(vector) > by else 0j
+
+
+def _unexplained_m(miss_m: complex, swing_mps: complex, new: Sighting) -> float:
+    """A velocity that lags leaves the position ahead by the lag times the change of velocity."""
+    least_s, most_s = new.speed_lag_s
+    lag_s = min(max((miss_m / swing_mps).real, least_s), most_s) if swing_mps else 0
+    return abs(miss_m - lag_s * swing_mps)
+
+
+def _derived(start: Sighting, end: Sighting) -> complex | None:
+    seconds = end.at - start.at + end.revised_s - start.revised_s
+    return offset_m(start.position, end.position) / seconds if seconds > _LEAST_S else None
+
+
+def _swerve_mps(first: Sighting, middle: Sighting, last: Sighting) -> float:
+    """The change of velocity beyond what a train can make."""
+    change_mps = abs((_derived(middle, last) or 0) - (_derived(first, middle) or 0))
+    return max(change_mps - ACCELERATION_MPS2 * (last.at - first.at) / 2, 0)
+
+
+def _leg_ends(start: Sighting, end: Sighting, leg_m: float) -> bool:
+    """The wheel decides where it can, since it has no noise. A train that starts again may have reversed."""
+    if start.mark and end.mark:
+        return start.mark.starts != end.mark.starts or (wheel_m(start, end) or 0) >= _LEG_M
+    return start.mark is not end.mark or leg_m >= _LEG_M
+
+
+def _agreement(story: Story, new: Sighting, leg_m: float) -> Agreement:
+    before, turned_m = story.agreement, wheel_m(story.leg, new)
+    spent = max(before.ahead_m, before.behind_m) > CHECKS["wheel"].limit
+    if turned_m is None or new.revised_s > story.leg.revised_s:
+        return Agreement()
+    if spent:
+        before = Agreement()
+    lead_m, allowed_m = leg_m - turned_m, _WHEEL_ERROR * turned_m
+    return Agreement(
+        before.wheel_m + turned_m,
+        max(before.ahead_m + lead_m - allowed_m, 0),
+        max(before.behind_m - lead_m - allowed_m, 0),
+    )

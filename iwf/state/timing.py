@@ -1,0 +1,58 @@
+"""The second question about an epoch: when was it measured? All that we assume about time is here.
+
+Bytes can be late but never early. So the promptest epoch so far ties the receiver's UTC to the boot
+clock, and any other epoch's lag shows against it.
+"""
+
+from collections import deque
+
+from iwf.state.geometry import utc_change_s
+
+LATE_S = 0.25  # 20 m at 300 km/h. A receiver's own delay varies by less
+_JITTER_S = 0.01  # our own, in waking for the first byte
+_REVISION_S = 0.05  # an earlier epoch that proves later than this was placed 4 m out at 300 km/h
+_CLOCK_DRIFT = 2e-4  # twice what a poor crystal does
+_CLOCK_STEP_S = 30.0  # no queue drains by more than this at once, so the receiver's clock has stepped
+_BACKLOG_S = 12.0  # a source that delivers in batches catches up within this
+
+
+class Timing:
+    def __init__(self) -> None:
+        self.late_epochs = 0
+        self.revised_s = 0.0  # by how much, in all, earlier epochs have proved older than they seemed
+        self._last: tuple[float, float] | None = None  # a UTC, and the boot time that it stands for
+        self._least: deque[tuple[float, float]] = deque()  # arrivals and their lags, the least lag first
+
+    @property
+    def lag_s(self) -> float:
+        """The lag that even the promptest of the recent epochs had."""
+        return self._least[0][1] if self._least else 0.0
+
+    def resume(self, utc_s: float, at: float) -> None:
+        self._last = (utc_s, at)
+
+    def measured_at(self, utc_s: float, arrived_at: float) -> float:
+        lag_s = self._lag_of(utc_s, arrived_at)
+        self._last = (utc_s, arrived_at - lag_s)
+        self.late_epochs += lag_s > LATE_S
+        least = self._least
+        while least and least[-1][1] >= lag_s:
+            least.pop()
+        least.append((arrived_at, lag_s))
+        while arrived_at - least[0][0] > _BACKLOG_S:
+            least.popleft()
+        return arrived_at - max(lag_s - _JITTER_S, 0)
+
+    def _lag_of(self, utc_s: float, arrived_at: float) -> float:
+        if self._last is None:
+            return 0.0
+        last_utc_s, last_at = self._last
+        change_s = utc_change_s(last_utc_s, utc_s)
+        lag_s = arrived_at - last_at - change_s * (1 + _CLOCK_DRIFT)
+        if change_s <= 0 or lag_s < -_CLOCK_STEP_S:
+            return self.lag_s
+        if utc_s < last_utc_s < 86_400 and abs(lag_s - self.lag_s - 1) <= LATE_S:
+            return lag_s - 1  # a leap second passed unseen
+        if lag_s < -_REVISION_S:
+            self.revised_s -= lag_s
+        return max(lag_s, 0)

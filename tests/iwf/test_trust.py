@@ -1,0 +1,218 @@
+"""Which fix is the anchor. Each drive is held to the truth at every second."""
+
+import math
+import typing
+
+import pytest
+
+from iwf.state.anchor import TRANSITIONS, Event, State
+from tests.helpers import Journey
+from tests.iwf.drive import Drive
+
+either_fitting = pytest.mark.parametrize("wheel", [True, False], ids=["wheel", "alone"])
+NO_VELOCITY = {"speed_kmh": None, "course_deg": None}
+
+
+def between(start, end, **fields):
+    return lambda second: dict(fields) if start <= second < end else {}
+
+
+def tunnel(start, end):
+    return between(start, end, disowned="void")
+
+
+def stopping(stop_s, go_s):
+    """At 20 m/s, braking to a stop at 1 m/s², and pulling away again."""
+
+    def way(time_s):
+        braking_s, pulling_s = min(max(time_s - stop_s + 20, 0), 20), min(max(time_s - go_s, 0), 20)
+        cruising_s = min(time_s, stop_s - 20) + max(time_s - go_s - 20, 0)
+        return 20 * (cruising_s + braking_s) + (pulling_s**2 - braking_s**2) / 2
+
+    return way
+
+
+def test_every_state_is_reached_and_can_be_left_by_known_events():
+    assert set(TRANSITIONS) == set(typing.get_args(State))
+    assert {event for row in TRANSITIONS.values() for event in row} == set(typing.get_args(Event))
+    assert {state for row in TRANSITIONS.values() for state in row.values()} == set(TRANSITIONS) - {"none"}
+
+
+@either_fitting
+def test_a_first_fix_counts_at_once_and_is_proved_by_20_s_and_100_m(wheel):
+    fast, slow = Drive(30, wheel).run(30), Drive(2, wheel).run(90)
+    assert fast.sent[0] and fast.first("trusted") == 20 and 50 <= slow.first("trusted") <= 65
+
+
+@either_fitting
+@pytest.mark.parametrize(
+    "fields", [{"east_m": 130_000}, {"east_m": 60, "satellites": 5}, {"disowned": "estimated"}]
+)
+def test_a_short_lapse_that_ends_where_it_should_is_no_break(wheel, fields):
+    drive = Drive(30, wheel).run(50, between(40, 44, **fields))
+    assert [sent.elapsed_s for sent in drive.sent[39:45]] == [0, 1, 2, 3, 4, 0] and drive.wrong == []
+
+
+@either_fitting
+def test_after_an_outage_the_old_anchor_is_sent_until_new_fixes_have_proved_themselves(wheel):
+    drive = Drive(30, wheel).run(130, tunnel(40, 100))
+    assert [drive.sent[second].elapsed_s for second in (100, 119, 121)] == [61, 80, 0] and drive.wrong == []
+    assert (drive.sent[119].distance_m is not None) == wheel
+
+
+@either_fitting
+def test_standing_still_proves_nothing(wheel):
+    def change(second):
+        return {"disowned": "estimated"} if 30 <= second < 100 else {"east_m": 200 * (second >= 100)}
+
+    drive = Drive(stopping(90, 1000), wheel).run(600, change)
+    assert drive.sent[-1].elapsed_s == 570 and drive.wrong == []
+
+
+@either_fitting
+def test_a_train_seen_again_where_it_stood_has_had_no_break(wheel):
+    assert Drive(stopping(60, 1000), wheel).run(401, tunnel(70, 400)).sent[-1].elapsed_s == 0
+
+
+@either_fitting
+@pytest.mark.parametrize(("fixed_s", "estimated_s"), [(1, 2), (4, 2), (4, 9), (10, 4), (15, 6)])
+def test_dead_reckoning_that_flickers_never_replaces_the_fix_from_the_tunnel_mouth(
+    wheel, fixed_s, estimated_s
+):
+    def change(second):
+        inside_s = second - 40
+        estimating = inside_s >= 0 and inside_s % (fixed_s + estimated_s) < estimated_s
+        drifted_m = max(inside_s, 0) ** 2 / 300
+        return NO_VELOCITY | {"east_m": drifted_m, "disowned": "estimated" if estimating else ""}
+
+    drive = Drive(20, wheel).run(400, change)
+    assert drive.wrong == [] and drive.sent[-1].elapsed_s > 250
+
+
+@either_fitting
+@pytest.mark.parametrize("offset", [{"east_m": 55}, {"east_m": -480}, {"ahead_m": 200}, {"ahead_m": -70}])
+@pytest.mark.parametrize("receiver", [{}, NO_VELOCITY], ids=["RMC", "GGA"])
+def test_an_offset_does_not_win_by_lasting_and_the_way_back_is_seen(wheel, offset, receiver):
+    drive = Drive(30, wheel).run(520, lambda second: receiver | (offset if 300 <= second < 483 else {}))
+    assert drive.wrong == [] and drive.sent[482].elapsed_s == 183 and drive.first("trusted", 300) <= 505
+    assert (drive.sent[482].distance_m is not None) == wheel
+
+
+def test_a_restart_does_not_forget_a_clash():
+    drive = (
+        Drive(30).run(320, between(300, 480, east_m=200)).restart().run(480, between(300, 480, east_m=200))
+    )
+    assert drive.wrong == [] and drive.states[-1] == "contested"
+
+
+@either_fitting
+def test_a_leap_of_one_seconds_travel_costs_only_the_short_proof(wheel):
+    assert Drive(33, wheel).run(100, between(50, 100, ahead_m=33)).first("trusted", 50) == 70
+
+
+@either_fitting
+@pytest.mark.parametrize("field", ["east_m", "ahead_m"])
+@pytest.mark.parametrize("rate_mps", [2, 5, -10])
+def test_a_drift_is_caught_and_the_anchor_steps_back_to_before_it_showed(wheel, field, rate_mps):
+    drive = Drive(60, wheel).run(300, lambda second: {field: rate_mps * max(second - 200, 0)})
+    assert drive.wrong == [] and abs(rate_mps) * (99 - drive.sent[-1].elapsed_s) <= 15
+
+
+def test_positions_that_swerve_prove_nothing():
+    def change(second):
+        return NO_VELOCITY | tunnel(30, 60)(second) | {"east_m": 13 * min(max(second - 72, 0), 12)}
+
+    assert Drive(13, wheel=False).run(90, change).sent[-1].elapsed_s == 60
+
+
+@either_fitting
+def test_a_wrong_first_fix_is_withdrawn_at_once_and_loses_to_a_proved_story(wheel):
+    drive = Drive(30, wheel).run(40, between(0, 5, east_m=130_000))
+    assert (
+        drive.wrong == [0, 1, 2, 3, 4] and drive.sent[5:25] == [None] * 20 and drive.sent[26].elapsed_s == 0
+    )
+
+
+@either_fitting
+def test_a_proved_anchor_can_lose_and_meanwhile_no_location_is_sent(wheel):
+    drive = Drive(30, wheel).run(260, between(0, 40, east_m=300))
+    assert drive.wrong[-1] <= 80 and set(drive.sent[81:240]) == {None} and drive.sent[240].elapsed_s == 0
+
+
+def test_fixes_beyond_the_wheels_reach_do_not_earn_trust():
+    drive = Drive(10).run(200, lambda second: tunnel(60, 100)(second) | {"ahead_m": 400 * (second >= 100)})
+    assert drive.wrong == [] and drive.sent[110].distance_m is None and drive.sent[-1] is None
+
+
+@pytest.mark.parametrize(("east_m", "at_once"), [(0, True), (5000, False)])
+def test_after_a_reboot_the_retained_fix_and_utc_can_rule_out_a_first_fix(east_m, at_once):
+    drive = Drive(30, wheel=False).run(40).run(70, lambda _: None).restart("another boot")
+    drive.run(75, between(70, 75, east_m=east_m))
+    assert drive.wrong == [] and (drive.sent[70] is not None) == at_once
+
+
+def test_a_train_that_was_moved_while_it_was_switched_off_has_its_first_fix_at_once():
+    drive = Drive(0, wheel=False).run(5).restart("another boot")
+    assert drive.run(6, lambda _: {"east_m": 90_000, "utc_s": 50_000}).sent[-1].elapsed_s == 0
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 1.6])
+def test_a_receiver_that_stops_following_the_train_never_costs_the_distance(share):
+    def change(second):
+        late_s = min(max(second - 300, 0), 25)
+        return {"ahead_m": 10 * (share - 1) * late_s} | ({"speed_kmh": 36 * share} if 0 < late_s < 25 else {})
+
+    drive = Drive(10).run(450, change)
+    assert drive.wrong == [] and all(sent.distance_m is not None for sent in drive.sent)
+
+
+@pytest.mark.parametrize("share", [0.85, 1.15])
+def test_a_wheel_that_slips_under_open_sky_takes_the_blame_until_it_agrees_again(share):
+    drive = Drive(
+        30, turned=lambda time_s: 30 * (time_s + (share - 1) * (swell(time_s - 60) - swell(time_s - 120)))
+    )
+    drive.run(160)
+    assert drive.wrong == [] and {sent.elapsed_s for sent in drive.sent} == {0}
+    assert drive.sent[110].distance_m is None and drive.sent[-1].distance_m is not None
+
+
+def swell(time_s):
+    """Like max(time_s, 0), with no corner for the odometer to notice."""
+    return 3 * math.log1p(math.exp(time_s / 3))
+
+
+def test_a_sensor_that_dies_at_a_stop_takes_the_blame_when_the_train_leaves():
+    way = stopping(60, 90)
+    drive = Drive(way, turned=lambda time_s: way(min(time_s, 80))).run(150)
+    assert drive.wrong == [] and (drive.sent[-1].elapsed_s, drive.sent[-1].distance_m) == (0, None)
+
+
+@pytest.mark.parametrize("share", [0, 0.25, 2])
+def test_a_wheel_that_is_wrong_from_the_start_is_outvoted(share):
+    drive = Drive(30, turned=lambda time_s: 30 * share * time_s).run(40)
+    assert (drive.sent[-1].elapsed_s, drive.sent[-1].distance_m) == (0, None) and drive.wrong == []
+
+
+@pytest.mark.parametrize("odometer", ["quadrature", "single"])
+def test_a_speed_that_lags_by_2_s_costs_neither_the_fix_nor_the_distance(odometer):
+    changes = [{"at_s": 10, "speed_kmh": 0, "rate_ms2": 1.3}, {"at_s": 45, "speed_kmh": 160, "rate_ms2": 1.3}]
+    presses = range(5, 90, 3)
+    journey = Journey(
+        train={"changes": changes, "odometer": odometer}, gps={"speed_lag_s": 2}, presses=presses
+    )
+    withheld = [call.press.at_s for call in journey.sent if call.report.distance_m is None]
+    assert {call.report.elapsed_s for call in journey.sent} <= {0, 1} and len(journey.sent) == len(presses)
+    assert withheld == ([47] if odometer == "single" else [])  # one channel has no direction after a stop
+
+
+@pytest.mark.parametrize("lost_s", range(19, 26))
+def test_a_course_that_lags_behind_a_reversal_does_not_turn_the_heading_round(lost_s):
+    train = {"speed_kmh": 54, "changes": [{"at_s": 10, "speed_kmh": -54, "rate_ms2": 1.4}]}
+    Journey(
+        train=train, gps={"speed_lag_s": 2}, faults=[("gps_silent", lost_s)], presses=[45]
+    ).assert_on_the_train()
+
+
+def test_a_long_way_out_and_back_is_more_than_the_wheels_creep_allows():
+    train = {"speed_kmh": 160, "changes": [{"at_s": 5, "speed_kmh": -160}], "creep": 0.012}
+    Journey(train=train, faults=[("gps_silent", 5)], presses=[94]).assert_no_distance("to and fro")
