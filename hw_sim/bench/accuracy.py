@@ -9,7 +9,9 @@ import statistics
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from hw_sim.bench import truth
+from msgspec.structs import replace
+
+from hw_sim.bench import hardships, truth
 from hw_sim.bench.campaign import each_result
 from hw_sim.bench.journeys import receiver
 from hw_sim.bench.outcomes import Outcome
@@ -17,6 +19,7 @@ from hw_sim.bench.simulated import Simulation
 from hw_sim.ground.message import Request, read_setup
 from hw_sim.ground.railway import PLATFORMS, Route, railway
 from hw_sim.ground.routing import Decision, LocationFunction, by_cell
+from hw_sim.world.faults import Fault
 from hw_sim.world.line import offset
 from hw_sim.world.motion import Motion
 from hw_sim.world.scenario import LinePlan, PressPlan, RadioPlan, Scenario, TrainPlan
@@ -28,7 +31,9 @@ _RUN_IN_M = 10_000
 _PER_JOURNEY = 330
 _PER_STATION_VISIT = 8
 _STATION_M = 800  # the platforms and their throat
+_FRESH_S = 5
 _APART_S = 2.0  # a call must be over before the next press
+_LASTING_ERROR_EVERY_S = 1800.0  # a guess on the hard side: the recorded open line has none in 5 hours
 _SPEEDS_KMH: tuple[float, ...] = (100, 160, 220, 300, 350)
 
 
@@ -68,6 +73,11 @@ class Trial:
     to_boundary_m: float
     in_tunnel: bool
     why: list[str]
+    past_a_junction: bool = False  # between the position sent and the train
+
+    @property
+    def fresh(self) -> bool:
+        return bool(self.outcome and self.outcome.report and self.outcome.report.elapsed_s <= _FRESH_S)
 
     @property
     def bound_m(self) -> float:
@@ -106,6 +116,7 @@ def run_campaign(seed: int, calls: int) -> tuple[dict[str, Any], list[Trial], li
         "median_error_m": statistics.median(errors or [math.nan]),
         "largest_error_m": max(errors, default=math.nan),
         "in_tunnels": statistics.fmean(trial.in_tunnel for trial in noisy),
+        "old_anchor": _old_anchor(noisy),
         "station": {"calls": len(station), "points_of_contact": PLATFORMS + 1, **_shares(station)},
         "near_boundary": {"calls": len(near), **_shares(near)},
         "misses": [_explain(trial) for trial in (*noisy, *station) if not trial.right["right_controller"]],
@@ -141,28 +152,40 @@ def run_journey(job: Job) -> list[Trial]:
             outcome = Outcome(press, request.number, call.report, true_point, error_m, *answers)
         right = {name: decision.controller == controller for name, decision in decisions.items()}
         why = decisions["right_controller"].why
-        trials.append(
-            Trial(
-                outcome, right, controller, route.to_boundary_m(chainage_m), world.in_tunnel(chainage_m), why
-            )
-        )
+        then_s = press.at_s - (call.report.elapsed_s if call and call.report else 0)
+        ends_m = sorted((chainage_m, world.motion.at(then_s).chainage_m))
+        walked = any(ends_m[0] < junction_m < ends_m[1] for _, junction_m in route.tracks[1:])
+        to_boundary_m, in_tunnel = route.to_boundary_m(chainage_m), world.in_tunnel(chainage_m)
+        trials.append(Trial(outcome, right, controller, to_boundary_m, in_tunnel, why, walked))
     return trials
 
 
 def summary(result: dict[str, Any]) -> list[list[str]]:
     titles = ("Cell only", "GPS", "GPS and odometry", "Suffix only", "Everything")
-    groups = (result, result["station"], result["near_boundary"])
-    rows = [["Right controller, with", "Whole line", "Station, 30 contacts", "Near a boundary"]]
+    groups = (result, result["station"], result["near_boundary"], result["old_anchor"])
+    rows = [["Right controller, with", "Whole line", "Station, 30 contacts", "Near a boundary", "Old anchor"]]
     for title, name in zip(titles, FITTINGS, strict=True):
         rows.append([title, *("-" if group[name] is None else f"{group[name]:.2%}" for group in groups)])
     rows.append(["Calls", *(str(group["calls"]) for group in groups)])
-    rows.append(["Within 3 m + 0.3%, noise-free", f"{result['within_bound']:.2%}", "", ""])
+    rows.append(["Within 3 m + 0.3%, noise-free", f"{result['within_bound']:.2%}", "", "", ""])
     return rows
 
 
 def _shares(trials: list[Trial]) -> dict[str, float | None]:
     return {
         name: statistics.fmean(trial.right[name] for trial in trials) if trials else None for name in FITTINGS
+    }
+
+
+def _old_anchor(trials: list[Trial]) -> dict[str, float | None]:
+    """What doubt costs: the calls under open sky that carry an old anchor, and the junctions walked."""
+    open_sky = [trial for trial in trials if not trial.in_tunnel and trial.outcome]
+    old = [trial for trial in open_sky if not trial.fresh]
+    return {
+        "calls": len(old),
+        "share_of_open_sky": len(old) / max(len(open_sky), 1),
+        "past_a_junction": sum(trial.past_a_junction for trial in old),
+        **_shares(old),
     }
 
 
@@ -224,7 +247,19 @@ def _journey(job: Job) -> tuple[World, Route]:
         radio=RadioPlan(call_s=0.3),
         presses=tuple(presses),
     )
-    return World(scenario, route.line, motion, cells), route
+    return World(_hardened(scenario, motion) if job.noise_m else scenario, route.line, motion, cells), route
+
+
+def _hardened(scenario: Scenario, motion: Motion) -> Scenario:
+    dice, duration_s = random.Random(f"hardships/{scenario.seed}"), scenario.presses[-1].at_s
+    count = int(duration_s / _LASTING_ERROR_EVERY_S + dice.random())
+    faults = hardships.lasting_errors(dice, count, motion, duration_s, scenario.line.tunnels, [])
+    return replace(
+        scenario,
+        gps=replace(scenario.gps, wander_m=hardships.WANDER_M, speed_lag_s=hardships.speed_lag_s(dice)),
+        train=replace(scenario.train, creep=hardships.creep(dice)),
+        faults=(*faults, *[Fault("gps_flicker")] * (dice.random() < 0.5)),
+    )
 
 
 def _drive(dice: random.Random, stops: list[float], slow_from_m: float, slow_kmh: float) -> Motion:

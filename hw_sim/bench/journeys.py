@@ -3,6 +3,9 @@
 import functools
 import random
 
+from msgspec.structs import replace
+
+from hw_sim.bench import hardships
 from hw_sim.world.faults import KINDS, Fault
 from hw_sim.world.line import Line, Point, lay
 from hw_sim.world.motion import Motion
@@ -21,7 +24,10 @@ from hw_sim.world.world import World
 _TURNS: tuple[ButtonName, ...] = ("primary", "secondary", "power")  # in turn, so that a dial names its press
 _START_M = 40_000
 _PLACED = ("gps_multipath", "gps_wrong_first_fix", "wheel_slow_slip")
-_SIMULATED_ONLY, _REAL_ONLY = ("host_gps_thread_hangs", "host_clock_step"), ("host_log_blocked",)
+_HARDSHIPS = {"gps_flicker": 0.4, "host_rebooted": 0.5}  # with the share of journeys that have each
+_LASTING = ("gps_offset", "gps_drift")
+_SIMULATED_ONLY = ("host_gps_thread_hangs", "host_clock_step", "host_rebooted")
+_REAL_ONLY = ("host_log_blocked",)
 _RECEIVERS = [
     GpsPlan(rate_hz=1, baud=4800),
     GpsPlan(rate_hz=1, baud=9600),
@@ -78,6 +84,11 @@ def faulty_journey(
         at_s += dice.uniform(3, 6)
     faults = _faults(dice, motion, duration_s, int(faults_per_minute * duration_s / 60))
     faults += _placed_faults(dice, motion, duration_s, tunnels, gps.first_fix_s)
+    hard = random.Random(f"hardships/{seed}/{index}")
+    gps = replace(gps, wander_m=hardships.WANDER_M * gps.noise_m / 3, speed_lag_s=hardships.speed_lag_s(hard))
+    train = replace(train, creep=hardships.creep(hard))
+    faults += [Fault(name) for name, share in _HARDSHIPS.items() if hard.random() < share]
+    faults += hardships.lasting_errors(hard, int(hard.random() < 0.4), motion, duration_s, tunnels, faults)
     faults = [fault for fault in faults if fault.kind not in (_SIMULATED_ONLY if real_time else _REAL_ONLY)]
     line = LinePlan(tunnels=tunnels, balises=balises)
     scenario = Scenario(
@@ -128,9 +139,11 @@ def _tunnels(dice: random.Random, motion: Motion, duration_s: float) -> tuple[tu
 
 
 def _faults(dice: random.Random, motion: Motion, duration_s: float, count: int) -> list[Fault]:
-    traits = [name for name, kind in KINDS.items() if kind.seconds is None]
+    traits = [name for name, kind in KINDS.items() if kind.seconds is None and name not in _HARDSHIPS]
     faults = [Fault(name) for name in traits if dice.random() < 0.2]
-    events = [name for name, kind in KINDS.items() if kind.seconds is not None and name not in _PLACED]
+    events = [
+        name for name, kind in KINDS.items() if kind.seconds is not None and name not in _PLACED + _LASTING
+    ]
     for name in dice.choices(events, k=dice.randint(0, 2 * count)):
         least_s, most_s = KINDS[name].seconds or (0, 0)
         fault = Fault(

@@ -30,15 +30,6 @@ UNSEEN = {
 }
 
 _RADIO_DOWN = ("radio_unplugged", "radio_silent", "radio_restart", "radio_sim_busy", "radio_no_network")
-_GPS_OUTAGES = (
-    "gps_unplugged",
-    "gps_silent",
-    "gps_frozen",
-    "gps_cut",
-    "gps_noise",
-    "gps_multipath",
-    "host_gps",
-)
 _U3_UNREAD = (*AWAY, "u3_timeouts", "u3_stale", "u3_short", "u3_damaged")
 _OPENS_WITHIN_S = 1.2
 _HELD_FOR_S = 2.0  # a radio that recovers this soon after a press must still get it
@@ -163,21 +154,15 @@ def _judge_location(
 
 
 def _was_first(record: Record, source: Measurement, claimed_s: float) -> bool:
-    """Whether the daemon had no recent true fix to hold a false, or frozen, one against."""
-    faults = record.world.faults
-    if frozen := faults.during(claimed_s - 1, claimed_s, "gps_frozen"):
+    """Whether the daemon had never seen a true fix to hold a false, or frozen, one against."""
+    if frozen := record.world.faults.during(claimed_s - 1, claimed_s, "gps_frozen"):
         return _was_down(record, frozen[0].at_s, claimed_s) or source is record.receiver.measurements[0]
-    if source.false_by == "gps_multipath":
+    if source.false_by in ("gps_multipath", "gps_jump"):
         return not any(
             _OPENS_WITHIN_S < m.time_s < source.time_s and not m.false_by
             for m in record.receiver.measurements
         )
-    if source.false_by != "gps_jump":
-        return source.false_by == "gps_wrong_first_fix"
-    since_s = source.time_s - 6
-    seen = sum(since_s <= m.time_s < source.time_s and not m.false_by for m in record.receiver.measurements)
-    outage = faults.during(since_s, source.time_s, *_GPS_OUTAGES) or _was_down(record, since_s, source.time_s)
-    return bool(outage) or seen < 4 * record.receiver.plan.rate_hz
+    return source.false_by == "gps_wrong_first_fix"
 
 
 def _wheel_excuse(record: Record, fix_s: float, at_s: float) -> str:

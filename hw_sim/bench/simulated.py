@@ -28,12 +28,14 @@ from iwf.config.balise_table import load_balise_table
 from iwf.config.load import load_config
 from iwf.daemon.core import Core
 from iwf.output.call import Call
+from iwf.state.fix import Fix, Heading
 from iwf.state.retained import Retained
 from iwf.storage.saving import SavePolicy
 from iwf.storage.store import decode_state, encode_state
 
 Process = Iterator[float]  # yields the time at which it wants to go on
 _BOOT_S = 1000.0  # the boot clock at the world's time 0
+_REBOOT_S = 60.0
 _TICK_S = 0.5
 _REOPEN_S = 0.4
 _EXCHANGE_S = 0.001
@@ -50,7 +52,7 @@ class Simulation:
             self._table = load_balise_table(self.config.balise) if self.config.balise else None
         self.time_s = 0.0
         self.journal: dict[str, Call] = {}
-        self.saved = b""
+        self.saved = encode_state(self._before_reboot()) if world.faults.has("host_rebooted") else b""
         self.saves = 0
         self.on_call: Callable[[Call], object] = lambda call: self.journal.update({call.key: call})
         self.on_save: Callable[[Retained], object] = lambda state: None
@@ -84,6 +86,14 @@ class Simulation:
         assert self.core and self.core.dialler
         self.core.dialler.equipment.receive(data, self.clock())
         self._turn_radio()
+
+    def _before_reboot(self) -> Retained:
+        start, utc = self.world.point(0), self.record.receiver.utc(-_REBOOT_S)
+        utc_s = int(utc[:2]) * 3600 + int(utc[2:4]) * 60 + float(utc[4:])
+        chainage_m, speed_mps, _ = self.world.motion.at(0)
+        heading = Heading(self.world.line.at(chainage_m)[1] + 180 * (speed_mps < 0), start[:2])
+        fix = Fix(0.0, utc_s, start[:2], start.height_m, abs(speed_mps) * 3.6, heading)
+        return Retained("the boot before", 0.0, fix)
 
     def _spawn(self, process: Process, at_s: float) -> None:
         if at_s < math.inf:
