@@ -36,7 +36,9 @@ def pytest_runtest_makereport(item):
 def shared():
     folder = Path(os.environ.get("IWF_SHARED") or Path(__file__).parents[2] / "shared")
     if not (folder / "nmea").is_dir():
-        pytest.skip("the outside test data is absent; point IWF_SHARED at it")
+        pytest.skip(
+            "the outside test data is absent; point IWF_SHARED at it (docs/bench.md names its sources)"
+        )
     return folder.absolute()
 
 

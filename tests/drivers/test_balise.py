@@ -33,6 +33,7 @@ def header(version=32, position=0, counter=1):
 
 
 def test_the_decoder_agrees_with_a_real_readers_own_decode(shared):
+    """The telegrams are from a reader's logs in github.com/lierfengmei/program."""
     for sample in json.loads((shared / "devices/balise-telegrams.json").read_text()):
         decoded = decode_telegram(bytes.fromhex(sample["hex"]))
         assert {name: getattr(decoded, name.lower()) for name in sample["source_header"]} == sample[

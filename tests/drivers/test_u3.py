@@ -34,6 +34,7 @@ USED = {
 
 @pytest.fixture
 def captures(shared):
+    """Traffic that LabJack published in github.com/labjack/LabJackPython."""
     listed = json.loads((shared / "devices/u3-exchanges.json").read_text())
     return {item["what"]: (bytes.fromhex(item["sent"]), bytes.fromhex(item["response"])) for item in listed}
 

@@ -35,6 +35,7 @@ def test_the_vendors_library_can_drive_the_simulated_u3():
 
 
 def test_the_simulated_u3_answers_as_the_captured_one_where_no_input_is_read(shared):
+    """The traffic was published by LabJack, in github.com/labjack/LabJackPython."""
     inputs = (
         "AIN0",
         "BitStateRead",

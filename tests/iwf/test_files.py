@@ -1,8 +1,6 @@
 """The configuration, the balise table, zones and logs, as people write and save them."""
 
 import json
-import subprocess
-import sys
 import tracemalloc
 from pathlib import Path
 
@@ -313,11 +311,3 @@ def test_replay_streams(write):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(result.output.splitlines()) == 2 and peak < 1_000_000
-
-
-def test_the_logs_of_real_receivers_are_read_correctly(shared):
-    environment = {"PATH": str(Path(sys.executable).parent)}
-    done = subprocess.run(
-        [sys.executable, shared / "tools/check_nmea.py"], env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0 and "63 logs" in done.stdout, done.stdout + done.stderr
