@@ -3,7 +3,7 @@ BIN := .venv/bin
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS := nmea balise radio u3 element
 
-.PHONY: demo test lint test-system fuzz mutants clean
+.PHONY: demo test lint test-system fuzz mutants picture clean
 
 demo: .venv/installed
 	$(BIN)/iwf-bench demo
@@ -27,6 +27,9 @@ fuzz-%: .venv/installed-fuzz
 
 mutants: .venv/installed-test
 	$(BIN)/python tests/mutants.py
+
+picture: .venv/installed-test
+	$(BIN)/python -m tests.picture
 
 clean:
 	rm -rf .venv out dist
