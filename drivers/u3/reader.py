@@ -26,7 +26,9 @@ class U3Reader:
 
     def serve(self, link: Link) -> None:
         with open_u3(self._address) as transport:
-            self.session = session = Session(transport, self._counting, self._button_lines, boot_time)
+            self.session = session = Session(
+                transport, self._counting, self._button_lines, boot_time, self._polled
+            )
             self._opened(session.open())
             link.opened()
             due = boot_time()

@@ -34,9 +34,15 @@ def read_serial_number(transport: Transport) -> int:
 
 class Session:
     def __init__(
-        self, transport: Transport, counting: Counting, button_lines: int, clock: Callable[[], float]
+        self,
+        transport: Transport,
+        counting: Counting,
+        button_lines: int,
+        clock: Callable[[], float],
+        glimpsed: Callable[[Poll], object] = lambda poll: None,
     ) -> None:
-        self._transport, self._counting, self._clock = transport, counting, clock
+        """`glimpsed` is given the buttons from replies whose count is of no use, so that no press is missed."""
+        self._transport, self._counting, self._clock, self._glimpsed = transport, counting, clock, glimpsed
         self._counters, read_count, sensor_lines = _MODES[counting]
         self._buttons, self._digital = button_lines, button_lines | sensor_lines
         self._count_octets = 4 if read_count else 0
@@ -51,7 +57,11 @@ class Session:
         before = self._try_poll()
         setup = _ask(self._transport, codec.read_io(), codec.io_setup)
         ran_on = setup.counters == self._counters and not setup.analog_lines & self._digital
-        if not (ran_on := ran_on and self._undisturbed(before, self._try_poll())):
+        if ran_on:  # otherwise a line may be analog, and read low for that
+            self._glimpse(before)
+            self._glimpse(after := self._try_poll())
+            ran_on = self._undisturbed(before, after)
+        if not ran_on:
             self._configure()
         self._command(codec.make_inputs(self._buttons))
         mark = _ask(self._transport, codec.read_clock(), codec.clock_divisor)
@@ -75,8 +85,13 @@ class Session:
             return None
         last, self._last, self._failures, self._refusals = self._last, poll, 0, 0
         if self._counting == "quadrature" and last and self._races(last, poll):
+            self._glimpse(poll)
             raise OSError("its timers have left quadrature mode")
         return poll
+
+    def _glimpse(self, poll: Poll | None) -> None:
+        if poll:
+            self._glimpsed(Poll(poll.at, 0, poll.levels, counted=False))
 
     def _exchange(self) -> Poll:
         self._echo = echo = self._echo + 1 & 0xFF

@@ -113,10 +113,13 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
     if any(at_s - 20.5 < swallowed_s < at_s + 0.5 for swallowed_s in record.radio.swallowed_s):
         return "swallowed_dial"
     slowed = outages or faults.during(at_s - 1, at_s + 1, "radio_cuus1_unanswered", "radio_dozes")
-    later = [
+    seen = record.u3.buttons.seen
+    later = [  # two contacts that one poll finds together have no order
         call
         for other, call in dialled.items()
-        if other.at_s > at_s + 0.05 and BUTTONS[other.button][2] >= BUTTONS[press.button][2]
+        if other.at_s > at_s + 0.05
+        and seen[other][:1] != seen[press][:1]
+        and BUTTONS[other.button][2] >= BUTTONS[press.button][2]
     ]
     for call in record.radio.calls.history:
         if (

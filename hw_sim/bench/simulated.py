@@ -202,7 +202,7 @@ class Simulation:
             try:
                 if core and unit.present(self.time_s):
                     unit.connect(self.time_s)
-                    session = Session(self, core.counting, core.buttons.mask, self.clock)
+                    session = Session(self, core.counting, core.buttons.mask, self.clock, core.polled)
                     core.deliver(session.open())
                     while self.core is core:
                         self._blocked_s = 0.0

@@ -6,6 +6,7 @@ from drivers.inputs import Poll, count_change
 from drivers.u3 import codec
 from drivers.u3.buttons import Debouncer, Press
 from drivers.u3.session import Session
+from hw_sim.bench.simulated import Simulation
 from hw_sim.devices.u3 import U3
 from tests.helpers import world
 
@@ -178,3 +179,13 @@ def test_a_button_held_at_start_up_places_no_call_until_it_is_pressed_anew():
 
 def test_a_longer_debounce_needs_more_polls():
     assert (presses("--___---", 0.06), presses("--____--", 0.06)) == ([], [2])
+
+
+def test_the_buttons_are_read_also_while_the_unit_is_being_opened_again():
+    simulation = Simulation(world(presses=[{"at_s": 2.15, "hold_s": 5}]))
+    simulation.run(1.9)
+    glimpses = []
+    Session(simulation, "quadrature", EIO0, simulation.clock, glimpses.append).open()
+    simulation.run(3)
+    Session(simulation, "quadrature", EIO0, simulation.clock, glimpses.append).open()
+    assert [(poll.levels & EIO0, poll.counted) for poll in glimpses] == [(EIO0, False)] * 2 + [(0, False)] * 2
