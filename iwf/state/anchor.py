@@ -116,7 +116,7 @@ class Anchor:
         if not follows and latest is not held:
             step = follow(latest, new)
         if step.failed == "wheel" and blames_wheel(step, self.state == "trusted"):
-            step, follows = step._replace(failed=""), step.story.since == held.since
+            step, follows = step.without("wheel"), step.story.since == held.since
         self.step, story = step, step.story
         if follows:
             self._fire("follows")
@@ -142,7 +142,7 @@ class Anchor:
         if self._clashes(held, step):
             self._clashed_at = new.at
             self._fire("clashes")
-        elif self._astray_m is not None and abs(self._astray_m) <= CLASH_M:
+        elif self._astray_m is not None and abs(self._astray_m) <= CLASH_M and not new.poor:
             self._fire("settles")
         self._fire("breaks")
 

@@ -8,7 +8,7 @@ any way, but seldom far without contradicting itself.
 import math
 
 from iwf.state.odometer import Odometer
-from iwf.state.story import CHECKS, Step, Story
+from iwf.state.story import CHECKS, STANDING_MPS, WHEEL_ERROR, Sighting, Step, Story
 
 _SILENT_S = 5.0  # a train that pulls away needs longer than this to disagree with a dead sensor
 _SLIP = 1.35  # beyond this ratio of speeds, slip or slide is sudden
@@ -44,7 +44,7 @@ class Blame:
         agreed = (
             step.story.agreement.wheel_m >= _VINDICATED_M and step.values.get("wheel", math.inf) <= _AGREED_M
         )
-        if agreed:
+        if agreed or _same_speed(step.story.last):
             self._odometer.vindicate()
         if agreed or followed:
             self._quarrel = None
@@ -56,3 +56,10 @@ class Blame:
         if not wheel_mps:
             return earlier is None or earlier.path == now.path
         return gps_mps / _SLIP <= wheel_mps <= gps_mps * _SLIP
+
+
+def _same_speed(seen: Sighting) -> bool:
+    """Agreeing at rest proves no dead sensor alive."""
+    if not (seen.mark and seen.velocity and abs(seen.velocity) >= STANDING_MPS):
+        return False
+    return abs(abs(seen.mark.rate) * seen.count_m / abs(seen.velocity) - 1) <= WHEEL_ERROR

@@ -41,7 +41,7 @@ _LEAST_S = 0.04  # under the period of a 20 Hz receiver, two epochs are one inst
 _DRIFT_MEMORY_S = 25.0  # a drift of over 1 m/s reaches its limit; a course in whole degrees does not
 _REPAID_PER_S = 0.25  # so that estimating for over a fifth of the time reaches its limit
 _LEG_M = 30.0  # long against noise, and short against a curve
-_WHEEL_ERROR = 0.06  # 4% of wear that is not yet learned, and 2% of creep
+WHEEL_ERROR = 0.06  # 4% of wear that is not yet learned, and 2% of creep
 _SAME_SPOT_M = 15.0  # as far as a standing receiver wanders
 _REACH_SCALE = 1.1  # the most wear that is learned, and creep
 
@@ -91,6 +91,10 @@ class Step(NamedTuple):
     values: dict[str, float]
     failed: str = ""
     miss_m: complex | None = None
+
+    def without(self, check: str) -> "Step":
+        """As if that check, the only one to fail, had not been made."""
+        return Step(self.story, {name: value for name, value in self.values.items() if name != check})
 
     @property
     def calm(self) -> bool:
@@ -240,7 +244,7 @@ def _agreement(story: Story, new: Sighting, leg_m: float) -> Agreement:
         return Agreement()
     if spent:
         before = Agreement()
-    lead_m, allowed_m = leg_m - turned_m, _WHEEL_ERROR * turned_m
+    lead_m, allowed_m = leg_m - turned_m, WHEEL_ERROR * turned_m
     return Agreement(
         before.wheel_m + turned_m,
         max(before.ahead_m + lead_m - allowed_m, 0),

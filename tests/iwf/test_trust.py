@@ -98,6 +98,14 @@ def test_an_offset_does_not_win_by_lasting_and_the_way_back_is_seen(wheel, offse
     assert (drive.sent[482].distance_m is not None) == wheel
 
 
+def test_a_reflection_that_happens_to_undo_an_offset_is_no_way_back():
+    def change(second):
+        reflected = {"east_m": 20, "satellites": 4} if second == 320 else {"east_m": 150 * (second >= 300)}
+        return reflected | tunnel(321, 380)(second)
+
+    assert Drive(30).run(480, change).wrong == []
+
+
 def test_a_restart_does_not_forget_a_clash():
     drive = (
         Drive(30).run(320, between(300, 480, east_m=200)).restart().run(480, between(300, 480, east_m=200))
@@ -185,6 +193,11 @@ def test_a_sensor_that_dies_at_a_stop_takes_the_blame_when_the_train_leaves():
     way = stopping(60, 90)
     drive = Drive(way, turned=lambda time_s: way(min(time_s, 80))).run(150)
     assert drive.wrong == [] and (drive.sent[-1].elapsed_s, drive.sent[-1].distance_m) == (0, None)
+
+
+def test_a_dead_wheel_does_not_keep_fixes_from_earning_trust_after_a_tunnel():
+    drive = Drive(30, turned=lambda time_s: 30 * min(time_s, 50)).run(130, tunnel(40, 100))
+    assert drive.first("trusted", 100) <= 122 and drive.wrong == []
 
 
 @pytest.mark.parametrize("share", [0, 0.25, 2])
