@@ -1,10 +1,13 @@
 """A serial port or pyserial URL, read in whole chunks and never line by line."""
 
+import contextlib
+import errno
 import os
 import select
 import socket
+import termios
 import time
-from typing import Self
+from typing import NamedTuple, Self
 
 import serial
 
@@ -12,15 +15,20 @@ _CHUNK = 4096
 _POLL_S = 0.005
 
 
+class Lines(NamedTuple):
+    dsr: bool
+    dcd: bool
+
+
 class Port:
     """Only the thread that opened it may use or close it. Every failure is an OSError or termios.error."""
 
-    def __init__(self, url: str, baud: int) -> None:
+    def __init__(self, url: str, baud: int, rtscts: bool = False) -> None:
         # pyserial's RFC 2217 client refuses a write timeout.
         write_timeout = None if url.startswith("rfc2217:") else 1.0
         try:
             self._serial = serial.serial_for_url(
-                url, baud, timeout=0, write_timeout=write_timeout, exclusive=True
+                url, baud, timeout=0, write_timeout=write_timeout, exclusive=True, rtscts=rtscts
             )
         except ValueError as error:
             raise OSError(str(error)) from error
@@ -37,7 +45,28 @@ class Port:
         return self
 
     def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(OSError, termios.error):
+            self.discard_unsent()  # or closing would wait half a minute for CTS
         self._serial.close()
+
+    def discard_unsent(self) -> None:
+        """What flow control has held back must not go out later, when it is stale."""
+        if self._serial.rtscts:
+            self._serial.reset_output_buffer()
+
+    def lines(self) -> Lines | None:
+        """None where there are no modem-control lines, as on a pty or a socket."""
+        if not self._direct:
+            return None
+        try:
+            return Lines(self._serial.dsr, self._serial.cd)
+        except OSError as error:
+            if error.errno in (errno.ENOTTY, errno.EINVAL):
+                return None
+            raise
+
+    def set_dtr(self, high: bool) -> None:
+        self._serial.dtr = high
 
     def read(self, timeout_s: float) -> bytes:
         """Whatever is waiting, as soon as anything is; empty after the timeout."""

@@ -1,21 +1,26 @@
 """The text of the commands and replies that we use (3GPP 27.007, V.250)."""
 
+import functools
 import re
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
+
+from drivers.radio.commands import declare
+from drivers.radio.grammar import split_values
 
 UuieForm = Literal["value", "whole"]
 
 CALL_ENDINGS = ("NO CARRIER", "BUSY", "NO ANSWER", "NO DIALTONE", "NO DIAL TONE")
-_FINAL = re.compile(
-    r"(?:OK|ERROR|NA|COMMAND NOT SUPPORT|BLACKLISTED|DELAYED.*|CONNECT.*|\+CM[ES] ERROR:.*|"
+_RESULT = re.compile(
+    r"(?:OK|ERROR|NA|COMMAND NOT SUPPORT|BLACKLISTED|DELAYED[ 0-9:]*|CONNECT(?: +\d.*)?|\+CM[ES] ERROR:.*|"
     + "|".join(CALL_ENDINGS)
     + ")"
 )
-_NUMERIC = {
+NUMERIC_RESULTS = {
     "0": "OK",
     "1": "CONNECT",
+    "2": "RING",
     "3": "NO CARRIER",
     "4": "ERROR",
     "6": "NO DIALTONE",
@@ -26,17 +31,16 @@ _NUMERIC = {
 _PASSING = re.compile(
     r"\+CME ERROR: *(?:14|30|31|515|SIM busy|no network.*|network timeout)|NO DIAL ?TONE", re.I
 )
-_CLCC = re.compile(r"\+CLCC: *(\d+), *(\d), *(\d+), *\d+, *\d(?:, *\"?([^\",]*))?")
-_CUUS1 = re.compile(r"(?:\+CUUS1:|AT\+CUUS1=) *(\d)?(?:, *(\d)?)?(.*)", re.I)
-_CUUS1_PAIR = re.compile(r", *(\d)(?![0-9A-F])(?:, *(?:\"([0-9A-F]*)\"|((?:[0-9A-F]{2})+)))?", re.I)
-_DIAL = re.compile(
-    r"(AT *(?:\+[^;]*; *)*D *[TP]? *(\*1[78])?(?:\*75([0-4]?))?#?)(.*?)( *[IG]* *(?:;.*)?)", re.I | re.DOTALL
-)
-
-_MAKES_CALL = re.compile(r"AT *(?:\+[^;]*; *)*[DAO]", re.I)
+_CLCC = re.compile(r"\+CLCC: *(\d{1,3}), *(\d), *(\d{1,3}), *(\d{1,3}), *\d(?:, *\"?([^\",]*))?")
+_HEX = re.compile(r"(?:[0-9A-F]{2})*", re.I)
+_DIGIT = re.compile(r"0*\d")
+_DIAL = re.compile(r"(D *[TP]? *(\*1[78])?(?:\*75([0-4]?))?#? *)(.*?)( *[IG]* *;?)", re.I | re.DOTALL)
+_PACKET_NUMBER = re.compile(r"|\*9[89][*0-9]*#")
 
 UNREGISTERED = ("not registered", "searching", "denied")
 ACTIVE, HELD, DIALLING, ALERTING = range(4)
+ANY_MESSAGE, SETUP = range(2)  # as +CUUS1 numbers them
+_DATA = "1"
 REGISTRATIONS = ("not registered", "registered", "searching", "denied", "unknown", "roaming")
 
 
@@ -45,21 +49,42 @@ class ListedCall(msgspec.Struct, frozen=True):
     outgoing: bool
     state: int
     number: str
+    data: bool = False
+
+
+UNLISTED = ListedCall(0, False, ACTIVE, "")  # the radio says only that some call is up
+
+
+class UusSetting(NamedTuple):
+    """The two report modes of +CUUS1, and the elements by message type. An empty one clears."""
+
+    first: int | None
+    second: int | None
+    elements: dict[int, bytes]
 
 
 class Dial(msgspec.Struct, frozen=True):
-    """A dial command in three pieces, which join to its exact text."""
+    """A command line that dials, in three pieces that join to its exact text."""
 
     head: str
     number: str
     tail: str
     priority: int | None
     group_call: bool
+    voice: bool
 
 
-def final_result(line: str) -> str | None:
-    """The verbose form of a line that ends a command, or None."""
-    return line if _FINAL.fullmatch(line) else _NUMERIC.get(line)
+def is_result(line: str, of_dial: bool) -> bool:
+    """Makers add words of their own to CONNECT."""
+    return bool(_RESULT.fullmatch(line)) or (of_dial and line.startswith("CONNECT"))
+
+
+def is_ring(line: str) -> bool:
+    return line == "RING" or line.startswith(("+CRING:", "+CCWA:"))
+
+
+def is_group_ring(line: str) -> bool:
+    return line.startswith("+CRING:") and line[7:].lstrip().startswith(("VGC", "VBC"))
 
 
 def is_passing_failure(result: str) -> bool:
@@ -67,7 +92,7 @@ def is_passing_failure(result: str) -> bool:
 
 
 def announces_restart(line: str) -> bool:
-    return "BOOTING" in line or line in ("RDY", "^SYSSTART")
+    return ("BOOTING" in line and not line.startswith("+C")) or line in ("RDY", "^SYSSTART")
 
 
 def set_element(element: bytes | None, form: UuieForm, modes: tuple[int, int]) -> str:
@@ -82,37 +107,42 @@ def dial_voice(number: str, priority: int) -> str:
     return f"ATD*75{priority}#{number};"
 
 
-def makes_call(command: str) -> bool:
-    """A dial, an answer or a return to data: any character aborts these, and their result may take long."""
-    return bool(_MAKES_CALL.match(command))
-
-
 def is_data_dial(command: str) -> bool:
     dial = parse_dial(command)
-    return dial is not None and ";" not in dial.tail
+    return dial is not None and not dial.voice
 
 
-def parse_dial(command: str) -> Dial | None:
-    if not (match := _DIAL.fullmatch(command)):
+@functools.lru_cache(maxsize=8)
+def parse_dial(line: str) -> Dial | None:
+    part = next((part for part in declare(line).parts if part.name == "D"), None)
+    if part is None or not (match := _DIAL.fullmatch(line, part.start, part.end)):
         return None
-    return Dial(match[1], match[4], match[5], int(match[3]) if match[3] else None, bool(match[2]))
+    head, tail = line[: match.end(1)], line[match.start(5) :]
+    priority = int(match[3]) if match[3] else None
+    return Dial(head, match[4], tail, priority, bool(match[2]), match[5].endswith(";"))
 
 
 def parse_calls(lines: tuple[str, ...]) -> list[ListedCall]:
-    """Entries with index 0 or an unknown state are no calls; some modems list them."""
-    return [
-        ListedCall(int(match[1]), match[2] == "0", int(match[3]), match[4] or "")
-        for line in lines
-        if (match := _CLCC.match(line)) and int(match[1]) and int(match[3]) <= 5
-    ]
+    """Entries with index 0 or an unknown state, and packet sessions, are no calls."""
+    calls = []
+    for match in filter(None, map(_CLCC.match, lines)):
+        call = ListedCall(int(match[1]), match[2] == "0", int(match[3]), match[5] or "", match[4] == _DATA)
+        packets = call.data and call.state == ACTIVE and _PACKET_NUMBER.fullmatch(call.number)
+        if call.index and call.state <= 5 and not packets:
+            calls.append(call)
+    return calls
 
 
-def parse_uus(line: str) -> tuple[int | None, int | None, dict[int, str]] | None:
-    """The two report modes and the hex by message type, from a +CUUS1 command or reply."""
-    if not (match := _CUUS1.match(line)) or line.endswith("?"):
-        return None
-    elements = {int(message): quoted or bare for message, quoted, bare in _CUUS1_PAIR.findall(match[3])}
-    return int(match[1]) if match[1] else None, int(match[2]) if match[2] else None, elements
+def parse_uus(text: str) -> UusSetting:
+    """From the values of a +CUUS1 command or reply."""
+    first, second, *rest = [*split_values(text), "", ""]
+    elements = {
+        int(message[-1]): bytes.fromhex(value if _HEX.fullmatch(value) else "")
+        for message, value in zip(rest[::2], rest[1::2], strict=False)
+        if _DIGIT.fullmatch(message)
+    }
+    first_mode, second_mode = (int(mode[-1]) if _DIGIT.fullmatch(mode) else None for mode in (first, second))
+    return UusSetting(first_mode, second_mode, elements)
 
 
 def parse_registration(line: str) -> tuple[str, int | None] | None:

@@ -1,223 +1,247 @@
 """The radio's command line, with no I/O: one command at a time, ours or other equipment's.
 
-Each line from the radio has one owner. The echo, information and result of a command go to whoever
-sent it; everything else is unsolicited, and both the listener and the equipment get it.
-
-Results carry no name. So once a command has been given up, the line is *in doubt*: the next result
-may be that command's. We then wait for the radio to fall quiet, and take the last one.
+It moves through the modes of `modes.py`, and gives each line that the reader has understood to its owner.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 import msgspec
 
 from drivers.radio import at
+from drivers.radio.commands import ESCAPE, Command, Reply, Trait, declare
 from drivers.radio.data_mode import DataMode
-from drivers.radio.lines import Line, LineFramer
+from drivers.radio.feed import Feed
+from drivers.radio.modes import DOUBTFUL, TRANSITIONS, Event, Mode
+from drivers.radio.pending import Pending
+from drivers.radio.reader import Heard, Reader
 
-NO_REPLY = "no reply"
-_SETTLE_S = 0.3
-_HANDS_OFF_S = 10.0
-_QUICK_COMMAND_S = 1.0
-_ABORT_DEAF_S = 0.13  # V.250: a command ignores characters for its first 125 ms
-_ABORT_WAIT_S = 0.3
-_YIELD_WAIT_S = 0.05
-_AUTO_ANSWER_S = 30.0
-_OUR_INFORMATION = ("+CLCC:", "+CUUS1:", "+CPAS:")
-_MAX_REPLY_LINES = 32
-_ESCAPE = b"\x1b"
-
-
-class Command(msgspec.Struct, frozen=True):
-    """`original` marks the equipment's command: what it sent, where `text` is what the radio gets."""
-
-    text: str
-    timeout_s: float = 1.0
-    original: str | None = None
-    urgent: bool = False
-
-    @property
-    def makes_call(self) -> bool:
-        return at.makes_call(self.text)
-
-
-class Reply(msgspec.Struct, frozen=True):
-    result: str
-    lines: tuple[str, ...] = ()
-
-    @property
-    def ok(self) -> bool:
-        return self.result == "OK"
+_SETTLE_S = 0.3  # between the results of two commands that the radio had queued
+_TEXT_SETTLE_S = 0.1  # between two lines of one reply
+_HANDS_OFF_S = 10.0  # a call is set up within this
+_GUARD_S = 1.1  # the silence before an escape: S12's usual second, and a margin
+_ENDS_MESSAGE = (b"\x1a", b"\x1b")
 
 
 class Channel:
     def __init__(self, gap_s: float, unsolicited: Callable[[str], None], shared: bool = False) -> None:
-        self.to_radio = bytearray()
-        self.to_equipment = bytearray()
-        self.command: Command | None = None
-        self.sent_at = -math.inf
-        self.data: DataMode | None = None
-        self.prompted = False  # the radio is waiting for the text of a message
-        self.hands_off_until = -math.inf  # the equipment's dial may still be running, and we would abort it
-        self._framer = LineFramer()
         self._gap_s, self._unsolicited, self._shared = gap_s, unsolicited, shared
-        self._free_at = self._rang_at = -math.inf
-        self._deadline = self._abort_at = math.inf
-        self._lines: list[str] = []
-        self._results: list[tuple[str, bytearray]] = []
-        self._given_up: Command | None = None
-        self._line_feed_to: bytearray | None = None  # where the last line went
+        self.feed = Feed()
+        self.reset()
 
-    def free_at(self, urgent: bool = False) -> float:
-        """When the next command may go."""
-        if self.command or self.data:
-            return math.inf
-        return -math.inf if urgent else self._free_at
+    def reset(self) -> None:
+        """The port has opened or closed, or the radio has restarted."""
+        self.mode: Mode = "command"
+        self.pending: Pending | None = None
+        self.unanswered = 0  # commands in a row
+        self._reader, self._data, self._to_radio = Reader(), DataMode(False), b""
+        self._reply: Reply | None = None
+        self._given_up: deque[Command] = deque(maxlen=4)
+        self._echoes = False
+        self._finished_at = self._wrote_at = -math.inf
+
+    @property
+    def in_call(self) -> bool:
+        """Whether the line itself shows a call that we may not disturb."""
+        live = self.mode == "online" and not self._data.ending and self.feed.deserted_at == math.inf
+        return live or self.mode == "hands off"
+
+    def take_for_radio(self) -> bytes:
+        data, self._to_radio = self._to_radio, b""
+        return data
+
+    def free_at(self, command: Command) -> float:
+        """When that command may go, once none is pending."""
+        if command is ESCAPE:
+            return self._wrote_at + _GUARD_S
+        return -math.inf if command.urgent else self._finished_at + self._gap_s
 
     def wake_at(self) -> float:
-        return self.data.ends_at if self.data else min(self._deadline, self._abort_at)
-
-    def overdue(self, now: float) -> bool:
-        """Whether the pending command has had the time that any quick one needs."""
-        return now - self.sent_at > _QUICK_COMMAND_S
+        if self.pending:
+            return self.pending.wake_at
+        if self.mode == "hands off":
+            return self._finished_at + _HANDS_OFF_S
+        return self._data.ends_at if self.mode == "online" else math.inf
 
     def send(self, command: Command, now: float) -> None:
-        self.command, self.sent_at, self._deadline = command, now, now + command.timeout_s
-        self._lines, self._results = [], []
-        self.to_radio += command.text.encode("latin-1") + b"\r"
+        self._fire("escape" if command is ESCAPE else "send")
+        self.pending = Pending(command, now, self._echoes)
+        self._write(command.text.encode("latin-1") + (b"" if command is ESCAPE else b"\r"), now)
+
+    def pass_on(self, data: bytes, now: float) -> None:
+        """The equipment's bytes that are no command: data, a message's text, or the abort of its dial."""
+        self._write(data, now)
+        if self.mode == "online":
+            self._data.from_equipment(data)
+        elif any(end in data for end in _ENDS_MESSAGE):
+            self._fire("submit")
+
+    def refuse(self, line: str = "") -> None:
+        """Answer the equipment's command with ERROR, as the radio would."""
+        echo = line.encode("latin-1") + b"\r" if line and self._echoes else b""
+        self.feed.show(echo + (b"4\r" if self._reader.numeric else b"\r\nERROR\r\n"))
 
     def abort(self, now: float) -> None:
-        """End the pending command soon: a dial by sending a character, any other by not waiting."""
-        if self.command is None or self._abort_at < math.inf:
-            return
-        if self.prompted:  # or our commands would become the text of the message
-            self.to_radio += _ESCAPE
-            self.prompted = False
-        if not self.command.makes_call:
-            self._deadline = min(self._deadline, now + _YIELD_WAIT_S)
-        elif self._deadline > now + _ABORT_WAIT_S + _ABORT_DEAF_S:
-            self._abort_at = max(now, self.sent_at + _ABORT_DEAF_S)
-            self._deadline = self._abort_at + _ABORT_WAIT_S
-            self._send_abort(now)
+        if self.pending and self.mode == "prompt":  # or our commands would become the text of the message
+            self.pass_on(b"\x1b", now)
+            self.refuse()  # the radio's own answer is OK, which would read as "sent"
+            self.pending = Pending(msgspec.structs.replace(self.pending.command, original=None), now, False)
+        if self.pending:
+            self.pending.abort(now)
+            self._write(self.pending.abort_character(now), now)
+
+    def leave_data_mode(self, for_command: bytes | None = None) -> None:
+        """The carrier has gone; or the equipment sends bytes, and they show that it has seen the end too."""
+        if self.mode == "online" and (for_command is None or self._data.yields_to(for_command)):
+            self._fire("offline")
+            if self._data.last_word:
+                self._unsolicited(self._data.last_word)
 
     def receive(self, data: bytes, now: float) -> None:
-        if self.data:
-            self.data.from_radio(data, now)
-            self.to_equipment += data
-            return
-        self._framer.feed(data)
-        while not self.data and (line := self._framer.take()):
-            self._route(line, now)
-        if self.data:
-            if rest := self._framer.take_rest():
-                self.receive(rest, now)
-        elif self.command and self.command.original is not None and self._framer.held.endswith(b"> "):
-            self.to_equipment += self._framer.take_rest()
-            self.prompted = True
+        if not self._online():
+            self._reader.feed(data, now)
+            while not self._online() and (heard := self._reader.take(self._command, self._given_up)):
+                self._route(heard, now)
+            data = self._reader.take_rest() if self._online() else b""
+        if data:
+            self._data.from_radio(data, now)
+            self.feed.show(data)
+        elif self.mode == "prompt" and (typed := self._reader.take_typed()):
+            self.feed.show(typed)
 
     def poll(self, now: float) -> Reply | None:
         """The reply to the pending command, once it is complete or overdue."""
-        if self.data and now >= self.data.ends_at:
+        if pending := self.pending:
+            self._write(pending.abort_character(now), now)
+            if now >= pending.ends_at:
+                self._settle(pending, now)
+        elif now >= self.wake_at():
             self.leave_data_mode()
-        self._send_abort(now)
-        command, results = self.command, self._results
-        if command is None or now < self._deadline:
-            return None
-        if self._given_up and results:
-            self._settle(command, now)
-        self._given_up = None if results else self._given_up or command
-        self.command, self.prompted, self._free_at = None, False, now + self._gap_s
-        self._deadline = self._abort_at = math.inf
-        return Reply(results[-1][0] if results else NO_REPLY, tuple(self._lines))
+            self._fire("time out")
+        reply, self._reply = self._reply, None
+        return reply
 
-    def leave_data_mode(self) -> None:
-        if self.data and self.data.last_word:
-            self._unsolicited(self.data.last_word)
-        self.data = None
+    @property
+    def _command(self) -> Command | None:
+        return self.pending.command if self.pending else None
 
-    def _send_abort(self, now: float) -> None:
-        if now >= self._abort_at:
-            self.to_radio += b"\r"
-            self._abort_at = math.inf
+    def _online(self) -> bool:
+        return self.mode == "online"
 
-    def _route(self, line: Line, now: float) -> None:
-        if not line.text:
-            if self._line_feed_to is not None:
-                self._line_feed_to += line.raw
-            return
-        self._line_feed_to = None
-        result = at.final_result(line.text)
-        command = (
-            None if self._results and not self._given_up else self.command
-        )  # unless it is answered already
-        if result:
-            self._route_result(result, line, command, now)
-        elif command and command.original is not None:
-            if not self._is_late(line.text) or line.text.partition(":")[0] in command.text.upper():
-                self._unsolicited(line.text)
-                self._forward(
-                    line.raw.replace(command.text.encode("latin-1"), command.original.encode("latin-1"))
-                )
-        elif command and _answers(line.text, command):
-            if len(self._lines) < _MAX_REPLY_LINES:
-                self._lines.append(line.text)
-        elif not (line.text.upper().startswith("AT") or self._is_late(line.text)):
-            self._rang_at = now if line.text.startswith(("RING", "+CRING:")) else self._rang_at
-            self._unsolicited(line.text)
-            self._forward(line.raw)
+    def _fire(self, event: Event) -> None:
+        self.mode = TRANSITIONS[self.mode].get(event, self.mode)
+        if self.mode not in DOUBTFUL:
+            self._given_up.clear()
+        if event == "connect":
+            self._data = DataMode(self._reader.numeric)
 
-    def _route_result(self, result: str, line: Line, command: Command | None, now: float) -> None:
-        theirs, connected = command is not None and command.original is not None, result.startswith("CONNECT")
-        dialling = command is not None and command.makes_call
-        was_hands_off, self.hands_off_until = now < self.hands_off_until, -math.inf
-        if result in at.CALL_ENDINGS and not dialling:
-            self._unsolicited(result)  # it belongs to a call, not to the pending command
-            self._forward(line.raw)
-        elif connected and not (theirs or dialling):
-            self._forward(line.raw)
-            if self._shared and now - self._rang_at < _AUTO_ANSWER_S:
-                self.data = DataMode(line.text)  # the radio has answered the equipment's data call by itself
-        elif command is None:
-            if (self._given_up and self._given_up.original is not None) or (was_hands_off and result != "OK"):
-                self._forward(line.raw)
-        elif self._given_up and result == "OK" and at.is_data_dial(command.text):
-            self._given_up = None  # a data dial does not end in OK, so this was the late one
-        elif self._given_up and not connected:
-            self._results = [*self._results[:1], (result, raw := bytearray(line.raw))]
-            self._line_feed_to, self._deadline = raw, now + _SETTLE_S
+    def _write(self, data: bytes, now: float) -> None:
+        if data:
+            self._to_radio, self._wrote_at = self._to_radio + data, now
+
+    def _route(self, heard: Heard, now: float) -> None:
+        pending, kind = self.pending, heard.kind
+        if pending and self.mode not in DOUBTFUL and pending.results:  # its last line may have been text
+            if kind == "unsolicited":
+                self._settle(pending, now)
+            elif kind != "line feed" or self._reader.numeric:
+                pending.forget_results()
+        if kind == "line feed":
+            self.feed.line_feed()
+        elif kind in ("result", "perhaps result"):
+            self._route_result(heard, now)
+        elif heard.command is None:
+            self.feed.show(heard.raw, of_message=kind == "text" or ":" in heard.text)
+            if kind == "unsolicited":
+                self._unsolicited(heard.text)
+        elif kind == "echo":
+            self.feed.echo(heard.raw, heard.command)
+            if pending and heard.command is pending.command:
+                pending.hear_echo()
         else:
-            self._results, self._deadline, self._given_up = [(result, bytearray())], now, None
-            if theirs:
-                self._forward(line.raw)
-                self.data = DataMode(line.text) if connected else None
+            self._route_answer(heard, heard.command)
 
-    def _settle(self, command: Command, now: float) -> None:
-        """Hand out the results that came in doubt. Of two, the first was the late one."""
-        late = len(self._results) > 1
-        if late and self._given_up and self._given_up.original is not None:
-            self.to_equipment += self._results[0][1]
-        if command.original is not None:
-            self.to_equipment += self._results[-1][1]
-            if command.makes_call and not late and self._results[0][0] not in at.CALL_ENDINGS:
-                self.hands_off_until = now + _HANDS_OFF_S
+    def _route_answer(self, heard: Heard, command: Command) -> None:
+        """A prompt, or information."""
+        pending, prefixes = self.pending, set(declare(command.text).prefixes)
+        if pending and command is pending.command:
+            pending.hear_line(heard.text)
+            if not any(prefixes & set(declare(late.text).prefixes) for late in self._given_up):
+                self._show_late([raw for _, raw in pending.results])  # the radio has got past those
+                pending.forget_results()
+                self._fire("prompt" if heard.kind == "prompt" else "answer")
+        elif pending:
+            pending.await_late_result()
+        self._deliver(heard.raw, command.theirs)
 
-    def _is_late(self, text: str) -> bool:
-        """Whether a line may be the answer to a query of ours that was given up."""
-        ours = text.startswith(_OUR_INFORMATION) or (
-            text.startswith("+CREG:") and at.is_registration_reply(text)
-        )
-        return ours and self._given_up is not None
+    def _route_result(self, heard: Heard, now: float) -> None:
+        pending, result = self.pending, heard.text
+        connects = result.startswith("CONNECT")
+        if (connects or result in at.CALL_ENDINGS) and not (pending and pending.may_end_in(result)):
+            self._of_a_call(heard, now)
+        elif pending is None or pending.takes_late_result():
+            ours = bool(self._given_up) and not self._given_up[-1].theirs
+            self._deliver(heard.raw, not ours and (self.mode, result) != ("hands off", "OK"))
+            if self.mode == "hands off":
+                self._fire("result")
+        elif self.mode == "awaiting in doubt" and not connects:
+            if not (result == "OK" and at.is_data_dial(pending.command.text)):  # which never ends in OK
+                pending.hold(result, self.feed.hold(heard.raw), now + _SETTLE_S)
+        else:
+            self._deliver(heard.raw, pending.shows(result))
+            if heard.kind == "perhaps result":
+                self._fire("submit")
+                pending.hold(result, bytearray(), now + _TEXT_SETTLE_S)
+            else:
+                self._finish(
+                    pending, result, "connect" if connects and pending.command.theirs else "result", now
+                )
 
-    def _forward(self, raw: bytes) -> None:
-        self.to_equipment += raw
-        self._line_feed_to = self.to_equipment
+    def _of_a_call(self, heard: Heard, now: float) -> None:
+        """A result that belongs to a call, and not to the pending command."""
+        self.feed.show(heard.raw)
+        dialled = self.mode == "hands off" or any(late.theirs and late.makes_call for late in self._given_up)
+        if not heard.text.startswith("CONNECT"):
+            self._unsolicited(heard.text)
+            if self.mode == "hands off":
+                self._fire("result")
+        elif self._shared and (dialled or self._reader.rang_lately(now)):  # or the radio answered by itself
+            if self.pending:
+                self._finish(self.pending, None, "connect", now)
+            self._fire("connect")
 
+    def _settle(self, pending: Pending, now: float) -> None:
+        """The radio has fallen quiet. Of two results that came in doubt, the first was the late one."""
+        command = pending.command
+        if not pending.results:
+            self._finish(pending, None, "time out", now)
+            self._given_up.append(command)
+            return
+        *late, (result, raw) = pending.results
+        self._show_late([raw for _, raw in late])
+        if raw and pending.shows(result):
+            self.feed.show(raw)
+        may_run_on = command.theirs and command.makes_call and not late and result not in at.CALL_ENDINGS
+        self._finish(pending, result, "dial result" if may_run_on else "result", now)
 
-def _answers(text: str, command: Command) -> bool:
-    name, colon, _ = text.partition(":")
-    if name == "+CREG":
-        return command.text == "AT+CREG?" and at.is_registration_reply(text)
-    if name == "+COLP":
-        return command.makes_call
-    return bool(colon) and command.text[2:].rstrip("?") == name
+    def _show_late(self, results: list[bytearray]) -> None:
+        if results and any(late.theirs for late in self._given_up):
+            self.feed.show(results[0])
+
+    def _finish(self, pending: Pending, result: str | None, event: Event, now: float) -> None:
+        in_doubt = len(pending.results) < 2 and any(late.theirs for late in self._given_up)
+        self._reply = pending.reply(result, in_doubt, self._reader.amid_data)
+        self.pending, self._finished_at = None, now
+        if result:
+            self.unanswered, self._echoes = 0, pending.echoed and not pending.command.has(Trait.ECHO)
+            self._reader.answered()
+        elif not pending.aborted:
+            self.unanswered += 1
+        self._fire(event)
+
+    def _deliver(self, raw: bytes, to_equipment: bool) -> None:
+        if to_equipment:
+            self.feed.show(raw)
+        else:
+            self.feed.hide(raw, self._reader.numeric)

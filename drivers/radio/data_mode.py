@@ -1,6 +1,6 @@
 """Watches a data call's bytes, without touching them, for the return to command mode.
 
-There is no carrier line to read, and the data may itself hold "NO CARRIER". So that text ends the
+A pty has no carrier line to read, and the data may itself hold "NO CARRIER". So that text ends the
 call only when no more data follows it.
 """
 
@@ -19,11 +19,15 @@ _COMMAND = re.compile(rb"(?:\+\+\+|AT[ -~]*\r\n?)\Z", re.I)
 class DataMode:
     """`last_word` is what the radio said in ending the call, if it did."""
 
-    def __init__(self, connect_line: str) -> None:
-        self._ending = _NUMERIC if connect_line.isdigit() else _VERBOSE
+    def __init__(self, numeric: bool) -> None:
+        self._ending = _NUMERIC if numeric else _VERBOSE
         self.ends_at = math.inf
         self.last_word = ""
         self._from_radio = self._from_equipment = b""
+
+    @property
+    def ending(self) -> bool:
+        return self.ends_at < math.inf
 
     def from_radio(self, data: bytes, now: float) -> None:
         self._from_radio = (self._from_radio + data)[-_TAIL:]
@@ -38,4 +42,4 @@ class DataMode:
 
     def yields_to(self, data: bytes) -> bool:
         """Whether the equipment, having seen the end too, is starting a command."""
-        return self.ends_at < math.inf and data[:2].upper() in (b"A", b"AT")
+        return self.ending and data[:2].upper() in (b"A", b"AT")

@@ -5,15 +5,19 @@ import re
 import msgspec
 
 _MAX_LINE = 2048
-_LINE = re.compile(rb"[\r\n\0]*+([^\r\n]+)[\r\n]")
+_LINE = re.compile(rb"([\r\n\0]*+)([^\r\n]+)[\r\n]")
 _NOISE = re.compile(rb"[^ -~]")
 
 
 class Line(msgspec.Struct, frozen=True):
-    """`raw` runs from the end of the line before. The LF of a CR LF is a line of its own, with no text."""
+    """`raw` runs from the end of the line before. The LF of a CR LF is a line of its own, with no text.
+
+    `set_off`: a blank line leads it, as one leads every verbose result but no line within a message.
+    """
 
     text: str
     raw: bytes
+    set_off: bool = False
 
 
 class LineFramer:
@@ -30,16 +34,18 @@ class LineFramer:
         if self._after_cr and self.held:
             self._after_cr = False
             if self.held.startswith(b"\n"):
-                return self._cut(1, "")
+                return Line("", self._cut(1))
         if match := _LINE.match(self.held, 0, _MAX_LINE):
             self._after_cr = match[0].endswith(b"\r")
-            return self._cut(match.end(), _NOISE.sub(b"", match[1]).decode().strip() or "?")
-        return self._cut(_MAX_LINE, "?") if len(self.held) >= _MAX_LINE else None
+            text = _NOISE.sub(b"", match[2]).decode().strip() or "?"
+            return Line(text, self._cut(match.end()), b"\r\n" in match[1])
+        return Line("?", self._cut(_MAX_LINE)) if len(self.held) >= _MAX_LINE else None
 
-    def take_rest(self) -> bytes:
+    def take_start(self, count: int) -> bytes:
+        """Bytes that are no line."""
         self._after_cr = False
-        return self._cut(len(self.held), "").raw
+        return self._cut(count)
 
-    def _cut(self, count: int, text: str) -> Line:
+    def _cut(self, count: int) -> bytes:
         raw, self.held = self.held[:count], self.held[count:]
-        return Line(text, raw)
+        return raw

@@ -41,7 +41,7 @@ class Session:
         clock: Callable[[], float],
         glimpsed: Callable[[Poll], object] = lambda poll: None,
     ) -> None:
-        """`glimpsed` is given the buttons from replies whose count is of no use, so that no press is missed."""
+        """`glimpsed` gets the buttons from replies whose count is of no use, so that no press is missed."""
         self._transport, self._counting, self._clock, self._glimpsed = transport, counting, clock, glimpsed
         self._counters, read_count, sensor_lines = _MODES[counting]
         self._buttons, self._digital = button_lines, button_lines | sensor_lines

@@ -28,7 +28,7 @@ _CURES = {  # by fault, or by part and fault
     "otherwise check the antenna and its cable",
     "gps late": "raise the baud rate (the receiver's and gps.baud), or have it send fewer sentences",
     "balise noise": "set balise.baud (the baud rate) and balise.format to the reader's",
-    "radio silent": "check the radio's power and cable, and its baud rate (radio.baud); "
+    "radio silent": "check the radio's power and cable, and its baud rate (radio.baud) and flow control; "
     "with the daemon stopped, iwf doctor finds the rate",
     "radio unregistered": "it is not registered: check the SIM, the antenna and the GSM-R coverage here",
     "radio element": "see the +CUUS1 line; calls still go out, without a location",

@@ -1,6 +1,7 @@
 """The user-user information element (§4.2.4): a header, then tag, length and content items."""
 
 import re
+from collections.abc import Iterator
 
 import msgspec
 
@@ -10,9 +11,10 @@ from iwf.coding.numbers import MAX_NUMBER_DIGITS, check_digits, decode_bcd, enco
 
 _IEI = 0x7E
 _USER_SPECIFIC = 0x00
-_NUMBER_TAG = 0x05
-_LOCATION_TAG = 0x06
-_MAX_VALUE_OCTETS = 33  # §4.2a: the discriminator and 32 more
+NUMBER_TAG = 0x05
+LOCATION_TAG = 0x06
+MAX_OCTETS = 35  # §4.2a: 7E, the length, the discriminator and 32 more
+_MAX_VALUE_OCTETS = MAX_OCTETS - 2
 
 
 class Element(msgspec.Struct, frozen=True):
@@ -26,38 +28,29 @@ class Element(msgspec.Struct, frozen=True):
 def encode_element(element: Element) -> bytes:
     """The whole element, from 7E."""
     number = encode_bcd(check_digits("functional_number", element.functional_number, 0, MAX_NUMBER_DIGITS))
-    value = bytes([_USER_SPECIFIC, _NUMBER_TAG, len(number)]) + number
+    value = bytes([_USER_SPECIFIC, NUMBER_TAG, len(number)]) + number
     if element.location is not None:
-        value += bytes([_LOCATION_TAG, LOCATION_OCTETS]) + encode_location(element.location)
+        value += bytes([LOCATION_TAG, LOCATION_OCTETS]) + encode_location(element.location)
     return bytes([_IEI, len(value)]) + value
 
 
 def decode_element(data: bytes) -> Element:
     """Read an element, with or without 7E and the length."""
-    at = _skip_header(data)
     number, location = "", None
     tags: list[int] = []
-    while at < len(data):
-        tag = data[at]
-        if at + 1 == len(data):
-            raise CodingError(f"tag {tag:02X} has no length", at + 1)
-        length = data[at + 1]
-        content = data[at + 2 : at + 2 + length]
-        if len(content) < length:
-            raise CodingError(f"tag {tag:02X} announces {length} octets, but {len(content)} follow", at + 2)
-        if tag in (_NUMBER_TAG, _LOCATION_TAG) and tag in tags:
+    for at, tag, content in _items(data):
+        if tag in (NUMBER_TAG, LOCATION_TAG) and tag in tags:
             raise CodingError(f"tag {tag:02X} appears twice", at + 1)
-        if tag == _NUMBER_TAG:
+        if tag == NUMBER_TAG:
             number = decode_bcd(content, at + 3)
             if len(number) > MAX_NUMBER_DIGITS:
                 raise CodingError(f"the functional number has over {MAX_NUMBER_DIGITS} digits", at + 2)
-        elif tag == _LOCATION_TAG:
-            if length != LOCATION_OCTETS:
-                raise CodingError(f"location data has {length} octets, not {LOCATION_OCTETS}", at + 2)
+        elif tag == LOCATION_TAG:
+            if len(content) != LOCATION_OCTETS:
+                raise CodingError(f"location data has {len(content)} octets, not {LOCATION_OCTETS}", at + 2)
             location = decode_location(content, at + 3)
         tags.append(tag)
-        at += 2 + length
-    return Element(number, location, tuple(tag for tag in tags if tag not in (_NUMBER_TAG, _LOCATION_TAG)))
+    return Element(number, location, tuple(tag for tag in tags if tag not in (NUMBER_TAG, LOCATION_TAG)))
 
 
 def parse_hex(text: str) -> bytes:
@@ -68,6 +61,25 @@ def parse_hex(text: str) -> bytes:
     if len(digits) % 2:
         raise CodingError("half an octet: the count of hex digits is odd", len(digits) // 2 + 1)
     return bytes.fromhex(digits)
+
+
+def items_of(data: bytes) -> list[tuple[int, bytes]]:
+    """Each tag and its content."""
+    return [(tag, content) for _, tag, content in _items(data)]
+
+
+def _items(data: bytes) -> Iterator[tuple[int, int, bytes]]:
+    at = _skip_header(data)
+    while at < len(data):
+        tag = data[at]
+        if at + 1 == len(data):
+            raise CodingError(f"tag {tag:02X} has no length", at + 1)
+        length = data[at + 1]
+        content = data[at + 2 : at + 2 + length]
+        if len(content) < length:
+            raise CodingError(f"tag {tag:02X} announces {length} octets, but {len(content)} follow", at + 2)
+        yield at, tag, content
+        at += 2 + length
 
 
 def _skip_header(data: bytes) -> int:

@@ -114,6 +114,7 @@ class Radio(Struct, frozen=True):
         ],
         ...,
     ] = ("1200", "1300", "1400", "1500")
+    flow_control: Literal["none", "rtscts"] = "none"
 
 
 class Config(Struct, frozen=True):

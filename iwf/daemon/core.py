@@ -17,7 +17,7 @@ from drivers.u3 import codec
 from drivers.u3.buttons import Contact, Debouncer, Press
 from iwf.config.schema import Config
 from iwf.output.call import Call, Source, compose
-from iwf.output.dialler import Dialler
+from iwf.output.stage import OutputStage
 from iwf.state.train import CellChange, Reading, Snapshot, TrainState
 
 _LOCK_PATIENCE_S = 0.25
@@ -46,7 +46,8 @@ class Core:
         by_priority = sorted(config.buttons.items(), key=lambda item: item[1].priority)
         lines = {name: codec.LINES.index(button.line) for name, button in by_priority}
         self.buttons = Debouncer(lines, config.gpio.debounce_ms / 1000 if config.gpio else 0)
-        self.dialler = Dialler(config.radio, self) if config.radio else None
+        self.output = OutputStage(config.radio, self) if config.radio else None
+        self.dialler = self.output.dialler if self.output else None
 
     @property
     def counting(self) -> Counting:
@@ -110,9 +111,13 @@ class Core:
             self.report(call)
             self.dialler.press(call)
         else:
-            call.outcome, call.cause, call.finished = "failed", "no radio is fitted", True
+            call.end("failed", "no radio is fitted", self.clock())
             self.report(call)
         self._wake_radio()
+
+    def obstacle(self) -> str:
+        """Why a press would be refused just now, if it would."""
+        return self.dialler.obstacle() if self.dialler else "no radio is fitted"
 
     # What the output stage asks of us.
 

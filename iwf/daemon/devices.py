@@ -31,8 +31,8 @@ class Devices:
         self.u3: U3Reader | None = None
         self.balise: BaliseReader | None = None
         self.radio: RadioThread | None = None
-        if config.radio and core.dialler:
-            self.radio = RadioThread(config.radio, core.dialler, self.waker, publish)
+        if config.radio and core.output:
+            self.radio = RadioThread(config.radio, core.output, self.waker, publish)
             self.links["radio"] = Link("radio", self.radio.serve, core.deliver, self.radio.idle)
         if config.gpio:
             polled: Callable[[Poll], object] = core.polled if dials else core.watch
@@ -63,11 +63,11 @@ class Devices:
 
     def stop(self, patience_s: float) -> None:
         """Give the radio a moment to take out the position, then close everything."""
-        deadline, dialler = boot_time() + patience_s, self.core.dialler
+        deadline, output = boot_time() + patience_s, self.core.output
         for name, link in self.links.items():
             if name != "radio":
                 link.stop()
-        while dialler and not dialler.shut_down() and boot_time() < deadline:
+        while output and not output.shut_down() and boot_time() < deadline:
             self.waker.wake()
             time.sleep(0.02)
         deadline = boot_time() + 1.2

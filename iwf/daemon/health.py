@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from drivers.clock import boot_time
-from drivers.radio.at import UNREGISTERED
 from iwf.coding import with_suffix
 from iwf.daemon.devices import Devices
 from iwf.daemon.protocol import AnchorStatus, CheckStatus, Health, Status, WheelStatus
@@ -38,8 +37,8 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
             health[name] = examine(devices, state, now) if healthy_link else faulty(change.state, text)
     if state.odometer:
         health["odometer"] = _odometer(state, now)
-    if devices.radio and config.radio and config.radio.passthrough:
-        fault = devices.radio.equipment_fault
+    if devices.radio and devices.radio.equipment and config.radio:
+        fault = devices.radio.equipment.fault
         health["passthrough"] = faulty("missing", fault) if fault else well(config.radio.passthrough)
     if devices.core.state_fault:
         health["state"] = faulty("crashed", devices.core.state_fault)
@@ -53,11 +52,11 @@ def status(devices: Devices, others: dict[str, Health], last_call: dict[str, Any
         health = device_health(devices, state, now) | others
         wheel = _wheel(devices, state)
         anchor = _anchor(state.position, now) if core.config.gps else None
-    cell = core.dialler.radio.cell if core.dialler else None
-    buttons = core.config.buttons
+    cell = core.output.radio.network.cell if core.output else None
+    buttons, obstacle = core.config.buttons, core.obstacle()
     return Status(
         healthy=all(part.ok for part in health.values()),
-        verdict=verdict(health, snapshot),
+        verdict=verdict(health, snapshot, obstacle),
         uptime_s=round(now - devices.started_at, 1),
         devices=health,
         functional_number=snapshot.functional_number,
@@ -72,15 +71,18 @@ def status(devices: Devices, others: dict[str, Health], last_call: dict[str, Any
         wheel=wheel,
         last_call=last_call,
         anchor=anchor,
+        obstacle=obstacle,
     )
 
 
-def verdict(health: dict[str, Health], snapshot: Snapshot) -> str:
+def verdict(health: dict[str, Health], snapshot: Snapshot, obstacle: str) -> str:
     radio, gpio, location = health.get("radio"), health.get("gpio"), snapshot.location
     if radio is None:
         return "No call can be made: no radio is fitted"
     if not radio.ok and radio.fault != "element":
         return "No call can be made"
+    if obstacle:
+        return f"A press would be refused: {obstacle}"
     if gpio and not gpio.ok and gpio.fault != "stuck":
         return "The buttons cannot be read"
     if location is None or not radio.ok:
@@ -91,18 +93,19 @@ def verdict(health: dict[str, Health], snapshot: Snapshot) -> str:
 
 
 def _radio(devices: Devices, _: TrainState, __: float) -> Health:
-    assert devices.core.dialler
-    radio = devices.core.dialler.radio
+    assert devices.core.output
+    radio = devices.core.output.radio
+    network, keeper = radio.network, radio.keeper
     if radio.silent:
         return faulty("silent", "it does not answer")
-    if radio.registration is None:
+    if network.registration is None:
         return faulty("opening", "waiting for its first answers")
-    if radio.registration in UNREGISTERED:
-        return faulty("unregistered", f"no network: {radio.registration}")
-    if radio.element_fault:
-        return faulty("element", f'+CUUS1 in the "{radio.form}" form fails: {radio.element_fault}')
-    cell = "" if radio.cell is None else f", cell {radio.cell:04X}"
-    return well(("answering" if radio.registration == "unknown" else radio.registration) + cell)
+    if network.missing:
+        return faulty("unregistered", f"no network: {network.registration}")
+    if keeper.fault:
+        return faulty("element", f'+CUUS1 in the "{keeper.form}" form fails: {keeper.fault}')
+    cell = "" if network.cell is None else f", cell {network.cell:04X}"
+    return well(("answering" if network.registration == "unknown" else network.registration) + cell)
 
 
 def _gpio(devices: Devices, _: TrainState, now: float) -> Health:

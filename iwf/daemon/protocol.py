@@ -92,3 +92,4 @@ class Status(Struct, frozen=True, kw_only=True):
     wheel: WheelStatus | None
     last_call: dict[str, Any] | None
     anchor: AnchorStatus | None = None
+    obstacle: str = ""

@@ -1,21 +1,17 @@
-"""The radio thread: moves bytes between the ports and the dialler."""
+"""The radio thread: moves bytes between the ports and the output stage."""
 
-import contextlib
 import os
 import select
-import termios
 from collections.abc import Callable
 
 from drivers.clock import boot_time
 from drivers.link import Link
 from drivers.port import Port
-from drivers.radio.equipment import open_equipment_port
 from iwf.config import schema
-from iwf.output.dialler import Dialler
+from iwf.daemon.equipment_link import EquipmentLink, write_some
+from iwf.output.stage import OutputStage
 
-_EQUIPMENT_RETRY_S = 1.0
 _NO_DESCRIPTOR_POLL_S = 0.005
-_BACKLOG = 1 << 20
 
 
 class Waker:
@@ -33,24 +29,25 @@ class Waker:
 
 class RadioThread:
     def __init__(
-        self, settings: schema.Radio, dialler: Dialler, waker: Waker, stepped: Callable[[], None]
+        self, settings: schema.Radio, output: OutputStage, waker: Waker, stepped: Callable[[], None]
     ) -> None:
-        self._settings, self._dialler, self._waker, self._stepped = settings, dialler, waker, stepped
-        self._equipment: int | None = None
-        self._equipment_port = contextlib.ExitStack()
-        self._equipment_retry_at = 0.0
-        self.equipment_fault = ""
+        self._settings, self._output, self._waker, self._stepped = settings, output, waker, stepped
+        self._channel, self._unsent = output.radio.channel, bytearray()
+        self.equipment = EquipmentLink(settings, output) if settings.passthrough else None
 
     def serve(self, link: Link) -> None:
-        self._open_equipment()
-        with Port(self._settings.port, self._settings.baud) as port:
-            self._dialler.set_open(True)
+        settings = self._settings
+        with Port(settings.port, settings.baud, settings.flow_control == "rtscts") as port:
+            self._unsent.clear()
+            self._output.set_open(True)
             try:
+                if self.equipment:
+                    self.equipment.prepare(port)  # its port is there by the time that we are open
                 link.opened()
                 while link.running():
                     self._turn(port)
             finally:
-                self._dialler.set_open(False)
+                self._output.set_open(False)
 
     def idle(self, seconds: float) -> None:
         """With no radio, presses must still be held and then failed."""
@@ -59,79 +56,41 @@ class RadioThread:
             self._turn(None)
 
     def close(self) -> None:
-        self._equipment = None
-        self._equipment_port.close()
+        if self.equipment:
+            self.equipment.close()
 
     def _turn(self, port: Port | None) -> None:
-        self._open_equipment()
-        wake_at = self._dialler.step()
-        channel = self._dialler.channel
-        writing = self._write_radio(port, channel.to_radio) + self._write_equipment(channel.to_equipment)
+        unanswered = self._channel.unanswered
+        wake_at = self._output.step()
+        if port and self._channel.unanswered > unanswered:
+            self._unsent.clear()
+            port.discard_unsent()
+        reading, writing = [self._waker.fd], self._write_radio(port)
+        theirs: list[int] = []
+        if self.equipment:
+            theirs, unwritten, look_at = self.equipment.prepare(port)
+            writing, wake_at = writing + unwritten, min(wake_at, look_at)
+            reading += [] if self._unsent else theirs  # a slow radio holds the equipment back
+        else:
+            self._channel.feed.take()
         self._stepped()
-        reading = [self._waker.fd]
         if port and port.fd is not None:
             reading.append(port.fd)
         elif port:
             wake_at = min(wake_at, boot_time() + _NO_DESCRIPTOR_POLL_S)
-        if self._equipment is not None and not channel.to_radio:  # a slow radio holds the equipment back
-            reading.append(self._equipment)
         ready = select.select(reading, writing, (), max(wake_at - boot_time(), 0))[0]
         if self._waker.fd in ready:
             self._waker.clear()
         if port and (port.fd is None or port.fd in ready) and (data := port.read(0)):
-            channel.receive(data, boot_time())
-        if self._equipment in ready and (data := self._read_equipment()) and port:
-            self._dialler.equipment.receive(data, boot_time())
+            self._channel.receive(data, boot_time())
+        if self.equipment and any(fd in ready for fd in theirs):
+            self.equipment.read()
 
-    def _write_radio(self, port: Port | None, data: bytearray) -> list[int]:
-        if port is None or not data:
-            return []
-        if self._dialler.channel.data and port.fd is not None:
-            return _write_some(port.fd, data)
-        port.write(bytes(data))
-        data.clear()
+    def _write_radio(self, port: Port | None) -> list[int]:
+        self._unsent += self._channel.take_for_radio()
+        if port and port.fd is not None:
+            return write_some(port.fd, self._unsent)
+        if port and self._unsent:
+            port.write(bytes(self._unsent))
+        self._unsent.clear()
         return []
-
-    def _write_equipment(self, data: bytearray) -> list[int]:
-        del data[:-_BACKLOG]  # equipment that has stopped reading must not stop us
-        if self._equipment is None:
-            data.clear()
-        elif data:
-            try:
-                return _write_some(self._equipment, data)
-            except OSError as error:
-                self._lose_equipment(error)
-        return []
-
-    def _read_equipment(self) -> bytes:
-        try:
-            if self._equipment is not None and (data := os.read(self._equipment, 4096)):
-                return data
-            raise OSError("it was unplugged")
-        except BlockingIOError:
-            return b""
-        except OSError as error:
-            self._lose_equipment(error)
-            return b""
-
-    def _open_equipment(self) -> None:
-        settings = self._settings
-        if settings.passthrough and self._equipment is None and boot_time() >= self._equipment_retry_at:
-            try:
-                self._equipment = self._equipment_port.enter_context(
-                    open_equipment_port(settings.passthrough, settings.baud)
-                )
-                self.equipment_fault = ""
-            except (OSError, termios.error) as error:
-                self._lose_equipment(error)
-
-    def _lose_equipment(self, error: Exception) -> None:
-        self.close()
-        self.equipment_fault, self._equipment_retry_at = str(error), boot_time() + _EQUIPMENT_RETRY_S
-
-
-def _write_some(fd: int, data: bytearray) -> list[int]:
-    """Write what fits, and return the descriptor to wait on if more is left."""
-    with contextlib.suppress(BlockingIOError):
-        del data[: os.write(fd, data)]
-    return [fd] if data else []

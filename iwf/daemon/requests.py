@@ -10,7 +10,7 @@ from iwf.coding.numbers import check_digits, check_suffix
 from iwf.daemon.devices import Devices
 from iwf.daemon.protocol import Request, RequestError, Status
 from iwf.output.call import Call
-from iwf.output.radio import Exchange
+from iwf.output.jobs import Exchange
 from iwf.state.retained import SetSuffix
 
 _READING = ("status", "element", "outcome")
@@ -91,8 +91,8 @@ class Requests:
         return call
 
     def _hang_up(self, _: Request) -> object:
-        dialler = self._core.dialler
-        progress = dialler.radio.progress if dialler else None
+        dialler, output = self._core.dialler, self._core.output
+        progress = output.radio.calls.progress if output else None
         call = (dialler.presses.current if dialler else None) or (progress.call if progress else None)
         found = dialler is not None and dialler.hang_up()
         self._devices.waker.wake()
@@ -135,16 +135,16 @@ class Requests:
 
 def find_form(devices: Devices) -> UuieForm | None:
     """Try both forms of +CUUS1 on the radio, with the functional number alone. None if neither works."""
-    dialler, done = devices.core.dialler, threading.Event()
+    output, done = devices.core.output, threading.Event()
     found: list[UuieForm | None] = [None]
-    if dialler is None:
+    if output is None:
         return None
 
     def exchange() -> Exchange[None]:
-        found[0] = yield from dialler.radio.find_form()
+        found[0] = yield from output.radio.keeper.find_form()
         done.set()
 
-    dialler.request(exchange())
+    output.upkeep.request(exchange())
     devices.waker.wake()
     done.wait(1.5)
     return found[0]

@@ -100,7 +100,7 @@ class Service:
             faults = "; ".join(
                 f"{name} {part.fault.replace('_', ' ')}" for name, part in parts.items() if not part.ok
             )
-            line = health.verdict(parts, snapshot) + (f" ({faults})" if faults else "")
+            line = health.verdict(parts, snapshot, self._core.obstacle()) + (f" ({faults})" if faults else "")
         except Exception as error:  # presses still go out, without a location
             self._core.state_fault = line = repr(error)
         if line != self._status_line:

@@ -9,6 +9,7 @@ from iwf.state.train import Snapshot, SuffixSource
 
 Source = Literal["button", "socket", "passthrough"]
 Outcome = Literal["waiting", "dialled", "connected", "unanswered", "busy", "failed"]
+Stored = Literal["not sent", "stored", "cleared", "an old one may have gone out"]
 
 
 class Call(msgspec.Struct, kw_only=True):
@@ -32,7 +33,7 @@ class Call(msgspec.Struct, kw_only=True):
     suffix: int
     suffix_source: SuffixSource
     omissions: dict[str, str]
-    element: Literal["not sent", "stored", "cleared", "an old one may have gone out"] = "not sent"
+    element: Stored = "not sent"
     outcome: Outcome = "waiting"
     cause: str = ""
     finished: bool = False
@@ -40,7 +41,30 @@ class Call(msgspec.Struct, kw_only=True):
     connected_ms: float | None = None
     ended_ms: float | None = None
 
-    def since_press_ms(self, now: float) -> float:
+    def wait(self, cause: str) -> None:
+        self.outcome, self.cause, self.dialled_ms = "waiting", cause, None
+
+    def offered(self, element: Stored, failure: str) -> None:
+        self.element = element
+        self.omissions.pop("element", None)
+        if element != "stored":
+            self.omissions["element"] = failure
+
+    def dialled(self, now: float) -> None:
+        self.outcome, self.cause, self.dialled_ms = "dialled", "", self._since_press_ms(now)
+
+    def connected(self, now: float) -> None:
+        self.outcome, self.connected_ms = "connected", self._since_press_ms(now)
+
+    def end(self, outcome: Outcome, cause: str, now: float) -> None:
+        self.outcome, self.cause, self.finished, self.ended_ms = (
+            outcome,
+            cause,
+            True,
+            self._since_press_ms(now),
+        )
+
+    def _since_press_ms(self, now: float) -> float:
         return round((now - self.pressed_at) * 1000, 1)
 
     def outranks(self, other: "Call") -> bool:

@@ -48,7 +48,7 @@ class Presses:
 
     def put_back(self, call: Call, cause: str) -> None:
         """The radio turned the dial down for a reason that may pass."""
-        call.outcome, call.dialled_ms, call.cause = "waiting", None, cause
+        call.wait(cause)
         self._train.report(call)
         self._arrivals.appendleft(call)
         self.admit(being_tried=False)
@@ -58,15 +58,14 @@ class Presses:
         self.retry_at = self._train.clock() + RETRY_S
         for call in self.waiting:
             if call.cause != cause:
-                call.cause = cause
+                call.wait(cause)
                 self._train.report(call)
 
-    def refuse(self, call: Call, cause: str = "a call is already up", busy: bool = False) -> None:
+    def refuse(self, call: Call, cause: str, busy: bool = False) -> None:
         self.take(call)
         self._finish(call, cause, busy)
 
     def _finish(self, call: Call, cause: str, busy: bool) -> None:
         if not call.finished:
-            call.outcome, call.cause, call.finished = "busy" if busy else "failed", cause, True
-            call.ended_ms = call.since_press_ms(self._train.clock())
+            call.end("busy" if busy else "failed", cause, self._train.clock())
             self._train.report(call)

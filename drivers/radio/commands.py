@@ -1,0 +1,98 @@
+"""A command, and what it declares about its answer (V.250, 3GPP 27.005 and 27.007)."""
+
+import enum
+import functools
+from typing import NamedTuple
+
+import msgspec
+
+from drivers.radio.grammar import Part, parse_line
+
+NO_REPLY = "no reply"
+UNHEARD = "the radio did not hear the dial"
+
+
+class Trait(enum.Flag):
+    PLAIN = 0  # its information, if it has any, begins with its own name
+    TEXT = enum.auto()  # its information may be any text, such as a serial number
+    BODY = enum.auto()  # each line of its information is followed by the text of a message
+    PROMPT = enum.auto()  # the radio asks for the text of a message
+    CALL = enum.auto()  # it makes or resumes a call. Any character aborts it, and its result may take long
+    RESET = enum.auto()  # it puts the radio's settings back
+    ECHO = enum.auto()  # it may switch the echo
+
+
+# A command that is not listed may answer with any text.
+_TRAITS = {
+    **dict.fromkeys(("D", "A", "O", "+CGDATA", "+CGANS"), Trait.CALL),
+    **dict.fromkeys(("+CMGR", "+CMGL"), Trait.BODY),
+    **dict.fromkeys(("+CMGS", "+CMGW", "+CMGC"), Trait.PROMPT),
+    **dict.fromkeys(("Z", "&F"), Trait.RESET | Trait.ECHO),
+    **dict.fromkeys(("H", "Q", "V", "X", "+CHUP", "+CHLD", "+CBST", "+CMEE", "+COLP"), Trait.PLAIN),
+    **dict.fromkeys(("+CLCC", "+CALCC", "+CPAS", "+CREG", "+CUUS1"), Trait.PLAIN),
+    "E": Trait.ECHO,
+    "": Trait.TEXT | Trait.ECHO,
+}
+_PREFIXES = {"D": "+COLP:"}
+
+
+class Syntax(NamedTuple):
+    parts: tuple[Part, ...]
+    prefixes: tuple[str, ...]
+    traits: Trait
+
+
+def traits_of(part: Part) -> Trait:
+    traits = _TRAITS.get(part.name, Trait.TEXT)
+    return traits & Trait.TEXT if part.asks else traits
+
+
+@functools.lru_cache(maxsize=32)
+def declare(line: str) -> Syntax:
+    parts, traits = parse_line(line), Trait.PLAIN
+    for part in parts:
+        traits |= traits_of(part)
+    return Syntax(parts, tuple(_PREFIXES.get(part.name, part.name + ":") for part in parts), traits)
+
+
+class Command(msgspec.Struct, frozen=True):
+    """`original` marks the equipment's command: the echo that it expects, where `text` is what is sent."""
+
+    text: str
+    timeout_s: float = 1.0
+    original: str | None = None
+    urgent: bool = False  # it does not wait for the gap between commands
+    continued: bool = False  # it is the first piece of the equipment's line, whose OK is yet to come
+
+    @property
+    def theirs(self) -> bool:
+        return self.original is not None
+
+    @property
+    def makes_call(self) -> bool:
+        return self.has(Trait.CALL)
+
+    def has(self, trait: Trait) -> bool:
+        return trait in declare(self.text).traits
+
+
+class Reply(msgspec.Struct, frozen=True):
+    """`in_doubt`: it may be an earlier command's. `amid_data`: more came than any reply accounts for."""
+
+    result: str
+    lines: tuple[str, ...] = ()
+    aborted: bool = False
+    in_doubt: bool = False
+    amid_data: bool = False
+
+    @property
+    def ok(self) -> bool:
+        return self.result == "OK"
+
+    @property
+    def answered(self) -> bool:
+        return self.result not in (NO_REPLY, UNHEARD)
+
+
+CANCEL = Command("\x1b", 0.15)  # leaves a message's prompt unsent, and ends any half of a line
+ESCAPE = Command("+++", 1.5)  # between two silences, leaves a data call up and returns to commands

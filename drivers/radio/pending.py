@@ -1,0 +1,87 @@
+"""The one command that is under way: what has come of it, and how long it may still take."""
+
+import math
+
+from drivers.radio.commands import NO_REPLY, UNHEARD, Command, Reply
+
+_ABORT_DEAF_S = 0.13  # V.250: a command ignores characters for its first 125 ms
+_ABORT_WAIT_S = 0.3
+_YIELD_WAIT_S = 0.05
+_ECHO_WITHIN_S = 0.5  # a radio echoes as it reads, before it does anything
+_MAX_LINES = 32
+
+
+class Pending:
+    def __init__(self, command: Command, now: float, echo_due: bool) -> None:
+        """`echo_due`: the radio echoes, so a dial that it does not echo never reached it."""
+        self.command, self.sent_at = command, now
+        self.echoed = self.aborted = self._late_result_due = False
+        self.results: list[tuple[str, bytearray]] = []  # those that may yet prove not to be its own
+        self._lines: list[str] = []
+        self._timeout_at = now + command.timeout_s
+        self._echo_by = now + _ECHO_WITHIN_S if echo_due and command.makes_call else math.inf
+        self._quiet_at = self._abort_at = math.inf
+
+    @property
+    def ends_at(self) -> float:
+        return self._quiet_at if self.results else min(self._timeout_at, self._echo_by)
+
+    @property
+    def wake_at(self) -> float:
+        return min(self.ends_at, self._abort_at)
+
+    @property
+    def heard(self) -> bool:
+        """As far as can be told."""
+        return self._echo_by == math.inf
+
+    def hear_echo(self) -> None:
+        self.echoed, self._echo_by = True, math.inf
+
+    def hear_line(self, text: str) -> None:
+        if len(self._lines) < _MAX_LINES:
+            self._lines.append(text)
+
+    def may_end_in(self, call_result: str) -> bool:
+        """A maker's own command may also connect."""
+        return self.command.makes_call or (self.command.theirs and call_result.startswith("CONNECT"))
+
+    def shows(self, result: str) -> bool:
+        """Whether the equipment is to read that result."""
+        return self.command.theirs and not (self.command.continued and result == "OK")
+
+    def await_late_result(self) -> None:
+        """The radio has begun to answer a command that was given up, so the next result is that one's."""
+        self._late_result_due = True
+
+    def takes_late_result(self) -> bool:
+        due, self._late_result_due = self._late_result_due, False
+        return due
+
+    def hold(self, result: str, raw: bytearray, quiet_at: float) -> None:
+        """Take a result that is its own unless more comes by then."""
+        self.results, self._quiet_at, self._echo_by = [*self.results[:1], (result, raw)], quiet_at, math.inf
+
+    def forget_results(self) -> None:
+        self.results = []
+
+    def abort(self, now: float) -> None:
+        """End it soon: a dial by sending a character, any other by not waiting."""
+        if self.aborted:
+            return
+        self.aborted = True
+        if self.command.makes_call:
+            self._abort_at = max(now, self.sent_at + _ABORT_DEAF_S)
+            self._timeout_at = self._abort_at + _ABORT_WAIT_S
+        else:
+            self._timeout_at = min(self._timeout_at, now + _YIELD_WAIT_S)
+
+    def abort_character(self, now: float) -> bytes:
+        if now < self._abort_at:
+            return b""
+        self._abort_at = math.inf
+        return b"\r"
+
+    def reply(self, result: str | None, in_doubt: bool, amid_data: bool) -> Reply:
+        silence = NO_REPLY if self.heard or self.aborted else UNHEARD
+        return Reply(result or silence, tuple(self._lines), self.aborted, in_doubt, amid_data)

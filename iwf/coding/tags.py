@@ -1,0 +1,35 @@
+"""Our element and other equipment's, made into one (§4.2a)."""
+
+from iwf.coding.element import LOCATION_TAG, MAX_OCTETS, NUMBER_TAG, decode_element, items_of
+from iwf.coding.errors import CodingError
+
+
+def merge_elements(ours: bytes, theirs: bytes) -> tuple[bytes, str, str]:
+    """The element, its functional number, and what of theirs had to be left out.
+
+    Their number, if they give one, goes first; then our location; then each other tag of theirs that fits.
+    """
+    own = dict(items_of(ours))
+    try:
+        items, number = items_of(theirs), decode_element(theirs).functional_number
+    except CodingError as error:
+        return (
+            ours,
+            decode_element(ours).functional_number,
+            f"the equipment's element cannot be read: {error}",
+        )
+    if number:
+        own[NUMBER_TAG] = dict(items)[NUMBER_TAG]
+    value, left_out = b"\x00", []
+    for tag, content in [
+        *own.items(),
+        *(item for item in items if item[0] not in (NUMBER_TAG, LOCATION_TAG)),
+    ]:
+        if 2 + len(value) + 2 + len(content) <= MAX_OCTETS:
+            value += bytes([tag, len(content)]) + content
+        else:
+            left_out.append(f"{tag:02X}")
+    cause = (
+        f"the equipment's tag {', '.join(left_out)} did not fit in {MAX_OCTETS} octets" if left_out else ""
+    )
+    return bytes([ours[0], len(value)]) + value, number or decode_element(ours).functional_number, cause

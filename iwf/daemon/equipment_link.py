@@ -1,0 +1,101 @@
+"""Moves bytes and modem-control lines between the equipment's port and the passthrough."""
+
+import contextlib
+import math
+import os
+import termios
+from collections.abc import Iterator
+
+from drivers.clock import boot_time
+from drivers.port import Port
+from drivers.radio.equipment import EquipmentPort, open_equipment_port
+from drivers.radio.modem_lines import POLL_S, ModemLines
+from iwf.config import schema
+from iwf.output.stage import OutputStage
+
+_RETRY_S = 1.0
+_BACKLOG = 1 << 20
+
+
+class EquipmentLink:
+    """A fault of this port is only noted, because it must not cost the radio."""
+
+    def __init__(self, settings: schema.Radio, output: OutputStage) -> None:
+        self._settings, self._output, self._channel = settings, output, output.radio.channel
+        self._port: EquipmentPort | None = None
+        self._closing = contextlib.ExitStack()
+        self._lines: tuple[Port | None, ModemLines | None] = (
+            None,
+            None,
+        )  # with the radio's port that they join
+        self._unsent = bytearray()
+        self._retry_at = 0.0
+        self.fault = ""
+
+    def close(self) -> None:
+        self._port, self._lines = None, (None, None)
+        self._closing.close()
+
+    def prepare(self, radio: Port | None) -> tuple[list[int], list[int], float]:
+        """Send what is due, and say which descriptors to wait on for reading and writing, and until when."""
+        now = boot_time()
+        with self._guarded():
+            port = self._open(now)
+            lines = self._carry_lines(port, radio, now) if port else None
+            attended = port is not None and port.attended() and (lines is None or lines.attended)
+            self._channel.feed.set_attended(attended, now)
+            self._unsent += self._channel.feed.take()
+            del self._unsent[
+                : -_BACKLOG if attended else None
+            ]  # one that has stopped reading must not stop us
+            if port:
+                return (
+                    [port.wait_on()],
+                    write_some(port.fd, self._unsent),
+                    now + POLL_S if lines else math.inf,
+                )
+        return [], [], self._retry_at
+
+    def read(self) -> None:
+        with self._guarded():
+            if (
+                self._port
+                and (data := self._port.read())
+                and self._output.passthrough
+                and self._output.radio.is_open
+            ):
+                self._output.passthrough.receive(data, boot_time())
+
+    def _open(self, now: float) -> EquipmentPort | None:
+        settings = self._settings
+        if self._port is None and now >= self._retry_at:
+            opening = open_equipment_port(
+                settings.passthrough, settings.baud, settings.flow_control == "rtscts"
+            )
+            self._port, self.fault = self._closing.enter_context(opening), ""
+        return self._port
+
+    def _carry_lines(self, port: EquipmentPort, radio: Port | None, now: float) -> ModemLines | None:
+        if radio is not self._lines[0]:
+            self._lines = (radio, ModemLines.between(radio, port.port) if radio else None)
+        lines, progress = self._lines[1], self._output.radio.calls.progress
+        ours = bool(self._output.dialler.presses or (progress and progress.ours))
+        if lines and lines.carry(now, may_hang_up=not ours):
+            self._channel.leave_data_mode()
+        return lines
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, termios.error) as error:
+            self.close()
+            self.fault, self._retry_at = str(error), boot_time() + _RETRY_S
+
+
+def write_some(fd: int, data: bytearray) -> list[int]:
+    """Write what fits, and return the descriptor to wait on if more is left."""
+    if data:
+        with contextlib.suppress(BlockingIOError):
+            del data[: os.write(fd, data)]
+    return [fd] if data else []

@@ -1,0 +1,51 @@
+"""What the radio's one command line can be asked to do, and in which order.
+
+An exchange is a generator: it yields a command and is sent the reply. That keeps each one readable
+from top to bottom, and free of I/O and of waiting.
+"""
+
+from collections.abc import Callable, Generator
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
+
+from drivers.radio.commands import Command, Reply
+from drivers.radio.modes import FREE, Mode
+from drivers.radio.pending import Pending
+
+_T = TypeVar("_T")
+Exchange: TypeAlias = Generator[Command, Reply, _T]
+
+WHEN_FREE = Command("")  # sends nothing; the exchange resumes when its next command can go at once
+
+JobName = Literal[
+    "urgent dial", "recover", "press", "hang up", "check", "clean", "request", "survey", "relay"
+]
+
+
+class Rank(NamedTuple):
+    starts_in: tuple[Mode, ...] = FREE
+    gives_way_to: tuple[JobName, ...] = (
+        "urgent dial",
+        "recover",
+    )  # it is dropped for these, between commands
+
+
+# Whenever the line is free, the first job that is due has it.
+ORDER: dict[JobName, Rank] = {
+    "urgent dial": Rank((*FREE, "hands off"), ()),  # the equipment's emergency, group or high-priority call
+    "recover": Rank((*FREE, "online"), ("urgent dial",)),  # bring a silent radio back to commands
+    "press": Rank(),
+    "hang up": Rank(),
+    "check": Rank(),  # list the calls, at a contact or to follow one
+    "clean": Rank(FREE, ("urgent dial", "recover", "press")),  # take the position out of the radio
+    "relay": Rank((*FREE, "hands off"), ()),  # any other command of the equipment's
+    "request": Rank(),  # for iwf doctor
+    "survey": Rank(FREE, ("urgent dial", "recover", "press", "hang up", "check", "clean")),
+}
+
+
+class Job(NamedTuple):
+    """`due_at` is infinite while there is nothing to do. `cuts_in` has the pending command aborted."""
+
+    due_at: Callable[[float], float]
+    start: Callable[[], Exchange[None]]
+    cuts_in: Callable[[Pending, float], bool] | None = None

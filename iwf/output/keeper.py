@@ -1,0 +1,106 @@
+"""The element in the radio. The radio keeps it for later calls, so a position must be taken out again."""
+
+from collections.abc import Callable
+
+from drivers.radio import at
+from drivers.radio.commands import NO_REPLY, Command, Reply
+from iwf.output.call import Call, element_hex
+from iwf.output.jobs import Exchange
+
+_URGENT_S = 0.15  # all the time that +CUUS1 gets ahead of an urgent dial
+_BRIEF_S = 0.3  # and at any time, once it has gone unanswered
+
+
+class Keeper:
+    def __init__(self, form: at.UuieForm, functional_number: Callable[[], str]) -> None:
+        self.form, self._functional_number = form, functional_number
+        self.fault = ""  # the result of the last +CUUS1, if it failed
+        self.standing: bytes | None = None  # an element that belongs in the radio in place of our number
+        self.forget()
+
+    def forget(self) -> None:
+        self.may_hold_position = True
+        self.not_ready = ""  # the radio's last word, if that was that it cannot work yet, as with a busy SIM
+        self._modes: tuple[int, int] | None = None
+        self._stored: bytes | None = None
+
+    @property
+    def needs_cleaning(self) -> bool:
+        return self.may_hold_position or self._stored != self._idle_element()
+
+    def adopt(self, setting: at.UusSetting) -> None:
+        """Other equipment has set this, and it is to be kept."""
+        first, second = self._modes or (0, 0)
+        self._modes = (
+            first if setting.first is None else setting.first,
+            second if setting.second is None else setting.second,
+        )
+        for message in sorted(setting.elements.keys() & {at.ANY_MESSAGE, at.SETUP}):
+            value = setting.elements[message]
+            whole = value if self.form == "whole" else bytes([0x7E, len(value) & 0xFF]) + value
+            self.standing = whole if value else None
+            if message == at.SETUP:
+                self.may_hold_position, self._stored = False, self.standing
+
+    def disown(self) -> None:
+        """Other equipment has reset the radio's settings, and its own element with them."""
+        self.standing = self._modes = self._stored = None
+
+    def read_modes(self) -> Exchange[None]:
+        reply = yield from self._ask(Command("AT+CUUS1?", 0.5))
+        for line in reply.lines:
+            if (setting := at.parse_uus(line.partition(":")[2])).first is not None:
+                self._modes = (setting.first, setting.second or 0)
+        if self._modes is None and (reply.ok or reply.result == "ERROR"):
+            self._modes = (0, 0)
+
+    def store_for(self, call: Call, urgent: bool = False) -> Exchange[Reply]:
+        """Give the radio the call's element, and record what became of that."""
+        self.may_hold_position, self._stored = True, None
+        reply = yield from self._store(bytes.fromhex(call.uuie), urgent)
+        call.offered(
+            "stored" if reply.ok else "an old one may have gone out", f"+CUUS1 failed: {reply.result}"
+        )
+        return reply
+
+    def clear_for(self, call: Call) -> Exchange[None]:
+        if (yield from self._store(None, urgent=False)).ok:
+            call.offered("cleared", call.omissions["element"])
+
+    def remove_position(self, urgent: bool = False) -> Exchange[None]:
+        """Put back an element with no location or, failing that, none at all."""
+        element = self._idle_element()
+        reply = yield from self._store(element, urgent)
+        if reply.ok:
+            self._stored = element
+        elif self.may_hold_position and reply.answered and not urgent:
+            reply = yield from self._store(None, urgent)
+        self.may_hold_position = self.may_hold_position and not reply.ok
+
+    def find_form(self) -> Exchange[at.UuieForm | None]:
+        """The value form goes first: a radio that wants it takes the other too, and then sends nonsense."""
+        self._stored = None
+        forms: tuple[at.UuieForm, ...] = ("value", "whole")
+        for form in forms:
+            if (yield Command(at.set_element(self._idle_element(), form, self._modes or (0, 0)))).ok:
+                return form
+        return None
+
+    def _idle_element(self) -> bytes:
+        return self.standing or bytes.fromhex(element_hex(self._functional_number()))
+
+    def _store(self, element: bytes | None, urgent: bool) -> Exchange[Reply]:
+        briefly = self.fault == NO_REPLY
+        if self._modes is None and element is not None and not (urgent or briefly):
+            yield from self.read_modes()
+        timeout_s = _URGENT_S if urgent else _BRIEF_S if briefly else 1.0 if element else 0.5
+        text = at.set_element(element, self.form, self._modes or (0, 0))
+        reply = yield from self._ask(Command(text, timeout_s, urgent=urgent))
+        if element is not None:
+            self.fault = "" if reply.ok else reply.result
+        return reply
+
+    def _ask(self, command: Command) -> Exchange[Reply]:
+        reply = yield command
+        self.not_ready = reply.result if at.is_passing_failure(reply.result) else ""
+        return reply

@@ -1,0 +1,38 @@
+"""The radio's registration, and its serving cell."""
+
+from collections.abc import Callable
+
+from drivers.radio import at
+from drivers.radio.commands import Command
+from iwf.output.jobs import Exchange
+
+
+class Network:
+    def __init__(self, cell_changed: Callable[[int | None], None]) -> None:
+        self._cell_changed = cell_changed
+        self.registration: str | None = None
+        self.cell: int | None = None
+
+    @property
+    def missing(self) -> bool:
+        return self.registration in at.UNREGISTERED
+
+    def forget(self) -> None:
+        self._enter(None, None)
+
+    def hear(self, line: str) -> None:
+        if registration := at.parse_registration(line):
+            self._enter(*registration)
+
+    def read(self) -> Exchange[None]:
+        reply = yield Command("AT+CREG?")
+        for line in reply.lines:
+            self.hear(line)
+        if self.registration is None and reply.answered:
+            self.registration = "unknown"
+
+    def _enter(self, registration: str | None, cell: int | None) -> None:
+        self.registration = registration
+        if cell != self.cell:
+            self.cell = cell
+            self._cell_changed(cell)

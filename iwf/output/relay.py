@@ -1,0 +1,136 @@
+"""Forwards one command line of the equipment's. A dial to one of our short codes gains a location."""
+
+import msgspec
+
+from drivers.radio import at
+from drivers.radio.commands import Command, Reply, Trait, declare, traits_of
+from drivers.radio.grammar import Part
+from iwf.coding.tags import merge_elements
+from iwf.config import schema
+from iwf.output.call import Call, Train
+from iwf.output.calls import DIAL_TIMEOUT_S
+from iwf.output.equipment_input import Item
+from iwf.output.jobs import Exchange
+from iwf.output.radio import Radio
+
+_COMMAND_TIMEOUT_S = 180.0  # a search for networks is that slow; a press does not wait for it
+_URGENT_PRIORITY = 2
+_EMERGENCY_NUMBERS = ("112", "911", "999")
+_HANG_UPS = ("H", "+CHUP", "+CHLD", "+CAHLD", "+CAJOIN")
+
+
+def is_urgent(line: str) -> bool:
+    dial = at.parse_dial(line)
+    if dial is None:
+        return False
+    outranks = dial.priority is not None and dial.priority <= _URGENT_PRIORITY
+    return outranks or dial.group_call or dial.number in _EMERGENCY_NUMBERS
+
+
+def touches_element(line: str) -> bool:
+    return any(map(_touches_element, declare(line).parts))
+
+
+def _touches_element(part: Part) -> bool:
+    return (part.name == "+CUUS1" and part.sets) or Trait.RESET in traits_of(part)
+
+
+def _may_delay_ok(part: Part) -> bool:
+    """+COLP does, and a reset or a maker's own command may."""
+    standard = part.name.startswith("+C") or part.name.isalpha()
+    return not part.asks and (part.name == "+COLP" or Trait.RESET in traits_of(part) or not standard)
+
+
+class Relay:
+    def __init__(self, radio: Radio, settings: schema.Radio, train: Train) -> None:
+        self._radio, self._settings, self._train = radio, settings, train
+
+    def forward(self, item: Item, arrived_at: float) -> Exchange[None]:
+        line, keeper, calls = item.command, self._radio.keeper, self._radio.calls
+        if any(self._wrecks_line(part) for part in declare(line).parts):
+            self._radio.channel.refuse(item.line)
+            return
+        dial, urgent = at.parse_dial(line), is_urgent(line)
+        if any(map(_may_delay_ok, declare(line).parts)):
+            calls.doubt_early_ok()
+        timeout_s = (
+            _COMMAND_TIMEOUT_S
+            if not dial
+            else calls.voice_timeout_s
+            if dial.voice and not urgent
+            else DIAL_TIMEOUT_S
+        )
+        command = Command(line, timeout_s, item.line, urgent)
+        may_wait = not (urgent and keeper.fault)
+        if dial and not dial.group_call and dial.number in self._settings.passthrough_codes:
+            yield from self._locate(command, dial, arrived_at, may_wait)
+            return
+        if dial and keeper.needs_cleaning and may_wait:
+            yield from keeper.remove_position(urgent)
+        if command.makes_call:
+            calls.dialling(None, ours=False)
+        yield from self._send(command)
+
+    def _locate(self, command: Command, dial: at.Dial, arrived_at: float, may_wait: bool) -> Exchange[None]:
+        keeper, calls, head = self._radio.keeper, self._radio.calls, dial.head
+        ahead = [
+            part for part in declare(command.text).parts if part.end <= len(head) and _touches_element(part)
+        ]
+        if ahead and may_wait:  # they would replace our element, so the line goes in two pieces
+            first = msgspec.structs.replace(command, text=head[: ahead[-1].end], continued=True)
+            if not (yield from self._send(first)).ok:
+                return
+            head = "AT" + head[ahead[-1].end :].lstrip("; ")
+            command = msgspec.structs.replace(command, original="")
+        call = self._with_their_tags(self._train.equipment_call(dial.number, dial.priority, arrived_at))
+        if not may_wait:
+            call.offered("an old one may have gone out", f"+CUUS1 is failing: {keeper.fault}")
+        elif not (yield from keeper.store_for(call, command.urgent)).ok and not command.urgent:
+            yield from keeper.clear_for(call)
+        calls.dialling(call, ours=False)
+        calls.dialled(
+            (yield from self._send(msgspec.structs.replace(command, text=head + call.number + dial.tail)))
+        )
+
+    def _with_their_tags(self, call: Call) -> Call:
+        if not (theirs := self._radio.keeper.standing):
+            return call
+        element, number, left_out = merge_elements(bytes.fromhex(call.uuie), theirs)
+        omissions = {
+            name: cause
+            for name, cause in call.omissions.items()
+            if not (number and name == "functional_number")
+        }
+        return msgspec.structs.replace(
+            call,
+            uuie=element.hex().upper(),
+            functional_number=number,
+            omissions=omissions | ({"tags": left_out} if left_out else {}),
+        )
+
+    def _send(self, command: Command) -> Exchange[Reply]:
+        """Send it, and remember what it set."""
+        radio, parts = self._radio, declare(command.text).parts
+        reply = yield command
+        # The first error cancels the rest of a line, and a dial that fails has got past all before it.
+        done = reply.ok or (command.makes_call and reply.answered and "ERROR" not in reply.result)
+        for part in parts:
+            if done and part.name == "+CUUS1" and part.sets:
+                radio.keeper.adopt(at.parse_uus(part.arguments[1:]))
+            elif done and Trait.RESET in traits_of(part):
+                radio.keeper.disown()
+            if Trait.CALL in traits_of(part) or part.name in _HANG_UPS:
+                radio.calls.changed()
+        return reply
+
+    def _wrecks_line(self, part: Part) -> bool:
+        """After these the radio could not be used from here, and no press would be dialled."""
+        values = [value.lstrip("0") for value in part.values]
+        allowed = {
+            "+IPR": (str(self._settings.baud), ""),
+            "+ICF": ("3", ""),  # 8N1, or found by the radio
+            "S3": ("13",),
+            "S4": ("10",),
+        }.get(part.name)
+        changes = part.sets and allowed is not None and (values or [""])[0] not in allowed
+        return changes or part.name == "+CMUX" or (part.name == "Q" and any(values))

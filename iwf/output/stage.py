@@ -1,0 +1,51 @@
+"""The output stage, put together: bytes from the radio go in, and each step says what to send."""
+
+from iwf.config import schema
+from iwf.output.call import Train
+from iwf.output.dialler import Dialler
+from iwf.output.passthrough import Passthrough
+from iwf.output.presses import RETRY_S
+from iwf.output.radio import Radio
+from iwf.output.scheduler import Scheduler
+from iwf.output.upkeep import Upkeep
+
+_IDLE_S = 1.0
+
+
+class OutputStage:
+    def __init__(self, settings: schema.Radio, train: Train) -> None:
+        self._clock = train.clock
+        self.radio = radio = Radio(settings, train)
+        self.dialler = Dialler(radio, settings.hold_s, train)
+        self.upkeep = Upkeep(radio, self.dialler.presses, not settings.passthrough, train.clock)
+        self.passthrough: Passthrough | None = None
+        jobs = self.dialler.jobs | self.upkeep.jobs
+        if settings.passthrough:
+            self.passthrough = Passthrough(radio, settings, train)
+            jobs |= self.passthrough.jobs
+        self._scheduler = Scheduler(radio.channel, jobs)
+
+    def set_open(self, is_open: bool) -> None:
+        self.radio.forget(is_open)
+        self._scheduler.drop()
+        self.upkeep.forget()
+        if self.passthrough:
+            self.passthrough.forget()
+
+    def shut_down(self) -> bool:
+        """Have the position removed before the daemon exits; True once nothing is left to do."""
+        self.upkeep.stop()
+        return not self.radio.is_open or not (self.radio.keeper.may_hold_position or self.dialler.presses)
+
+    def step(self) -> float:
+        """Do all that can be done now, and return the latest time for the next step."""
+        if self.radio.restarted:
+            self.set_open(True)
+        now = self._clock()
+        self.dialler.admit(being_tried=self._scheduler.running in ("recover", "press", "check"))
+        if not self.radio.is_open:
+            return now + RETRY_S
+        wake_at = self._scheduler.step(now)
+        if self.passthrough:
+            self.passthrough.step(now)
+        return min(wake_at, now + (RETRY_S / 2 if self.dialler.presses else _IDLE_S))

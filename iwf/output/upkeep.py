@@ -1,0 +1,109 @@
+"""Keeps the radio ready for a press: answering, free of old positions, and watched."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from drivers.radio.commands import CANCEL, ESCAPE, Command
+from drivers.radio.pending import Pending
+from iwf.output.jobs import Exchange, Job, JobName
+from iwf.output.presses import Presses
+from iwf.output.radio import Radio
+
+_LAST_WAIT_S = 1.2  # at a stop, for the SETUP to go before the position is taken out
+_CLEAN_RETRY_S = 0.5
+_SURVEY_S = 2.0
+_SET_UP_EVERY = 30  # surveys, in case the radio restarted and did not say so
+# The echo shows whether a dial was heard. An early OK lets us follow the call, and take the position out.
+_SET_UP = ("ATE1", "AT+CMEE=1", "AT+CREG=2", "AT+COLP=0")
+_PROBE = Command("ATQ0", 0.5)  # it also brings back results that were switched off
+_PROBE_AGAIN_S = 0.1
+_ESCAPE_AGAIN_S = 10.0  # no command can go for 3 s around an escape
+_UNANSWERED_S = 1.5
+
+
+class Upkeep:
+    def __init__(self, radio: Radio, presses: Presses, sets_up: bool, clock: Callable[[], float]) -> None:
+        """Without `sets_up` the radio's settings are left alone, for equipment that relies on them."""
+        self._radio, self._presses, self._sets_up, self._clock = radio, presses, sets_up, clock
+        self._requests: deque[Exchange[None]] = deque(maxlen=4)
+        self._stopped_at = math.inf
+        self.forget()
+        self.jobs: dict[JobName, Job] = {
+            "recover": Job(self._recover_at, self._recover, self._recovery_cuts_in),
+            "clean": Job(self._clean_at, self._clean),
+            "request": Job(
+                lambda now: self._when_idle(now if self._requests else math.inf, now), self._requests.popleft
+            ),
+            "survey": Job(self._survey_at, self._survey),
+        }
+
+    def forget(self) -> None:
+        self._next_clean_at = self._next_survey_at = self._next_probe_at = self._next_escape_at = -math.inf
+        self._surveys, self._probed = 0, False
+
+    def request(self, exchange: Exchange[None]) -> None:
+        """Any thread may call this."""
+        self._requests.append(exchange)
+
+    def stop(self) -> None:
+        self._stopped_at = min(self._stopped_at, self._clock())
+
+    def _when_idle(self, due_at: float, now: float) -> float:
+        """Until a SETUP has gone, the element in the radio is that call's."""
+        progress = self._radio.calls.progress
+        setting_up = progress and not progress.set_up_is_over(now) and now < self._stopped_at + _LAST_WAIT_S
+        return math.inf if setting_up or self._presses.current or self._radio.silent else due_at
+
+    def _clean_at(self, now: float) -> float:
+        return self._when_idle(self._next_clean_at, now) if self._radio.keeper.needs_cleaning else math.inf
+
+    def _clean(self) -> Exchange[None]:
+        yield from self._radio.keeper.remove_position()
+        if self._radio.keeper.needs_cleaning:
+            self._next_clean_at = self._clock() + _CLEAN_RETRY_S
+
+    def _survey_at(self, now: float) -> float:
+        return self._when_idle(self._next_survey_at, now) if now < self._stopped_at else math.inf
+
+    def _survey(self) -> Exchange[None]:
+        radio = self._radio
+        if self._sets_up and self._surveys % _SET_UP_EVERY == 0:
+            for command in _SET_UP:
+                yield Command(command, 0.5)
+        yield from radio.network.read()
+        yield from radio.calls.check()  # for the status, and as the last word if the lists fail at a press
+        yield from radio.keeper.read_modes()
+        self._next_survey_at, self._surveys = self._clock() + _SURVEY_S, self._surveys + 1
+
+    def _recover_at(self, now: float) -> float:
+        channel = self._radio.channel
+        if channel.mode == "online":
+            return channel.feed.deserted_at
+        return self._next_probe_at if self._radio.silent else math.inf
+
+    def _recovery_cuts_in(self, pending: Pending, now: float) -> bool:
+        command = pending.command
+        return (
+            self._radio.silent
+            and command.theirs
+            and not command.makes_call
+            and now - pending.sent_at > _UNANSWERED_S
+        )
+
+    def _recover(self) -> Exchange[None]:
+        """The gentlest step first. None of them ends a call."""
+        channel, calls = self._radio.channel, self._radio.calls
+        deserted = channel.mode == "online"
+        self._surveys, self._next_survey_at = 0, -math.inf
+        if deserted or (self._probed and self._clock() >= self._next_escape_at):
+            self._next_escape_at = self._clock() + _ESCAPE_AGAIN_S
+            if (reply := (yield ESCAPE)).ok:
+                self._probed = False
+                calls.left_data_call(in_use=reply.amid_data and not deserted)
+                yield from calls.check()
+                return
+        self._probed = False
+        yield CANCEL
+        self._probed = not (yield _PROBE).answered
+        self._next_probe_at = self._clock() + _PROBE_AGAIN_S
