@@ -64,6 +64,7 @@ def run_campaign(seed: int, presses: int, real_time: bool, only: int | None = No
         **{name: counts[name] for name in MUST_BE_ZERO},
         "not_dialled": {name: counts[name] for name in _NOT_DIALLED},
         "undetectable": {name: counts[name] for name in UNSEEN},
+        "undetectable_share": sum(counts[name] for name in UNSEEN) / max(counts["presses"], 1),
         "withheld": withheld,
         "faults_injected": {
             name[1:]: count for name, count in sorted(counts.items()) if name.startswith("+")
@@ -84,6 +85,7 @@ def summary(result: dict[str, Any]) -> list[str]:
             f"{title[0].upper() + title[1:]:<66}{result['undetectable'][name]:>14}"
             for name, title in UNSEEN.items()
         ),
+        f"{'Together, as a share of all presses':<66}{result['undetectable_share']:>14.2%}",
         "",
         *(f"Not dialled, as {cause}: {result['not_dialled'][name]}" for name, cause in _NOT_DIALLED.items()),
         f"Location withheld: {result['withheld']['location']:.2%} of calls",

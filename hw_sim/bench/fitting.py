@@ -19,6 +19,8 @@ def write_config(world: World, folder: Path, ports: dict[str, str], changes: Set
         "gpio": {"device": ports["gpio"]},
         "radio": {"port": ports["radio"], "uuie_form": world.scenario.radio.uuie_form},
     }
+    if world.faults.has("equipment_fitted"):
+        sections["radio"]["passthrough"] = f"pty:{folder / 'modem'}"
     if gps.fitted:
         sections["gps"] = {"port": ports["gps"], "baud": gps.baud, "latency_ms": gps.latency_ms}
     if train.odometer != "none":

@@ -6,7 +6,7 @@ import random
 from msgspec.structs import replace
 
 from hw_sim.bench import hardships
-from hw_sim.world.faults import KINDS, Fault
+from hw_sim.world.faults import KINDS, LEFT_DEAF, Fault
 from hw_sim.world.line import Line, Point, lay
 from hw_sim.world.motion import Motion
 from hw_sim.world.scenario import (
@@ -26,7 +26,21 @@ _START_M = 40_000
 _PLACED = ("gps_multipath", "gps_wrong_first_fix", "wheel_slow_slip")
 _HARDSHIPS = {"gps_flicker": 0.4, "host_rebooted": 0.5}  # with the share of journeys that have each
 _LASTING = ("gps_offset", "gps_drift")
-_SIMULATED_ONLY = ("host_gps_thread_hangs", "host_clock_step", "host_rebooted")
+_RADIO_TRAITS = {
+    "radio_packet_session": 0.2,
+    "radio_bare_prompt": 0.3,
+    "radio_numeric": 0.1,
+    "equipment_fitted": 0.25,
+}
+_RADIO_EVENTS = {
+    "radio_group_call": 0.3,
+    "radio_message": 3.0,
+    **dict.fromkeys(LEFT_DEAF, 0.1),
+}  # in five minutes
+_ERRANDS = {name: 1.5 for name, kind in KINDS.items() if name.startswith("equipment_") and kind.seconds}
+# Each of these groups is drawn with dice of its own, so that a new kind changes no other fault of a seed.
+_APART = (*_HARDSHIPS, *_LASTING, *_RADIO_TRAITS, *_RADIO_EVENTS, *_ERRANDS)
+_SIMULATED_ONLY = ("host_gps_thread_hangs", "host_clock_step", "host_rebooted", "equipment_fitted", *_ERRANDS)
 _REAL_ONLY = ("host_log_blocked",)
 _RECEIVERS = [
     GpsPlan(rate_hz=1, baud=4800),
@@ -89,6 +103,7 @@ def faulty_journey(
     train = replace(train, creep=hardships.creep(hard))
     faults += [Fault(name) for name, share in _HARDSHIPS.items() if hard.random() < share]
     faults += hardships.lasting_errors(hard, int(hard.random() < 0.4), motion, duration_s, tunnels, faults)
+    faults += _radio_faults(random.Random(f"radio/{seed}/{index}"), duration_s)
     faults = [fault for fault in faults if fault.kind not in (_SIMULATED_ONLY if real_time else _REAL_ONLY)]
     line = LinePlan(tunnels=tunnels, balises=balises)
     scenario = Scenario(
@@ -139,10 +154,10 @@ def _tunnels(dice: random.Random, motion: Motion, duration_s: float) -> tuple[tu
 
 
 def _faults(dice: random.Random, motion: Motion, duration_s: float, count: int) -> list[Fault]:
-    traits = [name for name, kind in KINDS.items() if kind.seconds is None and name not in _HARDSHIPS]
+    traits = [name for name, kind in KINDS.items() if kind.seconds is None and name not in _APART]
     faults = [Fault(name) for name in traits if dice.random() < 0.2]
     events = [
-        name for name, kind in KINDS.items() if kind.seconds is not None and name not in _PLACED + _LASTING
+        name for name, kind in KINDS.items() if kind.seconds is not None and name not in _PLACED + _APART
     ]
     for name in dice.choices(events, k=dice.randint(0, 2 * count)):
         least_s, most_s = KINDS[name].seconds or (0, 0)
@@ -160,6 +175,17 @@ def _faults(dice: random.Random, motion: Motion, duration_s: float, count: int) 
             for other in faults
         ):
             faults.append(fault)
+    return faults
+
+
+def _radio_faults(dice: random.Random, duration_s: float) -> list[Fault]:
+    faults = [Fault(name) for name, share in _RADIO_TRAITS.items() if dice.random() < share]
+    fitted = any(fault.kind == "equipment_fitted" for fault in faults)
+    for name, usual in (_RADIO_EVENTS | (_ERRANDS if fitted else {})).items():
+        for _ in range(int(usual * duration_s / 300 + dice.random())):
+            at_start = name in LEFT_DEAF and dice.random() < 0.5
+            at_s = 0.0 if at_start else dice.uniform(2, duration_s - 10)
+            faults.append(Fault(name, at_s, dice.uniform(*KINDS[name].seconds or (0, 0))))
     return faults
 
 

@@ -4,11 +4,14 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from hw_sim.bench import truth
+from hw_sim.bench.judge_equipment import misled
 from hw_sim.bench.record import Record
 from hw_sim.devices.calls import SimCall
+from hw_sim.devices.equipment import PRIORITY
 from hw_sim.devices.gps import Measurement
 from hw_sim.devices.u3 import AWAY
 from hw_sim.ground.message import Report, read_setup
+from hw_sim.world.faults import LEFT_DEAF, RADIO_DOWN
 from hw_sim.world.scenario import BUTTONS, PressPlan
 
 MUST_BE_ZERO = {
@@ -16,6 +19,7 @@ MUST_BE_ZERO = {
     "wrong_locations": "Wrong locations",
     "calls_disturbed": "Other people's calls disturbed",
     "stray_calls": "Calls with no press in the seconds before",
+    "equipment_misled": "Other equipment misled or left unanswered",
     "flash_writes": "Writes to the U3's flash",
 }
 UNSEEN = {
@@ -29,10 +33,10 @@ UNSEEN = {
     "call_race": "another call that begins within 0.3 s before our command",
 }
 
-_RADIO_DOWN = ("radio_unplugged", "radio_silent", "radio_restart", "radio_sim_busy", "radio_no_network")
 _U3_UNREAD = (*AWAY, "u3_timeouts", "u3_stale", "u3_short", "u3_damaged")
 _OPENS_WITHIN_S = 1.2
 _HELD_FOR_S = 2.0  # a radio that recovers this soon after a press must still get it
+_ESCAPE_S = 3.0  # +++ and its two silences, which can delay the call of an earlier press
 _CLEAN_WITHIN_S = 3.0
 _DIAL_TIMEOUT_S = 92.0
 _RACE_S = 0.3
@@ -53,7 +57,7 @@ def judge(record: Record) -> Verdict:
     verdict, presses = Verdict(), record.u3.buttons.presses
     dialled: dict[PressPlan, SimCall] = {}
     for call in record.radio.calls.history:
-        if call.by_port:
+        if call.by_port and call.priority != PRIORITY:
             press = truth.press_behind(presses, call.number, call.began_s)
             cut_off = press in dialled and record.world.faults.during(
                 dialled[press].began_s, call.began_s, "radio_no_network"
@@ -82,6 +86,13 @@ def judge(record: Record) -> Verdict:
     for setup in record.radio.setups:
         if not setup.by_port and (report := read_setup(setup.message()).report):
             _judge_location(record, verdict, report, setup.dialled_s, setup.dialled_s, ours=False)
+        elif (
+            record.equipment and setup.priority == PRIORITY and (report := read_setup(setup.message()).report)
+        ):
+            asked_s = max(at_s for at_s in record.equipment.dialled_s if at_s <= setup.dialled_s)
+            _judge_location(record, verdict, report, asked_s, setup.dialled_s)
+    for time_s, detail in misled(record, record.equipment) if record.equipment else ():
+        verdict.fail("equipment_misled", time_s, detail)
     for time_s, call in record.radio.calls.disturbed:
         if time_s - call.began_s < _RACE_S:
             verdict.counts["call_race"] += 1
@@ -92,14 +103,10 @@ def judge(record: Record) -> Verdict:
     return verdict
 
 
-def _was_down(record: Record, from_s: float, to_s: float) -> bool:
-    return any(begin_s <= to_s and end_s >= from_s for begin_s, end_s in record.down)
-
-
 def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall]) -> str:
     """Why a press that was not dialled is not lost, if there is a reason."""
     faults, at_s = record.world.faults, press.at_s
-    if at_s < _OPENS_WITHIN_S or _was_down(record, at_s - _OPENS_WITHIN_S, at_s + 4):
+    if at_s < _OPENS_WITHIN_S or record.was_down(at_s - _OPENS_WITHIN_S, at_s + 4):
         return "daemon_down"
     if faults.during(at_s - _OPENS_WITHIN_S, at_s + 0.05, *AWAY):
         return "unread_press"
@@ -107,12 +114,13 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
         at_s - _OPENS_WITHIN_S, at_s + press.hold_s, *_U3_UNREAD
     ):
         return "unread_press"
-    outages = faults.during(at_s - _OPENS_WITHIN_S, at_s + 4, *_RADIO_DOWN)
+    outages = faults.during(at_s - _OPENS_WITHIN_S, at_s + 4, *RADIO_DOWN)
     if any(fault.at_s > at_s or fault.end_s > at_s + _HELD_FOR_S for fault in outages):
         return "radio_not_working"
     if any(at_s - 20.5 < swallowed_s < at_s + 0.5 for swallowed_s in record.radio.swallowed_s):
         return "swallowed_dial"
     slowed = outages or faults.during(at_s - 1, at_s + 1, "radio_cuus1_unanswered", "radio_dozes")
+    slowed = slowed or faults.during(at_s - _ESCAPE_S, at_s, "radio_silent", "radio_restart", *LEFT_DEAF)
     seen = record.u3.buttons.seen
     later = [  # two contacts that one poll finds together have no order
         call
@@ -125,6 +133,7 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
         if (
             call.began_s <= at_s + (5 if slowed else 0.5)
             and call.ended_s >= at_s
+            and not (call.dead and not faults.during(at_s, at_s + 4, "radio_clcc_fails"))
             and not any(call is c for c in later)
         ):
             return "radio_busy"
@@ -159,7 +168,7 @@ def _judge_location(
 def _was_first(record: Record, source: Measurement, claimed_s: float) -> bool:
     """Whether the daemon had never seen a true fix to hold a false, or frozen, one against."""
     if frozen := record.world.faults.during(claimed_s - 1, claimed_s, "gps_frozen"):
-        return _was_down(record, frozen[0].at_s, claimed_s) or source is record.receiver.measurements[0]
+        return record.was_down(frozen[0].at_s, claimed_s) or source is record.receiver.measurements[0]
     if source.false_by in ("gps_multipath", "gps_jump"):
         return not any(
             _OPENS_WITHIN_S < m.time_s < source.time_s and not m.false_by
@@ -176,7 +185,7 @@ def _wheel_excuse(record: Record, fix_s: float, at_s: float) -> str:
         if fault.kind == "wheel_dead" and abs(motion.at(max(fault.at_s, fix_s)).speed_ms) < _CRAWL_MS:
             return "dead_at_stop"
         around = (fault.at_s - _OPENS_WITHIN_S, fault.at_s + _OPENS_WITHIN_S)
-        unsaved = _was_down(record, fault.at_s - _OPENS_WITHIN_S, at_s)
+        unsaved = record.was_down(fault.at_s - _OPENS_WITHIN_S, at_s)
         if unsaved or faults.during(*around, *AWAY, "u3_quadrature_error"):
             return "unread_wheel_fault"
     return ""
@@ -192,7 +201,7 @@ def _could_not_remove(record: Record, dialled_s: float, ours: bool) -> bool:
         call.by_port and since_s <= call.began_s <= dialled_s + 0.5 for call in record.radio.calls.history
     )
     hindered = faults.during(since_s - 10, dialled_s, "radio_clcc") or faults.during(
-        since_s, dialled_s, "radio_cuus1", *_RADIO_DOWN
+        since_s, dialled_s, "radio_cuus1", *RADIO_DOWN
     )
     swallowed = any(0 <= dialled_s - at_s < _DIAL_TIMEOUT_S for at_s in record.radio.swallowed_s)
-    return recent or swallowed or bool(hindered) or _was_down(record, since_s, dialled_s)
+    return recent or swallowed or bool(hindered) or record.was_down(since_s, dialled_s)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from hw_sim.devices.equipment import Equipment
 from hw_sim.devices.gps import Receiver
 from hw_sim.devices.radio import Radio
 from hw_sim.devices.u3 import U3
@@ -17,3 +18,7 @@ class Record:
     u3: U3
     radio: Radio
     down: list[tuple[float, float]]
+    equipment: Equipment | None = None
+
+    def was_down(self, from_s: float, to_s: float) -> bool:
+        return any(begin_s <= to_s and end_s >= from_s for begin_s, end_s in self.down)

@@ -20,6 +20,7 @@ from drivers.u3.session import TIMEOUT_S, Session
 from hw_sim.bench.fitting import Settings, write_config
 from hw_sim.bench.record import Record
 from hw_sim.devices import balise
+from hw_sim.devices.equipment import Equipment
 from hw_sim.devices.gps import Receiver
 from hw_sim.devices.radio import Radio
 from hw_sim.devices.u3 import U3
@@ -46,7 +47,8 @@ _PORTS = {"gps": "/gps", "balise": "/balise", "radio": "/radio", "gpio": "usb"}
 class Simulation:
     def __init__(self, world: World, changes: Settings | None = None, idle_poll_s: float = 0.1) -> None:
         self.world, self._faults, self._idle_poll_s = world, world.faults, idle_poll_s
-        self.record = Record(world, Receiver(world), U3(world), Radio(world), [])
+        equipment = Equipment(world) if world.faults.has("equipment_fitted") else None
+        self.record = Record(world, Receiver(world), U3(world), Radio(world), [], equipment)
         with tempfile.TemporaryDirectory() as folder:
             self.config = load_config(write_config(world, Path(folder), _PORTS, changes))
             self._table = load_balise_table(self.config.balise) if self.config.balise else None
@@ -83,8 +85,8 @@ class Simulation:
         return _BOOT_S + self.time_s
 
     def from_equipment(self, data: bytes) -> None:
-        assert self.core and self.core.dialler
-        self.core.dialler.equipment.receive(data, self.clock())
+        assert self.core and self.core.output and self.core.output.passthrough
+        self.core.output.passthrough.receive(data, self.clock())
         self._turn_radio()
 
     def _before_reboot(self) -> Retained:
@@ -236,25 +238,31 @@ class Simulation:
             yield min(self.time_s + _REOPEN_S, due[-1][0] if due else math.inf)
 
     def _turn_radio(self) -> None:
-        radio, core, now_s = self.record.radio, self._awake, self.time_s
-        if not core or not (dialler := core.dialler):
+        radio, equipment, core, now_s = self.record.radio, self.record.equipment, self._awake, self.time_s
+        if not core or not (output := core.output):
             if not self.core:
                 radio.transmit(now_s)
+            if equipment:
+                equipment.exchange(b"", now_s)
             self._radio_due_s = max(self._frozen_until, now_s + _REOPEN_S)
             return
-        sent = radio.transmit(now_s)
-        if dialler.is_open == bool(self._faults.active("radio_unplugged", now_s)):
-            dialler.set_open(not dialler.is_open)
-        elif sent and dialler.is_open:
-            dialler.channel.receive(sent, self.clock())
-        wake_s = dialler.step() - _BOOT_S
-        channel = dialler.channel
-        if channel.to_radio:
-            radio.receive(bytes(channel.to_radio), now_s)
-            channel.to_radio.clear()
-        if self.config.radio and self.config.radio.passthrough:
-            self.to_equipment += channel.to_equipment
-        channel.to_equipment.clear()
+        sent, channel, is_open = radio.transmit(now_s), output.radio.channel, output.radio.is_open
+        if is_open == bool(self._faults.active("radio_unplugged", now_s)):
+            output.set_open(not is_open)
+        elif sent and is_open:
+            channel.receive(sent, self.clock())
+        wake_s = output.step() - _BOOT_S
+        if data := channel.take_for_radio():
+            radio.receive(data, now_s)
+        if equipment:
+            channel.feed.set_attended(equipment.attends(now_s), self.clock())
+        data = channel.feed.take()
+        if equipment and output.passthrough:
+            if (said := equipment.exchange(data, now_s)) and is_open:
+                output.passthrough.receive(said, self.clock())
+            wake_s = now_s if said else min(wake_s, max(equipment.next_event_s(), now_s))
+        elif output.passthrough:
+            self.to_equipment += data
         while core.reports:
             self.on_call(core.reports.popleft())
         self._radio_due_s = min(wake_s + 1e-9, radio.next_event_s())

@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 from hw_sim.bench.record import Record
+from hw_sim.devices.equipment import PRIORITY
 from hw_sim.devices.gps import Measurement
 from hw_sim.devices.setup import Setup
 from hw_sim.ground.message import Report, read_setup
@@ -40,7 +41,9 @@ def sent_calls(record: Record) -> list[Sent]:
     return [
         Sent(press, setup, read_setup(setup.message()).report)
         for setup in list(record.radio.setups)
-        if setup.by_port and (press := press_behind(presses, setup.number, setup.dialled_s))
+        if setup.by_port
+        and setup.priority != PRIORITY
+        and (press := press_behind(presses, setup.number, setup.dialled_s))
     ]
 
 

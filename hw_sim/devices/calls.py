@@ -18,12 +18,16 @@ class SimCall:
     by_port: bool = True
     priority: int | None = None
     data: bool = False
+    group: bool = False
+    dead: bool = False  # a data call whose user has gone
     setup_sent: bool = False
     ended_s: float = math.inf
 
 
 class Calls:
-    def __init__(self) -> None:
+    def __init__(self, spared: int = -1) -> None:
+        """Calls at the priority `spared` are other equipment's, though they were dialled on the port."""
+        self._spared = spared
         self.up: list[SimCall] = []
         self.history: list[SimCall] = []
         self.disturbed: list[tuple[float, SimCall]] = []  # other people's calls that the port ended or held
@@ -44,12 +48,13 @@ class Calls:
             self._disturb(call, time_s)
             self.end(call, time_s)
 
-    def hold_all(self, time_s: float) -> None:
+    def hold_all(self, time_s: float, priority: int | None) -> None:
         """As a mobile does when it is told to dial during a call."""
         for call in self.up:
-            self._disturb(call, time_s)
+            if priority != self._spared:  # what other equipment does by its own dial is its own affair
+                self._disturb(call, time_s)
             call.state = HELD if call.state == ACTIVE else call.state
 
     def _disturb(self, call: SimCall, time_s: float) -> None:
-        if not call.by_port:
+        if (not call.by_port and not call.dead) or call.priority == self._spared:
             self.disturbed.append((time_s, call))

@@ -1,173 +1,221 @@
-"""An EIRENE mobile on its serial port. Like a real one, it keeps the +CUUS1 element for later calls."""
+"""An EIRENE mobile on its serial port: its command line, its calls, and what befalls it."""
 
 import math
 import re
 from collections import deque
 
 from hw_sim.devices.calls import ACTIVE, ALERTING, DIALLING, INCOMING, Calls, SimCall
+from hw_sim.devices.equipment import PRIORITY
+from hw_sim.devices.messages import AWKWARD_TEXTS, Messages, delivery
+from hw_sim.devices.radio_port import Output
+from hw_sim.devices.radio_settings import Settings, commands_of
+from hw_sim.devices.radio_uus import UserToUser
 from hw_sim.devices.setup import Setup
+from hw_sim.world.faults import LEFT_DEAF
 from hw_sim.world.world import World
 
 _TO_SETUP, _TO_ALERT, _TO_ANSWER = 0.35, 0.2, 0.45  # shares of the set-up time
 _DEAF_S = 0.125
 _DOZE_S, _WOKEN_S = 0.9, 5.0
-_EVENTS = ("radio_restart", "radio_other_call", "radio_incoming_call", "radio_no_network")
-_DIAL = re.compile(r"D(\*17)?(?:\*75(\d))?#?([0-9]+)#?(;?)")
-_SET_UUS = re.compile(r'\+CUUS1=([01]),([01])(?:,([0-6])(?:,"((?:[0-9A-F]{2})*)")?)?')
+_USUAL_GUARD_S = 1.0
+_DATA_EVERY_S = 0.5
+_CALLS = ("radio_other_call", "radio_incoming_call", "radio_group_call")
+_EVENTS = ("radio_restart", "radio_no_network", "radio_message", *_CALLS, *LEFT_DEAF)
+_DIAL = re.compile(r"D[TP]?(\*17)?(?:\*75(\d))?#?\+?([0-9]+)#?I?(;?)")
+_COMMAND_LINE = re.compile(r"AT.*", re.I | re.DOTALL)
 
 
 class Radio:
     def __init__(self, world: World) -> None:
         self._world, self._plan, self._faults = world, world.scenario.radio, world.faults
-        self.calls = Calls()
+        self.calls, self.messages = (
+            Calls(PRIORITY if self._faults.has("equipment_fitted") else -1),
+            Messages(),
+        )
         self.setups: list[Setup] = []
         self.commands: deque[tuple[float, str]] = deque(maxlen=10_000)
         self.swallowed_s: list[float] = []  # dials that will never get a result
+        self.delivered: list[tuple[float, str]] = []  # incoming messages
         self.data_received = bytearray()
-        self._output: deque[tuple[float, bytes]] = deque()
+        self._output, self._dice = Output(self._faults), world.dice("radio")
         edges = [(at_s + 1e-6, True, "handover", 0.0) for at_s in world.handovers_s()]
         for fault in self._faults.of(*_EVENTS):
             edges += [(fault.at_s, True, fault.kind, fault.end_s), (fault.end_s, False, fault.kind, 0.0)]
         self._edges = deque(sorted(edges))
         self._time_s = self._awake_s = 0.0
+        self._heard_s, self._guard_s = -math.inf, self._plan.guard_s
         self._boot()
 
     def _boot(self) -> None:
-        self.modes = (0, 0)
-        self.elements: dict[int, bytes] = {}
-        self._echo, self._reports_cell = self._plan.echo, 0
-        self._typed = b""
+        self._reset()
+        self._typed, self._pluses, self.messages.draft = b"", b"", None
         self._dialling: SimCall | None = None  # its ATD is still unanswered
         self._online: SimCall | None = None
+        self._escape_s = self._data_s = math.inf
+        self._multiplexing = False
+
+    def _reset(self) -> None:
+        self.uus = UserToUser(self._plan.uuie_form == "whole")
+        self.settings = Settings(self._plan.echo, self._faults.has("radio_numeric"))
+
+    @property
+    def modes(self) -> tuple[int, int]:
+        return self.uus.modes
+
+    @modes.setter
+    def modes(self, modes: tuple[int, int]) -> None:
+        """As equipment on another port would."""
+        self.uus.execute("+CUUS1={},{}".format(*modes))
 
     @property
     def element(self) -> bytes:
         """What the next SETUP would carry."""
-        return self.elements.get(1) or self.elements.get(0, b"")
+        return self.uus.elements.get(1) or self.uus.elements.get(0, b"")
 
     def next_event_s(self) -> float:
-        queued = (queue[0][0] for queue in (self._output, self._edges) if queue)
-        return min((*queued, *(call.next_s for call in self.calls.up)), default=math.inf)
+        return min(self._output.next_s, self._next_change_s())
 
     def transmit(self, time_s: float) -> bytes:
         """All that it has sent by then."""
         self._advance(time_s)
-        sent = b""
-        while self._output and self._output[0][0] <= time_s:
-            sent += self._output.popleft()[1]
-        return sent
+        return self._output.take(time_s)
 
     def receive(self, data: bytes, time_s: float) -> None:
         self._advance(time_s)
-        dozing = self._faults.has("radio_dozes") and time_s > self._awake_s
+        quiet_s, self._heard_s, self._escape_s = time_s - self._heard_s, time_s, math.inf
+        dozing = self._faults.has("radio_dozes") and time_s > self._awake_s and not self._online
         self._awake_s = max(self._awake_s, time_s + (_WOKEN_S if dozing else _DOZE_S))
-        if self._fails("radio_silent") or self._fails("radio_restart") or dozing:
-            if data.startswith(b"ATD"):
+        if self._fails("radio_silent") or self._fails("radio_restart") or dozing or self._multiplexing:
+            if re.match(rb"AT(?:.*;)?D", data):
                 self.swallowed_s.append(time_s)
-            return
-        if self._online:
-            self._carry(data)
-        elif self._dialling:
-            if time_s - self._dialling.began_s >= _DEAF_S:
-                self._end(self._dialling, "NO CARRIER")
+        elif self._online:
+            self._carry(data, quiet_s)
         else:
-            if self._echo:
-                self._send(data)
-            *lines, self._typed = (self._typed + data).split(b"\r")
-            for line in (line.decode("latin-1").strip() for line in lines):
-                if line.upper().startswith("AT"):
-                    self.commands.append((time_s, line))
-                    self._say(*self._execute(line[2:].upper()), delay_s=self._plan.reply_ms / 1000)
+            while data:
+                data = self._read(data)
+
+    def _carry(self, data: bytes, quiet_s: float) -> None:
+        """The far end sends everything back. Plus signs after a silence are held: they may be an escape."""
+        data, held, self._pluses = self._pluses + data, self._pluses, b""
+        if b"+++".startswith(data) and (held or quiet_s >= self._guard_s):
+            self._pluses = data
+            self._escape_s = self._time_s + self._guard_s if data == b"+++" else math.inf
+        else:
+            self.data_received += data
+            self._output.send(data, self._time_s)
+
+    def announce(self, line: str) -> None:
+        """An unsolicited result, now."""
+        self._say(line)
+
+    def _read(self, data: bytes) -> bytes:
+        """Up to the end of a line or of a message; it returns the rest."""
+        if self._dialling:
+            if self._time_s - self._dialling.began_s >= _DEAF_S:
+                self._end(self._dialling, "NO CARRIER")
+            return b""
+        drafting = self.messages.draft is not None
+        end = 1 if drafting else data.find(b"\r") + 1 or len(data)
+        if self.settings.on("E"):
+            self._output.send(data[:end], self._time_s)
+        if not drafting:
+            self._typed += data[:end]
+        elif (information := self.messages.type(data[:1])) is not None:
+            self._answer([*information, "OK"])
+        elif data[:1] == b"\r":
+            self._prompt()
+        if self._typed.endswith(b"\r"):
+            line, self._typed = _COMMAND_LINE.search(self._typed[:-1].decode("latin-1")), b""
+            if line:
+                self.commands.append((self._time_s, line[0]))
+                self._answer(self._execute_line(line[0]))
+                if self.messages.draft is not None:
+                    self._prompt()
+        return data[end:]
 
     def _fails(self, kind: str) -> bool:
         return self._faults.active(kind, self._time_s) is not None
 
-    def _send(self, data: bytes, delay_s: float = 0.0) -> None:
-        self._output.append((max(self._time_s + delay_s, self._output[-1][0] if self._output else 0), data))
-
-    def _say(self, *lines: str, delay_s: float = 0.0) -> None:
-        dirty = self._faults.has("radio_dirty_lines")
+    def _answer(self, lines: list[str]) -> None:
         if len(lines) > 1 and self._faults.has("radio_chatter"):
-            lines = (*lines[:-1], "^ORIG:1,0", "+CAULEV: 3", self._registration(False), lines[-1])
-        for line in lines:
-            lead = b"\r\n" if not dirty else b"\n" if line == "NO CARRIER" else b"\0\0\xf8\x80\r\n"
-            self._send(lead + line.encode() + b"\r\n", delay_s)
+            lines = [*lines[:-1], "^ORIG:1,0", "+CAULEV: 3", self._registration(False), lines[-1]]
+        for line in lines if not self.settings.on("Q") else ():
+            self._say(line, self._plan.reply_ms / 1000)
 
-    def _carry(self, data: bytes) -> None:
-        """The far end of a data call sends everything back."""
-        if data == b"+++":
-            self._online = None
-            self._say("OK")
-        else:
-            self.data_received += data
-            self._send(data)
+    def _say(self, line: str, delay_s: float = 0.0) -> None:
+        self._output.say(line, not self.settings.on("V"), self._time_s + delay_s)
+
+    def _prompt(self) -> None:
+        prompt = b"\r\n>" if self._faults.has("radio_bare_prompt") else b"\r\n> "
+        self._output.send(prompt, self._time_s + self._plan.reply_ms / 1000)
+
+    def _execute_line(self, line: str) -> list[str]:
+        """Each command in turn, until one fails or leaves its result for later."""
+        information: list[str] = []
+        for command in commands_of(line):
+            answer = self._execute(command)
+            if answer[-1:] != ["OK"]:
+                return information + answer
+            information += answer[:-1]
+        return [*information, "OK"]
 
     def _execute(self, command: str) -> list[str]:
         calls = self.calls
         if command.startswith("+CUUS1"):
             return self._user_to_user(command)
-        if dial := _DIAL.fullmatch(command.replace(" ", "")):
+        if dial := _DIAL.fullmatch(command):
             return self._dial(dial[3], int(dial[2]) if dial[2] else None, data=not dial[4])
         if command == "+CLCC":
-            if self._fails("radio_clcc_fails"):
-                return ["+CME ERROR: 100"]
-            odd = ["+CLCC: 0,0,0,0,0", "+CLCC: 7,0,6,0,0"] if self._faults.has("radio_odd_clcc") else []
-            listed = (
-                f'+CLCC: {c.index},{c.state == INCOMING:d},{c.state},{c.data:d},0,"{c.number}",129'
-                for c in calls.up
-            )
-            return [*odd, *listed, "OK"]
+            return ["+CME ERROR: 100"] if self._fails("radio_clcc_fails") else [*self._call_list(), "OK"]
+        if command in ("+CALCC=0", "+CALCC=1"):
+            return [*(f"+CALCC: {c.number},00001,17,0,1,1,0" for c in calls.up if c.group), "OK"]
         if command == "+CPAS":
             return [f"+CPAS: {4 if calls.up else 0}", "OK"]
         if command == "+CREG?":
             return [self._registration(True), "OK"]
-        if command in ("+CHUP", "H", "H0"):
+        if command in ("O", "O0"):
+            self._online = next((call for call in calls.up if call.data and call.state == ACTIVE), None)
+            return ["CONNECT 4800" if self._online else "NO CARRIER"]
+        if command in ("+CHUP", "H", "H0", "Z", "Z0"):
             calls.release_from_port(calls.up, self._time_s)
         elif re.fullmatch(r"\+CHLD=1\d", command) and not self._faults.has("radio_no_chld"):
             calls.release_from_port(
                 [call for call in calls.up if call.index == int(command[-1])], self._time_s
             )
-        elif command in ("E0", "E1"):
-            self._echo = command == "E1"
-        elif re.fullmatch(r"\+CREG=[012]", command):
-            self._reports_cell = int(command[-1])
-        elif command == "+CSQ":
-            return ["+CSQ: 21,99", "OK"]
-        elif not re.fullmatch(r"|\+(CMEE|COLP|CRC|CLIP|CBST)=[\d,]+", command):
-            return ["ERROR"]
+        elif command.startswith("+CMUX=0"):
+            self._multiplexing = True
+        elif not command.startswith("&F"):
+            information = self.settings.execute(command)
+            if information is None and (information := self.messages.execute(command)) is None:
+                return ["ERROR"]
+            return information if self.messages.draft is not None else [*information, "OK"]
+        if command.startswith(("Z", "&F")):
+            self._reset()
         return ["OK"]
+
+    def _call_list(self) -> list[str]:
+        odd = ["+CLCC: 0,0,0,0,0", "+CLCC: 7,0,6,0,0"] if self._faults.has("radio_odd_clcc") else []
+        packets = ['+CLCC: 6,1,0,1,0,"",128'] if self._faults.has("radio_packet_session") else []
+        listed = (
+            f'+CLCC: {c.index},{c.state == INCOMING:d},{c.state},{c.data:d},0,"{c.number}",129'
+            for c in self.calls.up
+            if not c.group
+        )
+        return [*odd, *listed, *packets]
 
     def _user_to_user(self, command: str) -> list[str]:
         if self._fails("radio_cuus1_unanswered"):
             return []
         if self._fails("radio_sim_busy"):
             return ["+CME ERROR: 14"]
-        whole = self._plan.uuie_form == "whole"
-        if command == "+CUUS1?" and not self._fails("radio_cuus1_refused"):
-            pairs = "".join(
-                f',{kind},"{data[0 if whole else 2 :].hex().upper()}"' for kind, data in self.elements.items()
-            )
-            return [f"+CUUS1: {self.modes[0]},{self.modes[1]}{pairs}", "OK"]
-        if not (match := _SET_UUS.fullmatch(command)) or self._fails("radio_cuus1_refused"):
-            return ["ERROR"]
-        data = bytes.fromhex(match[4] or "")
-        if data and not whole:
-            data = bytes([0x7E, len(data) % 256]) + data
-        if data and (data[:2] != bytes([0x7E, (len(data) - 2) % 256]) or len(data) > 35):
-            return ["+CME ERROR: 50"]
-        self.modes = (int(match[1]), int(match[2]))
-        if data:
-            self.elements[int(match[3])] = data
-        elif match[3]:
-            self.elements.pop(int(match[3]), None)
-        return ["OK"]
+        return ["ERROR"] if self._fails("radio_cuus1_refused") else self.uus.execute(command)
 
     def _dial(self, number: str, priority: int | None, data: bool) -> list[str]:
         if self._fails("radio_sim_busy"):
             return ["+CME ERROR: 14"]
         if self._fails("radio_no_network"):
             return ["NO CARRIER"]
-        self.calls.hold_all(self._time_s)
+        self.calls.hold_all(self._time_s, priority)
         call = self.calls.begin(
             number, self._time_s, DIALLING, self._time_s + _TO_SETUP * self._plan.set_up_s
         )
@@ -179,20 +227,28 @@ class Radio:
 
     def _registration(self, as_reply: bool) -> str:
         state, cell = (2, 0xFFFF) if self._fails("radio_no_network") else (1, self._world.cell(self._time_s))
+        mode = self.settings.values["+CREG"]
         if self._faults.has("radio_odd_creg"):
-            return f"+CREG: 00{self._reports_cell}, 00{state}, 0A1B, {cell:08X}, 0"
-        place = f',"0A1B","{cell:04X}"' if self._reports_cell == 2 else ""
-        return f"+CREG: {f'{self._reports_cell},' if as_reply else ''}{state}{place}"
+            return f"+CREG: 00{mode}, 00{state}, 0A1B, {cell:08X}, 0"
+        place = f',"0A1B","{cell:04X}"' if mode == "2" else ""
+        return f"+CREG: {f'{mode},' if as_reply else ''}{state}{place}"
+
+    def _next_change_s(self) -> float:
+        edge_s = self._edges[0][0] if self._edges else math.inf
+        return min(edge_s, self._escape_s, self._data_s, *(call.next_s for call in self.calls.up))
 
     def _advance(self, time_s: float) -> None:
-        while True:
-            call = min(self.calls.up, key=lambda call: call.next_s, default=None)
-            call_s, edge_s = call.next_s if call else math.inf, self._edges[0][0] if self._edges else math.inf
-            if min(call_s, edge_s) > time_s:
-                break
-            self._time_s = min(call_s, edge_s)
-            if call and call_s <= edge_s:
+        while (next_s := self._next_change_s()) <= time_s:
+            self._time_s = next_s
+            if call := next((call for call in self.calls.up if call.next_s == next_s), None):
                 self._progress(call)
+            elif next_s == self._escape_s:
+                self._online, self._escape_s, self._data_s = None, math.inf, math.inf
+                self._pluses = b""
+                self._say("OK")
+            elif next_s == self._data_s:
+                self._output.send(b"\x7e\xff\x03\x80\x21\x7e", next_s)
+                self._data_s += _DATA_EVERY_S
             else:
                 self._befall(*self._edges.popleft()[1:])
         self._time_s = max(self._time_s, time_s)
@@ -216,27 +272,52 @@ class Radio:
     def _end(self, call: SimCall, result: str) -> None:
         self.calls.end(call, self._time_s)
         self._dialling = None if self._dialling is call else self._dialling
-        self._online = None if self._online is call else self._online
+        if self._online is call:
+            self._online, self._escape_s, self._data_s = None, math.inf, math.inf
         self._say(result)
 
     def _befall(self, begins: bool, kind: str, end_s: float) -> None:
-        if kind in ("radio_no_network", "handover") and self._reports_cell:
+        if kind in ("radio_no_network", "handover") and self.settings.on("+CREG") and not self._online:
             self._say(self._registration(False))
         if kind == "radio_restart" and not begins:
             self._say("MRM BOOTING")
         if not begins or kind == "handover" or (kind != "radio_restart" and self._fails("radio_restart")):
             return
+        idle = not self.calls.up and self.messages.draft is None
+        if kind == "radio_message" and not self._online and self.messages.draft is None:
+            self.delivered.append((self._time_s, text := self._dice.choice(AWKWARD_TEXTS)))
+            self._say(delivery(text))
+        elif kind in LEFT_DEAF and idle:
+            self._go_deaf(kind, end_s)
+        elif kind == "radio_incoming_call" and not self.calls.up:
+            self.calls.begin("7123401", self._time_s, INCOMING, end_s, by_port=False)
+            self._say("+CRING: VOICE,3")
+        elif kind in ("radio_restart", "radio_no_network", "radio_other_call", "radio_group_call"):
+            self._pre_empt(kind, end_s)
+
+    def _pre_empt(self, kind: str, end_s: float) -> None:
         if kind == "radio_restart" and self._dialling:
             self.swallowed_s.append(self._time_s)
-        if kind != "radio_incoming_call":
-            for call in list(self.calls.up):
-                self._end(call, "NO CARRIER")
+        for call in list(self.calls.up):
+            self._end(call, "NO CARRIER")
         if kind == "radio_restart":
             self._boot()
             self._output.clear()
         elif kind == "radio_other_call":
             self.calls.begin("299", self._time_s, ACTIVE, end_s, by_port=False)
             self.setups.append(Setup(self._time_s, "299", 0, self.element, by_port=False))
-        elif kind == "radio_incoming_call" and not self.calls.up:
-            self.calls.begin("7123401", self._time_s, INCOMING, end_s, by_port=False)
-            self._say("+CRING: VOICE,3")
+        elif kind == "radio_group_call":
+            self.calls.begin("299", self._time_s, ACTIVE, end_s, by_port=False).group = True
+            self._say("+CRING: VGC 00001,299,1,0")
+
+    def _go_deaf(self, kind: str, end_s: float) -> None:
+        """As an earlier user of the port left it. Nothing announces that."""
+        if kind == "radio_left_at_prompt":
+            self.messages.draft = b""
+            return
+        live = kind == "radio_left_in_live_call"
+        self._online = self.calls.begin(
+            "1500", self._time_s, ACTIVE, end_s if live else math.inf, by_port=False
+        )
+        self._online.data, self._online.dead = True, not live
+        self._guard_s, self._data_s = _USUAL_GUARD_S, self._time_s if live else math.inf

@@ -43,6 +43,6 @@ class Pty:
         """A pty ignores the baud rate, so the garbling of a wrong one is ours to add."""
         return (
             data
-            if termios.tcgetattr(self._slave)[5] == self._speed
+            if termios.tcgetattr(self._slave)[5] in (self._speed, termios.B0)  # gammu chooses none
             else bytes(octet | 0x80 for octet in data)
         )

@@ -86,6 +86,24 @@ KINDS = {
     "radio_odd_clcc": Kind("+CLCC also lists entries with index 0 and state 6", None),
     "radio_dozes": Kind("after a second idle, it misses the next command", None),
     "radio_chatter": Kind("vendor lines land inside replies", None),
+    "radio_group_call": Kind("a railway emergency call is up, which only +CALCC lists", (2, 20)),
+    "radio_message": Kind("a message comes in whose text reads like the protocol", (0, 0)),
+    "radio_left_online": Kind("it is online in a data call that nobody is using", (8, 8)),
+    "radio_left_in_live_call": Kind("it is online in other equipment's data call, and data flows", (10, 30)),
+    "radio_left_at_prompt": Kind("it waits for the text of a message", (4, 4)),
+    "radio_packet_session": Kind("+CLCC also lists a packet session", None),
+    "radio_bare_prompt": Kind("its prompt for a message has no space", None),
+    "radio_numeric": Kind("it gives its results as numbers", None),
+    "equipment_fitted": Kind(
+        "other equipment uses the radio through passthrough (simulated time only)", None
+    ),
+    "equipment_reads_message": Kind("it reads a message whose text reads like the protocol", (0, 0)),
+    "equipment_lists_messages": Kind("it lists all such messages", (0, 0)),
+    "equipment_sends_message": Kind("it sends one that reads like a dial", (0, 0)),
+    "equipment_multiplexes": Kind("it asks for +CMUX", (0, 0)),
+    "equipment_sets_and_dials": Kind("one line sets its number and another tag, and dials 1200", (0, 0)),
+    "equipment_sets_then_dials": Kind("it does so in two lines, each with a second command", (0, 0)),
+    "equipment_away": Kind("nobody has the passthrough's port open", (5, 30)),
     "host_rebooted": Kind("it starts with a fix saved a minute before a reboot (simulated time only)", None),
     "host_killed": Kind("kill -9; it is started again when the fault ends", (0.5, 8)),
     "host_killed_in_call": Kind("kill -9 between the next +CUUS1 with a position and its clean-up", (0.5, 3)),
@@ -97,6 +115,13 @@ KINDS = {
     "host_disk_stalled": Kind("writes do not return", (10, 120)),
     "host_log_blocked": Kind("nobody reads the log pipe (real time only)", (10, 120)),
 }
+
+LEFT_DEAF = ("radio_left_online", "radio_left_in_live_call", "radio_left_at_prompt")
+# While one of these lasts, the radio cannot take a call. The last two last as long as recovery may take.
+RADIO_DOWN = (
+    *("radio_unplugged", "radio_silent", "radio_restart", "radio_sim_busy", "radio_no_network"),
+    *("radio_left_online", "radio_left_at_prompt"),
+)
 
 
 class Fault(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

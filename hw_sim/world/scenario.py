@@ -109,6 +109,7 @@ class RadioPlan(_Part, frozen=True):
     reply_ms: _Time = 5
     set_up_s: _Positive = 0.7
     call_s: _Time = 1.0
+    guard_s: _Time = 0  # the silence that +++ needs on each side
 
 
 class Expectation(_Part, frozen=True):

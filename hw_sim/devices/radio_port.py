@@ -1,0 +1,40 @@
+"""What a mobile sends on its serial port, framed as V.250 has it, with the quirks of real modems."""
+
+import math
+from collections import deque
+
+from hw_sim.world.faults import Faults
+
+_NUMBERS = {"OK": 0, "CONNECT 4800": 1, "RING": 2, "NO CARRIER": 3, "ERROR": 4, "BUSY": 7}
+
+
+def framed(line: str, numeric: bool, dirty: bool = False) -> bytes:
+    if numeric:
+        return b"%d\r" % _NUMBERS[line] if line in _NUMBERS else line.encode() + b"\r\n"
+    lead = b"\r\n" if not dirty else b"\n" if line == "NO CARRIER" else b"\0\0\xf8\x80\r\n"
+    return lead + line.encode() + b"\r\n"
+
+
+class Output:
+    def __init__(self, faults: Faults) -> None:
+        self._faults = faults
+        self._queue: deque[tuple[float, bytes]] = deque()
+
+    @property
+    def next_s(self) -> float:
+        return self._queue[0][0] if self._queue else math.inf
+
+    def send(self, data: bytes, at_s: float) -> None:
+        self._queue.append((max(at_s, self._queue[-1][0] if self._queue else 0), data))
+
+    def say(self, line: str, numeric: bool, at_s: float) -> None:
+        self.send(framed(line, numeric, self._faults.has("radio_dirty_lines")), at_s)
+
+    def take(self, time_s: float) -> bytes:
+        sent = b""
+        while self._queue and self._queue[0][0] <= time_s:
+            sent += self._queue.popleft()[1]
+        return sent
+
+    def clear(self) -> None:
+        self._queue.clear()

@@ -1,0 +1,34 @@
+"""A mobile's +CUUS1. Like a real one, it keeps the element for later calls."""
+
+import re
+
+_SET = re.compile(r'\+CUUS1=([01]),([01])(?:,([0-6])(?:,"((?:[0-9A-Fa-f]{2})*)")?)?')
+
+
+class UserToUser:
+    def __init__(self, whole: bool) -> None:
+        self._whole = whole
+        self.modes = (0, 0)
+        self.elements: dict[int, bytes] = {}
+
+    def execute(self, command: str) -> list[str]:
+        """Its information and its result."""
+        if command == "+CUUS1?":
+            pairs = "".join(
+                f',{kind},"{data[0 if self._whole else 2 :].hex().upper()}"'
+                for kind, data in self.elements.items()
+            )
+            return [f"+CUUS1: {self.modes[0]},{self.modes[1]}{pairs}", "OK"]
+        if not (match := _SET.fullmatch(command)):
+            return ["ERROR"]
+        data = bytes.fromhex(match[4] or "")
+        if data and not self._whole:
+            data = bytes([0x7E, len(data) % 256]) + data
+        if data and (data[:2] != bytes([0x7E, (len(data) - 2) % 256]) or len(data) > 35):
+            return ["+CME ERROR: 50"]
+        self.modes = (int(match[1]), int(match[2]))
+        if data:
+            self.elements[int(match[3])] = data
+        elif match[3]:
+            self.elements.pop(int(match[3]), None)
+        return ["OK"]
