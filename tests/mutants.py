@@ -16,9 +16,9 @@ MUTANTS = {
         "odometer.at(epoch.at + 0.2)",
     ),
     "the position left in the radio": (
-        "iwf/output/dialler.py",
-        "if radio.needs_cleaning and",
-        "if False and",
+        "iwf/output/upkeep.py",
+        "now) if self._radio.keeper.needs_cleaning else",
+        "now) if False else",
     ),
     "no jump check": ("iwf/state/anchor.py", "follows = not step.failed and", "follows = True or"),
     "the suffix never lapsing": ("iwf/state/suffix.py", "self._held = self._in_doubt = None", "pass"),

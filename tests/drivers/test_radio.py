@@ -1,10 +1,16 @@
-import math
+import os
+import termios
 
 import pytest
 
-from drivers.radio import at
-from drivers.radio.channel import NO_REPLY, Channel, Command
-from tests.helpers import EXAMPLE
+from drivers.port import Lines, Port
+from drivers.radio import at, modes
+from drivers.radio.channel import Channel
+from drivers.radio.commands import NO_REPLY, Command
+from drivers.radio.grammar import parse_line, split_values
+from drivers.radio.modem_lines import ModemLines
+from iwf.output import progress
+from tests.helpers import EXAMPLE, PROJECT
 
 
 def test_both_forms_of_the_element_are_quoted_hex():
@@ -57,7 +63,7 @@ def test_echo_and_unsolicited_lines_are_no_part_of_a_reply():
     )
     reply = channel.poll(0.01)
     assert (reply.result, reply.lines, heard) == ("OK", ("+CREG: 0,1",), ["+CREG: 2", "NO CARRIER", "RING"])
-    assert channel.free_at() == pytest.approx(0.03)
+    assert channel.free_at(Command("AT")) == pytest.approx(0.03)
 
 
 def test_a_late_result_is_not_taken_for_the_next_commands():
@@ -74,4 +80,85 @@ def test_a_late_result_is_not_taken_for_the_next_commands():
 def test_a_data_call_that_the_radio_answers_by_itself_reaches_the_equipment_whole():
     channel, received = Channel(0, print, shared=True), b"\r\nRING\r\n\r\nCONNECT 4800\r\n\0AT\rOK\r\xff"
     channel.receive(received, 0)
-    assert channel.to_equipment == received and channel.free_at() == math.inf
+    assert channel.feed.take() == received and channel.mode == "online"
+
+
+@pytest.mark.parametrize(
+    ("line", "parts"),
+    [
+        ("AT", []),
+        ("ATE0V1&C1S0=2S3?", [("E", "0"), ("V", "1"), ("&C", "1"), ("S0", "=2"), ("S3", "?")]),
+        (
+            "at e 0 + cmee = 1 ; +CREG?;+COPS=?",
+            [("E", "0"), ("+CMEE", "=1"), ("+CREG", "?"), ("+COPS", "=?")],
+        ),
+        ('AT+CPBW=1,"12;D 3",129;H', [("+CPBW", '=1,"12;D 3",129'), ("H", "")]),
+        ("ATX1D*753#1200;+CLCC", [("X", "1"), ("D", "*753#1200;"), ("+CLCC", "")]),
+        ("ATD1500+CLCC", [("D", "1500+CLCC")]),
+        ("AT^SYSINFO;\\Q3", [("^SYSINFO", ""), ("\\Q", "3")]),
+        ("ATE0=D1;", [("E", "0"), ("", "=D1;")]),
+        ("hello", []),
+    ],
+)
+def test_a_command_line_is_taken_apart_as_v250_has_it(line, parts):
+    assert [(part.name, part.arguments) for part in parse_line(line)] == parts
+
+
+def test_values_are_split_at_commas_outside_strings():
+    assert split_values('1,, "a,b" ,2') == ["1", "", "a,b", "2"]
+
+
+@pytest.mark.parametrize("table", [modes, progress])
+def test_every_state_of_a_table_is_reached_and_drawn_in_the_manual(table):
+    states = set(table.TRANSITIONS)
+    assert {state for row in table.TRANSITIONS.values() for state in row.values()} >= states - {"dialled"}
+    drawn = (PROJECT / "docs/architecture.md").read_text()
+    for state, row in table.TRANSITIONS.items():
+        for event, after in row.items():
+            arrow = f"{state.replace(' ', '_')} --> {after.replace(' ', '_')}:"
+            assert any(arrow in line and event in line for line in drawn.splitlines()), (arrow, event)
+
+
+class Wires:
+    """A serial port's modem-control lines."""
+
+    def __init__(self, dsr=False, dcd=False):
+        self.dsr, self.dcd, self.dtr = dsr, dcd, True
+
+    def lines(self):
+        return Lines(self.dsr, self.dcd)
+
+    def set_dtr(self, high):
+        self.dtr = high
+
+
+def test_the_radios_carrier_reaches_the_equipment_and_its_loss_is_told():
+    radio, equipment, seen = Wires(), Wires(), []
+    lines = ModemLines.between(radio, equipment)
+    for radio.dcd in (False, True, True, False, False):
+        seen.append((lines.carry(0, may_hang_up=True), equipment.dtr))
+    assert seen == [(False, False), (False, True), (False, True), (True, False), (False, False)]
+
+
+@pytest.mark.parametrize(
+    ("levels", "may_hang_up", "radios"),
+    [("1001", True, "1001"), ("100000", True, "100011"), ("1001", False, "1111"), ("0000", True, "1111")],
+    ids=["a drop", "switched off", "during our call", "not wired"],
+)
+def test_the_equipments_dtr_reaches_the_radio_unless_it_would_cost_us_a_call(levels, may_hang_up, radios):
+    radio, equipment, seen = Wires(), Wires(dsr=levels[0] == "1"), ""
+    lines = ModemLines.between(radio, equipment)
+    for step, level in enumerate(levels):
+        equipment.dsr = level == "1"
+        lines.carry(step * 0.4, may_hang_up)
+        seen += f"{radio.dtr:d}"
+    assert seen == radios
+
+
+@pytest.mark.parametrize("rtscts", [False, True])
+def test_flow_control_is_set_on_the_port_and_a_pty_has_no_lines(rtscts):
+    master, slave = os.openpty()
+    with Port(os.ttyname(slave), 115_200, rtscts) as port:
+        assert bool(termios.tcgetattr(slave)[2] & termios.CRTSCTS) == rtscts and port.lines() is None
+    os.close(master)
+    os.close(slave)

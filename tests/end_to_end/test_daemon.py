@@ -232,3 +232,23 @@ def test_shell_completion_offers_commands_and_buttons(folder):
     for line, wanted in (("iwf sta", "status"), (f"iwf call --config {config} pr", "primary")):
         words = {"_IWF_COMPLETE": "bash_complete", "COMP_WORDS": line, "COMP_CWORD": str(line.count(" "))}
         assert iwf(env=words, prog_name="iwf").output == f"plain,{wanted}\n"
+
+
+def test_status_says_that_a_press_would_be_refused_during_a_call_and_shows_the_anchor(folder):
+    with running(folder, radio={"call_s": 600}) as cab:
+        cab.healthy()
+        cab.press()
+        shown, status = cab.iwf("status").output, json.loads(cab.iwf("status", "--json").output)
+    assert shown.startswith("HEALTHY  A press would be refused: a call is already up")
+    assert status["obstacle"] == "a call is already up" and status["anchor"]["age_s"] < 3
+    assert status["anchor"]["checks"]["jump"]["limit"] == 25 and "\nAnchor " in shown
+
+
+def test_status_shows_what_new_fixes_have_still_to_prove(folder):
+    with running(folder) as cab:
+        cab.healthy()
+        cab.rack.world.faults.add(Fault("gps_offset", size=300))
+        status = cab.until(lambda status: status["anchor"]["state"] in ("conflict", "contested"), "the clash")
+        shown = cab.iwf("status").output
+    assert status["anchor"]["broken_by"] == "jump" and status["anchor"]["needs_s"] > 0
+    assert status["devices"]["gps"]["counters"]["refused_jump"] == 1 and "(jump); to prove: " in shown

@@ -6,16 +6,20 @@ from drivers.balise.decoder import BaliseDecoder
 from drivers.balise.telegram import TelegramError, decode_telegram
 from drivers.gps.epochs import EpochDecoder
 from drivers.radio import at
+from drivers.radio.grammar import edited, parse_line
 from drivers.radio.lines import LineFramer
 from drivers.u3 import codec
 from hw_sim.devices.balise import hdlc
 from hw_sim.devices.gps import sentence
 from iwf.coding import CodingError, decode_element, encode_element
-from iwf.config.schema import Config
+from iwf.coding.tags import merge_elements
+from iwf.config.schema import Config, Radio
+from iwf.daemon.core import Core
 from iwf.output.call import element_hex
 from iwf.state.train import TrainState
 
 GOOD_RMC = b"$GNRMC,101500.00,A,4712.3456,N,00321.6543,E,54.0,87.5,140325,,,A*4F\r\n"
+EXAMPLE = bytes.fromhex("7E190005064026214305F1060EB3DDDBD67DDDBC53654CFB928E5F")
 GOOD_TELEGRAM = bytes.fromhex("900200452888FF".ljust(52, "F") + "C0")
 
 
@@ -82,9 +86,44 @@ def radio(data, size=7):
     assert b"".join(line.raw for line in lines) + held == data
     assert [line.text for line in read_lines([data, b"\r\nOK\r\n\r\nRING\r"])[0]][-1] == "RING"
     for text in (line.text for line in lines):
-        at.final_result(text), at.parse_registration(text), at.parse_uus(text), at.parse_calls((text,))
-        if dial := at.parse_dial(text):
-            assert dial.head + dial.number + dial.tail == text
+        at.is_result(text, True), at.parse_registration(text), at.parse_uus(text), at.parse_calls((text,))
+
+
+def command_line(data, size=7):
+    """The grammar covers every character of a line, and merging elements gives one that can be sent."""
+    line = edited("AT" + data.decode("latin-1"))
+    parts, at_end = parse_line(line), 2
+    for part in parts:
+        assert (
+            at_end <= part.start < part.end
+            and max(line[at_end : part.start].replace(";", ""), default="") <= " "
+        )
+        at.parse_uus(",".join(part.values))
+        at_end = part.end
+    assert max(line[at_end:].replace(";", ""), default="") <= " "
+    if dial := at.parse_dial(line):
+        assert dial.head + dial.number + dial.tail == line
+    merged = merge_elements(EXAMPLE, b"\x7e" + bytes([len(data[:32]) + 1, 0]) + data[:32])[0]
+    assert len(merged) <= 35 and decode_element(merged).location == decode_element(EXAMPLE).location
+
+
+def shared_line(data, size=7):
+    """Whatever the radio and the equipment say, nothing raises, and a press is settled in its time."""
+    now = 0.0
+    core = Core(Config(radio=Radio("x", passthrough="pty:y")), lambda: now, lambda: 0)
+    output, channel = core.output, core.output.radio.channel
+    output.set_open(True)
+    for count, piece in enumerate(data.split(b"\xff")[:40]):
+        (output.passthrough.receive if count % 2 else channel.receive)(piece, now)
+        if count == size % 8:
+            core.press(core.compose("1200", 3, "socket", "", now))
+        now += size / 500
+        assert output.step() > now
+        now += 0.03
+        output.step()
+    now += 9
+    output.step()
+    assert not output.dialler.presses
 
 
 def u3(data, size=7):
@@ -107,7 +146,9 @@ def element(data, size=7):
         assert (again.functional_number, again.location) == (decoded.functional_number, decoded.location)
 
 
-TARGETS = {target.__name__: target for target in (nmea, balise, radio, u3, element)}
+TARGETS = {
+    target.__name__: target for target in (nmea, balise, radio, command_line, shared_line, u3, element)
+}
 SEEDS = (
     GOOD_RMC,
     b"GPGGA,101500,4712.3456,N,00321.6543,E,1,09,0.9,54.0,M,47.0,M,,\nGPVTG,87.5,T,,M,54.0,N,100.0,K,A\n"
@@ -117,6 +158,11 @@ SEEDS = (
     GOOD_TELEGRAM,
     b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n+CREG: 2,1,"0A1B","00C3"\r\n'
     b'+CUUS1: 0,0,1,"000500"\r\nATD*753#1200;\r',
-    bytes.fromhex("7E190005064026214305F1060EB3DDDBD67DDDBC53654CFB928E5F"),
+    EXAMPLE,
+    b'E0&FS0=1+CUUS1=1,1,1,"0005064029214305F10C0101";+CBST=71,0,1;D*17*753#1200;',
+    b"\xff\xff\r\nOK\r\n\xff\xff0\r\xffAT+CMGS=1\r\xff\r\nOK\r\n\xff\xff\r\n> "
+    b"\xffOK\x1a\xff\r\n+CMT: 1\r\nOK\r\n"
+    b'\xffAT+CUUS1=0,0,1,"000500";D*751#1500\r\xff\r\nOK\r\n\xff\xff\r\nCONNECT\r\n'
+    b"\xff+++\xff\r\nNO CARRIER\r\n",
     bytes.fromhex("f5f80500f205000000f8fffffff0fe0f"),
 )

@@ -193,8 +193,84 @@ def test_hanging_up_spares_the_call_that_pre_empted_ours():
 
 
 def test_a_dial_that_the_radio_swallowed_does_not_block_presses_for_long():
-    journey = Journey(radio={"ok_on_answer": True}, faults=[("radio_silent", 3.04, 1)], presses=[3, 24])
+    unechoed = {"radio": {"passthrough": "pty:/equipment"}}
+    journey = Journey(
+        unechoed, radio={"ok_on_answer": True}, faults=[("radio_silent", 3.065, 1)], presses=[3, 24]
+    )
     assert journey.radio.swallowed_s and [call.press.at_s for call in journey.sent] == [24]
+
+
+def test_a_dial_that_the_radio_did_not_echo_is_made_again():
+    journey = Journey(
+        radio={"ok_on_answer": True}, faults=[("radio_silent", 3.065, 1)], presses=[3], duration_s=9
+    )
+    journey.assert_on_the_train()
+    assert journey.radio.swallowed_s and [call.outcome for call in journey.journal] == ["connected"]
+
+
+def obstacle(simulation, at_s):
+    simulation.run(at_s)
+    return simulation.core.obstacle()
+
+
+@pytest.mark.parametrize("at_s", [0, 5])
+@pytest.mark.parametrize("extra", [[], [("radio_numeric",)], [("radio_no_chld",)]])
+@pytest.mark.parametrize("fault", ["radio_left_online", "radio_left_at_prompt"])
+def test_a_radio_that_was_left_deaf_is_brought_back_within_15_s(fault, extra, at_s):
+    simulation = Simulation(world(faults=[(fault, at_s, 8), *extra], presses=[at_s + 15]))
+    assert obstacle(simulation, at_s + 14) == ""
+    radio = simulation.run().radio
+    assert [setup.number for setup in radio.setups] == ["1200"] and radio.messages.sent == []
+
+
+def test_a_radio_that_was_left_with_its_results_off_is_brought_back():
+    simulation = Simulation(world(presses=[6]))
+    simulation.record.radio.settings.execute("Q1")
+    assert [setup.number for setup in simulation.run().radio.setups] == ["1200"]
+
+
+def test_a_data_call_that_was_left_up_is_ended_only_for_a_press():
+    assert Simulation(world(faults=[("radio_left_online", 0, 8)])).run(60).radio.calls.up
+
+
+def test_a_data_call_that_is_alive_is_left_up_even_for_a_press():
+    simulation = Simulation(world(faults=[("radio_left_in_live_call", 0, 60)], presses=[20]))
+    assert obstacle(simulation, 15) == "a call is already up"
+    radio = simulation.run().radio
+    assert radio.calls.disturbed == [] and len(radio.calls.up) == 1
+    assert [call.outcome for call in simulation.journal.values()] == ["busy"]
+
+
+@pytest.mark.parametrize("extra", [[], [("radio_numeric",)], [("host_killed", 4, 3)]])
+def test_a_press_during_a_railway_emergency_call_is_busy(extra):
+    journey = Journey(
+        faults=[("radio_group_call", 5, 20), *extra], presses=[{"at_s": 15, "button": "urgent"}, 26]
+    )
+    assert [call.outcome for call in journey.journal] == ["busy", "connected"]
+    assert journey.radio.calls.disturbed == []
+
+
+def test_a_packet_session_is_no_call():
+    assert Journey(faults=[("radio_packet_session",)], presses=[3, 9]).numbers == ["1200", "1200"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        *(
+            (kind, "a call is already up")
+            for kind in ("radio_other_call", "radio_incoming_call", "radio_group_call")
+        ),
+        ("radio_silent", "the radio does not answer"),
+        ("radio_unplugged", "the radio is missing"),
+        ("radio_no_network", "no network"),
+        ("radio_sim_busy", "+CME ERROR: 14"),
+    ],
+)
+def test_the_status_knows_what_would_refuse_a_press(fault, cause):
+    simulation = Simulation(world(faults=[(fault, 5, 20)], presses=[11]))
+    assert [obstacle(simulation, at_s) for at_s in (4, 10, 32)] == ["", cause, ""]
+    assert not any(setup.by_port for setup in simulation.record.radio.setups)
 
 
 def test_a_fault_in_the_state_costs_the_location_but_not_the_call(monkeypatch):

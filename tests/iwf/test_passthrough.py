@@ -3,6 +3,8 @@
 import pytest
 
 from hw_sim.bench.simulated import Simulation
+from hw_sim.devices import messages
+from hw_sim.devices.radio_port import framed
 from hw_sim.ground.message import read_element
 from tests.helpers import world
 
@@ -125,3 +127,100 @@ def test_we_never_hang_up_the_equipments_call():
     assert not equipment.simulation.core.dialler.hang_up()
     equipment.say(b"", 9)
     assert [call.number for call in equipment.radio.calls.history] == ["1207"] and equipment.radio.calls.up
+
+
+THEIRS = "0005064029214305F1"
+
+
+@pytest.mark.parametrize("quirk", ["radio_bare_prompt", "radio_numeric"])
+@pytest.mark.parametrize("index", range(1, len(messages.AWKWARD_TEXTS) + 1))
+def test_a_message_that_reads_like_the_protocol_is_text_and_the_next_press_dials(index, quirk):
+    equipment, numeric = Equipment(presses=[6.1], faults=[(quirk,)]), quirk == "radio_numeric"
+    expected = framed(messages.reading(index), numeric) + framed("OK", numeric)
+    assert equipment.say(b"AT+CMGR=%d\r" % index) == expected and equipment.simulation.core.obstacle() == ""
+    equipment.say(b"", 2)
+    assert [setup.number for setup in equipment.radio.setups] == ["1207"]
+
+
+@pytest.mark.parametrize("faults", [[], [("radio_bare_prompt",)]])
+@pytest.mark.parametrize("waits", [True, False])
+def test_a_message_goes_after_either_prompt_and_its_text_is_no_command(faults, waits):
+    equipment = Equipment(faults=faults, presses=[8])
+    heard = equipment.say(b'AT+CMGS="1"\r', 0.5 * waits) + equipment.say(b"ATD999;\rOK\x1a", 4)
+    assert equipment.radio.messages.sent == ["ATD999;\rOK"] and b"\r\n+CMGS: 1\r\n" + OK in heard
+    assert [setup.number for setup in equipment.radio.setups] == ["1207"]
+
+
+def test_a_message_that_a_press_cuts_short_is_not_called_sent():
+    equipment = Equipment(presses=[6])
+    assert equipment.say(b'AT+CMGS="1"\r', 2) == b"\r\n> \r\nERROR\r\n" and equipment.radio.calls.up
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [f'AT+CUUS1=1,1,1,"{THEIRS}";+CBST=71,0,1', "ATD*753#1200;"],
+        [f'at +cbst=71,0,1; +cuus1 = 1, 1, 1, "{THEIRS}"', "ATE0D*753#1200;"],
+        [f'AT+CUUS1=1,1,1,"{THEIRS}";D*753#1200;'],
+        [f'ATX1+CUUS1=1,1,1,"{THEIRS}";+CSCS="D;D";D*753#1200;+CLIP=1'],
+        [f'AT&F+CUUS1=1,1,1,"{THEIRS}";DT*753#1209\b0;'],
+    ],
+)
+def test_the_equipments_number_is_kept_and_its_dial_located_however_the_line_is_put_together(lines):
+    equipment = Equipment(radio={"echo": True})
+    for line in lines:
+        assert equipment.say(line.encode() + b"\r") == line.encode() + b"\r" + OK
+    number, report = read_element(equipment.radio.setups[0].element)
+    assert (equipment.radio.setups[0].number, number, report.speed_kmh) == ("1207", "04921234501", 120)
+    assert [call.element for call in equipment.simulation.journal.values()] == ["stored"]
+
+
+def test_an_error_ahead_of_the_dial_cancels_it_as_the_radio_would():
+    equipment = Equipment()
+    assert equipment.say(b"AT+CUUS1=9,9;D1200;\r") == b"\r\nERROR\r\n" and not equipment.radio.calls.history
+
+
+@pytest.mark.parametrize(
+    ("tags", "kept", "omission"),
+    [
+        ("0C020102", "0C020102", None),
+        ("0C06010203040506", "0C06010203040506", None),
+        ("0C07010203040506070D0109", "0D0109", "the equipment's tag 0C did not fit in 35 octets"),
+    ],
+)
+def test_every_tag_of_the_equipments_that_fits_is_kept_and_the_journal_names_the_rest(tags, kept, omission):
+    equipment = Equipment()
+    equipment.say(f'AT+CUUS1=0,0,1,"{THEIRS}{tags}"\r'.encode())
+    equipment.say(b"ATD1200;\r", 3)
+    element, [call] = equipment.radio.setups[0].element, equipment.simulation.journal.values()
+    assert (element[2:13].hex().upper(), element[27:].hex().upper()) == (THEIRS + "060E", kept)
+    assert (call.omissions.get("tags"), call.uuie) == (omission, element.hex().upper())
+    assert equipment.radio.element[2:].hex().upper() == THEIRS + tags
+
+
+def test_a_reset_by_the_equipment_forgets_its_number():
+    equipment = Equipment()
+    for line in (f'AT+CUUS1=1,1,1,"{THEIRS}"', "ATZ", "ATD1200;"):
+        equipment.say(line.encode() + b"\r")
+    assert read_element(equipment.radio.setups[0].element)[0] == "04420073101" and equipment.radio.modes == (
+        0,
+        0,
+    )
+
+
+@pytest.mark.parametrize(
+    "line", ["AT+CMUX=0", "ate0 +cmux=0,0,5", "ATQ1", "ATS3=10", "AT+IPR=9600", "AT+CSQ;+ICF=5,1"]
+)
+def test_what_would_take_the_radio_from_us_is_refused_and_presses_still_dial(line):
+    equipment = Equipment(radio={"echo": True}, presses=[7])
+    assert equipment.say(line.encode() + b"\r") == line.encode() + b"\r\r\nERROR\r\n"
+    equipment.say(b"", 3)
+    assert len(equipment.radio.setups) == 1 and line not in [text for _, text in equipment.radio.commands]
+
+
+def test_a_data_call_whose_equipment_has_gone_does_not_keep_the_buttons_from_the_radio():
+    equipment = Equipment(radio={"call_s": 600, "guard_s": 1}, presses=[8, 15])
+    equipment.say(b"ATD*751#1500\r", 4)
+    equipment.simulation.core.output.radio.channel.feed.set_attended(False, equipment.simulation.clock())
+    equipment.say(b"", 10)
+    assert [call.outcome for call in equipment.simulation.journal.values()][1:] == ["busy", "connected"]

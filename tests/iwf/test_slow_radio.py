@@ -15,31 +15,30 @@ class Desk:
         self.now, self.delay_s, self.answers = 0.0, 0.01, {}
         self.core = Core(Config(radio=Radio("x", passthrough="pty:y")), lambda: self.now, lambda: 0)
         self.dialler, self.sent, self.heard, self._due = self.core.dialler, [], b"", []
-        self.dialler.set_open(True)
+        self.output = self.core.output
+        self.output.set_open(True)
         self.wait(1)
         self.sent.clear()
 
     def wait(self, seconds):
         for _ in range(round(seconds * 100)):
             self.now += 0.01
-            channel = self.dialler.channel
+            channel = self.output.radio.channel
             while self._due and self._due[0][0] <= self.now:
                 channel.receive(self._due.pop(0)[1], self.now)
-            self.dialler.step()
-            if line := channel.to_radio.decode():
+            self.output.step()
+            if line := channel.take_for_radio().decode("latin-1"):
                 self.sent.append(line.removesuffix("\r"))
                 answer = next((reply for start, reply in self.answers.items() if line.startswith(start)), OK)
                 if answer and line.startswith("AT"):
                     self.say(answer, self.delay_s)
-            self.heard += channel.to_equipment
-            channel.to_radio.clear()
-            channel.to_equipment.clear()
+            self.heard += channel.feed.take()
 
     def say(self, data, delay_s=0.0):
         self._due.append((max([self.now, *(at for at, _ in self._due)]) + delay_s, data))
 
     def equipment(self, data, seconds):
-        self.dialler.equipment.receive(data, self.now)
+        self.output.passthrough.receive(data, self.now)
         self.wait(seconds)
 
     def press(self, seconds):
@@ -94,7 +93,7 @@ def test_an_unnumbered_call_that_took_our_index_is_not_ours_to_end(desk):
     desk.press(0.06)
     desk.answers = {"AT+CLCC": b"\r\n+CLCC: 1,0,0,0,0\r\n" + OK}
     desk.wait(1)
-    assert desk.dialler.radio.progress.index == 1
+    assert desk.output.radio.calls.progress.index == 1
     desk.equipment(b"ATD*17*750#299;\r", 0.05)
     desk.dialler.hang_up()
     desk.wait(3)
@@ -137,6 +136,49 @@ def test_a_hang_up_that_could_not_be_done_cancels_no_later_press(desk):
 def test_at_a_stop_the_position_is_taken_out_though_the_call_is_still_dialling(desk):
     desk.press(0.06)
     desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n' + OK}
-    assert not desk.dialler.shut_down()
+    assert not desk.output.shut_down()
     desk.wait(1.9)
-    assert desk.dialler.shut_down()
+    assert desk.output.shut_down()
+
+
+@pytest.mark.parametrize("ring", [b"VGC 00001,299,1,0", b"VBC 00001,200,0,2"])
+@pytest.mark.parametrize(
+    ("answers", "outcome"),
+    [
+        ({"AT+CALCC": b"\r\nERROR\r\n"}, "busy"),
+        ({"AT+CALCC=0": b"\r\n+CALCC: 299,00001,17,2,1,1,0\r\n" + OK}, "busy"),
+        ({}, "dialled"),
+    ],
+    ids=["no list", "only announced", "over"],
+)
+def test_an_announced_group_call_counts_until_the_radios_lists_say_that_it_is_over(
+    desk, ring, answers, outcome
+):
+    desk.answers = answers
+    desk.say(b"\r\n+CRING: " + ring + b"\r\n")
+    desk.wait(1)
+    assert desk.press(1).outcome == outcome
+
+
+def test_a_data_call_with_a_number_is_a_call(desk):
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,0,1,0,"1500",129\r\n' + OK}
+    assert desk.press(1).outcome == "busy" and not any(
+        line.startswith(("AT+CH", "ATH")) for line in desk.sent
+    )
+
+
+@pytest.mark.parametrize(
+    "unsolicited",
+    [b'+CMT: "1",,"t"\r\nOK', b"+CBM: 88\r\n4", b'+CUSD: 0,"Sent\r\n\r\nOK\r\n",15', b'+CMT: "1",,"t"\r\n'],
+)
+def test_text_that_comes_in_ahead_of_our_reply_is_not_taken_for_it(desk, unsolicited):
+    message = b"\r\n" + unsolicited + b"\r\n"
+    desk.answers = {"AT+CLCC": message + b'\r\n+CLCC: 1,0,0,0,0,"299",129\r\n' + OK}
+    assert desk.press(0.5).outcome == "busy" and desk.heard == message
+
+
+def test_a_number_is_a_result_only_from_a_radio_that_gives_numbers(desk):
+    desk.answers = {"AT+CGMR": b"\r\n1\r\n" + OK, "ATI": b"1\r"}
+    desk.equipment(b"AT+CGMR\r", 0.2)
+    desk.equipment(b"ATI\r", 0.2)
+    assert desk.output.radio.channel.mode == "awaiting"
