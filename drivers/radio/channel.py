@@ -143,7 +143,7 @@ class Channel:
     def _route(self, heard: Heard, now: float) -> None:
         pending, kind = self.pending, heard.kind
         if pending and self.mode not in DOUBTFUL and pending.results:  # its last line may have been text
-            if kind == "unsolicited":
+            if kind == "unsolicited" or (kind != "text" and heard.text in at.CALL_ENDINGS):
                 self._settle(pending, now)
             elif kind != "line feed" or self._reader.numeric:
                 pending.forget_results()

@@ -12,7 +12,7 @@ _NOISE = re.compile(rb"[^ -~]")
 class Line(msgspec.Struct, frozen=True):
     """`raw` runs from the end of the line before. The LF of a CR LF is a line of its own, with no text.
 
-    `set_off`: a blank line leads it, as one leads every verbose result but no line within a message.
+    `set_off`: a blank line or a NUL leads it, as with a verbose result but no line within a message.
     """
 
     text: str
@@ -25,7 +25,7 @@ class LineFramer:
 
     def __init__(self) -> None:
         self.held = b""
-        self._after_cr = False
+        self._after_cr = self._ended_in_cr = False
 
     def feed(self, data: bytes) -> None:
         self.held += data
@@ -36,9 +36,10 @@ class LineFramer:
             if self.held.startswith(b"\n"):
                 return Line("", self._cut(1))
         if match := _LINE.match(self.held, 0, _MAX_LINE):
-            self._after_cr = match[0].endswith(b"\r")
+            set_off = b"\r\n" in match[1] or b"\0" in match[1] or bool(match[1] and self._ended_in_cr)
+            self._after_cr = self._ended_in_cr = match[0].endswith(b"\r")
             text = _NOISE.sub(b"", match[2]).decode().strip() or "?"
-            return Line(text, self._cut(match.end()), b"\r\n" in match[1])
+            return Line(text, self._cut(match.end()), set_off)
         return Line("?", self._cut(_MAX_LINE)) if len(self.held) >= _MAX_LINE else None
 
     def take_start(self, count: int) -> bytes:

@@ -7,7 +7,7 @@ from drivers.radio import at
 from drivers.radio.commands import Trait, declare
 from drivers.radio.pending import Pending
 from iwf.config import schema
-from iwf.output.call import Train
+from iwf.output.call import Call, Train
 from iwf.output.equipment_input import EquipmentInput, Item
 from iwf.output.jobs import WHEN_FREE, Exchange, Job, JobName
 from iwf.output.radio import Radio
@@ -30,7 +30,7 @@ class Passthrough:
 
     def forget(self) -> None:
         self._input = EquipmentInput()
-        self._waiting: deque[tuple[Item, float]] = deque()
+        self._waiting: deque[tuple[Item, Call | None]] = deque()
         self._text_follows = False  # what comes next is a message, if the radio prompts for one
 
     def receive(self, data: bytes, now: float) -> None:
@@ -65,17 +65,18 @@ class Passthrough:
             if item.line:
                 self._channel.refuse()
             return
-        (self._waiting.appendleft if is_urgent(item.command) else self._waiting.append)((item, now))
+        join = self._waiting.appendleft if is_urgent(item.command) else self._waiting.append
+        join((item, self._relay.call_for(item.command, now)))
         self._text_follows = Trait.PROMPT in declare(item.command).traits
 
     def _serve(self) -> Exchange[None]:
-        item, arrived_at = self._waiting.popleft()
+        item, call = self._waiting.popleft()
         if item.stray:
             yield WHEN_FREE
             self._channel.pass_on(item.stray, self._clock())
             return
         try:
-            yield from self._relay.forward(item, arrived_at)
+            yield from self._relay.forward(item, call)
         finally:
             self._text_follows = self._text_follows and Trait.PROMPT not in declare(item.command).traits
 

@@ -45,7 +45,14 @@ class Relay:
     def __init__(self, radio: Radio, settings: schema.Radio, train: Train) -> None:
         self._radio, self._settings, self._train = radio, settings, train
 
-    def forward(self, item: Item, arrived_at: float) -> Exchange[None]:
+    def call_for(self, line: str, now: float) -> Call | None:
+        """The train as it is when the dial arrives, if the dial is one to locate."""
+        dial = at.parse_dial(line)
+        if dial and not dial.group_call and dial.number in self._settings.passthrough_codes:
+            return self._train.equipment_call(dial.number, dial.priority, now)
+        return None
+
+    def forward(self, item: Item, call: Call | None) -> Exchange[None]:
         line, keeper, calls = item.command, self._radio.keeper, self._radio.calls
         if any(self._wrecks_line(part) for part in declare(line).parts):
             self._radio.channel.refuse(item.line)
@@ -62,8 +69,8 @@ class Relay:
         )
         command = Command(line, timeout_s, item.line, urgent)
         may_wait = not (urgent and keeper.fault)
-        if dial and not dial.group_call and dial.number in self._settings.passthrough_codes:
-            yield from self._locate(command, dial, arrived_at, may_wait)
+        if dial and call:
+            yield from self._locate(command, dial, call, may_wait)
             return
         if dial and keeper.needs_cleaning and may_wait:
             yield from keeper.remove_position(urgent)
@@ -71,7 +78,7 @@ class Relay:
             calls.dialling(None, ours=False)
         yield from self._send(command)
 
-    def _locate(self, command: Command, dial: at.Dial, arrived_at: float, may_wait: bool) -> Exchange[None]:
+    def _locate(self, command: Command, dial: at.Dial, call: Call, may_wait: bool) -> Exchange[None]:
         keeper, calls, head = self._radio.keeper, self._radio.calls, dial.head
         ahead = [
             part for part in declare(command.text).parts if part.end <= len(head) and _touches_element(part)
@@ -82,7 +89,7 @@ class Relay:
                 return
             head = "AT" + head[ahead[-1].end :].lstrip("; ")
             command = msgspec.structs.replace(command, original="")
-        call = self._with_their_tags(self._train.equipment_call(dial.number, dial.priority, arrived_at))
+        call = self._with_their_tags(call)
         if not may_wait:
             call.offered("an old one may have gone out", f"+CUUS1 is failing: {keeper.fault}")
         elif not (yield from keeper.store_for(call, command.urgent)).ok and not command.urgent:

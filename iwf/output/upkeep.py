@@ -18,7 +18,7 @@ _SET_UP_EVERY = 30  # surveys, in case the radio restarted and did not say so
 _SET_UP = ("ATE1", "AT+CMEE=1", "AT+CREG=2", "AT+COLP=0")
 _PROBE = Command("ATQ0", 0.5)  # it also brings back results that were switched off
 _PROBE_AGAIN_S = 0.1
-_ESCAPE_AGAIN_S = 10.0  # no command can go for 3 s around an escape
+_ESCAPE_AGAIN_S = 5.0  # no command can go for 3 s around an escape
 _UNANSWERED_S = 1.5
 
 

@@ -121,7 +121,7 @@ class Anchor:
         if follows:
             self._fire("follows")
         else:
-            self._doubt(held, step)
+            self._doubt(held, step, lasted_s=latest.last.at - latest.since)
         if step.failed or (new.estimated_s > latest.last.estimated_s and not follows):
             self._proof_at, self._proof_m = new.at, story.gone_m
         proved = new.at - self._proof_at >= PROOF_S and story.gone_m - self._proof_m >= PROOF_M
@@ -133,8 +133,11 @@ class Anchor:
             self._story, self._astray_m, self._leeway_m = story, 0j, 0.0
         return step
 
-    def _doubt(self, held: Story, step: Step) -> None:
+    def _doubt(self, held: Story, step: Step, lasted_s: float) -> None:
+        """`lasted_s` is how long the story before this step had."""
         new = step.story.last
+        if self.state == "proving" and self._astray_m is None and step.failed and lasted_s >= PROOF_S / 2:
+            self._astray_m, self._leeway_m = 0j, 0.0  # a story that is half proved can be clashed with too
         if step.failed:
             self.broken_by, before_m = step.failed, self._astray_m
             self._astray_m = None if before_m is None or step.miss_m is None else before_m + step.miss_m

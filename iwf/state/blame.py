@@ -8,9 +8,18 @@ any way, but seldom far without contradicting itself.
 import math
 
 from iwf.state.odometer import Odometer
-from iwf.state.story import CHECKS, STANDING_MPS, WHEEL_ERROR, Sighting, Step, Story
+from iwf.state.story import (
+    CHECKS,
+    SPEED_LAG_S,
+    STANDING_MPS,
+    WHEEL_ERROR,
+    Sighting,
+    Step,
+    Story,
+)
 
 _SILENT_S = 5.0  # a train that pulls away needs longer than this to disagree with a dead sensor
+_UNDER_WAY_MPS = 4.0  # well above what a standing receiver reports, and under 10 m between two fixes
 _SLIP = 1.35  # beyond this ratio of speeds, slip or slide is sudden
 _OUTVOTED_M = 400.0  # in the recorded canyon, no receiver defies the wheel so far without a break
 _VINDICATED_M, _AGREED_M = 90.0, 2.0  # over this far, a wheel that is 15% out differs by four times as much
@@ -40,7 +49,7 @@ class Blame:
     def observe(self, step: Step, followed: bool) -> None:
         # A receiver that contradicts itself has no case against the wheel.
         if followed or step.failed in ("jump", "drift", "swerve"):
-            self.disputed = False
+            self.disputed = followed and self._left_behind(step.story.last)
         agreed = (
             step.story.agreement.wheel_m >= _VINDICATED_M and step.values.get("wheel", math.inf) <= _AGREED_M
         )
@@ -49,12 +58,19 @@ class Blame:
         if agreed or followed:
             self._quarrel = None
 
+    def _left_behind(self, seen: Sighting) -> bool:
+        """The receiver is under way and the wheel silent. That shows before the distance between them."""
+        return abs(seen.velocity or 0) > _UNDER_WAY_MPS and self._silent(seen, SPEED_LAG_S)
+
+    def _silent(self, seen: Sighting, for_s: float) -> bool:
+        earlier = self._odometer.at(seen.at - for_s)
+        return bool(earlier and seen.mark and earlier.path == seen.mark.path)
+
     def _could_be_wrong(self, story: Story) -> bool:
-        now, earlier = story.last.mark, self._odometer.at(story.last.at - _SILENT_S)
-        assert now
-        wheel_mps, gps_mps = abs(now.rate) * story.last.count_m, abs(story.velocity or 0)
+        seen = story.last
+        wheel_mps, gps_mps = abs(seen.mark.rate if seen.mark else 0) * seen.count_m, abs(story.velocity or 0)
         if not wheel_mps:
-            return earlier is None or earlier.path == now.path
+            return self._silent(seen, _SILENT_S) or self._odometer.at(seen.at - _SILENT_S) is None
         return gps_mps / _SLIP <= wheel_mps <= gps_mps * _SLIP
 
 

@@ -20,6 +20,7 @@ _LEAST_SPEED_MPS = 8.0
 _LONGEST_STEP_S = 2.5
 _STEADY_MPS2 = 0.35
 _LEAST_STRETCHES, _KEPT_STRETCHES = 3, 21
+_ROUGH_ERROR = 0.02  # of creep and noise, over two stretches that are not steady
 _AGREEMENT = 0.005
 _LATENCY_ERROR_S = 0.02
 _PROMPT_SPEED_S = 0.15  # a speed that lags by more would pass for latency
@@ -44,10 +45,22 @@ class Calibration:
         self._gps_m, self._moved_m, self._steady = 0.0, 0.0, True
 
     def adopt(self, diameter_m: float) -> None:
-        settings = self._odometer.settings
         self.measured_diameter_m = diameter_m
+        self._use(diameter_m)
+
+    def _use(self, diameter_m: float) -> None:
+        settings = self._odometer.settings
         if settings.calibrate and abs(diameter_m / settings.wheel_diameter_m - 1) <= MAX_WEAR:
-            self._odometer.diameter_m = diameter_m
+            self._odometer.resize(diameter_m)
+
+    def _size_roughly(self) -> None:
+        """Until there are steady stretches, any will show a wheel that is well worn."""
+        odometer, configured_m = self._odometer, self._odometer.settings.wheel_diameter_m
+        moved_m, counts = (
+            sum(getattr(part, name) for part in self._stretches) for name in ("moved_m", "counts")
+        )
+        diameter_m = odometer.diameter_m * moved_m / (counts * odometer.count_m)
+        self._use(diameter_m if abs(diameter_m / configured_m - 1) > _ROUGH_ERROR else configured_m)
 
     def feed(self, new: Sighting) -> None:
         """Take a trusted sighting."""
@@ -97,6 +110,8 @@ class Calibration:
             return
         self._stretches.append(stretch)
         self.extra_latency_s = self._fit_latency_s()
+        if self.measured_diameter_m is None and len(self._stretches) > 1:
+            self._size_roughly()
         if not self._steady or abs(stretch.speed_change_mps) * SPEED_LAG_S > _AGREEMENT * stretch.gps_m:
             return
         self._diameters.append(

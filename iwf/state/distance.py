@@ -4,6 +4,7 @@ The invariant: going `distance` along the track from the position sent, in the d
 reaches the train at the moment of the press.
 """
 
+import math
 from typing import NamedTuple
 
 from iwf.coding.location import MAX_DISTANCE_M
@@ -14,9 +15,10 @@ from iwf.state.odometer import Odometer
 CONTRADICTED = "the wheel contradicts GPS"
 _UNMOVED_M = 1.0
 _HEADING_HOLDS_M = 300.0  # further on, the line may have curved past a right angle
-# Creep does not cancel when a train reverses. This much of the way back must fit into the error
-# that a distance may have, which is 10 m + 5%, of which wear may have taken 4%.
-_CREEP, _SPARE_M, _SPARE = 0.01, 8.0, 0.01
+# A wheel creeps by up to this share of its speed for each m/s², which sums to a distance that depends only
+# on the speeds at both ends. That must fit into the 10 m + 5% that a distance may be out, beside the wear.
+_CREEP = 0.012
+_SPARE_M, _SPARE = 8.0, {True: 0.025, False: 0.008}  # by whether the wheel has been sized
 
 
 class Distance(NamedTuple):
@@ -46,8 +48,13 @@ def distance_since(fix: Fix, odometer: Odometer, moment: float) -> Distance:
     heading, settings = fix.heading, odometer.settings
     if abs(net_m) > MAX_DISTANCE_M:
         return withheld("the fix is over 100 km back", path_m)
-    if (path_m - abs(net_m)) * _CREEP > _SPARE_M + abs(net_m) * _SPARE:
-        return withheld("the train has gone to and fro too far for the wheel's creep", path_m)
+    now_mps = now.rate * odometer.count_m
+    before_mps = fix.mark.rate * odometer.count_m
+    if now_mps and not before_mps:  # a first poll has no rate
+        before_mps = math.copysign(fix.speed_kmh / 3.6, now_mps)
+    crept_m = _CREEP * abs(now_mps * abs(now_mps) - before_mps * abs(before_mps)) / 2
+    if crept_m > _SPARE_M + abs(net_m) * _SPARE[odometer.sized]:
+        return withheld("the speed has changed too much for the wheel's creep", path_m)
     direction = 0
     if heading and abs(offset_m(heading.position, fix.position)) <= _HEADING_HOLDS_M:
         if settings.quadrature:

@@ -57,6 +57,7 @@ class Odometer:
         self.settings = settings
         self._counts_per_turn = settings.pulses_per_revolution * (4 if settings.quadrature else 1)
         self.diameter_m = settings.wheel_diameter_m
+        self.sized = False  # GPS has confirmed the diameter, at least roughly
         self.run = 0
         self.last_break = ""
         self.suspect = False  # it has misbehaved, and has not agreed with GPS since
@@ -70,6 +71,9 @@ class Odometer:
     @property
     def count_m(self) -> float:
         return math.pi * self.diameter_m / self._counts_per_turn
+
+    def resize(self, diameter_m: float) -> None:
+        self.diameter_m, self.sized = diameter_m, True
 
     def opened(self, opened: CounterOpened) -> None:
         if self._poll and not (opened.ran_on and opened.counter == self._counter):

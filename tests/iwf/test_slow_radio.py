@@ -182,3 +182,9 @@ def test_a_number_is_a_result_only_from_a_radio_that_gives_numbers(desk):
     desk.equipment(b"AT+CGMR\r", 0.2)
     desk.equipment(b"ATI\r", 0.2)
     assert desk.output.radio.channel.mode == "awaiting"
+
+
+@pytest.mark.parametrize("lead", [b"\0\0\xf8\x80\r\n", b"\n"])
+def test_a_result_that_follows_a_message_with_a_dirty_lead_is_a_result(desk, lead):
+    desk.answers = {"ATD": b'\r\n+CMT: "1",,"t"\r\nHello\r\n' + lead + b"BUSY\r\n"}
+    assert desk.press(1).cause == "BUSY"

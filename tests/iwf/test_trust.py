@@ -228,4 +228,32 @@ def test_a_course_that_lags_behind_a_reversal_does_not_turn_the_heading_round(lo
 
 def test_a_long_way_out_and_back_is_more_than_the_wheels_creep_allows():
     train = {"speed_kmh": 160, "changes": [{"at_s": 5, "speed_kmh": -160}], "creep": 0.012}
-    Journey(train=train, faults=[("gps_silent", 5)], presses=[94]).assert_no_distance("to and fro")
+    Journey(train=train, faults=[("gps_silent", 5)], presses=[94]).assert_no_distance("creep")
+
+
+def test_a_worn_wheel_is_sized_roughly_before_any_stretch_is_steady():
+    train = {
+        "speed_kmh": 36,
+        "wheel_error": -0.04,
+        "creep": 0.012,
+        "changes": [{"at_s": 0, "speed_kmh": 350}],
+    }
+    journey = Journey(train=train, faults=[("gps_silent", 45)], presses=[87])
+    true_m = journey.record.world.motion.at(87).chainage_m - journey.record.world.motion.at(44).chainage_m
+    assert journey.report.distance_m == pytest.approx(true_m, rel=0.01)
+
+
+@pytest.mark.parametrize("at_s", range(40, 48))
+def test_a_sensor_that_died_at_a_reversal_gives_no_distance_once_the_train_is_under_way(at_s):
+    train = {"speed_kmh": 54, "odometer": "single", "changes": [{"at_s": 20, "speed_kmh": -90}]}
+    assert (
+        Journey(train=train, faults=[("wheel_dead", 34, 60)], presses=[at_s + 0.9]).report.distance_m is None
+    )
+
+
+@either_fitting
+def test_an_offset_that_begins_halfway_through_a_proof_is_a_clash(wheel):
+    drive = Drive(30, wheel).run(
+        450, lambda second: tunnel(240, 280)(second) | {"east_m": 200 * (second >= 293)}
+    )
+    assert drive.wrong == []
