@@ -5,7 +5,7 @@ import random
 from hw_sim.world.faults import KINDS, Fault, Faults
 from hw_sim.world.motion import Motion
 
-WANDER_M = 4.0  # with the white noise, 6 m a side: the median error on the recorded open line
+WANDER_M = 4.0  # with the white noise, 6.4 m a side; the recorded open line has 8.7 m rms
 _SPEED_LAGS_S = (0, 0, 0.5, 2)
 _MOST_CREEP = 0.012  # 1.5% of the speed at full traction
 # An error that begins unseen can be told from the truth by nothing on board, so a lasting one begins

@@ -54,7 +54,7 @@ def read_text(path: Path, limit_mib: int) -> str:
         ) from None
     if large or len(data) > limit:
         raise FileError(path, (None, f"is over the limit of {limit_mib} MiB; is it the right file?"))
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
         raise FileError(path, (None, "is a workbook or an archive; save it as text (CSV for a table)"))
     encoding = wide_encoding(data)
     try:

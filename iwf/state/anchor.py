@@ -86,6 +86,14 @@ class Anchor:
         return bool(self.state == "proving" and held and step and not within_reach(held, step.story.last))
 
     @property
+    def story_outlasted(self) -> bool:
+        """A clash has lasted longer than the anchor's own story did, so that story may be the error."""
+        held, step = self._story, self.step
+        if not (self.state == "contested" and held and step):
+            return False
+        return step.story.last.at - held.last.at > held.last.at - held.since
+
+    @property
     def standing(self) -> Standing:
         return Standing(self.state, self._since, self._clashed_at)
 
@@ -161,7 +169,7 @@ class Anchor:
     def _outlasted(self, held: Story, new: Sighting, proved: bool) -> bool:
         """Whether the rival has lasted as long as the anchors did. Against a wheel, it must be proved."""
         tenure_s = held.last.at - self._since
-        if held.last.mark is None:
+        if held.last.mark is None or held.last.wheel_suspect:
             return new.at - held.last.at > tenure_s
         return proved and new.at - self._proof_at > tenure_s
 

@@ -6,6 +6,9 @@ any way, but seldom far without contradicting itself.
 """
 
 import math
+from typing import NamedTuple
+
+import msgspec
 
 from iwf.state.odometer import Odometer
 from iwf.state.story import (
@@ -20,29 +23,39 @@ from iwf.state.story import (
 
 _SILENT_S = 5.0  # a train that pulls away needs longer than this to disagree with a dead sensor
 _UNDER_WAY_MPS = 4.0  # well above what a standing receiver reports, and under 10 m between two fixes
+_CREEPING_MPS = 0.5  # a standing receiver whose position wanders reports less
 _SLIP = 1.35  # beyond this ratio of speeds, slip or slide is sudden
 _OUTVOTED_M = 400.0  # in the recorded canyon, no receiver defies the wheel so far without a break
 _VINDICATED_M, _AGREED_M = 90.0, 2.0  # over this far, a wheel that is 15% out differs by four times as much
+
+
+class _Quarrel(NamedTuple):
+    """The story, and how it stood when the wheel first differed from it."""
+
+    since: float
+    gone_m: float
+    trusted: bool
 
 
 class Blame:
     def __init__(self, odometer: Odometer) -> None:
         self._odometer = odometer
         self.disputed = False  # the wheel may be at fault, so its distance is withheld
-        self._quarrel: tuple[float, float] | None = (
-            None  # the story, and its distance when they first differed
-        )
+        self._quarrel: _Quarrel | None = None
 
     def on_wheel(self, step: Step, trusted: bool) -> bool:
         """Whether this disagreement is the wheel's fault. `trusted`: the story is that of a proved anchor."""
         story, odometer = step.story, self._odometer
         # The receiver's velocity is a third witness, and sides with its positions unless they drift.
         plausible = step.values.get("drift", 0) < CHECKS["drift"].limit / 2 and self._could_be_wrong(story)
-        if self._quarrel is None or self._quarrel[0] != story.since:
-            self._quarrel, self.disputed = (story.since, story.gone_m), plausible
+        if self._quarrel is None or self._quarrel.since != story.since:
+            self._quarrel, self.disputed = _Quarrel(story.since, story.gone_m, trusted), plausible
         self.disputed = self.disputed and plausible
-        outvoted = story.gone_m - self._quarrel[1] >= _OUTVOTED_M
-        if odometer.suspect or outvoted or (plausible and trusted and "drift" in step.values):
+        outvoted = story.gone_m - self._quarrel.gone_m >= _OUTVOTED_M
+        outranked = self.disputed and self._quarrel.trusted and "drift" in step.values
+        # Against a wheel at rest, a slow receiver may be wandering.
+        moving = (story.last.mark and story.last.mark.rate) or abs(story.velocity or 0) > _UNDER_WAY_MPS
+        if odometer.suspect or (moving and (outvoted or outranked)):
             odometer.contradict()
         return odometer.suspect
 
@@ -50,12 +63,12 @@ class Blame:
         # A receiver that contradicts itself has no case against the wheel.
         if followed or step.failed in ("jump", "drift", "swerve"):
             self.disputed = followed and self._left_behind(step.story.last)
-        agreed = (
-            step.story.agreement.wheel_m >= _VINDICATED_M and step.values.get("wheel", math.inf) <= _AGREED_M
-        )
+        wheel_m, ahead_m, behind_m = msgspec.structs.astuple(step.story.agreement)
+        differs_m = max(ahead_m, behind_m, step.values.get("wheel", math.inf))
+        agreed = wheel_m >= _VINDICATED_M and differs_m <= _AGREED_M
         if agreed or _same_speed(step.story.last):
             self._odometer.vindicate()
-        if agreed or followed:
+        if followed or (agreed and wheel_m >= _OUTVOTED_M):
             self._quarrel = None
 
     def _left_behind(self, seen: Sighting) -> bool:
@@ -70,7 +83,8 @@ class Blame:
         seen = story.last
         wheel_mps, gps_mps = abs(seen.mark.rate if seen.mark else 0) * seen.count_m, abs(story.velocity or 0)
         if not wheel_mps:
-            return self._silent(seen, _SILENT_S) or self._odometer.at(seen.at - _SILENT_S) is None
+            silent = self._silent(seen, _SILENT_S) or self._odometer.at(seen.at - _SILENT_S) is None
+            return silent and gps_mps > _CREEPING_MPS
         return gps_mps / _SLIP <= wheel_mps <= gps_mps * _SLIP
 
 

@@ -15,6 +15,7 @@ from iwf.state.odometer import Odometer
 from iwf.state.story import SPEED_LAG_S, Sighting
 
 MAX_WEAR = 0.08  # beyond this the configuration is wrong, and that is for a person to mend
+_MISSIZED = 0.05  # the share by which a distance may be out
 _STRETCH_M = 500.0
 _LEAST_SPEED_MPS = 8.0
 _LONGEST_STEP_S = 2.5
@@ -37,6 +38,7 @@ class Calibration:
     def __init__(self, odometer: Odometer) -> None:
         self._odometer = odometer
         self.measured_diameter_m: float | None = None
+        self.missized = False  # the size in use is too far from the measured one
         self.extra_latency_s: float | None = None
         self._diameters: deque[float] = deque(maxlen=_KEPT_STRETCHES)
         self._stretches: deque[_Stretch] = deque(maxlen=100)
@@ -52,6 +54,7 @@ class Calibration:
         settings = self._odometer.settings
         if settings.calibrate and abs(diameter_m / settings.wheel_diameter_m - 1) <= MAX_WEAR:
             self._odometer.resize(diameter_m)
+        self.missized = abs(self._odometer.diameter_m / diameter_m - 1) > _MISSIZED
 
     def _size_roughly(self) -> None:
         """Until there are steady stretches, any will show a wheel that is well worn."""

@@ -50,6 +50,7 @@ class Position:
         self._estimated_s = 0.0
         self._speed = (-math.inf, 0.0)
         self._fixes: deque[tuple[Fix, bool]] = deque(maxlen=256)  # each with whether it was calm
+        self._elder: Fix | None = None  # the proved anchor from before the present anchor's story
 
     @property
     def fix(self) -> Fix | None:
@@ -106,6 +107,8 @@ class Position:
         if not self._odometer or not self._blame:
             return withheld("no odometer is fitted")
         distance = distance_since(fix, self._odometer, moment)
+        if self.calibration and self.calibration.missized and not distance.withheld:
+            return withheld("GPS shows that the wheel's configured size is wrong")
         disputed = self._blame.disputed or self.anchor.out_of_reach
         return withheld(CONTRADICTED) if disputed and not distance.withheld else distance
 
@@ -117,13 +120,16 @@ class Position:
         mark = odometer.at(at) if odometer and not epoch.clipped and timing.lag_s <= LATE_S else None
         count_m = odometer.count_m if odometer else 0.0
         poor = (epoch.satellites or _GOOD_SATELLITES) < _GOOD_SATELLITES or (epoch.hdop or 0) > _GOOD_HDOP
-        totals = (self._estimated_s, timing.revised_s)
-        return Sighting(at, epoch.position, velocity, mark, count_m, *totals, self._speed_lag.bounds_s, poor)
+        totals, doubts = (self._estimated_s, timing.revised_s), (poor, bool(odometer and odometer.suspect))
+        return Sighting(
+            at, epoch.position, velocity, mark, count_m, *totals, self._speed_lag.bounds_s, *doubts
+        )
 
     def _offer(self, epoch: Epoch, sighting: Sighting) -> Refusal | None:
         anchor, blame = self.anchor, self._blame
         if anchor.state == "none" and self.fix and epoch.utc_s is not None:
             self._recall(self.fix, sighting, epoch.utc_s)
+        before = anchor.state
         step = anchor.offer(sighting, blame.on_wheel if blame else lambda *_: True)
         if epoch.speed_kmh is not None:
             self._speed = (sighting.at, epoch.speed_kmh / 3.6)
@@ -133,7 +139,12 @@ class Position:
             blame.observe(step, anchor.following)
         if not anchor.following:
             self._step_back()
+            if self._elder and anchor.story_outlasted:
+                self._fixes.append((self._elder, True))
+                self._elder = None
             return self._doubt(step)
+        if (fix := self.fix) and fix.at is not None and step.story.since > fix.at:
+            self._elder = fix if before == "proving" else None
         self._speed_lag.feed(step.story)
         if self.calibration:
             self.calibration.feed(sighting)

@@ -58,6 +58,7 @@ class Sighting(msgspec.Struct, frozen=True, gc=False):
     revised_s: float = 0.0  # by how much, in all, the times of earlier epochs have proved wrong
     speed_lag_s: tuple[float, float] = (0.0, SPEED_LAG_S)
     poor: bool = False  # its geometry is
+    wheel_suspect: bool = False
 
 
 class Agreement(msgspec.Struct, frozen=True, gc=False):
@@ -113,7 +114,7 @@ def begin(first: Sighting, velocity: complex | None = None) -> Story:
 def within_reach(story: Story, new: Sighting) -> bool:
     """Whether the train can have got there, by the wheel or else by how it can move."""
     old, way_m = story.last, wheel_m(story.last, new)
-    if way_m is None:
+    if way_m is None or old.wheel_suspect or new.wheel_suspect:
         seconds = new.at - old.at
         speed_mps = MAX_SPEED_MPS if story.velocity is None else abs(story.velocity)
         way_m = min(speed_mps + ACCELERATION_MPS2 * seconds / 2, MAX_SPEED_MPS) * seconds
@@ -162,7 +163,9 @@ def follow(story: Story, new: Sighting) -> Step:
         ("dead_reckoning", miss_m),
     ):
         if values.get(check, 0) > CHECKS[check].limit:
-            return Step(begin(new, story.velocity), values, check, out_m)
+            # A velocity that is handed on unconfirmed goes stale, and would then fail every story.
+            stale = old.at == story.since and seconds >= _BASELINE_S * 2
+            return Step(begin(new, None if stale else story.velocity), values, check, out_m)
 
     velocity = new.velocity
     if velocity is None:
@@ -205,7 +208,11 @@ def _miss(
     if before is None:
         return _shrunk(moved, MAX_SPEED_MPS * (seconds + untimed_s)), 0j
     after = before if new.velocity is None else new.velocity
-    return _shrunk(moved - (before + after) / 2 * seconds, abs(after) * untimed_s), after - before
+    unknown_m = abs(after) * untimed_s
+    if story.last.velocity is None and len(story.trail) > 1:  # derived from sparse fixes, it is out of date
+        baseline_s = min(story.trail[-1].at - story.trail[-2].at, seconds)
+        unknown_m += ACCELERATION_MPS2 * seconds * max(baseline_s - 1, 0)
+    return _shrunk(moved - (before + after) / 2 * seconds, unknown_m), after - before
 
 
 def _shrunk(vector: complex, by: float) -> complex:

@@ -257,3 +257,39 @@ def test_an_offset_that_begins_halfway_through_a_proof_is_a_clash(wheel):
         450, lambda second: tunnel(240, 280)(second) | {"east_m": 200 * (second >= 293)}
     )
     assert drive.wrong == []
+
+
+@pytest.mark.parametrize("period_s", [4, 5, 10])
+def test_sparse_positions_with_no_velocity_are_followed_through_a_stop(period_s):
+    drive = Drive(stopping(100, 140), wheel=False)
+    drive.run(300, lambda second: None if second % period_s else dict(NO_VELOCITY))
+    assert max(sent.elapsed_s for sent in drive.sent) < period_s and drive.wrong == []
+
+
+@pytest.mark.parametrize("rate_mps", [0.3, 0.9, 3])
+def test_a_receiver_that_wanders_off_at_a_stop_does_not_outvote_the_wheel(rate_mps):
+    def change(second):
+        wandering = {"speed_kmh": rate_mps * 3.6, "course_deg": 90} if second > 100 else {}
+        return wandering | {"east_m": max(second - 100, 0) * rate_mps}
+
+    assert Drive(stopping(80, 1000)).run(400, change).wrong == []
+
+
+def test_a_dead_wheel_does_not_put_the_end_of_a_tunnel_out_of_reach():
+    drive = Drive(30, turned=lambda time_s: 0).run(290, tunnel(200, 260))
+    assert drive.sent[-1].elapsed_s == 0 and drive.sent[-1].distance_m is None
+
+
+@pytest.mark.parametrize("share", [0.88, 0.9, 0.92])
+def test_a_wheel_of_the_wrong_size_costs_the_distance_and_not_the_position(share):
+    drive = Drive(30, turned=lambda time_s: 30 * share * time_s).run(360, tunnel(300, 360))
+    assert drive.sent[299].elapsed_s == 0 and drive.sent[-1].distance_m is None
+
+
+@either_fitting
+def test_a_story_that_was_barely_proved_gives_way_to_the_anchor_before_it(wheel):
+    def change(second):
+        return {"disowned": "void"} if 100 <= second < 160 else {"east_m": 150 * (160 <= second < 185)}
+
+    drive = Drive(30, wheel).run(420, change)
+    assert max(drive.wrong) < 210 and drive.sent[250].elapsed_s == 151 and drive.sent[-1].elapsed_s == 0
