@@ -32,6 +32,8 @@ _PASSING = re.compile(
     r"\+CME ERROR: *(?:14|30|31|515|SIM busy|no network.*|network timeout)|NO DIAL ?TONE", re.I
 )
 _CLCC = re.compile(r"\+CLCC: *(\d{1,3}), *(\d), *(\d{1,3}), *(\d{1,3}), *\d(?:, *\"?([^\",]*))?")
+_BOOTING = re.compile(r"(?!\+C).*MRM.*(?<![A-Z])BOOTING.*")
+_PUNCTUATION = re.compile(r"[ ()-]|,[, ]*$")
 _HEX = re.compile(r"(?:[0-9A-F]{2})*", re.I)
 _DIGIT = re.compile(r"0*\d")
 _DIAL = re.compile(r"(D *[TP]? *(\*1[78])?(?:\*75([0-4]?))?#? *)(.*?)( *[IG]* *;?)", re.I | re.DOTALL)
@@ -73,6 +75,11 @@ class Dial(msgspec.Struct, frozen=True):
     group_call: bool
     voice: bool
 
+    @property
+    def digits(self) -> str:
+        """The number as the radio reads it."""
+        return _PUNCTUATION.sub("", self.number)
+
 
 def is_result(line: str, of_dial: bool) -> bool:
     """Makers add words of their own to CONNECT."""
@@ -92,7 +99,7 @@ def is_passing_failure(result: str) -> bool:
 
 
 def announces_restart(line: str) -> bool:
-    return ("BOOTING" in line and not line.startswith("+C")) or line in ("RDY", "^SYSSTART")
+    return bool(_BOOTING.fullmatch(line)) or line in ("RDY", "^SYSSTART")
 
 
 def set_element(element: bytes | None, form: UuieForm, modes: tuple[int, int]) -> str:

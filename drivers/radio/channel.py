@@ -18,6 +18,7 @@ from drivers.radio.pending import Pending
 from drivers.radio.reader import Heard, Reader
 
 _SETTLE_S = 0.3  # between the results of two commands that the radio had queued
+_SLOWER_S, _SLOWEST_S = 0.3, 2.0  # the extra time that each late result earns the radio, and its limit
 _TEXT_SETTLE_S = 0.1  # between two lines of one reply
 _HANDS_OFF_S = 10.0  # a call is set up within this
 _GUARD_S = 1.1  # the silence before an escape: S12's usual second, and a margin
@@ -38,7 +39,7 @@ class Channel:
         self._reader, self._data, self._to_radio = Reader(), DataMode(False), b""
         self._reply: Reply | None = None
         self._given_up: deque[Command] = deque(maxlen=4)
-        self._echoes = False
+        self._echoes, self._extra_s = False, 0.0
         self._finished_at = self._wrote_at = -math.inf
 
     @property
@@ -66,7 +67,7 @@ class Channel:
 
     def send(self, command: Command, now: float) -> None:
         self._fire("escape" if command is ESCAPE else "send")
-        self.pending = Pending(command, now, self._echoes)
+        self.pending = Pending(command, now, self._echoes, 0.0 if command.urgent else self._extra_s)
         self._write(command.text.encode("latin-1") + (b"" if command is ESCAPE else b"\r"), now)
 
     def pass_on(self, data: bytes, now: float) -> None:
@@ -109,6 +110,8 @@ class Channel:
             self.feed.show(data)
         elif self.mode == "prompt" and (typed := self._reader.take_typed()):
             self.feed.show(typed)
+        elif self.pending and not self.pending.command.theirs and self._reader.at_prompt:
+            self.pending.went_unheard(now)  # it has become the text of somebody's message
 
     def poll(self, now: float) -> Reply | None:
         """The reply to the pending command, once it is complete or overdue."""
@@ -149,6 +152,8 @@ class Channel:
                 pending.forget_results()
         if kind == "line feed":
             self.feed.line_feed()
+        elif kind == "perhaps result" and self._echoing_text(heard):
+            self.feed.show(heard.raw)
         elif kind in ("result", "perhaps result"):
             self._route_result(heard, now)
         elif heard.command is None:
@@ -161,6 +166,11 @@ class Channel:
                 pending.hear_echo()
         else:
             self._route_answer(heard, heard.command)
+
+    def _echoing_text(self, heard: Heard) -> bool:
+        return (
+            self.mode == "prompt" and bool(self.pending and self.pending.echoed) and heard.raw[:1].isalnum()
+        )
 
     def _route_answer(self, heard: Heard, command: Command) -> None:
         """A prompt, or information."""
@@ -181,13 +191,14 @@ class Channel:
         if (connects or result in at.CALL_ENDINGS) and not (pending and pending.may_end_in(result)):
             self._of_a_call(heard, now)
         elif pending is None or pending.takes_late_result():
+            self._extra_s = min(self._extra_s + _SLOWER_S, _SLOWEST_S)
             ours = bool(self._given_up) and not self._given_up[-1].theirs
             self._deliver(heard.raw, not ours and (self.mode, result) != ("hands off", "OK"))
             if self.mode == "hands off":
                 self._fire("result")
         elif self.mode == "awaiting in doubt" and not connects:
             if not (result == "OK" and at.is_data_dial(pending.command.text)):  # which never ends in OK
-                pending.hold(result, self.feed.hold(heard.raw), now + _SETTLE_S)
+                pending.hold(result, self.feed.hold(heard.raw), now + _SETTLE_S + self._extra_s)
         else:
             self._deliver(heard.raw, pending.shows(result))
             if heard.kind == "perhaps result":
@@ -233,6 +244,8 @@ class Channel:
         in_doubt = len(pending.results) < 2 and any(late.theirs for late in self._given_up)
         self._reply = pending.reply(result, in_doubt, self._reader.amid_data)
         self.pending, self._finished_at = None, now
+        if result and self.mode == "awaiting" and not (pending.command.theirs or pending.command.makes_call):
+            self._extra_s = min(max(now - pending.sent_at, self._extra_s / 2), _SLOWEST_S)
         if result:
             self.unanswered, self._echoes = 0, pending.echoed and not pending.command.has(Trait.ECHO)
             self._reader.answered()

@@ -10,7 +10,7 @@ import re
 _QUIET_S = 1.0
 _TAIL = 256
 _THEN_ONLY_LINES = rb"(?:[\0\r\n]+[ -~]+\r\n)*\Z"
-_VERBOSE = re.compile(rb"\n(NO CARRIER|OK|ERROR|[ -~]*BOOTING[ -~]*|RDY)\r\n" + _THEN_ONLY_LINES)
+_VERBOSE = re.compile(rb"\n(NO CARRIER|OK|ERROR|[ -~]*MRM[ -~]*\bBOOTING[ -~]*)\r\n" + _THEN_ONLY_LINES)
 _NUMERIC = re.compile(rb"([034])\r" + _THEN_ONLY_LINES)
 _WORDS = {"3": "NO CARRIER", "0": "", "4": "", "OK": "", "ERROR": ""}
 _COMMAND = re.compile(rb"(?:\+\+\+|AT[ -~]*\r\n?)\Z", re.I)

@@ -12,14 +12,14 @@ _MAX_LINES = 32
 
 
 class Pending:
-    def __init__(self, command: Command, now: float, echo_due: bool) -> None:
+    def __init__(self, command: Command, now: float, echo_due: bool, extra_s: float = 0.0) -> None:
         """`echo_due`: the radio echoes, so a dial that it does not echo never reached it."""
         self.command, self.sent_at = command, now
         self.echoed = self.aborted = self._late_result_due = False
         self.results: list[tuple[str, bytearray]] = []  # those that may yet prove not to be its own
         self._lines: list[str] = []
-        self._timeout_at = now + command.timeout_s
-        self._echo_by = now + _ECHO_WITHIN_S if echo_due and command.makes_call else math.inf
+        self._timeout_at = now + command.timeout_s + extra_s
+        self._echo_by = now + _ECHO_WITHIN_S + extra_s if echo_due and command.makes_call else math.inf
         self._quiet_at = self._abort_at = math.inf
 
     @property
@@ -37,6 +37,10 @@ class Pending:
 
     def hear_echo(self) -> None:
         self.echoed, self._echo_by = True, math.inf
+
+    def went_unheard(self, now: float) -> None:
+        if self.command.makes_call:
+            self._echo_by = now
 
     def hear_line(self, text: str) -> None:
         if len(self._lines) < _MAX_LINES:

@@ -56,6 +56,10 @@ class Reader:
     def amid_data(self) -> bool:
         return self._stray + len(self._framer.held) > _STRAY_BYTES
 
+    @property
+    def at_prompt(self) -> bool:
+        return self._place == "outside" and bool(_PROMPT.fullmatch(self._framer.held))
+
     def answered(self) -> None:
         self._stray = 0
 

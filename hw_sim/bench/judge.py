@@ -133,11 +133,17 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
         if (
             call.began_s <= at_s + (5 if slowed else 0.5)
             and call.ended_s >= at_s
-            and not (call.dead and not faults.during(at_s, at_s + 4, "radio_clcc_fails"))
+            and not _known_to_be_dead(record, call, at_s)
             and not any(call is c for c in later)
         ):
             return "radio_busy"
     return ""
+
+
+def _known_to_be_dead(record: Record, call: SimCall, at_s: float) -> bool:
+    """Only the daemon that escaped from a data call can tell it from another port's, and only by a list."""
+    unlisted = record.world.faults.during(at_s, at_s + 4, "radio_clcc_fails")
+    return call.dead and not unlisted and not record.was_down(call.began_s, at_s)
 
 
 def _judge_location(

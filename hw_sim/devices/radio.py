@@ -85,12 +85,12 @@ class Radio:
         quiet_s, self._heard_s, self._escape_s = time_s - self._heard_s, time_s, math.inf
         dozing = self._faults.has("radio_dozes") and time_s > self._awake_s and not self._online
         self._awake_s = max(self._awake_s, time_s + (_WOKEN_S if dozing else _DOZE_S))
-        if self._fails("radio_silent") or self._fails("radio_restart") or dozing or self._multiplexing:
-            if re.match(rb"AT(?:.*;)?D", data):
-                self.swallowed_s.append(time_s)
-        elif self._online:
+        deaf = self._fails("radio_silent") or self._fails("radio_restart") or dozing or self._multiplexing
+        if (deaf or self._online) and re.match(rb"AT(?:.*;|X1)?D", data):
+            self.swallowed_s.append(time_s)
+        if self._online and not deaf:
             self._carry(data, quiet_s)
-        else:
+        elif not deaf:
             while data:
                 data = self._read(data)
 

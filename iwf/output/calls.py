@@ -10,6 +10,7 @@ from iwf.output.jobs import WHEN_FREE, Exchange
 from iwf.output.progress import Progress
 
 _RINGS_FOR_S = 6.0  # a ring is repeated within this
+_UNLISTED_GROUP_S = 60.0  # a group call that the radio will not confirm is taken to last this long
 DIAL_TIMEOUT_S = 90.0  # for a radio whose OK waits for the answer
 _EARLY_OK_S = 3.0  # and for one that has shown that its OK waits for nothing
 _FOLLOW_SET_UP_S, _FOLLOW_CALL_S = 0.1, 1.0  # the position stays in the radio until a list shows alerting
@@ -30,7 +31,8 @@ class Calls:
         self.voice_timeout_s = DIAL_TIMEOUT_S
         self.known = False  # the last +CLCC worked
         self.checked_at = -math.inf  # when both lists were last asked for
-        self._group_call, self._orphan, self._listed_at = False, False, -math.inf
+        self._group_call = self._orphan = self._equipment_online = False
+        self._listed_at = self._group_known_at = -math.inf
 
     @property
     def abandoned(self) -> at.ListedCall | None:
@@ -54,6 +56,7 @@ class Calls:
     def hear(self, line: str) -> None:
         if at.is_group_ring(line):
             self._group_rang_at = self._clock()
+            self.group_call_began()
         elif at.is_ring(line):
             self._rang_at = self._clock()
         elif line in at.CALL_ENDINGS:
@@ -92,8 +95,15 @@ class Calls:
     def doubt_early_ok(self) -> None:
         self.voice_timeout_s = DIAL_TIMEOUT_S
 
-    def left_data_call(self, in_use: bool) -> None:
-        self._orphan = not in_use
+    def group_call_began(self) -> None:
+        self._group_call, self._group_known_at = True, self._clock()
+
+    def equipment_went_online(self) -> None:
+        self._equipment_online = True
+
+    def left_data_call(self, deserted: bool, amid_data: bool) -> None:
+        """A quiet call is still in use while the equipment that made it is there."""
+        self._orphan = deserted or not (amid_data or self._equipment_online)
 
     def check(self) -> Exchange[None]:
         """Both lists: 27.007 keeps group and broadcast calls apart from the others (§11.1.6)."""
@@ -112,11 +122,9 @@ class Calls:
         self.known = answered = reply.ok
         if reply.ok:
             self.listed = at.parse_calls(reply.lines)
-        elif reply.answered:
-            reply = yield Command("AT+CPAS", 0.5)
-            if activity := next((line[-1] for line in reply.lines if reply.ok), ""):
-                self.listed = (self.listed or [at.UNLISTED]) if activity in "34" else []
-                answered = True
+            self._equipment_online = self._equipment_online and bool(self.listed)
+        elif reply.answered and (active := (yield from _ask_if_active())) is not None:
+            self.listed, answered = (self.listed or [at.UNLISTED]) if active else [], True
         self._listed_at = self._clock()
         self._rang_at = -math.inf if answered and self._rang_at < asked_at else self._rang_at
         self._orphan = self._orphan and not (self.known and self.abandoned is None)
@@ -129,8 +137,13 @@ class Calls:
     def _list_group_calls(self, asked_at: float) -> Exchange[None]:
         """Mode 1 gives the one that the radio is in, and mode 0 also those that it has only announced."""
         reply = yield from _ask("AT+CALCC=1")
-        if reply.answered:
-            self._group_call = bool(reply.lines)
+        active = bool(reply.lines) if reply.ok else None
+        if reply.answered and not reply.ok and self._group_call:
+            active = yield from _ask_if_active()
+        if active:
+            self.group_call_began()
+        elif active is not None or asked_at - self._group_known_at > _UNLISTED_GROUP_S:
+            self._group_call = False
         if reply.ok and not reply.lines and asked_at - self._group_rang_at < _RINGS_FOR_S:
             reply = yield from _ask("AT+CALCC=0")
             if reply.ok and not reply.lines and self._group_rang_at < asked_at:
@@ -141,3 +154,9 @@ def _ask(query: str) -> Exchange[Reply]:
     """An empty list must be a true one. The first command may only wake the radio, or get another's OK."""
     reply = yield Command(query, 0.5)
     return reply if reply.answered and not reply.in_doubt else (yield Command(query, 0.5))
+
+
+def _ask_if_active() -> Exchange[bool | None]:
+    """Whether a call of any kind is up or ringing. None: the radio would not say."""
+    reply = yield Command("AT+CPAS", 0.5)
+    return reply.lines[0][-1] in "34" if reply.ok and reply.lines else None

@@ -88,6 +88,8 @@ class Dialler:
         presses, keeper, call = self.presses, self._radio.keeper, self.presses.current
         if call is None or not (yield from self._is_free(call)):
             return
+        if self._radio.network.missing:  # that may be out of date, and it decides whether we dial again
+            yield from self._radio.network.read()
         reply = yield from keeper.store_for(call)
         if not reply.ok:
             if at.is_passing_failure(reply.result) and self._clock() - call.pressed_at < presses.hold_s / 2:
@@ -125,12 +127,15 @@ class Dialler:
         self.presses.take(call)
         had_network, progress = not network.missing, calls.dialling(call, ours=True)
         assert progress
+        sent_at = self._clock()
         reply = yield Command(at.dial_voice(call.number, call.priority or 0), calls.voice_timeout_s)
+        # A later NO CARRIER may be the word of a network that has come back.
+        no_network = not had_network and self._clock() - sent_at < AT_ONCE_S
         if reply.aborted:
             progress.will_end("hung up" if self._hanging_up else "given up for something more urgent")
-        elif reply.result == "NO CARRIER" and had_network:
+        elif reply.result == "NO CARRIER" and not no_network:
             yield from network.read()
-        no_network = reply.result == "NO CARRIER" and (network.missing or not had_network)
+        no_network = reply.result == "NO CARRIER" and (no_network or network.missing)
         if not reply.aborted and (
             no_network or reply.result == UNHEARD or at.is_passing_failure(reply.result)
         ):
@@ -160,6 +165,8 @@ class Dialler:
             return False
         if pending.command.makes_call:
             return self._may_abort_dial(call)
+        if self._radio.channel.mode == "submitted":  # the network takes seconds, and the radio waits for it
+            return now - call.pressed_at > self.presses.hold_s - _PATIENCE_S
         return pending.command.theirs and now - pending.sent_at > _PATIENCE_S
 
     # Following and ending it.

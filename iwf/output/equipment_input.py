@@ -33,6 +33,7 @@ class EquipmentInput:
         self._held = (self._held + data)[: _MAX_LINE * 16]
 
     def take_all(self) -> bytes:
+        self._after_line = False
         return self._cut(len(self._held))
 
     def take_message(self) -> bytes:

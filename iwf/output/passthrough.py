@@ -14,6 +14,7 @@ from iwf.output.radio import Radio
 from iwf.output.relay import Relay, is_urgent, touches_element
 
 _MAX_WAITING = 64
+_ELEMENT_WAITS_S = 2.5  # an emergency call may be waiting for the OK of its +CUUS1
 _QUICK_COMMAND_S = 1.0  # equipment that sends its next command later than this has given up the last
 
 
@@ -31,7 +32,14 @@ class Passthrough:
     def forget(self) -> None:
         self._input = EquipmentInput()
         self._waiting: deque[tuple[Item, Call | None]] = deque()
-        self._text_follows = False  # what comes next is a message, if the radio prompts for one
+        self._serving: Item | None = None
+
+    @property
+    def _text_follows(self) -> bool:
+        """What comes next is a message, if the radio prompts for one."""
+        unsent = self._serving if self._channel.mode != "submitted" else None
+        last = self._waiting[-1][0] if self._waiting else unsent
+        return last is not None and Trait.PROMPT in declare(last.command).traits
 
     def receive(self, data: bytes, now: float) -> None:
         self._channel.leave_data_mode(for_command=data)
@@ -46,7 +54,6 @@ class Passthrough:
             channel.pass_on(self._input.take_all(), now)
         elif channel.mode == "prompt":
             channel.pass_on(self._input.take_message(), now)
-            self._text_follows = channel.mode == "prompt"
         while (
             channel.mode not in ("online", "prompt")
             and not self._text_follows
@@ -67,7 +74,6 @@ class Passthrough:
             return
         join = self._waiting.appendleft if is_urgent(item.command) else self._waiting.append
         join((item, self._relay.call_for(item.command, now)))
-        self._text_follows = Trait.PROMPT in declare(item.command).traits
 
     def _serve(self) -> Exchange[None]:
         item, call = self._waiting.popleft()
@@ -75,10 +81,11 @@ class Passthrough:
             yield WHEN_FREE
             self._channel.pass_on(item.stray, self._clock())
             return
+        self._serving = item
         try:
             yield from self._relay.forward(item, call)
         finally:
-            self._text_follows = self._text_follows and Trait.PROMPT not in declare(item.command).traits
+            self._serving = None
 
     def _urgent_at(self, now: float) -> float:
         return now if self._waiting and is_urgent(self._waiting[0][0].command) else math.inf
@@ -89,11 +96,13 @@ class Passthrough:
     def _relay_at(self, now: float) -> float:
         if not self._waiting:
             return math.inf
-        progress = self._radio.calls.progress
-        setting_up = progress and progress.ours and not progress.set_up_is_over(now)
-        # Until our SETUP has gone, the element in the radio is ours.
-        line = self._waiting[0][0].command
-        return math.inf if setting_up and (touches_element(line) or at.parse_dial(line)) else now
+        progress, line = self._radio.calls.progress, self._waiting[0][0].command
+        if progress and progress.ours:  # until our SETUP has gone, the element in the radio is ours
+            if at.parse_dial(line) and not progress.set_up_is_over(now):
+                return math.inf
+            if touches_element(line) and not progress.set_up_is_over(now, _ELEMENT_WAITS_S):
+                return math.inf
+        return now
 
     def _relay_cuts_in(self, pending: Pending, now: float) -> bool:
         command = pending.command

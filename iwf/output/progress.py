@@ -46,9 +46,9 @@ class Progress:
     def yields_to(self, call: Call) -> bool:
         return self.ours and call.outranks(self.call)
 
-    def set_up_is_over(self, now: float) -> bool:
+    def set_up_is_over(self, now: float, within_s: float = _SET_UP_WITHIN_S) -> bool:
         """Whether the SETUP has gone, so that the position may leave the radio."""
-        return self.stage not in _BEFORE_SETUP or now - self._dialled_at > _SET_UP_WITHIN_S
+        return self.stage not in _BEFORE_SETUP or now - self._dialled_at > within_s
 
     def will_end(self, cause: str) -> None:
         """Our own reason for ending it outranks the radio's word that follows."""

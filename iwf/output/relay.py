@@ -24,7 +24,7 @@ def is_urgent(line: str) -> bool:
     if dial is None:
         return False
     outranks = dial.priority is not None and dial.priority <= _URGENT_PRIORITY
-    return outranks or dial.group_call or dial.number in _EMERGENCY_NUMBERS
+    return outranks or dial.group_call or dial.digits in _EMERGENCY_NUMBERS
 
 
 def touches_element(line: str) -> bool:
@@ -48,8 +48,8 @@ class Relay:
     def call_for(self, line: str, now: float) -> Call | None:
         """The train as it is when the dial arrives, if the dial is one to locate."""
         dial = at.parse_dial(line)
-        if dial and not dial.group_call and dial.number in self._settings.passthrough_codes:
-            return self._train.equipment_call(dial.number, dial.priority, now)
+        if dial and not dial.group_call and dial.digits in self._settings.passthrough_codes:
+            return self._train.equipment_call(dial.digits, dial.priority, now)
         return None
 
     def forward(self, item: Item, call: Call | None) -> Exchange[None]:
@@ -119,6 +119,10 @@ class Relay:
         """Send it, and remember what it set."""
         radio, parts = self._radio, declare(command.text).parts
         reply = yield command
+        if reply.result.startswith("CONNECT"):
+            radio.calls.equipment_went_online()
+        if reply.ok and (dial := at.parse_dial(command.text)) and dial.group_call:
+            radio.calls.group_call_began()
         # The first error cancels the rest of a line, and a dial that fails has got past all before it.
         done = reply.ok or (command.makes_call and reply.answered and "ERROR" not in reply.result)
         for part in parts:

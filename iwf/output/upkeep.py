@@ -100,7 +100,7 @@ class Upkeep:
             self._next_escape_at = self._clock() + _ESCAPE_AGAIN_S
             if (reply := (yield ESCAPE)).ok:
                 self._probed = False
-                calls.left_data_call(in_use=reply.amid_data and not deserted)
+                calls.left_data_call(deserted, reply.amid_data)
                 yield from calls.check()
                 return
         self._probed = False

@@ -287,3 +287,14 @@ def test_a_fault_in_the_state_costs_the_location_but_not_the_call(monkeypatch):
 def test_a_step_of_the_wall_clock_changes_no_elapsed_time():
     journey = Journey(faults=[("gps_silent", 5), ("host_clock_step", 10)], presses=[20.5])
     assert journey.report.elapsed_s == 16
+
+
+def test_a_call_that_fails_once_the_network_is_back_is_not_dialled_again():
+    journey = Journey(
+        {"radio": {"passthrough": "pty:/equipment"}},  # so the radio announces no registration
+        radio={"ok_on_answer": True},
+        faults=[("radio_no_network", 2, 5), ("radio_no_carrier", 2, 20)],
+        presses=[6],
+        duration_s=15,
+    )
+    assert len(journey.radio.setups) == 1

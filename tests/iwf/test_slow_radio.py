@@ -188,3 +188,89 @@ def test_a_number_is_a_result_only_from_a_radio_that_gives_numbers(desk):
 def test_a_result_that_follows_a_message_with_a_dirty_lead_is_a_result(desk, lead):
     desk.answers = {"ATD": b'\r\n+CMT: "1",,"t"\r\nHello\r\n' + lead + b"BUSY\r\n"}
     assert desk.press(1).cause == "BUSY"
+
+
+@pytest.mark.parametrize("delay_s", [0.6, 0.8])
+def test_a_radio_that_is_always_slow_is_given_more_time(desk, delay_s):
+    desk.delay_s = delay_s
+    desk.wait(30)
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,0,0,0,"299",129\r\n' + OK}
+    desk.heard = b""
+    assert desk.press(10).outcome == "busy" and desk.heard == b""
+    assert not any(line.startswith("ATD") for line in desk.sent)
+
+
+@pytest.mark.parametrize("text", [b"SERVER REBOOTING AT 0200", b"RDY", b"BOOTING"])
+def test_data_that_reads_like_a_restart_leaves_the_call_alone(desk, text):
+    desk.answers = {"ATD": b"\r\nCONNECT\r\n"}
+    desk.equipment(b"ATD5555\r", 1)
+    desk.say(b"\r\n" + text + b"\r\n")
+    assert desk.press(20).outcome == "busy" and desk.sent[-1] == "ATD5555"
+
+
+def test_a_line_feed_that_begins_the_data_is_data(desk):
+    desk.answers = {"ATD": b"\r\nCONNECT\r\n"}
+    desk.equipment(b"ATD5555\r", 1)
+    desk.equipment(b"\n\x01", 1)
+    assert desk.sent[-1] == "\n\x01"
+
+
+@pytest.mark.parametrize("text", [b"OK", b"ERROR", b"NO CARRIER"])
+def test_the_echo_of_a_messages_line_is_no_result(desk, text):
+    desk.answers = {"AT+CMGS": b'AT+CMGS="1"\r\r\n> '}
+    desk.equipment(b'AT+CMGS="1"\r', 0.2)
+    desk.say(text + b"\r")
+    desk.equipment(text + b"\r", 0.5)
+    desk.equipment(b"bye\x1a", 0.1)
+    assert desk.sent[-2:] == [text.decode(), "bye\x1a"]
+
+
+def test_a_prompt_that_nobody_asked_for_does_not_wedge_the_equipment(desk):
+    desk.answers = {"ATI": b"\r\n> "}
+    desk.equipment(b"ATI\r", 0.2)
+    desk.press(8)
+    desk.equipment(b"AT+CSQ\r", 5)
+    assert "AT+CSQ" in desk.sent
+
+
+def test_a_press_lets_the_network_accept_a_message_first(desk):
+    desk.answers = {"AT+CMGS": b"\r\n> "}
+    desk.equipment(b'AT+CMGS="1"\r', 0.2)
+    desk.equipment(b"hi\x1a", 0.1)
+    desk.say(b"\r\n+CMGS: 5\r\n" + OK, 3)
+    desk.press(3.5)
+    assert desk.heard == b"\r\n> \r\n+CMGS: 5\r\n" + OK and "ATD*753#1200;" in desk.sent
+
+
+def test_a_dial_that_became_the_text_of_a_message_is_made_again(desk):
+    desk.answers = {"ATD": b"\r\n> "}
+    desk.press(0.15)
+    desk.answers = {}
+    desk.wait(4)
+    assert desk.sent.count("ATD*753#1200;") == 2
+
+
+@pytest.mark.parametrize(("activity", "dials"), [(b"4", False), (b"0", True)])
+@pytest.mark.parametrize("begun_by", ["ring", "equipment"])
+def test_a_group_call_that_cannot_be_listed_lasts_while_the_radio_is_active(desk, begun_by, activity, dials):
+    desk.answers = {"AT+CALCC": b"\r\nERROR\r\n", "AT+CPAS": b"\r\n+CPAS: " + activity + b"\r\n" + OK}
+    if begun_by == "ring":
+        desk.say(b"\r\n+CRING: VGC 00001,299,1,0\r\n")
+    else:
+        desk.equipment(b"ATD*17*750#299;\r", 0)
+    desk.wait(90)
+    desk.press(1)
+    assert ("ATD*753#1200;" in desk.sent) == dials
+
+
+@pytest.mark.parametrize("typed", ["12 00", "1200,", "12-00", "(12)00"])
+def test_punctuation_in_a_short_code_does_not_cost_its_location(desk, typed):
+    desk.equipment(f"ATD*753#{typed};\r".encode(), 0.2)
+    assert "ATD*753#1200;" in desk.sent
+
+
+def test_the_equipments_element_does_not_wait_long_for_a_set_up_of_ours(desk):
+    call = desk.press(0.2)
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n' + OK}
+    desk.equipment(b'AT+CUUS1=1,1,0,"0005021234"\r', 3)
+    assert desk.heard == OK and not call.finished
