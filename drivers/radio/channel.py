@@ -244,7 +244,9 @@ class Channel:
         in_doubt = len(pending.results) < 2 and any(late.theirs for late in self._given_up)
         self._reply = pending.reply(result, in_doubt, self._reader.amid_data)
         self.pending, self._finished_at = None, now
-        if result and self.mode == "awaiting" and not (pending.command.theirs or pending.command.makes_call):
+        # A result read after its time-out shows that we were held up, and nothing of the radio's pace.
+        timed = self.mode == "awaiting" and now <= pending.sent_at + pending.command.timeout_s + self._extra_s
+        if result and timed and not (pending.command.theirs or pending.command.makes_call):
             self._extra_s = min(max(now - pending.sent_at, self._extra_s / 2), _SLOWEST_S)
         if result:
             self.unanswered, self._echoes = 0, pending.echoed and not pending.command.has(Trait.ECHO)

@@ -39,6 +39,7 @@ _HELD_FOR_S = 2.0  # a radio that recovers this soon after a press must still ge
 _ESCAPE_S = 3.0  # +++ and its two silences, which can delay the call of an earlier press
 _CLEAN_WITHIN_S = 3.0
 _DIAL_TIMEOUT_S = 92.0
+_SWALLOWED_S = 20.5
 _RACE_S = 0.3
 _CRAWL_MS = 5.0
 
@@ -90,7 +91,10 @@ def judge(record: Record) -> Verdict:
             record.equipment and setup.priority == PRIORITY and (report := read_setup(setup.message()).report)
         ):
             asked_s = max(at_s for at_s in record.equipment.dialled_s if at_s <= setup.dialled_s)
-            _judge_location(record, verdict, report, asked_s, setup.dialled_s)
+            # A dial that was typed ahead is read, and located, only when its turn comes.
+            moments = (asked_s, setup.dialled_s)
+            at_s = min(moments, key=lambda then_s: truth.position_error_m(record.world, report, then_s) > 50)
+            _judge_location(record, verdict, report, at_s, setup.dialled_s)
     for time_s, detail in misled(record, record.equipment) if record.equipment else ():
         verdict.fail("equipment_misled", time_s, detail)
     for time_s, call in record.radio.calls.disturbed:
@@ -117,10 +121,14 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
     outages = faults.during(at_s - _OPENS_WITHIN_S, at_s + 4, *RADIO_DOWN)
     if any(fault.at_s > at_s or fault.end_s > at_s + _HELD_FOR_S for fault in outages):
         return "radio_not_working"
-    if any(at_s - 20.5 < swallowed_s < at_s + 0.5 for swallowed_s in record.radio.swallowed_s):
+    if any(at_s - _SWALLOWED_S < swallowed_s < at_s + 0.5 for swallowed_s in record.radio.swallowed_s):
         return "swallowed_dial"
-    slowed = outages or faults.during(at_s - 1, at_s + 1, "radio_cuus1_unanswered", "radio_dozes")
-    slowed = slowed or faults.during(at_s - _ESCAPE_S, at_s, "radio_silent", "radio_restart", *LEFT_DEAF)
+    slowed = (
+        outages
+        or faults.during(at_s - 1, at_s + 1, "radio_cuus1_unanswered", "radio_dozes")
+        or faults.during(at_s - _ESCAPE_S, at_s, "radio_silent", "radio_restart", *LEFT_DEAF)
+        or any(0 < at_s - then_s < _SWALLOWED_S + 5 for then_s in record.radio.swallowed_s)
+    )
     seen = record.u3.buttons.seen
     later = [  # two contacts that one poll finds together have no order
         call
@@ -141,9 +149,11 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
 
 
 def _known_to_be_dead(record: Record, call: SimCall, at_s: float) -> bool:
-    """Only the daemon that escaped from a data call can tell it from another port's, and only by a list."""
-    unlisted = record.world.faults.during(at_s, at_s + 4, "radio_clcc_fails")
-    return call.dead and not unlisted and not record.was_down(call.began_s, at_s)
+    """Only a daemon that saw its escape succeed, and then a list, can tell it from another port's call."""
+    faults = record.world.faults
+    unlisted = faults.during(at_s, at_s + 4, "radio_clcc_fails")
+    cut_off = record.was_down(call.began_s, at_s) or faults.during(call.began_s, at_s, "radio_unplugged")
+    return call.dead and not unlisted and not cut_off
 
 
 def _judge_location(
@@ -173,6 +183,8 @@ def _judge_location(
 
 def _was_first(record: Record, source: Measurement, claimed_s: float) -> bool:
     """Whether the daemon had never seen a true fix to hold a false, or frozen, one against."""
+    if source.false_by == "gps_wrong_first_fix":
+        return True
     if frozen := record.world.faults.during(claimed_s - 1, claimed_s, "gps_frozen"):
         return record.was_down(frozen[0].at_s, claimed_s) or source is record.receiver.measurements[0]
     if source.false_by in ("gps_multipath", "gps_jump"):
@@ -180,7 +192,7 @@ def _was_first(record: Record, source: Measurement, claimed_s: float) -> bool:
             _OPENS_WITHIN_S < m.time_s < source.time_s and not m.false_by
             for m in record.receiver.measurements
         )
-    return source.false_by == "gps_wrong_first_fix"
+    return False
 
 
 def _wheel_excuse(record: Record, fix_s: float, at_s: float) -> str:

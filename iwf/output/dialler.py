@@ -74,7 +74,10 @@ class Dialler:
             elif not radio.is_open or (radio.silent and not being_tried):
                 presses.hold(self.obstacle())
             elif self._line_is_in_call() and not self._may_abort_dial(call):
-                presses.refuse(call, BUSY, busy=True)
+                if radio.channel.unanswered:  # then that dial has probably gone unheard too
+                    presses.hold("the radio does not answer")
+                else:
+                    presses.refuse(call, BUSY, busy=True)
         if self._calls.progress is None:
             self._hanging_up = False
 

@@ -44,7 +44,7 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
 }
 FOLLOWING: tuple[State, ...] = ("first", "trusted")  # the latest fix is the anchor
 UNDECIDED: tuple[State, ...] = ("conflict", "deadlock")  # no location is sent
-_CLASHING: tuple[State, ...] = ("contested", "deadlock")
+CLASHING: tuple[State, ...] = ("contested", "deadlock")
 
 
 class Standing(msgspec.Struct, frozen=True):
@@ -100,7 +100,7 @@ class Anchor:
     def resume(self, last: Sighting, standing: Standing) -> None:
         self._story = story = begin(last)
         self.step, self._proof_at = Step(story, {}), last.at
-        self._astray_m = 0j if standing.state not in _CLASHING else None
+        self._astray_m = 0j if standing.state not in CLASHING else None
         self.state, self._since, self._clashed_at = standing.state, standing.since, standing.clashed_at
 
     def needs(self) -> Needs:
@@ -108,7 +108,7 @@ class Anchor:
         if self.step is None or self.state == "trusted":
             return Needs(0, 0)
         story, until = self.step.story, self._proof_at + PROOF_S
-        if self.state in _CLASHING:
+        if self.state in CLASHING:
             until = max(until, self._clashed_at + CLASH_S)
         return Needs(max(until - story.last.at, 0), max(self._proof_m + PROOF_M - story.gone_m, 0))
 
@@ -159,7 +159,7 @@ class Anchor:
 
     def _clashes(self, held: Story, step: Step) -> bool:
         astray = self._astray_m is not None and abs(self._astray_m) > CLASH_M + self._leeway_m
-        if self.state in _CLASHING:  # a further leap starts the wait again, unless it is the way back
+        if self.state in CLASHING:  # a further leap starts the wait again, unless it is the way back
             leapt = step.failed not in ("", "outage", "dead_reckoning")
             return leapt and (astray or self._astray_m is None)
         if self.state in ("first", "unproved"):  # nor is the wheel proved, so it cannot overrule the fix
@@ -175,7 +175,7 @@ class Anchor:
 
     def _weigh(self, new: Sighting) -> None:
         """The latest story has given the short proof."""
-        if self.state in _CLASHING and new.at - self._clashed_at >= CLASH_S:
+        if self.state in CLASHING and new.at - self._clashed_at >= CLASH_S:
             self._fire("settles")
         if self.out_of_reach:
             self._clashed_at = self._proof_at

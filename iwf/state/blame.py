@@ -50,7 +50,7 @@ class Blame:
         plausible = step.values.get("drift", 0) < CHECKS["drift"].limit / 2 and self._could_be_wrong(story)
         if self._quarrel is None or self._quarrel.since != story.since:
             self._quarrel, self.disputed = _Quarrel(story.since, story.gone_m, trusted), plausible
-        self.disputed = self.disputed and plausible
+        self.disputed = self.disputed and (plausible or self._left_behind(story.last))
         outvoted = story.gone_m - self._quarrel.gone_m >= _OUTVOTED_M
         outranked = self.disputed and self._quarrel.trusted and "drift" in step.values
         # Against a wheel at rest, a slow receiver may be wandering.
@@ -84,7 +84,7 @@ class Blame:
         wheel_mps, gps_mps = abs(seen.mark.rate if seen.mark else 0) * seen.count_m, abs(story.velocity or 0)
         if not wheel_mps:
             silent = self._silent(seen, _SILENT_S) or self._odometer.at(seen.at - _SILENT_S) is None
-            return silent and gps_mps > _CREEPING_MPS
+            return (silent and gps_mps > _CREEPING_MPS) or self._left_behind(seen)
         return gps_mps / _SLIP <= wheel_mps <= gps_mps * _SLIP
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from iwf.state.anchor import UNDECIDED
+from iwf.state.anchor import CLASHING, UNDECIDED
 from iwf.state.train import TrainState
 
 _PERIOD_S = 60.0
@@ -20,9 +20,9 @@ class SavePolicy:
         self._state = state
         self._had_fix = False
         self._refused_at = -math.inf
-        self._note_saved(now)
+        self.note_saved(now)
 
-    def _note_saved(self, now: float) -> None:
+    def note_saved(self, now: float) -> None:
         self._saved_at, self._saved_fix = now, self._state.position.fix
         self._saved_choices, self._saved_run = self._choices(), self._counted_run()
 
@@ -34,7 +34,7 @@ class SavePolicy:
             now - self._saved_at >= _PERIOD_S,
         )
         if any(reasons):
-            self._note_saved(now)
+            self.note_saved(now)
         return any(reasons)
 
     def _fix_lost_or_first(self, now: float) -> bool:
@@ -57,8 +57,8 @@ class SavePolicy:
     def _choices(self) -> object:
         state = self._state
         held = state.balise.held if state.balise else None
-        undecided = state.position.anchor.state in UNDECIDED
-        return state.train_number, state.set_suffix, held and (held.suffix, held.group), undecided
+        doubts = [state.position.anchor.state in states for states in (UNDECIDED, CLASHING)]
+        return state.train_number, state.set_suffix, held and (held.suffix, held.group), doubts
 
     def _counted_run(self) -> int | None:
         """The odometer's run, if the fix has a count in it."""

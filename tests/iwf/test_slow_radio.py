@@ -2,6 +2,8 @@
 
 import pytest
 
+from drivers.radio.channel import Channel
+from drivers.radio.commands import Command
 from iwf.config.schema import Config, Radio
 from iwf.daemon.core import Core
 
@@ -274,3 +276,22 @@ def test_the_equipments_element_does_not_wait_long_for_a_set_up_of_ours(desk):
     desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n' + OK}
     desk.equipment(b'AT+CUUS1=1,1,0,"0005021234"\r', 3)
     assert desk.heard == OK and not call.finished
+
+
+def test_a_daemon_that_was_frozen_does_not_take_the_radio_for_a_slow_one():
+    channel = Channel(0, lambda line: None)
+    channel.send(Command("AT", 0.5), 0)
+    channel.receive(OK, 6)
+    assert channel.poll(6).ok
+    channel.send(Command("AT", 0.5), 7)
+    assert not channel.poll(7.6).answered
+
+
+def test_a_press_waits_behind_a_dial_that_a_restarting_radio_has_not_heard(desk):
+    desk.answers = {"AT": None}
+    desk.equipment(b"ATD*754#1200;\r", 0.3)
+    call = desk.press(2)
+    desk.answers = {}
+    desk.say(b"\r\nMRM BOOTING\r\n")
+    desk.wait(1)
+    assert "ATD*753#1200;" in desk.sent and call.outcome != "busy"

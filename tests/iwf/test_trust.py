@@ -6,6 +6,7 @@ import typing
 import pytest
 
 from iwf.state.anchor import TRANSITIONS, Event, State
+from iwf.storage.saving import SavePolicy
 from tests.helpers import Journey
 from tests.iwf.drive import Drive
 
@@ -293,3 +294,22 @@ def test_a_story_that_was_barely_proved_gives_way_to_the_anchor_before_it(wheel)
 
     drive = Drive(30, wheel).run(420, change)
     assert max(drive.wrong) < 210 and drive.sent[250].elapsed_s == 151 and drive.sent[-1].elapsed_s == 0
+
+
+@pytest.mark.parametrize("rate_mps2", [0.6, 1.0, 1.3])
+@pytest.mark.parametrize("dies_s", [101, 102, 103])
+def test_a_sensor_that_dies_as_the_train_pulls_away_costs_the_distance(rate_mps2, dies_s):
+    def way(time_s):
+        return stopping(60, 1000)(time_s) + rate_mps2 / 2 * max(time_s - 100, 0) ** 2
+
+    drive = Drive(way, turned=lambda time_s: way(min(time_s, dies_s))).run(130)
+    assert [second for second in drive.wrong if second > 106] == [] and drive.sent[-1].distance_m is None
+
+
+def test_a_clash_is_saved_at_once_so_that_a_restart_does_not_forget_it():
+    def change(second):
+        return None if 100 <= second < 130 else {"east_m": 300 * (second >= 145)}
+
+    drive = Drive(30).run(144, change)
+    policy = SavePolicy(drive.state, 144)
+    assert not policy.due(144) and drive.run(147, change).states[-1] == "contested" and policy.due(147)
