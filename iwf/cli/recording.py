@@ -19,10 +19,10 @@ from drivers.gps.epochs import EpochDecoder
 from drivers.gps.merge import Epoch
 from drivers.inputs import Poll
 from iwf.config import schema
-from iwf.config.spreadsheet import read_rows
-from iwf.config.text import FileError, wide_encoding
+from iwf.config.text import FileError, read_source, wide_encoding
 from iwf.state.geometry import utc_change_s
 from iwf.state.odometer import Odometer
+from iwf.tables.rows import Column, Rows
 
 WHEEL = schema.Odometer(0.92, 100, quadrature=True)  # where no configuration gives one
 
@@ -105,7 +105,8 @@ class WheelFile:
         self._times, self._counts = array("d"), array("d")
         self._polled_at, self._utc_s, self._used = -math.inf, math.nan, False
         last_m = travelled_m = 0.0
-        for line, row in read_rows(path, _WHEEL_COLUMNS, _WHEEL_COLUMNS, _WHEEL_LIMIT_MIB):
+        rows = Rows(read_source(path, _WHEEL_LIMIT_MIB), dict.fromkeys(_WHEEL_COLUMNS, Column(needed=True)))
+        for line, row in rows:
             utc_s, distance_m = (self._number(line, name, row[name]) for name in _WHEEL_COLUMNS)
             if self._times:
                 if (change_s := utc_change_s(self._times[-1] % _DAY_S, utc_s % _DAY_S)) < 0:

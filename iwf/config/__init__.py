@@ -1,1 +1,1 @@
-"""The files that an integrator writes: configuration, balise table and zones."""
+"""The configuration file, and text files as people save them."""

@@ -12,9 +12,13 @@ from msgspec.structs import replace
 
 from iwf.config import schema
 from iwf.config.sections import Complain, plain_key, read_section, suggest
-from iwf.config.text import FileError, read_text
+from iwf.config.text import MAX_PROBLEMS, FileError, Source, read_source
 
 _LIMIT_MIB = 1
+# tomllib's time and memory grow with the square of a key's depth. Real keys are three deep.
+_MAX_DEPTH = 16
+_MAX_KEYS = 5000
+_STRING_OR_COMMENT = re.compile(r"""#.*|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?""")
 _MAX_SOCKET_PATH = 107
 _SECTIONS: dict[str, type[Struct]] = {
     "daemon": schema.Daemon,
@@ -28,11 +32,20 @@ _SECTIONS: dict[str, type[Struct]] = {
 }
 _PYSERIAL_SCHEMES = ("socket", "rfc2217", "loop", "spy", "alt", "hwgrep", "cp2110")
 # Not TOML, but with one meaning: 0,92 and True. Quoted, they are read like any other text.
-_NEAR_TOML = re.compile(r"^([^#=\n]+= *)(\d+,\d+|TRUE|True|FALSE|False)(?=[ \t]*(?:#|$))", re.M)
+_NEAR_TOML = re.compile(r"^([^#=\n]++= *+)(\d++,\d++|TRUE|True|FALSE|False)(?=[ \t]*+(?:#|$))", re.M)
 
 
 def load_config(path: Path) -> schema.Config:
-    text = _NEAR_TOML.sub(r'\1"\2"', read_text(path, _LIMIT_MIB))
+    return parse_config(config_source(path))
+
+
+def config_source(path: Path) -> Source:
+    return read_source(path, _LIMIT_MIB)
+
+
+def parse_config(source: Source) -> schema.Config:
+    path, text = source.path, _NEAR_TOML.sub(r'\1"\2"', source.text())
+    _check_depth(source, text)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -41,6 +54,8 @@ def load_config(path: Path) -> schema.Config:
 
     def complain(key: str, problem: str) -> None:
         problems.append((_line_of(text, key), f"{key} {problem}"))
+        if len(problems) > MAX_PROBLEMS:
+            raise FileError(path, *problems)
 
     sections = _read_sections(document, complain)
     if not problems:
@@ -50,6 +65,19 @@ def load_config(path: Path) -> schema.Config:
     if problems:
         raise FileError(path, *problems)
     return config
+
+
+def _check_depth(source: Source, text: str) -> None:
+    keys = open_brackets = 0
+    for number, line in enumerate(_STRING_OR_COMMENT.sub("", text).split("\n"), 1):
+        opened = line.count("[") + line.count("{")
+        if line.count(".") > _MAX_DEPTH or open_brackets + opened > 4 * _MAX_DEPTH:
+            raise source.error(
+                f"is nested over the limit of {_MAX_DEPTH} deep; is it the right file?", number
+            )
+        open_brackets += opened - line.count("]") - line.count("}")
+        if (keys := keys + opened + line.count("=") + line.count(",")) > _MAX_KEYS:
+            raise source.error(f"is over the limit of {_MAX_KEYS:,} keys; is it the right file?", number)
 
 
 def _read_sections(document: dict[str, Any], complain: Complain) -> dict[str, Any]:
@@ -148,7 +176,9 @@ def _line_of(text: str, dotted: str) -> int | None:
     """The line of a key or, where the key is absent, of its section."""
     wanted, section, found = plain_key(dotted), "", None
     for number, line in enumerate(text.split("\n"), 1):
-        if header := re.match(r"\s*\[+([^\]]+)\]", line):
+        if not line or line[0] == "#":
+            continue
+        if header := re.match(r"\s*+\[++([^\]]++)\]", line):
             section = name = plain_key(header[1].replace('"', ""))
         else:
             name = f"{section}.{plain_key(line.partition('=')[0])}".lstrip(".")

@@ -16,7 +16,7 @@ def plain_key(key: str) -> str:
 
 
 def suggest(word: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(word, known, 1)
+    close = difflib.get_close_matches(word[:80], known, 1)
     return f"did you mean {close[0]}?" if close else f"remove it, or use one of {', '.join(known)}"
 
 

@@ -1,8 +1,10 @@
 """Text as people save it: any byte-order mark, UTF-16, a legacy code page, any line ending."""
 
 import codecs
+import hashlib
 import re
 from pathlib import Path
+from typing import NamedTuple, Self
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,20 +13,34 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_MAX_PROBLEMS = 20
+MAX_PROBLEMS = 20
+HASH_DIGITS = 8
+_MAX_TEXT = 500  # a problem may quote the file, and ends up in the status
 
 
 class FileError(ValueError):
     """One or more problems in a file, each naming the place, the cause and the cure."""
 
     def __init__(self, path: Path, *problems: tuple[int | None, str]) -> None:
-        self.problems = [
-            printable(f"{path}, line {line}: {text}" if line else f"{path}: {text}")
-            for line, text in problems[:_MAX_PROBLEMS]
-        ]
-        if len(problems) > _MAX_PROBLEMS:
-            self.problems.append(printable(f"{path}: there are more problems; mend these first"))
-        super().__init__("\n".join(self.problems))
+        self.problems = [placed(path, line, text) for line, text in problems[:MAX_PROBLEMS]]
+        if len(problems) > MAX_PROBLEMS:
+            self.problems.append(placed(path, None, "there are more problems; mend these first"))
+
+    @classmethod
+    def of(cls, problems: list[str]) -> Self:
+        """From problems that name their place already."""
+        error = cls(Path())
+        error.problems = problems
+        return error
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+def placed(path: Path, line: int | None, text: str) -> str:
+    if len(text) > _MAX_TEXT:
+        text = f"{text[: _MAX_TEXT // 2]} ... {text[-_MAX_TEXT // 2 :]}"
+    return printable(f"{path}, line {line}: {text}" if line else f"{path}: {text}")
 
 
 def printable(text: str) -> str:
@@ -42,25 +58,46 @@ def wide_encoding(head: bytes) -> str | None:
     return "utf-16-be" if re.match(rb"(?:\0[^\0]){8}", head) else None
 
 
-def read_text(path: Path, limit_mib: int) -> str:
-    """Everything we interpret is ASCII, so a wrong guess of code page can only touch names and comments."""
+class Source(NamedTuple):
+    """A file's bytes, read once, so that its hash is that of what was understood."""
+
+    path: Path
+    data: bytes
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    def error(self, problem: str, line: int | None = None) -> FileError:
+        return FileError(self.path, (line, problem))
+
+    def text(self) -> str:
+        """All that we interpret is ASCII, so a wrong guess of code page touches only names and comments."""
+        data = self.data
+        if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+            raise self.error("is a workbook or an archive; save it as text (CSV or .xlsx for a balise table)")
+        encoding = wide_encoding(data)
+        try:
+            text = data.decode(encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            if encoding and encoding != "utf-8-sig":
+                raise self.error(f"is damaged at byte {error.start}; save it again") from None
+            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = text.replace("\ufeff", "").rstrip("\x1a\0").replace("\xa0", " ")
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_source(path: Path, limit_mib: int) -> Source:
     limit = limit_mib << 20
     try:
         with path.open("rb") as file:
             data = b"" if (large := path.stat().st_size > limit) else file.read(limit + 1)
     except OSError as error:
-        raise FileError(
-            path, (None, f"cannot be read: {error.strerror}; check the path and its mode")
-        ) from None
+        raise unreadable(path, error) from None
     if large or len(data) > limit:
         raise FileError(path, (None, f"is over the limit of {limit_mib} MiB; is it the right file?"))
-    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-        raise FileError(path, (None, "is a workbook or an archive; save it as text (CSV for a table)"))
-    encoding = wide_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding and encoding != "utf-8-sig":
-            raise FileError(path, (None, f"is damaged at byte {error.start}; save it again")) from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a\0")).replace("\xa0", " ")
+    return Source(path, data)
+
+
+def unreadable(path: Path, error: OSError) -> FileError:
+    return FileError(path, (None, f"cannot be read: {error.strerror}; check the path and its mode"))

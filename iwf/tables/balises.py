@@ -1,79 +1,75 @@
-"""The balise table: which suffix each group or transponder gives, and for how far."""
+"""Reads the balise table: which suffix each group or transponder gives, and for how far."""
 
 import re
 from pathlib import Path
-from typing import NamedTuple
 
-from drivers.balise.groups import Direction
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config.schema import Balise
-from iwf.config.spreadsheet import number, read_rows, whole_number
-from iwf.config.text import FileError
+from iwf.config.text import MAX_PROBLEMS, FileError, Source, read_source
+from iwf.tables.index import BaliseTable, Entry, Sides, Summary, group_key
+from iwf.tables.job import LIMITS_MIB
+from iwf.tables.numbers import number, whole_number
+from iwf.tables.rows import SPREADSHEET_ERROR, Column, Rows
+from iwf.tables.workbook import is_workbook
 
 MAX_ROWS = 2_000_000
-_LIMIT_MIB = 128
-_MAX_PROBLEMS = 21
-_COLUMNS = ("nid_c", "nid_bg", "tag", "direction", "suffix", "valid_m", "cell")
+_MAX_CELLS_TEXT = 2000  # some hundreds of cells, which the state must carry
 _SIDES = {"nominal": (0,), "reverse": (1,), "both": (0, 1), "": (0, 1)}
-
-
-class Entry(NamedTuple):
-    suffix: int
-    valid_m: float
-    cells: tuple[int, ...] = ()
-
-
-Sides = tuple[Entry | None, Entry | None]  # nominal, reverse
-
-
-class BaliseTable:
-    def __init__(self, groups: dict[int | str, Sides] | None = None) -> None:
-        self._groups = groups or {}
-
-    def __len__(self) -> int:
-        return len(self._groups)
-
-    def sides(self, group: tuple[int, int] | str) -> Sides:
-        return self._groups.get(_key(group), (None, None))
-
-
-def side(direction: Direction) -> int:
-    return _SIDES[direction][0]
+# What planners call these columns, in English, German and French.
+_DIRECTION_WORDS = r"(?<![a-z])q?dir|orient|richtung|sens|heading|way$|^(nominal|reverse)$"
+_VALID_WORDS = (
+    r"valid|range|reach|dist|length|limit|g(ü|ue)ltig|reichweite|l(ä|ae)nge|port[ée]e|met(er|re)|[_ (]m\)?$"
+)
+_CELL_WORDS = r"cell|zelle|(?<![a-z])(ci|cid|cgi|bts)(?![a-z])"
 
 
 def load_balise_table(settings: Balise) -> BaliseTable:
-    if not settings.table:
-        return BaliseTable()
-    path, tagged = Path(settings.table), settings.format == "tag"
+    """In this process, for the bench. The daemon and the commands go through `loader.py`."""
+    table = parse_balises(read_source(Path(settings.table), LIMITS_MIB["table"]), settings)
+    table.check()
+    return table
+
+
+def parse_balises(source: Source, settings: Balise) -> BaliseTable:
+    _check_length(source)
+    tagged = settings.format == "tag"
     needed = ("tag", "suffix") if tagged else ("nid_c", "nid_bg", "suffix")
+    optional = {
+        "direction": Column(False, _DIRECTION_WORDS, "every suffix holds both ways"),
+        "valid_m": Column(False, _VALID_WORDS, f"every suffix holds for {settings.valid_m:.0f} m"),
+        "cell": Column(False, _CELL_WORDS, "every suffix holds in any cell"),
+    }
+    rows = Rows(source, dict.fromkeys(needed, Column(needed=True)) | optional)
     groups: dict[int | str, Sides] = {}
     first_lines: dict[int | str, int] = {}
-    shared: dict[Sides, Sides] = {}  # few rows differ in more than their key
+    shared: dict[Sides, Sides] = {}  # to save memory
     problems: list[tuple[int | None, str]] = []
-    for count, (line, row) in enumerate(read_rows(path, _COLUMNS, needed, _LIMIT_MIB)):
-        if count == MAX_ROWS:
-            raise FileError(
-                path, (line, f"the table is over the limit of {MAX_ROWS:,} rows; split it by region")
-            )
+    for line, row in rows:
         try:
-            key = _key(_tag(row) if tagged else _group(row))
+            _check_marks(row)
+            key = group_key(_tag(row) if tagged else _group(row))
             sides = _merged(groups.get(key, (None, None)), row, settings, first_lines.setdefault(key, line))
             groups[key] = shared.setdefault(sides, sides)
         except ValueError as error:
             problems.append((line, str(error)))
-            if len(problems) == _MAX_PROBLEMS:
+            if len(problems) > MAX_PROBLEMS:
                 break
-    if problems:
-        raise FileError(path, *problems)
-    return BaliseTable(groups)
+    refusals = FileError(source.path, *problems).problems
+    return BaliseTable.of(groups, Summary(source.sha256, len(groups), rows.warnings, refusals))
 
 
-def _key(group: tuple[int, int] | str) -> int | str:
-    """A spreadsheet drops the leading zeros of an id that is all digits, so they never count."""
-    if isinstance(group, tuple):
-        return group[0] << 14 | group[1]
-    digits = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", group)
-    return digits[1] if digits else group.upper()
+def _check_length(source: Source) -> None:
+    data, end = source.data, len(source.data) - 4  # the last line's end begins no row
+    if not is_workbook(source) and (data.count(b"\n", 0, end) or data.count(b"\r", 0, end)) > MAX_ROWS:
+        raise source.error(f"is over the limit of {MAX_ROWS:,} rows; split it by region")
+
+
+def _check_marks(row: dict[str, str]) -> None:
+    for name, text in row.items():
+        if text[:1] in ("#", "E") and SPREADSHEET_ERROR.fullmatch(text):
+            raise ValueError(f"{name} is {text[:40]}, where the spreadsheet gave no value; mend that cell")
+        if text.startswith("#"):
+            raise ValueError(f"{name} is {text[:40]!r}; remove the #, or delete the row to leave it out")
 
 
 def _group(row: dict[str, str]) -> tuple[int, int]:
@@ -126,7 +122,7 @@ def _cells(text: str) -> tuple[int, ...]:
     if not text:
         return ()
     cells = re.sub(r"[.,]0$", "", text).replace("0x", "")
-    if not re.fullmatch(r"(?:[0-9A-Fa-f]{1,7}(?:[ ,;|/]+|$))+", cells):
+    if len(cells) > _MAX_CELLS_TEXT or not re.fullmatch(r"(?:[0-9A-Fa-f]{1,7}(?:[ ,;|/]+|$))+", cells):
         raise ValueError(
             f"cell is {text[:40]!r}; give cell identities in hex as +CREG does, such as 1A2B 1A2C"
         )

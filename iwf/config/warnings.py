@@ -1,0 +1,49 @@
+"""What a configuration may say, but seldom means."""
+
+import math
+
+from iwf.config.schema import Config
+
+# The rates of termios, and the few others that UARTs commonly have.
+_BAUDS = (
+    *(300, 600, 1200, 1800, 2400, 4800, 9600, 14_400, 19_200, 28_800, 38_400, 57_600, 115_200, 230_400),
+    *(460_800, 500_000, 576_000, 921_600, 1_000_000, 1_152_000, 1_500_000, 2_000_000, 2_500_000),
+    *(3_000_000, 3_500_000, 4_000_000),
+)
+_FULL_DIGITS = {"engine_number": 8, "coach_number": 9}  # EIRENE's numbering plan
+_U3_QUADRATURE_HZ = 7500
+_TOP_SPEED_KMH = 350
+
+
+def config_warnings(config: Config) -> list[str]:
+    odometer, warnings = config.odometer, []
+    if not config.radio:
+        warnings.append("there is no [radio], so nothing can be dialled")
+    if not config.gpio and (config.buttons or odometer):
+        warnings.append("there is no [gpio], so no button or wheel pulse is read")
+    if config.zones and not config.gps:
+        warnings.append("there is no [gps], so no zone can give its suffix")
+    if odometer and odometer.quadrature:
+        top_kmh = (
+            _U3_QUADRATURE_HZ / odometer.pulses_per_revolution * odometer.wheel_diameter_m * math.pi * 3.6
+        )
+        if top_kmh < _TOP_SPEED_KMH:
+            warnings.append(f"above {top_kmh:.0f} km/h this sensor outruns the U3's quadrature decoder")
+    for name, section in (("gps", config.gps), ("balise", config.balise), ("radio", config.radio)):
+        if section and section.baud not in _BAUDS:
+            warnings.append(
+                f"{name}.baud {section.baud} is no usual rate; did you mean {_likely_baud(section.baud)}?"
+            )
+    for key, digits in _FULL_DIGITS.items():
+        if 0 < len(number := getattr(config.train, key)) < digits:
+            warnings.append(
+                f"train.{key} {number} has fewer than {digits} digits and is sent as it stands, "
+                "so the network may not know it"
+            )
+    return warnings
+
+
+def _likely_baud(baud: int) -> int:
+    """A zero too few or too many, or else the nearest."""
+    slips = [rate for rate in (baud * 10, baud // 10) if rate in _BAUDS]
+    return slips[0] if slips else min(_BAUDS, key=lambda rate: abs(rate - baud))

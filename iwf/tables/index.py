@@ -1,0 +1,104 @@
+"""The index of a parsed file: an SQLite database, and the look-ups that the state makes in it."""
+
+import sqlite3
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import msgspec
+
+from drivers.balise.groups import Direction
+from iwf.config.text import HASH_DIGITS, FileError
+
+_BG_BITS = 14
+_BALISE_SCHEMA = """
+    CREATE TABLE balises (key PRIMARY KEY, sides INTEGER) WITHOUT ROWID;
+    CREATE TABLE sides (id INTEGER PRIMARY KEY, entries BLOB);
+"""
+
+
+class Summary(msgspec.Struct, frozen=True):
+    """What was read. An index with `problems` may be shown to the planner, but never used."""
+
+    sha256: str = ""
+    count: int = 0
+    warnings: list[str] = []
+    problems: list[str] = []
+
+    @property
+    def short_hash(self) -> str:
+        return self.sha256[:HASH_DIGITS]
+
+
+class Index:
+    """One thread at a time may use it."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self.database = database
+        self.summary = msgspec.json.decode(
+            database.execute("SELECT summary FROM about").fetchone()[0], type=Summary
+        )
+
+    def __len__(self) -> int:
+        return self.summary.count
+
+    def check(self) -> None:
+        if self.summary.problems:
+            raise FileError.of(self.summary.problems)
+
+
+def new_database(schema: str, summary: Summary) -> sqlite3.Connection:
+    database = sqlite3.connect(":memory:", check_same_thread=False, isolation_level=None)
+    database.executescript(f"PRAGMA journal_mode = OFF; BEGIN; CREATE TABLE about (summary BLOB); {schema}")
+    database.execute("INSERT INTO about VALUES (?)", (msgspec.json.encode(summary),))
+    return database
+
+
+class Entry(NamedTuple):
+    suffix: int
+    valid_m: float
+    cells: tuple[int, ...] = ()
+
+
+Sides = tuple[Entry | None, Entry | None]  # nominal, reverse
+Group = tuple[int, int] | str  # NID_C and NID_BG, or a transponder's id
+_SIDES_DECODER = msgspec.msgpack.Decoder(Sides)
+
+
+def side(direction: Direction) -> int:
+    return int(direction == "reverse")
+
+
+def group_key(group: Group) -> int | str:
+    """A spreadsheet drops the leading zeros of an id that is all digits, so they never count."""
+    if isinstance(group, tuple):
+        return group[0] << _BG_BITS | group[1]
+    digits, mark, decimals = group.replace(",", ".").partition(".")
+    if digits.isdecimal() and (not mark or set(decimals) == {"0"}):
+        return digits.lstrip("0") or "0"
+    return group.upper()
+
+
+class BaliseTable(Index):
+    @classmethod
+    def of(cls, groups: Mapping[int | str, Sides], summary: Summary) -> "BaliseTable":
+        database = new_database(_BALISE_SCHEMA, summary)
+        numbers: dict[Sides, int] = {}  # few rows differ in more than their key
+        rows = ((key, numbers.setdefault(groups[key], len(numbers))) for key in sorted(groups))
+        database.executemany("INSERT INTO balises VALUES (?, ?)", rows)
+        database.executemany(
+            "INSERT INTO sides VALUES (?, ?)",
+            ((number, msgspec.msgpack.encode(sides)) for sides, number in numbers.items()),
+        )
+        database.commit()
+        return cls(database)
+
+    def sides(self, group: Group) -> Sides:
+        query = "SELECT entries FROM balises JOIN sides ON id = sides WHERE key = ?"
+        row = self.database.execute(query, (group_key(group),)).fetchone()
+        return _SIDES_DECODER.decode(row[0]) if row else (None, None)
+
+    def listed(self) -> Iterator[tuple[Group, Sides]]:
+        for key, entries in self.database.execute(
+            "SELECT key, entries FROM balises JOIN sides ON id = sides ORDER BY key"
+        ):
+            yield key if isinstance(key, str) else divmod(key, 1 << _BG_BITS), _SIDES_DECODER.decode(entries)

@@ -1,0 +1,152 @@
+"""A table's rows by column name, from CSV or a workbook. What is not read is refused or told."""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from iwf.config.text import Source, placed
+from iwf.tables.delimited import HEADER_WITHIN, Lines, delimited_lines
+from iwf.tables.workbook import is_workbook, workbook_lines
+
+_MAX_COLUMNS = 1000
+_LINES_NAMED = 20
+# A failed formula in any language (#N/A, #REF!, #NV, #BEZUG!), or a column too narrow for its number.
+SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|NV|N/B|SAKNAS|[^\s#]+[!?]|#{3,20})|Err:\d+")
+
+
+class Column(NamedTuple):
+    """`words` match the headings and values of a column that was probably meant to be this one."""
+
+    needed: bool = False
+    words: str = ""
+    without: str = ""  # what holds when the column is absent
+
+
+class Rows:
+    """Yields each row's line and cells. `warnings` is complete once the last has been taken."""
+
+    def __init__(self, source: Source, columns: Mapping[str, Column]) -> None:
+        self._source, self._columns = source, columns
+        self._needed = [name for name, column in columns.items() if column.needed]
+        self._notes: list[str] = []
+        self._skipped: dict[str, list[int]] = {}  # lines, by what they are
+        self._header: list[str] = []
+        self._samples: dict[int, str] = {}  # of the ignored columns, by place
+
+    def __iter__(self) -> Iterator[tuple[int, dict[str, str]]]:
+        source = self._source
+        if is_workbook(source):
+            lines = workbook_lines(source, self._is_header, self._notes)
+        else:
+            lines = delimited_lines(source, self._is_header)
+        self._header = header = self._read_header(lines)
+        places = {name: header.index(name) for name in self._columns if name in header}
+        unsampled = set(range(_MAX_COLUMNS)) - set(places.values())
+        for line, cells in lines:
+            for place in unsampled.intersection(range(len(cells))):
+                if sample := cells[place].strip():
+                    self._samples[place] = sample
+                    unsampled.remove(place)
+            cells += [""] * (len(header) - len(cells))
+            row = {name: _plain(cells[place]) for name, place in places.items()}
+            if row[self._needed[-1]][:1].isdigit() or self._is_data(line, cells, row):
+                yield line, row
+
+    @property
+    def warnings(self) -> list[str]:
+        named = (
+            place for place, heading in enumerate(self._header) if heading and heading not in self._columns
+        )
+        notes = [*map(self._ignored, sorted({*named, *self._samples})), *self._notes]
+        for what, lines in self._skipped.items():
+            more = f" and {len(lines) - _LINES_NAMED:,} more" if len(lines) > _LINES_NAMED else ""
+            numbers = ", ".join(map(str, lines[:_LINES_NAMED])) + more
+            notes.append(
+                f"line {numbers} is ignored: {what}"
+                if len(lines) == 1
+                else f"lines {numbers} are ignored: {what}"
+            )
+        return [placed(self._source.path, None, note) for note in notes]
+
+    def _is_header(self, cells: list[str]) -> bool:
+        return set(self._needed) <= set(map(self._name, cells))
+
+    def _name(self, heading: str) -> str:
+        heading = heading.strip()
+        letters = re.sub(r"[^a-z]", "", heading.lower()) if re.match(r"[^\W\d]|#", heading) else ""
+        return next((name for name in self._columns if name.replace("_", "") == letters), heading)
+
+    def _read_header(self, lines: Lines) -> list[str]:
+        above: list[tuple[int, list[str]]] = []
+        for line, cells in lines:
+            if self._is_header(cells):
+                header = self._checked(line, list(map(self._name, cells)))
+                for number, title in above:
+                    self._pass_title(number, title, header)
+                return header
+            above.append((line, cells))
+        wanted = f"{','.join(self._needed)}, as the configured format needs"
+        raise self._source.error(f"has no header in its first {HEADER_WITHIN} lines; add one with {wanted}")
+
+    def _checked(self, line: int, header: list[str]) -> list[str]:
+        if any(header[_MAX_COLUMNS:]):
+            raise self._source.error(f"is over the limit of {_MAX_COLUMNS:,} columns", line)
+        if twice := [name for name in self._columns if header.count(name) > 1]:
+            raise self._source.error(f"the column {twice[0]} appears twice; remove one", line)
+        absent = [name for name in self._columns if name not in header]
+        for heading in (text.lower()[:80] for text in header if text not in self._columns and len(text) > 2):
+            meant = [name for name in absent if name.startswith(heading)]
+            if meant := meant or difflib.get_close_matches(heading, absent, 1, 0.85):
+                problem = f"the column {heading!r} would be ignored; name it {meant[0]}, or unlike it"
+                raise self._source.error(problem, line)
+        return header[:_MAX_COLUMNS]
+
+    def _pass_title(self, line: int, cells: list[str], header: list[str]) -> None:
+        under = dict(zip(header, map(_plain, cells), strict=False))
+        if under.get(self._needed[-1], "").isdigit() and all(under.get(name) for name in self._needed):
+            raise self._source.error("a row stands above the header; move the header to the top", line)
+        if any(map(str.strip, cells)) and not cells[0].lower().startswith("sep="):
+            self._skipped.setdefault("a title above the header", []).append(line)
+
+    def _is_data(self, line: int, cells: list[str], row: dict[str, str]) -> bool:
+        """Whatever might be a row counts as one, so that it is read or refused."""
+        first = cells[0].strip()
+        if not any(map(str.strip, cells)):
+            return False
+        if self._is_header(cells):
+            if any(self._name(text) != name for name, text in row.items()):
+                raise self._source.error("a second header has other columns; make the two alike", line)
+            what = "the header again"
+        elif first.startswith("#") and not SPREADSHEET_ERROR.fullmatch(first):
+            if any(re.fullmatch(r"[-\d.,]+", row[name]) for name in self._needed):
+                return True
+            what = "a comment"
+        elif any(row.values()):
+            return True
+        else:
+            what = f"nothing under {', '.join(self._needed)}"
+        self._skipped.setdefault(what, []).append(line)
+        return False
+
+    def _ignored(self, place: int) -> str:
+        heading = self._header[place][:60] if place < len(self._header) else ""
+        note = (
+            f"the column {heading!r} is ignored"
+            if heading
+            else f"column {place + 1} has no heading, and is ignored"
+        )
+        for text in (heading, self._samples.get(place, "")[:60]):
+            for name, column in self._columns.items():
+                if column.words and re.search(column.words, text, re.I):
+                    if name in self._header:
+                        return f"{note}; it looks like {name}, which is read from its own column"
+                    return f"{note}, so {column.without}; if it means {name}, name it so"
+        return note
+
+
+def _plain(cell: str) -> str:
+    cell = cell.strip()
+    if cell[:1] in ("'", "="):  # how spreadsheets guard a leading zero
+        return cell.lstrip("'=").strip('"')
+    return cell
