@@ -1,7 +1,7 @@
 """The whole state: readings go in, and a snapshot for any recent moment comes out."""
 
 import copy
-from typing import Literal, Protocol
+from typing import Literal
 
 import msgspec
 
@@ -17,11 +17,11 @@ from iwf.state.odometer import Mark, Odometer
 from iwf.state.position import Located, Position
 from iwf.state.retained import Retained, SetSuffix, Wheel
 from iwf.state.suffix import BaliseSuffix, Travel
+from iwf.tables.zone_index import MARGIN_M, ZoneMap
 
 FIX_CURRENT_S = 3.0
 _SETTLE_S = 2.0
 _STANDING_KMH = 2.0
-_ZONE_MARGIN_M = 30.0
 
 
 class CellChange(msgspec.Struct, frozen=True):
@@ -30,12 +30,6 @@ class CellChange(msgspec.Struct, frozen=True):
 
 Reading = Epoch | Poll | CounterOpened | Passage | LinkChange | CellChange
 SuffixSource = Literal["set", "balise", "zone", "none"]
-
-
-class Zones(Protocol):
-    def __len__(self) -> int: ...
-
-    def holding(self, latitude: float, longitude: float, radius_m: float) -> tuple[str, int] | None: ...
 
 
 class Snapshot(msgspec.Struct, frozen=True):
@@ -55,7 +49,7 @@ class TrainState:
         self.odometer = Odometer(config.odometer) if config.odometer else None
         self.position = Position(config.gps or Gps(""), self.odometer)
         self.balise = BaliseSuffix(config.balise) if config.balise else None
-        self.zones: Zones | None = None
+        self.zones: ZoneMap | None = None
         self.train_number = ""
         self.set_suffix: SetSuffix | None = None
         self._started_at = self._advanced_at = now
@@ -114,7 +108,7 @@ class TrainState:
         omissions = {}
         if located.withheld:
             omissions["distance" if located.location else "location"] = located.withheld
-        if source == "none" and (self.balise or self.zones):
+        if source == "none" and detail:
             omissions["suffix"] = detail
         if not number:
             omissions["functional_number"] = "no train, engine or coach number is set"
@@ -123,7 +117,8 @@ class TrainState:
     def _suffix(self, located: Located, moment: float) -> tuple[int, SuffixSource, str]:
         if self.set_suffix:
             return self.set_suffix.suffix, "set", f"for {self.set_suffix.expires_at - moment:.0f} s more"
-        if self.balise and (held := self.balise.held) and self._unread_at is None:
+        untabled = self.balise is not None and self.balise.table is None
+        if self.balise and (held := self.balise.held) and self._unread_at is None and not untabled:
             name = held.group if isinstance(held.group, str) else "{}/{}".format(*held.group)
             return held.suffix, "balise", f"{name}, {held.path_m:.0f} of {held.valid_m:.0f} m"
         fix = located.fix
@@ -133,8 +128,10 @@ class TrainState:
             else:
                 seconds = abs(moment - fix.at)
                 reach_m = min(fix.speed_kmh / 3.6 * seconds + seconds**2, MAX_SPEED_MPS * seconds)
-            if zone := self.zones.holding(*fix.position, min(reach_m + _ZONE_MARGIN_M, 1e6)):
+            if zone := self.zones.holding(*fix.position, min(reach_m + MARGIN_M, 1e6)):
                 return zone[1], "zone", zone[0]
+        if untabled or (self._config.zones and self.zones is None):
+            return 0, "none", "the balise table is not loaded" if untabled else "the zones are not loaded"
         if self.balise:
             return 0, "none", self.balise.lapsed or "no listed balise has been passed"
         return 0, "none", "the train is not certainly inside a zone" if self.zones else ""

@@ -1,0 +1,104 @@
+"""Reads the zones (§4.1b): GeoJSON polygons that give a suffix."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy
+import shapely
+from shapely.geometry import shape
+
+from iwf.coding.numbers import MAX_SUFFIX
+from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
+from iwf.tables import zone_checks
+from iwf.tables.geojson import members
+from iwf.tables.index import Summary
+from iwf.tables.numbers import whole_number
+from iwf.tables.zone_checks import Drawn
+from iwf.tables.zone_index import UNITS_PER_DEGREE, Ring, Zone, ZoneMap, zone_label
+
+_MAX_NAME = 200
+_PROPERTIES_NAMED = 200
+
+
+def index_zones(source: Source, features: list[Any], fix: tuple[float, float] | None = None) -> ZoneMap:
+    """`fix` is a latitude and longitude that the train is known to have been at."""
+    drawn, problems, ignored = [], [], dict[str, None]()
+    for number, feature in enumerate(map(members, features), 1):
+        properties = members(feature.get("properties"))
+        ignored |= dict.fromkeys(key for key in properties if key not in ("name", "suffix"))
+        name = printable(str(properties.get("name") or "")[:_MAX_NAME])
+        try:
+            suffix = whole_number("suffix", str(properties.get("suffix", "")).strip(), MAX_SUFFIX)
+            drawn.append(Drawn(number, name, suffix, _area(members(feature.get("geometry")))))
+        except ValueError as error:
+            problems.append(f"{zone_label(number, name)}: {error}")
+            if len(problems) > MAX_PROBLEMS:
+                break
+    problems += itertools.islice(zone_checks.overlaps(drawn), MAX_PROBLEMS + 1)
+    if zone_checks.seem_swapped(drawn, fix):
+        problems.append("latitude and longitude seem swapped; GeoJSON puts the longitude first")
+    shapes = {zone.number: zone.area for zone in drawn}
+    outlines = {zone.number: zone.number for zone in drawn}
+    for key, (area, numbers) in enumerate(() if problems else _joined(drawn), len(features) + 1):
+        shapes[key] = area
+        outlines |= dict.fromkeys(numbers, key)
+    warnings = [f"the property {key[:60]!r} is ignored" for key in list(ignored)[:_PROPERTIES_NAMED]]
+    warnings += zone_checks.too_narrow(drawn, outlines, shapes)
+    summary = Summary(
+        source.sha256,
+        len(drawn),
+        [placed(source.path, None, warning) for warning in warnings],
+        FileError(source.path, *((None, problem) for problem in problems)).problems,
+    )
+    zones = [
+        Zone(*zone[:3], zone_checks.in_metres(zone.area).area / 1e6, outlines[zone.number]) for zone in drawn
+    ]
+    return ZoneMap.of(zones, _rings(shapes), summary)
+
+
+def _joined(zones: list[Drawn]) -> Iterator[tuple[Any, list[int]]]:
+    """The joint area of the zones of each suffix that touch another of it, and their numbers."""
+    for suffix in {zone.suffix for zone in zones}:
+        alike = [zone for zone in zones if zone.suffix == suffix]
+        tree = shapely.STRtree([zone.area for zone in alike])
+        touching = [
+            zone
+            for place, zone in enumerate(alike)
+            if any(
+                other != place and zone.area.intersects(alike[other].area) for other in tree.query(zone.area)
+            )
+        ]
+        if touching:
+            distinct = {zone.area.wkb: zone.area for zone in touching}
+            yield shapely.union_all(list(distinct.values())), [zone.number for zone in touching]
+
+
+def _rings(shapes: dict[int, Any]) -> Iterator[tuple[int, Ring]]:
+    for owner, area in shapes.items():
+        for ring in shapely.get_rings(shapely.get_parts(area)):
+            yield (
+                owner,
+                numpy.rint(shapely.get_coordinates(ring) * UNITS_PER_DEGREE).astype(int).ravel().tolist(),
+            )
+
+
+def _area(geometry: dict[str, Any]) -> Any:
+    if str(geometry.get("type")).strip().lower() not in ("polygon", "multipolygon"):
+        raise ValueError(f"the geometry is {geometry.get('type')!r}; give a Polygon or MultiPolygon")
+    try:
+        area = shapely.force_2d(shape({**geometry, "type": geometry["type"].strip()}))
+    except (TypeError, ValueError, LookupError, OverflowError, AttributeError, shapely.errors.ShapelyError):
+        raise ValueError("the coordinates are no rings of [longitude, latitude]; export it again") from None
+    if area.is_empty:
+        raise ValueError("the polygon is empty; draw it or remove it")
+    west, south, east, north = area.bounds
+    if not (max(-west, east) <= 180 and max(-south, north) <= 180):
+        raise ValueError("the coordinates are not degrees; export it in WGS84 (EPSG:4326)")
+    if max(-south, north) > 90:
+        raise ValueError(
+            "latitude is over 90, so it is swapped with longitude; GeoJSON puts the longitude first"
+        )
+    if not area.is_valid:
+        raise ValueError(f"the polygon is not valid ({shapely.is_valid_reason(area)}); redraw it")
+    return area
