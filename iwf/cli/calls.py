@@ -6,7 +6,6 @@ from pathlib import Path
 import click
 
 from iwf.cli.common import (
-    Failure,
     age_text,
     config_option,
     json_option,
@@ -14,11 +13,14 @@ from iwf.cli.common import (
     position_text,
     print_json,
     read_config,
+    warn,
+    write_output,
 )
 from iwf.config.text import printable
 from iwf.output.call import Call
 from iwf.storage import export
-from iwf.storage.journal import Journal, JournalError
+from iwf.storage.journal import JOURNAL_FILE
+from iwf.storage.reading import read_journal
 
 _SCREENFUL = 10
 
@@ -48,17 +50,12 @@ def calls(config_path: Path, as_json: bool, as_csv: bool, pcap: Path | None, las
     """
     if as_json and as_csv:
         raise click.UsageError("give --json or --csv, not both")
-    journal = Journal(Path(read_config(config_path).daemon.state_dir))
-    try:
-        rows = journal.read(last or (None if as_json or as_csv or pcap else _SCREENFUL))
-        if pcap and pcap.exists() and journal.path.exists() and pcap.samefile(journal.path):
-            raise Failure(f"{pcap} is the journal itself; give another file")
-        if pcap:
-            pcap.write_bytes(export.as_pcap(rows))
-    except JournalError as error:
-        raise Failure(f"{error}; reading needs root or the service's group") from None
-    except OSError as error:
-        raise Failure(f"{error.filename}: {error.strerror}") from None
+    folder = Path(read_config(config_path).daemon.state_dir)
+    rows, losses = read_journal(folder, last or (None if as_json or as_csv or pcap else _SCREENFUL))
+    for loss in losses:
+        warn(loss)
+    if pcap:
+        write_output(pcap, [export.as_pcap(rows)], (config_path, folder / JOURNAL_FILE))
     if as_json:
         for number, call in rows:
             print_json(export.as_json(number, call))

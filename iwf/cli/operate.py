@@ -17,6 +17,7 @@ from iwf.cli.common import (
     print_fields,
     print_json,
     read_config,
+    warn,
 )
 from iwf.config.schema import DEFAULT_PATH
 from iwf.daemon.protocol import DEFAULT_SUFFIX_S, Request
@@ -111,6 +112,8 @@ def _change(request: Request, config_path: Path, as_json: bool) -> None:
     else:
         suffix = f"{now['suffix']:02d} ({now['suffix_source']})"
         print_fields({"Functional number": now["functional_number"] or "none", "Suffix": suffix})
+    if cause := now.get("not_saved_because"):
+        warn(f"the change holds now, but it could not be saved ({cause}); a restart may undo it")
 
 
 @click.command("set")

@@ -22,6 +22,7 @@ from iwf.storage.writer import Writer
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 _LOAD_PATIENCE_S = 2.0
+_SAVE_PATIENCE_S = 1.0
 _RECENT_CALLS = 32
 
 
@@ -31,7 +32,9 @@ class Records:
         settings = core.config.daemon
         self._store = Store(Path(settings.state_dir))
         self._state_writer = Writer[Retained](lambda states: self._store.save(states[-1]))
-        self._journal_writer = Writer[Call](Journal(Path(settings.state_dir), settings.journal_calls).write)
+        journal = Journal(Path(settings.state_dir), settings.journal_calls, self._repaired)
+        self._journal_writer = Writer[Call](journal.write, opens=True)
+        self._repairs: list[str] = []
         self._boot_id = f"unknown-{time.time()}"  # matches no saved state, which is the safe reading
         with contextlib.suppress(OSError):
             self._boot_id = _BOOT_ID.read_text().strip()
@@ -59,6 +62,18 @@ class Records:
         if self._policy and self._policy.due(now):
             self._state_writer.put("", state.retain(self._boot_id, now))
 
+    def save_now(self) -> str:
+        """Waits a moment for the disk, and says why the state is not on it, if it is not."""
+        with self._core.state(_SAVE_PATIENCE_S) as state:
+            self._state_writer.put("", state.retain(self._boot_id, boot_time()))
+            if self._policy:
+                self._policy.note_saved(boot_time())
+        return self._state_writer.wait(_SAVE_PATIENCE_S)
+
+    def _repaired(self, note: str) -> None:
+        self._repairs.append(note)
+        self._log.error("journal_rebuilt", detail=note)
+
     def note(self, call: Call) -> None:
         self._journal_writer.put(call.key, call)
         self.recent[call.key] = call
@@ -78,12 +93,9 @@ class Records:
 
     def health(self) -> dict[str, Health]:
         fault = self._state_writer.fault or self._journal_writer.fault
-        counters = {"calls_dropped": self._journal_writer.dropped}
-        return {
-            "storage": faulty("disk", fault, counters)
-            if fault
-            else well(str(self._store.path.parent), counters)
-        }
+        counters = {"calls_dropped": self._journal_writer.dropped, "journal_repairs": len(self._repairs)}
+        detail = self._repairs[-1] if self._repairs else str(self._store.path.parent)
+        return {"storage": faulty("disk", fault, counters) if fault else well(detail, counters)}
 
     def stop(self, threads: Threads, deadline: float) -> None:
         with contextlib.suppress(TimeoutError), self._core.state(0.5) as state:

@@ -9,6 +9,7 @@ from iwf.coding import CodingError
 from iwf.coding.numbers import check_digits, check_suffix
 from iwf.daemon.devices import Devices
 from iwf.daemon.protocol import Request, RequestError, Status
+from iwf.daemon.records import Records
 from iwf.output.call import Call
 from iwf.output.jobs import Exchange
 from iwf.state.retained import SetSuffix
@@ -23,11 +24,11 @@ class Requests:
         self,
         devices: Devices,
         status: Callable[[], Status],
-        recent: dict[str, Call],
+        records: Records,
         changed: Callable[[], None],
     ) -> None:
         self._devices, self._core = devices, devices.core
-        self._status, self._recent, self._changed = status, recent, changed
+        self._status, self._records, self._recent, self._changed = status, records, records.recent, changed
 
     def answer(self, request: Request, may_operate: bool) -> object:
         if request.request not in _READING and not may_operate:
@@ -123,13 +124,16 @@ class Requests:
     def _settled(self, request: Request) -> object:
         if request.name is None:
             raise RequestError("bad_request", 'give the name "train_number" or "suffix"')
-        self._changed()
         self._devices.waker.wake()
+        unsaved = self._records.save_now()
+        self._changed()
         now = self._core.snapshot(boot_time())
         return {
             "functional_number": now.functional_number,
             "suffix": now.suffix,
             "suffix_source": now.suffix_source,
+            "saved": not unsaved,
+            "not_saved_because": unsaved,
         }
 
 

@@ -1,58 +1,60 @@
-"""The call journal: SQLite, a row a press, the oldest dropped past a limit.
+"""The call journal's writer: SQLite, a row a press, the oldest dropped past a limit.
 
 It keeps a rollback journal and no WAL, so that a user who may only read it can do so at any time.
+A damaged file is set aside, and a new one takes over with all that could be read of it.
 """
 
 import contextlib
+import os
 import sqlite3
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
-import msgspec
-
 from iwf.output.call import Call
-from iwf.storage.files import set_aside
+from iwf.storage.export import utc_text
+from iwf.storage.files import aside_place, sync_folder
+from iwf.storage.records import TABLES, VERSION, encode_call
+from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage
 
-VERSION = 1
 JOURNAL_FILE = "calls.sqlite"
-_SCHEMA = f"""
-    BEGIN;
-    CREATE TABLE calls (id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL UNIQUE, record TEXT NOT NULL);
-    PRAGMA user_version = {VERSION};
-    COMMIT;
-"""
-_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB")
+# What the disk or another program causes. Any other error means that the file itself is at fault.
+_OUTSIDE_CAUSES = ("BUSY", "LOCKED", "FULL", "IOERR", "CANTOPEN", "PERM", "READONLY_")
+_UNREADABLE = ("IOERR_READ", "IOERR_CORRUPTFS")
 
 
 class JournalError(OSError):
     pass
 
 
-class Journal:
-    """Only one thread may write."""
+class DamageError(sqlite3.DatabaseError):
+    pass
 
-    def __init__(self, folder: Path, limit: int = 10_000) -> None:
-        self.path, self._limit = folder / JOURNAL_FILE, limit
+
+class Journal:
+    """Only one thread may write. `repaired` is told of each repair."""
+
+    def __init__(
+        self, folder: Path, limit: int = 10_000, repaired: Callable[[str], None] = lambda note: None
+    ) -> None:
+        self.path, self._limit, self._repaired = folder / JOURNAL_FILE, limit, repaired
+        self._draft = folder / f"{JOURNAL_FILE}.new"
         self._connection: sqlite3.Connection | None = None
 
     def write(self, calls: Iterable[Call]) -> None:
         """Add the calls, or bring them up to date. After an error, try again with the same calls."""
+        rows = [(encode_call(call), call.key) for call in calls]
         try:
-            connection = self._connection or self._open()
-            with connection:
-                for call in calls:
-                    row = (msgspec.json.encode(call).decode(), call.key)
-                    if not connection.execute("UPDATE calls SET record = ? WHERE key = ?", row).rowcount:
-                        connection.execute("INSERT INTO calls (record, key) VALUES (?, ?)", row)
-                connection.execute(
-                    "DELETE FROM calls WHERE id <= (SELECT max(id) FROM calls) - ?", (self._limit,)
-                )
-        except sqlite3.Error as error:
+            try:
+                self._write(rows)
+            except DATABASE_ERRORS as error:
+                if not self._is_damage(error):
+                    raise
+                self.close()
+                self._repair(str(error))
+                self._write(rows)
+        except DATABASE_ERRORS as error:
             self.close()
-            if getattr(error, "sqlite_errorname", "") in _DAMAGE:
-                raise JournalError(
-                    f"{self.path} is damaged; it is set aside as {set_aside(self.path).name}"
-                ) from None
             raise JournalError(f"{self.path}: {error}") from None
 
     def close(self) -> None:
@@ -60,34 +62,94 @@ class Journal:
             self._connection.close()
         self._connection = None
 
-    def read(self, last: int | None = None) -> list[tuple[int, Call]]:
-        """The calls with their numbers, oldest first."""
-        try:
-            self.path.stat()
-            with contextlib.closing(
-                sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=rw", uri=True)
-            ) as reader:
-                if not self._version(reader):
-                    return []
-                rows = reader.execute(
-                    "SELECT id, record FROM calls ORDER BY id DESC LIMIT ?", (last or -1,)
-                ).fetchall()
-            return [(number, msgspec.json.decode(record, type=Call)) for number, record in reversed(rows)]
-        except FileNotFoundError:
-            return []
-        except (sqlite3.Error, msgspec.DecodeError, PermissionError) as error:
-            raise JournalError(f"{self.path} cannot be read: {error}") from None
+    def _write(self, rows: list[tuple[str, str]]) -> None:
+        with self._connection or self._open() as connection:
+            for row in rows:
+                if not connection.execute("UPDATE calls SET record = ? WHERE key = ?", row).rowcount:
+                    # Not by AUTOINCREMENT's counter: damage to that would make the trim take every call.
+                    connection.execute(
+                        "INSERT INTO calls (id, record, key) SELECT ifnull(max(id), 0) + 1, ?, ? FROM calls",
+                        row,
+                    )
+            connection.execute(
+                "DELETE FROM calls WHERE id <= (SELECT max(id) FROM calls) - ?", (self._limit,)
+            )
 
     def _open(self) -> sqlite3.Connection:
+        """Opening also rolls back a write that a power cut left half done."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        self._connection = connection = sqlite3.connect(self.path, timeout=2)
-        connection.execute("PRAGMA synchronous = EXTRA")
-        if not self._version(connection):
-            connection.executescript(_SCHEMA)
+        if not self.path.exists() and self._draft.exists():  # a repair was cut off at its last step
+            self._draft.replace(self.path)
+        with contextlib.ExitStack() as on_failure:
+            connection = on_failure.enter_context(contextlib.closing(_writer(self.path)))
+            examine(connection, self.path)
+            complete(connection)
+            on_failure.pop_all()
+        self._connection = connection
         return connection
 
-    def _version(self, connection: sqlite3.Connection) -> int:
-        version: int = connection.execute("PRAGMA user_version").fetchone()[0]
-        if version > VERSION:
-            raise sqlite3.DatabaseError(f"it has format version {version}, and this release reads {VERSION}")
-        return version
+    def _is_damage(self, error: Exception) -> bool:
+        name = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
+        if name == "READONLY":  # by its mode, or by a flipped bit in its header
+            return os.access(self.path, os.W_OK)
+        return name in _UNREADABLE or not name.startswith(_OUTSIDE_CAUSES)
+
+    def _repair(self, cause: str) -> None:
+        """The old file moves only once the new one is whole on the disk."""
+        aside = aside_place(self.path)
+        for leftover in (self._draft, rollback_file(self._draft)):
+            leftover.unlink(missing_ok=True)
+        with contextlib.closing(_writer(self._draft)) as draft:
+            complete(draft)
+            with draft:
+                outcome = salvage(self.path, draft)
+                when = utc_text(time.time())[:16].replace("T", " ")
+                note = f"the damaged journal was set aside as {aside.name} at {when} UTC: {outcome}"
+                draft.execute("INSERT INTO repairs SELECT coalesce(max(id), 0), ? FROM calls", (note,))
+        rollback_file(self.path).unlink(missing_ok=True)
+        self.path.replace(aside)
+        self._draft.replace(self.path)
+        sync_folder(self.path.parent)
+        self._repaired(f"{note} ({cause[:200]})")
+
+
+def rollback_file(path: Path) -> Path:
+    return path.with_name(f"{path.name}-journal")
+
+
+def examine(connection: sqlite3.Connection, path: Path, thoroughly: bool = True) -> set[str]:
+    """The tables that it has. Raises if it is damaged, or belongs to the next release."""
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if version == VERSION + 1:  # no flipped bit gives this, so there has been a rollback to this release
+        raise JournalError(f"{path} has format version {version}, and this release reads {VERSION}")
+    schema = {sql for (sql,) in connection.execute("SELECT sql FROM sqlite_master")}
+    if version != (VERSION if schema else 0):
+        raise DamageError(f"its format version reads {version}")
+    tables = {name for name, sql in TABLES.items() if sql.encode() in schema}
+    if schema and "calls" not in tables:
+        raise DamageError("its table of calls is not as it was made")
+    if thoroughly and (verdict := connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != b"ok":
+        raise DamageError(verdict.decode(errors="replace").splitlines()[-1])
+    return tables
+
+
+def complete(connection: sqlite3.Connection) -> None:
+    """Add the tables that it lacks. An earlier release ignores those that it does not know."""
+    schema = {sql for (sql,) in connection.execute("SELECT sql FROM sqlite_master")}
+    if missing := [sql for sql in TABLES.values() if sql.encode() not in schema]:
+        connection.executescript(f"BEGIN; {'; '.join(missing)}; PRAGMA user_version = {VERSION}; COMMIT")
+
+
+def _writer(path: Path) -> sqlite3.Connection:
+    if not path.exists():
+        path.touch()
+    connection = connect(path)
+    try:
+        # What is deleted is overwritten, or a salvage would find it again.
+        connection.executescript(
+            "PRAGMA synchronous = EXTRA; PRAGMA secure_delete = ON; PRAGMA cache_size = -256"
+        )
+    except BaseException:
+        connection.close()
+        raise
+    return connection

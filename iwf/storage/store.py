@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from iwf.state.retained import Retained
-from iwf.storage.files import set_aside, write_atomically
+from iwf.storage.files import aside_place, write_atomically
 
 VERSION = 1
 STATE_FILE = "state.json"
@@ -26,7 +26,10 @@ def encode_state(state: Retained) -> bytes:
 
 
 def decode_state(data: bytes) -> Retained:
-    envelope = msgspec.json.decode(data, type=_Envelope)
+    try:
+        envelope = msgspec.json.decode(data, type=_Envelope)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
     if envelope.version != VERSION:
         raise ValueError(f"it has format version {envelope.version}, and this release reads {VERSION}")
     if zlib.crc32(memoryview(envelope.state)) != envelope.crc32:
@@ -53,7 +56,7 @@ class Store:
         except (ValueError, msgspec.DecodeError) as error:
             warning = f"{self.path} cannot be used ({error})"
             with contextlib.suppress(OSError):
-                warning += f"; it is set aside as {set_aside(self.path).name}"
+                warning += f"; it is set aside as {self.path.replace(aside_place(self.path)).name}"
             return None, warning
 
     def save(self, state: Retained) -> None:

@@ -13,10 +13,10 @@ _BACKLOG = 2000
 
 
 class Writer(Generic[_T]):
-    """Keeps the latest item under each key until it is written."""
+    """Keeps the latest item under each key until it is written. With `opens`, it first writes nothing."""
 
-    def __init__(self, write: Callable[[list[_T]], None]) -> None:
-        self._write = write
+    def __init__(self, write: Callable[[list[_T]], None], opens: bool = False) -> None:
+        self._write, self._unopened = write, opens
         self._pending: dict[str, _T] = {}
         self._changed = threading.Condition()
         self._busy_since: float | None = None
@@ -35,32 +35,41 @@ class Writer(Generic[_T]):
             if len(self._pending) > _BACKLOG:
                 del self._pending[next(iter(self._pending))]
                 self.dropped += 1
-            self._changed.notify()
+            self._changed.notify_all()
+
+    def wait(self, patience_s: float) -> str:
+        """Nothing once all is written, or else why it is not."""
+        with self._changed:
+            self._changed.wait_for(lambda: not self._pending or self.fault, patience_s)
+            return (self.fault or "the disk is slow") if self._pending else ""
 
     def run(self) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._pending or self._stopping.is_set())
+                self._changed.wait_for(lambda: self._pending or self._unopened or self._stopping.is_set())
                 batch = dict(self._pending)
-            if not batch:
+            if not batch and not self._unopened:
                 return
             last_try, self._busy_since = self._stopping.is_set(), boot_time()
             try:
                 self._write(list(batch.values()))
             except OSError as error:
-                self._busy_since, self._error = None, str(error)
+                with self._changed:
+                    self._busy_since, self._error = None, str(error)
+                    self._changed.notify_all()
                 if last_try:
                     return
                 self._stopping.wait(_RETRY_S)
                 continue
-            self._busy_since, self._error = None, ""
+            self._busy_since, self._error, self._unopened = None, "", False
             with self._changed:
                 for key, item in batch.items():
                     if self._pending.get(key) is item:
                         del self._pending[key]
+                self._changed.notify_all()
 
     def stop(self) -> None:
         """`run` returns once all is written, or cannot be."""
         with self._changed:
             self._stopping.set()
-            self._changed.notify()
+            self._changed.notify_all()

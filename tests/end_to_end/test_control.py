@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import socket
+from types import SimpleNamespace
 
 import pytest
 
@@ -77,7 +78,7 @@ def test_operating_needs_root_our_own_user_or_the_control_group():
 
 @pytest.mark.parametrize("name", ["call", "hangup", "set", "unset", "find_form"])
 def test_a_reader_is_denied_each_request_that_acts(name):
-    requests = Requests(Devices(Config()), lambda: "the status", {}, print)
+    requests = Requests(Devices(Config()), lambda: "the status", SimpleNamespace(recent={}), print)
     assert requests.answer(Request("status"), may_operate=False) == "the status"
     with pytest.raises(RequestError, match="needs root"):
         requests.answer(Request(name), may_operate=False)

@@ -15,6 +15,7 @@ from iwf.config.schema import Balise, Config, Odometer, Train
 from iwf.state.retained import SetSuffix
 from iwf.state.train import TrainState
 from iwf.storage.journal import Journal, JournalError
+from iwf.storage.reading import read_journal
 from iwf.storage.store import Store, decode_state
 from iwf.storage.writer import Writer
 from tests.helpers import PROJECT, Journey, iwf
@@ -79,8 +80,9 @@ def test_a_write_is_synced_before_and_after_its_rename(tmp_path, journey, monkey
         lambda data: data.replace(b"52.", b"53."),
         lambda data: data.replace(b'"version":1', b'"version":2'),
         lambda data: b"\xff" + data,
+        lambda data: b'{"state":' + b"[" * 100_000,
     ],
-    ids=["empty", "NULs", "cut", "one digit", "newer", "not text"],
+    ids=["empty", "NULs", "cut", "one digit", "newer", "not text", "nested"],
 )
 def test_a_damaged_state_file_is_set_aside_with_a_warning(tmp_path, journey, damage):
     store = Store(tmp_path)
@@ -98,7 +100,7 @@ def test_version_1_of_both_formats_still_opens_whole(tmp_path):
     assert state.fix.mark.run == state.odometer.mark.run and state.wheel.measured_diameter_m == pytest.approx(
         0.92, abs=0.001
     )
-    [(_, first), (_, second)] = Journal(tmp_path).read()
+    [(_, first), (_, second)] = read_journal(tmp_path).rows
     assert (first.number, first.outcome, first.location.speed_kmh) == (
         "1207",
         "connected",
@@ -114,15 +116,16 @@ def test_the_journal_keeps_the_latest_calls_in_a_bounded_file(tmp_path, journey)
             [replace(call, key=f"{batch}/{count}") for count, call in enumerate(journey.journal * 10)]
         )
         sizes.append(journal.path.stat().st_size)
-    assert [number for number, _ in journal.read()] == list(range(381, 401)) and sizes[-1] <= sizes[3] + 4096
+    assert [number for number, _ in read_journal(tmp_path).rows] == list(range(381, 401)) and sizes[
+        -1
+    ] <= sizes[3] + 4096
 
 
 def test_a_damaged_journal_is_set_aside_and_a_newer_one_left_alone(tmp_path, journey):
     journal = Journal(tmp_path)
     journal.path.write_bytes(b"rubbish" * 500)
-    with pytest.raises(JournalError, match="set aside"):
-        journal.write(journey.journal)
     journal.write(journey.journal)
+    assert (tmp_path / "calls.sqlite.bad").read_bytes() == b"rubbish" * 500
     journal.close()
     sqlite3.connect(journal.path).execute("PRAGMA user_version = 2").connection.close()
     before = journal.path.read_bytes()

@@ -1,0 +1,41 @@
+"""The journal's tables, and a call as it is stored in them: JSON that ends with its own CRC-32.
+
+The checksum is one more member of the object, which earlier releases neither write nor mind.
+"""
+
+import re
+import zlib
+
+import msgspec
+
+from iwf.output.call import Call
+
+VERSION = 1
+TABLES = {
+    "calls": "CREATE TABLE calls (id INTEGER PRIMARY KEY AUTOINCREMENT, "
+    "key TEXT NOT NULL UNIQUE, record TEXT NOT NULL)",
+    "repairs": "CREATE TABLE repairs (last_id INTEGER NOT NULL, note TEXT NOT NULL)",
+}
+_SEAL = re.compile(rb',"crc32":"(.{8})"\}\Z', re.S)
+_DECODER = msgspec.json.Decoder(Call)
+_LAST_TIME = 2**37  # the year 6325
+
+
+def encode_call(call: Call) -> str:
+    body = msgspec.json.encode(call)[:-1]
+    return f'{body.decode()},"crc32":"{zlib.crc32(body):08x}"}}'
+
+
+def decode_call(record: object) -> Call | None:
+    """None if it is damaged. In a record without a checksum, only nonsense shows."""
+    if not isinstance(record, bytes):
+        return None
+    seal = _SEAL.search(record, max(len(record) - 20, 0))
+    if seal and seal[1] != b"%08x" % zlib.crc32(record[: seal.start()]):
+        return None
+    try:
+        call = _DECODER.decode(record)
+        bytes.fromhex(call.uuie)
+    except (ValueError, RecursionError):
+        return None
+    return call if call.number.isascii() and call.number.isdigit() and -1e9 < call.time < _LAST_TIME else None
