@@ -25,7 +25,6 @@ from hw_sim.devices.gps import Receiver
 from hw_sim.devices.radio import Radio
 from hw_sim.devices.u3 import U3
 from hw_sim.world.world import World
-from iwf.config.balise_table import load_balise_table
 from iwf.config.load import load_config
 from iwf.daemon.core import Core
 from iwf.output.call import Call
@@ -33,6 +32,7 @@ from iwf.state.fix import Fix, Heading
 from iwf.state.retained import Retained
 from iwf.storage.saving import SavePolicy
 from iwf.storage.store import decode_state, encode_state
+from iwf.tables.balises import load_balise_table
 
 Process = Iterator[float]  # yields the time at which it wants to go on
 _BOOT_S = 1000.0  # the boot clock at the world's time 0

@@ -38,6 +38,7 @@ _CURES = {  # by fault, or by part and fault
     "odometer.pulses_per_revolution",
     "odometer wheel_size": "see the wheel line",
     "invalid": "run iwf check, mend the file, then: systemctl reload iwf",
+    "loader": "run iwf check; if that passes, free some memory, then: systemctl reload iwf",
     "disk": "free space on the disk of daemon.state_dir, or mount it writable; calls still go out",
     "blocked": "restart the log's reader: systemctl restart systemd-journald",
 }

@@ -37,7 +37,7 @@ def probe(config: Config) -> list[Finding]:
     devices.start()
     try:
         deadline = time.monotonic() + _WATCH_S
-        while not (status := health.status(devices, {}, None)).healthy and time.monotonic() < deadline:
+        while not (status := health.status(devices, {}, None, {})).healthy and time.monotonic() < deadline:
             time.sleep(0.1)
         findings |= {name: cure_for(name, part, config) for name, part in status.devices.items()}
         if free.radio and findings["radio"].fault in ("", "element", "unregistered"):

@@ -9,12 +9,15 @@ import msgspec
 
 from drivers.gps.epochs import EpochDecoder
 from drivers.gps.merge import Epoch
-from iwf.cli.common import Failure, json_option, position_text, read_config
+from iwf.cli.common import json_option, position_text, read_config
 from iwf.cli.recording import WHEEL, Log, WheelFile, on_log_clock
 from iwf.config.schema import Config
-from iwf.config.text import FileError, printable
+from iwf.config.text import printable
 from iwf.output.call import element_hex
 from iwf.state.train import Snapshot, TrainState
+from iwf.tables.job import Job
+from iwf.tables.loader import Loader
+from iwf.tables.zone_index import ZoneMap
 
 
 @click.command()
@@ -44,10 +47,7 @@ def replay(log: BinaryIO, wheel_path: Path | None, config_path: Path | None, as_
     Example:
       iwf replay journey.nmea --json
     """
-    try:
-        _replay(Log(log), wheel_path, read_config(config_path) if config_path else Config(), as_json)
-    except FileError as error:
-        raise Failure(str(error)) from None
+    _replay(Log(log), wheel_path, read_config(config_path) if config_path else Config(), as_json)
 
 
 def _replay(log: Log, wheel_path: Path | None, given: Config, as_json: bool) -> None:
@@ -82,9 +82,10 @@ def _state(given: Config, with_wheel: bool) -> TrainState:
         Config(train=given.train, gps=gps, odometer=(given.odometer or WHEEL) if with_wheel else None), 0
     )
     if given.zones:
-        from iwf.config.zones import load_zones  # shapely is slow to import
-
-        state.zones = load_zones(Path(given.zones.file))
+        zones = Loader().load(Job("zones", given.zones.file))
+        assert isinstance(zones, ZoneMap)
+        zones.check()
+        state.zones = zones
     return state
 
 

@@ -4,7 +4,9 @@ from pathlib import Path
 
 import click
 
-from iwf.cli.common import Failure, config_option, read_config
+from iwf.cli.common import Failure, config_option
+from iwf.config.load import config_source, parse_config
+from iwf.config.text import HASH_DIGITS
 
 
 @click.command()
@@ -18,12 +20,13 @@ def run(config_path: Path) -> None:
     Example:
       iwf run --config iwf.toml
     """
-    config = read_config(config_path)
+    source = config_source(config_path)
+    config = parse_config(source)
 
     from iwf.daemon.control import AlreadyRunningError
     from iwf.daemon.service import Service
 
-    service = Service(config)
+    service = Service(config, config_hash=source.sha256[:HASH_DIGITS])
     service.handle_signals()
     try:
         service.run()

@@ -102,6 +102,8 @@ def _facts(now: Status) -> dict[str, str]:
     if now.numbers:
         facts["Would dial"] = ", ".join(f"{number} ({name})" for name, number in now.numbers.items())
     facts["Element"] = now.uuie
+    if now.hashes:
+        facts["Files"] = ", ".join(f"{name} {digits}" for name, digits in now.hashes.items())
     if call := now.last_call:
         facts["Last call"] = (
             f"{call['time'][11:19]} UTC, {call['number']}, {outcome_text(call['outcome'], call['cause'])}"

@@ -89,8 +89,7 @@ class ControlServer:
     def run(self) -> None:
         while not self._stopping:
             for key, _ in self._selector.select(0.25 if self._clients else 2.0):
-                while (pause_s := self._quiet_until() - boot_time()) > 0:
-                    time.sleep(pause_s)
+                self._give_way()
                 assert isinstance(key.fileobj, socket.socket)
                 if key.fileobj is self._listener:
                     self._accept(key.fileobj)
@@ -109,6 +108,10 @@ class ControlServer:
                 self._path.unlink()
         if self._lock is not None:
             os.close(self._lock)
+
+    def _give_way(self) -> None:
+        while (pause_s := self._quiet_until() - boot_time()) > 0:
+            time.sleep(pause_s)
 
     def _accept(self, listener: socket.socket) -> None:
         try:
@@ -138,6 +141,7 @@ class ControlServer:
             self._refuse(peer, "too_large", f"a request is over {protocol.MAX_REQUEST_BYTES} bytes")
             return
         for line in filter(bytes.strip, lines):
+            self._give_way()
             client.deadline = boot_time() + _CLIENT_PATIENCE_S
             if not _send(peer, self._respond(line, client)):
                 data = b""

@@ -45,7 +45,9 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
     return health
 
 
-def status(devices: Devices, others: dict[str, Health], last_call: dict[str, Any] | None) -> Status:
+def status(
+    devices: Devices, others: dict[str, Health], last_call: dict[str, Any] | None, hashes: dict[str, str]
+) -> Status:
     core, now = devices.core, boot_time()
     with core.state(1.0) as state:
         snapshot = state.snapshot(now)
@@ -72,6 +74,7 @@ def status(devices: Devices, others: dict[str, Health], last_call: dict[str, Any
         last_call=last_call,
         anchor=anchor,
         obstacle=obstacle,
+        hashes=hashes,
     )
 
 

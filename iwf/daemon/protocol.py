@@ -93,3 +93,4 @@ class Status(Struct, frozen=True, kw_only=True):
     last_call: dict[str, Any] | None
     anchor: AnchorStatus | None = None
     obstacle: str = ""
+    hashes: dict[str, str] = {}

@@ -1,17 +1,19 @@
 """The daemon: starts everything, ticks the state, answers to systemd, and stops cleanly."""
 
 import contextlib
+import gc
 import grp
 import queue
 import signal
 import sys
-import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from drivers.clock import boot_time
 from iwf.config.schema import Config
 from iwf.config.text import printable
+from iwf.config.warnings import config_warnings
 from iwf.daemon import health
 from iwf.daemon.changes import ChangeLog
 from iwf.daemon.control import ControlServer
@@ -26,12 +28,13 @@ from iwf.daemon.threads import Threads
 
 _TICK_S = 0.5
 _STOP_PATIENCE_S = 2.0
+_TABLES_PATIENCE_S = 3.0  # readiness waits so long for the tables; a press never does
 _SWITCH_S = 0.0005  # Python's default lets a busy thread keep a press waiting for 5 ms at a time
 
 
 class Service:
-    def __init__(self, config: Config, log_fd: int = 2) -> None:
-        self._config = config
+    def __init__(self, config: Config, log_fd: int = 2, config_hash: str = "") -> None:
+        self._config, self._config_hash = config, config_hash
         self._log_writer = LogWriter(log_fd)
         self._log = make_logger(self._log_writer, log_fd)
         self._changes, self._notifier, self._threads = ChangeLog(self._log), Notifier(), Threads()
@@ -39,9 +42,8 @@ class Service:
         self.devices = Devices(config, self._reported)
         self._core = core = self.devices.core
         self._records = Records(core, self._log)
-        self._tables = Tables(core, self._log)
-        self._reloading = threading.Lock()
-        requests = Requests(self.devices, self.status, self._records.recent, lambda: self.order("tick"))
+        self._tables = Tables(core, self._log, lambda: self.order("tick"))
+        requests = Requests(self.devices, self.status, self._records, lambda: self.order("tick"))
         self._control = ControlServer(
             Path(config.daemon.socket), self._control_gid(), requests.answer, lambda: core.quiet_until
         )
@@ -58,28 +60,39 @@ class Service:
     def run(self) -> None:
         sys.setswitchinterval(_SWITCH_S)
         self._control.claim()
+        gc.freeze()  # a collection that walked all our modules would hold up a press
         self._records.restore()
-        self.devices.start()  # ahead of the tables, so that a large one delays no press
+        self.devices.start()
+        self._threads.start("tables", self._tables.run)
         self._records.start(self._threads)
-        self._reload(patience_s=20)
-        self._control.listen()
-        self._threads.start("control", self._control.run)
-        self._log.info("started", socket=self._config.daemon.socket)
-        self._notifier.send("READY=1")
-        period_s = min(_TICK_S, self._notifier.watchdog_s / 4 or _TICK_S)
-        what = "tick"
-        while what != "stop":
-            if what == "reload":
-                self._reload(patience_s=0)
-            self._tick()
-            try:
-                what = self._orders.get(timeout=period_s)
-            except queue.Empty:
-                what = "tick"
+        for warning in config_warnings(self._config):
+            self._log.warning("file_warning", file="config", warning=warning)
+        ready_by = boot_time() + _TABLES_PATIENCE_S
+        if self._serve(until=lambda: self._tables.settled or boot_time() > ready_by):
+            self._control.listen()
+            self._threads.start("control", self._control.run)
+            self._log.info("started", socket=self._config.daemon.socket, config=self._config_hash)
+            self._notifier.send("READY=1")
+            self._serve(until=lambda: False)
         self._stop()
 
     def status(self) -> Status:
-        return health.status(self.devices, self._other_health(), self._records.last_call())
+        return health.status(self.devices, self._other_health(), self._records.last_call(), self._hashes())
+
+    def _hashes(self) -> dict[str, str]:
+        return ({"config": self._config_hash} if self._config_hash else {}) | self._tables.hashes
+
+    def _serve(self, until: Callable[[], bool]) -> bool:
+        """False if it was told to stop."""
+        period_s = min(_TICK_S, self._notifier.watchdog_s / 4 or _TICK_S)
+        while not until():
+            self._tick()
+            with contextlib.suppress(queue.Empty):
+                if (what := self._orders.get(timeout=period_s)) == "stop":
+                    return False
+                if what == "reload":
+                    self._tables.reload()
+        return True
 
     def _reported(self) -> None:
         if self._core.reports and not self._core.press_in_flight:
@@ -126,16 +139,6 @@ class Service:
             )
         return parts
 
-    def _reload(self, patience_s: float) -> None:
-        def load() -> None:
-            with self._reloading:
-                self._tables.load()
-            self.order("tick")
-
-        thread = threading.Thread(target=load, name="reload", daemon=True)
-        thread.start()
-        thread.join(patience_s)
-
     def _control_gid(self) -> int | None:
         if name := self._config.daemon.control_group:
             with contextlib.suppress(KeyError, ValueError):
@@ -146,6 +149,7 @@ class Service:
     def _stop(self) -> None:
         self._notifier.send("STOPPING=1")
         self._control.stop()
+        self._tables.stop()
         self.devices.stop(_STOP_PATIENCE_S)
         self._publish()
         self._records.stop(self._threads, time.monotonic() + _STOP_PATIENCE_S)

@@ -1,59 +1,98 @@
 """Loads the balise table and the zones into a running daemon. A bad file leaves the old one in place."""
 
-import gc
+import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from iwf.config.balise_table import load_balise_table
 from iwf.config.text import FileError
 from iwf.daemon.core import Core
 from iwf.daemon.health import faulty, well
 from iwf.daemon.protocol import Health
+from iwf.tables.index import BaliseTable, Index, Summary
+from iwf.tables.job import Job, jobs_of
+from iwf.tables.loader import Loader, LoaderError
+from iwf.tables.zone_index import ZoneMap
+
+_COUNTED = {"table": "balises listed", "zones": "zones"}
 
 
 class Tables:
-    def __init__(self, core: Core, log: Any) -> None:
-        self._core, self._log = core, log
-        self.health: dict[str, Health] = {}
-        self._loaded: set[str] = set()
+    """`run` is a thread's job. It only waits: for a reload, for the disk, and for the child."""
 
-    def load(self) -> None:
-        config = self._core.config
-        for name, wanted, load in (
-            ("table", config.balise, self._load_table),
-            ("zones", config.zones, self._load_zones),
-        ):
-            if wanted is None:
-                continue
-            try:
-                detail = load()
-            except FileError as error:
-                kept = "kept the old one" if name in self._loaded else "running without it"
-                self.health = self.health | {name: faulty("invalid", f"{kept}: {error.problems[0]}")}
-                for problem in error.problems:
-                    self._log.error("file_refused", file=name, action=kept, problem=problem)
-            else:
-                self._loaded.add(name)
-                self.health = self.health | {name: well(detail)}
-                self._log.info("file_loaded", file=name, detail=detail)
-        gc.collect()
-        gc.freeze()  # a later collection that walked a large table would stall a press
+    def __init__(self, core: Core, log: Any, changed: Callable[[], None]) -> None:
+        self._core, self._log, self._changed = core, log, changed
+        self._jobs = jobs_of(core.config)
+        self._loader = Loader(Path(core.config.daemon.state_dir) / "cache")
+        self._wanted = threading.Event()
+        self._wanted.set()
+        self._stopping = False
+        self._loaded: dict[str, Index] = {}
+        self.health: dict[str, Health] = {
+            job.kind: faulty("opening", "it is being read") for job in self._jobs
+        }
+        if core.config.balise and not core.config.balise.table:
+            self._install(BaliseTable.of({}, Summary()))
+            self.health["table"] = well("0 balises listed")
 
-    def _load_table(self) -> str:
-        assert self._core.config.balise
-        table = load_balise_table(self._core.config.balise)
+    @property
+    def settled(self) -> bool:
+        return all(part.fault != "opening" for part in self.health.values())
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        """Of the files in use."""
+        return {kind: index.summary.short_hash for kind, index in self._loaded.items()}
+
+    def reload(self) -> None:
+        self._wanted.set()
+
+    def run(self) -> None:
+        while self._wanted.wait() and not self._stopping:
+            self._wanted.clear()
+            for job in self._jobs:
+                if not self._stopping:
+                    self.health = self.health | {job.kind: self._load(job)}
+                    self._changed()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._wanted.set()
+        self._loader.stop(patience_s=0.5)
+
+    def _load(self, job: Job) -> Health:
+        try:
+            index = self._loader.load(job)
+            for warning in index.summary.warnings:
+                self._log.warning("file_warning", file=job.kind, warning=warning)
+            index.check()
+        except FileError as error:
+            return self._refused(
+                job, "loader" if isinstance(error, LoaderError) else "invalid", error.problems
+            )
+        except Exception as error:  # a fault of ours must not pass for health
+            return self._refused(job, "loader", [f"{job.path}: {error!r}"])
+        self._install(index)
+        old, self._loaded = self._loaded.get(job.kind), self._loaded | {job.kind: index}
+        if old is not None:
+            old.database.close()
+        summary = index.summary
+        detail = f"{len(index)} {_COUNTED[job.kind]}, hash {summary.short_hash}"
+        self._log.info("file_loaded", file=job.kind, detail=detail, parsed=self._loader.parsed)
+        return well(
+            detail + ("; iwf check has warnings" if summary.warnings else ""),
+            {"warnings": len(summary.warnings)},
+        )
+
+    def _refused(self, job: Job, fault: str, problems: list[str]) -> Health:
+        kept = "kept the old one" if job.kind in self._loaded else "running without it"
+        for problem in () if self._stopping else problems:
+            self._log.error("file_refused", file=job.kind, action=kept, problem=problem)
+        return faulty(fault, f"{kept}: {problems[0]}")
+
+    def _install(self, index: BaliseTable | ZoneMap) -> None:
         with self._core.state() as state:
-            assert state.balise
-            old = state.balise.table  # so that it is freed after the lock is
-            state.balise.retable(table)
-        del old
-        return f"{len(table)} balises listed"
-
-    def _load_zones(self) -> str:
-        from iwf.config.zones import load_zones  # shapely and numpy would double our memory
-
-        assert self._core.config.zones
-        zones = load_zones(Path(self._core.config.zones.file))
-        with self._core.state() as state:
-            state.zones = zones
-        return f"{len(zones)} zones"
+            if isinstance(index, ZoneMap):
+                state.zones = index
+            elif state.balise:
+                state.balise.retable(index)

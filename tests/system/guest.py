@@ -1,5 +1,6 @@
 """Runs inside the guest as root: installs as docs/installing.md says, then tries the service."""
 
+import contextlib
 import grp
 import json
 import os
@@ -16,6 +17,10 @@ PYTHON = "/opt/iwf/bin/python"
 STAGE = Path("/root/stage")
 BEFORE_THE_CUT = Path("/root/before-the-cut.json")
 DEVICES = Path("/run/bench")
+FAR_ZONE = {
+    "properties": {"suffix": 20},
+    "geometry": {"type": "Polygon", "coordinates": [[[8, 47], [9, 47], [9, 48], [8, 47]]]},
+}
 CONFIG = """
 [daemon]
 control_group = "operators"
@@ -36,6 +41,8 @@ short_code = "1200"
 [balise]
 port = "/run/bench/balise"
 table = "balises.csv"
+[zones]
+file = "zones.geojson"
 [radio]
 port = "/run/bench/radio"
 passthrough = "pty:/run/iwf/radio"
@@ -71,6 +78,13 @@ def unit(name):
     return sh(f"systemctl show -P {name} iwf").stdout.strip()
 
 
+def child_priorities():
+    pids = Path("/sys/fs/cgroup/system.slice/iwf.service/cgroup.procs").read_text().split()
+    with contextlib.suppress(ProcessLookupError):
+        return [os.getpriority(os.PRIO_PROCESS, int(pid)) for pid in pids]
+    return []
+
+
 def install():
     sh("python3 -m venv /opt/iwf")
     sh("/opt/iwf/bin/pip install --no-index --find-links /root/wheels iwf")
@@ -78,6 +92,7 @@ def install():
     sh("iwf install")
     Path("/etc/iwf/iwf.toml").write_text(CONFIG)
     Path("/etc/iwf/balises.csv").write_text("nid_c,nid_bg,suffix\n44,1,7\n")
+    Path("/etc/iwf/zones.geojson").write_text(json.dumps(FAR_ZONE))
     with open("/etc/udev/rules.d/70-iwf-ports.rules", "a") as rules:
         rules.write('SUBSYSTEM=="tty", KERNEL=="ttyS1", ENV{IWF_PORT}="spare"\n')
     sh("iwf check")
@@ -154,6 +169,17 @@ def journey():
     sh("systemctl reload iwf")
     until(lambda: status()["devices"]["table"]["detail"].startswith("2 "), "the new table")
     print("PASS reload keeps the old table and says why, then takes a good one")
+
+    rows = "".join(f"45,{count},9\n" for count in range(16_000))
+    Path("/etc/iwf/balises.csv").write_text("nid_c,nid_bg,suffix\n44,1,7\n" + rows)
+    sh("systemctl reload iwf")
+    until(lambda: 10 in child_priorities(), "a child at low priority")
+    until(lambda: status()["devices"]["table"]["detail"].startswith("16001 "), "the large table")
+    assert (
+        status()["devices"]["zones"]["ok"]
+        and "/dev/shm/iwf-" in sh(f"ls -l /proc/{unit('MainPID')}/fd").stdout
+    )
+    print("PASS under the hardened unit, a child at low priority reads the table and the zones")
 
     frozen = unit("MainPID")
     os.kill(int(frozen), signal.SIGSTOP)

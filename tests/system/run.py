@@ -12,7 +12,7 @@ PROJECT = Path(__file__).parents[2]
 WORK = PROJECT / "out" / "system"
 PACKAGES = "systemd-sysv,udev,dbus,kmod,linux-image-amd64,python3,python3-venv,libusb-1.0-0,usbip"
 PATIENCE_S = 900
-EXPECTED = 12
+EXPECTED = 13
 UNIT = """[Unit]
 After=multi-user.target
 

@@ -1,0 +1,57 @@
+"""What the child process is asked, and the form of its answer: a line of JSON, then the index.
+
+The cache holds an answer just as it came.
+"""
+
+import hashlib
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from iwf.config.schema import Balise, Config
+
+Kind = Literal["table", "zones"]
+
+VERSION = 1
+LIMITS_MIB: dict[Kind, int] = {"table": 128, "zones": 32}
+
+
+class Job(msgspec.Struct, frozen=True):
+    """`fix` is a latitude and longitude that the train is known to have been at."""
+
+    kind: Kind
+    path: str
+    balise: Balise | None = None
+    fix: tuple[float, float] | None = None
+
+    def key(self, source_sha256: str) -> str:
+        """Names all that an index depends on: the file, the settings, and the code that reads them."""
+        as_received = msgspec.json.decode(msgspec.json.encode(self), type=Job)  # where 5000 reads 5000.0
+        digest = hashlib.sha256(msgspec.json.encode((as_received, source_sha256)))
+        for module in sorted(Path(__file__).parent.glob("*.py")):
+            digest.update(module.read_bytes())
+        return digest.hexdigest()
+
+
+class Answer(msgspec.Struct, frozen=True):
+    """No index follows if the file was refused outright (`problems`), or the child broke down (`failure`)."""
+
+    version: int
+    key: str = ""
+    size: int = 0
+    crc32: int = 0
+    problems: list[str] = []
+    failure: str = ""
+
+    def line(self) -> bytes:
+        return msgspec.json.encode(self) + b"\n"
+
+
+def jobs_of(config: Config, fix: tuple[float, float] | None = None) -> list[Job]:
+    jobs = []
+    if config.balise and config.balise.table:
+        jobs.append(Job("table", config.balise.table, config.balise))
+    if config.zones:
+        jobs.append(Job("zones", config.zones.file, fix=fix))
+    return jobs

@@ -1,0 +1,167 @@
+"""Gets a file's index: from the cache if nothing has changed, or else from a confined child process."""
+
+import contextlib
+import hashlib
+import os
+import resource
+import signal
+import stat
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import msgspec
+
+from iwf.config.text import FileError, unreadable
+from iwf.tables.held import CutShortError, Held
+from iwf.tables.index import BaliseTable
+from iwf.tables.job import LIMITS_MIB, VERSION, Answer, Job
+from iwf.tables.zone_index import ZoneMap
+
+TIME_LIMIT_S = 300
+MEMORY_LIMIT_MIB = 2048
+_NICE = 10
+_MAX_LINE = 1 << 16
+_CHILD = ("-P", "-m", "iwf.tables.child")
+
+
+class LoaderError(FileError):
+    """The child died or broke down, which need not be the file's fault."""
+
+
+class Loader:
+    """`cache` is a folder in which indexes are kept for the next start, if it can be written."""
+
+    def __init__(self, cache: Path | None = None) -> None:
+        self._cache = cache
+        self._child: subprocess.Popen[bytes] | None = None
+        self._saving = threading.Lock()
+        self.parsed = False  # whether the last load needed the child
+
+    def load(self, job: Job) -> BaliseTable | ZoneMap:
+        """Its summary may still have problems: see `Index.check`."""
+        _check_is_file(Path(job.path))
+        cached = self._cached(job)
+        held, self.parsed = cached or self._parse(job), not cached
+        index = BaliseTable(held.database) if job.kind == "table" else ZoneMap(held.database)
+        if self._cache and self.parsed and not index.summary.problems:
+            # On a thread of its own, because a stalled disk must not hold up the next reload.
+            place = self._cache / f"{job.kind}.index"
+            threading.Thread(target=self._save, args=(held, place), name="cache", daemon=True).start()
+        else:
+            held.release()
+        return index
+
+    def stop(self, patience_s: float) -> None:
+        if child := self._child:
+            child.kill()
+        if self._saving.acquire(timeout=patience_s):
+            self._saving.release()
+
+    def _cached(self, job: Job) -> Held | None:
+        if self._cache is None:
+            return None
+        with (
+            contextlib.suppress(OSError, ValueError, OverflowError, RecursionError),
+            (self._cache / f"{job.kind}.index").open("rb") as file,
+            open(job.path, "rb") as source,
+        ):
+            answer = msgspec.json.decode(file.readline(_MAX_LINE), type=Answer)
+            whole = answer.version == VERSION and os.fstat(file.fileno()).st_size == file.tell() + answer.size
+            small = os.fstat(source.fileno()).st_size <= LIMITS_MIB[job.kind] << 20
+            if whole and small and answer.key == job.key(hashlib.file_digest(source, "sha256").hexdigest()):
+                return Held(answer, file)
+        return None
+
+    def _save(self, held: Held, place: Path) -> None:
+        """Not synced: after a power cut its checksum fails, and the file is parsed again."""
+        draft = place.with_suffix(".new")
+        with self._saving, contextlib.suppress(OSError):
+            try:
+                place.parent.mkdir(parents=True, exist_ok=True)
+                with draft.open("wb") as file:
+                    held.copy_to(file)
+                draft.replace(place)
+            finally:
+                held.release()
+                draft.unlink(missing_ok=True)  # on a full disk, the journal needs the room more
+
+    def _parse(self, job: Job) -> Held:
+        path, overdue = Path(job.path), threading.Event()
+        try:
+            self._child = child = _start_child()
+        except OSError as error:
+            raise LoaderError(path, (None, f"its reader could not be started: {error.strerror}")) from None
+
+        def end() -> None:
+            overdue.set()
+            child.kill()
+
+        timer = threading.Timer(TIME_LIMIT_S, end)
+        timer.daemon = True
+        timer.start()
+        try:
+            if held := _converse(child, job):
+                return held
+            child.wait()
+        finally:
+            timer.cancel()
+            child.kill()
+            child.wait()
+        cause = (
+            f"took over {TIME_LIMIT_S} s and was stopped" if overdue.is_set() else _death(child.returncode)
+        )
+        raise LoaderError(path, (None, f"its reader {cause}"))
+
+
+def _check_is_file(path: Path) -> None:
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise FileError(path, (None, "is a folder, a pipe or a device; give a file"))
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def _start_child() -> subprocess.Popen[bytes]:
+    """It waits for its job, so it is confined before it reads anything."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+    child = subprocess.Popen(
+        [sys.executable, *_CHILD],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=environment,
+    )
+    with contextlib.suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, child.pid, _NICE)
+    with contextlib.suppress(OSError):  # the unit shields the daemon from the kernel's killer, but not this
+        Path(f"/proc/{child.pid}/oom_score_adj").write_text("1000")
+    limits = {
+        resource.RLIMIT_AS: MEMORY_LIMIT_MIB << 20,
+        resource.RLIMIT_CPU: TIME_LIMIT_S,
+        resource.RLIMIT_CORE: 0,
+    }
+    for limit, value in limits.items():
+        with contextlib.suppress(OSError, ValueError):  # it has a lower one already
+            resource.prlimit(child.pid, limit, (value, value))
+    return child
+
+
+def _converse(child: subprocess.Popen[bytes], job: Job) -> Held | None:
+    """None if the child stopped short."""
+    assert child.stdin and child.stdout
+    with child.stdout, contextlib.suppress(BrokenPipeError, CutShortError, msgspec.DecodeError):
+        with child.stdin:
+            child.stdin.write(msgspec.json.encode(job))
+        answer = msgspec.json.decode(child.stdout.readline(), type=Answer)
+        if answer.failure:
+            raise LoaderError(Path(job.path), (None, f"its reader {answer.failure}"))
+        if answer.problems:
+            raise FileError.of(answer.problems)
+        return Held(answer, child.stdout)
+    return None
+
+
+def _death(status: int) -> str:
+    return f"died ({signal.strsignal(-status)})" if status < 0 else f"died (exit status {status})"
