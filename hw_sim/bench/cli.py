@@ -3,9 +3,10 @@
 import click
 
 from hw_sim.bench import cli_campaigns, cli_ground, cli_journeys
+from iwf.cli.group import TidyGroup
 
 
-@click.group("iwf-bench", context_settings={"help_option_names": ["-h", "--help"]})
+@click.group("iwf-bench", cls=TidyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="iwf")
 def cli() -> None:
     """Test the iwf daemon against a simulated train, its devices and a ground network.
@@ -22,7 +23,4 @@ for _module in (cli_journeys, cli_campaigns, cli_ground):
 
 
 def main() -> None:
-    try:
-        cli(prog_name="iwf-bench")
-    except OSError as error:
-        raise SystemExit(f"Error: {error}") from None
+    cli(prog_name="iwf-bench")

@@ -1,8 +1,8 @@
 """The ground's map: tracks, radio cells and point-of-contact areas, read from GeoJSON."""
 
 import itertools
-import json
 import math
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,9 +11,10 @@ import shapely
 from shapely.geometry import shape
 
 from hw_sim.world.line import Line, Point, metres_per_degree, offset
-from hw_sim.world.text import read_text
+from hw_sim.world.text import read_json
 
 MAX_CONTACTS = 30  # in a cell, for each kind of controller (§3)
+_WGS84 = re.compile(r"(^|[:/#])(CRS:?84h?|4326|4979|WGS ?84)$", re.I)
 _NEAR_M = 40.0
 _CELL_OVERLAP_M = 500.0  # a mobile hands over some way past the border
 
@@ -153,7 +154,14 @@ class Atlas:
                     add(feature["properties"], feature["geometry"])
             except KeyError as error:
                 raise MapError(f"feature {count} has no {error}") from None
-            except (TypeError, ValueError, IndexError, AttributeError, shapely.errors.ShapelyError) as error:
+            except (
+                TypeError,
+                ValueError,
+                IndexError,
+                AttributeError,
+                OverflowError,
+                shapely.errors.ShapelyError,
+            ) as error:
                 raise MapError(f"feature {count} is no valid {kind}: {error}") from None
 
     def _add_track(self, properties: dict[str, Any], geometry: dict[str, Any]) -> None:
@@ -164,6 +172,8 @@ class Atlas:
 
     def _add_cell(self, properties: dict[str, Any], geometry: dict[str, Any]) -> None:
         identity, area = int(properties["id"]), shape(geometry)
+        if area.geom_type not in ("Polygon", "MultiPolygon") or not area.is_valid:
+            raise ValueError(f"it is a {area.geom_type}, and must be a Polygon that does not cross itself")
         shapely.prepare(area)
         self.cells[identity] = Cell(
             identity, area, dict(properties["controllers"]), properties.get("region", "")
@@ -185,15 +195,32 @@ class Atlas:
 
 def load_atlas(path: Path) -> Atlas:
     try:
-        document = json.loads(read_text(path))
+        document = read_json(path)
         if not isinstance(document, dict) or not isinstance(document.get("features"), list):
             raise MapError("it is no GeoJSON FeatureCollection")
+        _check_systems(document)
         return Atlas(document)
-    except (OSError, ValueError) as error:
+    except OSError as error:
+        raise MapError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
         raise MapError(f"{path}: {error}") from None
 
 
+def _check_systems(document: dict[str, Any]) -> None:
+    features = [feature for feature in document["features"] if isinstance(feature, dict)]
+    for part in (document, *features, *(feature.get("geometry") for feature in features)):
+        if isinstance(part, dict) and (crs := part.get("crs")) is not None:
+            about = crs.get("properties") if isinstance(crs, dict) else None
+            name = str(about.get("name") or about.get("code") or about if isinstance(about, dict) else crs)
+            if not _WGS84.search(name.strip()):
+                raise MapError(f"its coordinates are in {name[:120]}; export it in WGS84 (EPSG:4326)")
+
+
 def _points(geometry: dict[str, Any]) -> list[Point]:
+    if geometry["type"] == "MultiLineString" and len(geometry["coordinates"]) == 1:  # as QGIS saves a line
+        geometry = {"type": "LineString", "coordinates": geometry["coordinates"][0]}
+    if geometry["type"] != "LineString":
+        raise ValueError(f"it is a {str(geometry['type'])[:40]}; give one LineString for each feature")
     points = [Point(float(place[1]), float(place[0])) for place in geometry["coordinates"]]
     if not all(abs(point.latitude) <= 90 and abs(point.longitude) <= 180 for point in points):
         raise ValueError("its coordinates are not longitude and latitude in degrees")

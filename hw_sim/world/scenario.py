@@ -1,6 +1,5 @@
 """A scenario: a few lines changed in a default world. docs/bench.md explains the keys."""
 
-import tomllib
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,7 +7,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from hw_sim.world.faults import Fault
-from hw_sim.world.text import read_text
+from hw_sim.world.text import read_toml
 
 SHIPPED = Path(__file__).parents[1] / "scenarios"
 ButtonName = Literal["primary", "secondary", "power", "urgent", "spare"]
@@ -151,7 +150,7 @@ def load_scenario(name: str) -> Scenario:
     """A file, or the name of a shipped scenario. Raises ValueError with the file and the cause."""
     path = Path(name) if Path(name).exists() else SHIPPED / f"{name}.toml"
     try:
-        return msgspec.convert(tomllib.loads(read_text(path)), Scenario, strict=False)
+        return msgspec.convert(read_toml(path), Scenario, strict=False)
     except FileNotFoundError:
         shipped = ", ".join(sorted(file.stem for file in SHIPPED.glob("*.toml")))
         raise ValueError(f"{name}: no such file; the shipped scenarios are {shipped}") from None

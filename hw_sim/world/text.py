@@ -1,15 +1,49 @@
 """Reads a scenario or a map as an editor on any system saved it."""
 
+import json
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
-_LIMIT_MIB = 64
+_MAX_DEPTH = 32
+_DEEP_KEY = re.compile(
+    r"""(?<![\w"'.-])(?:(?:[\w-]++|"[^"\n]{0,200}+"|'[^'\n]{0,200}+')[ \t]*+\.[ \t]*+){32}"""
+)
+_TOO_DEEP = f"it is nested over the limit of {_MAX_DEPTH} deep"
 
 
-def read_text(path: Path) -> str:
+def read_toml(path: Path) -> dict[str, Any]:
+    if _DEEP_KEY.search(text := _read_text(path, 4)):  # tomllib's memory grows with the square of the depth
+        raise ValueError(_TOO_DEEP)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
+
+
+def read_json(path: Path) -> Any:
+    try:
+        level = [document := json.loads(_read_text(path, 64))]
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
+    for _ in range(_MAX_DEPTH):
+        level = [
+            item
+            for holder in level
+            if isinstance(holder, list | dict)
+            for item in (holder.values() if isinstance(holder, dict) else holder)
+        ]
+    if level:
+        raise ValueError(_TOO_DEEP)
+    return document
+
+
+def _read_text(path: Path, limit_mib: int) -> str:
     with path.open("rb") as file:
-        data = file.read((_LIMIT_MIB << 20) + 1)
-    if len(data) > _LIMIT_MIB << 20:
-        raise ValueError(f"it is over the limit of {_LIMIT_MIB} MiB")
+        data = file.read((limit_mib << 20) + 1)
+    if len(data) > limit_mib << 20:
+        raise ValueError(f"it is over the limit of {limit_mib} MiB")
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:

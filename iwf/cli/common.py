@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,21 @@ def read_config(path: Path, failure: type[Failure] = Failure) -> Config:
         return load_config(path)
     except FileError as error:
         raise failure(str(error)) from None
+
+
+def write_output(path: Path, parts: Iterable[bytes], inputs: Iterable[str | Path] = ()) -> None:
+    """`inputs` are the files that it was made from, which a slip of the hand must not replace."""
+    if path.exists() and any(os.path.exists(other) and path.samefile(other) for other in inputs):
+        raise Failure(f"{path} is one of the files that it is made from; give another")
+    try:
+        with path.open("wb") as file:
+            file.writelines(parts)
+    except OSError as error:
+        raise Failure(f"cannot write {path}: {error.strerror}") from None
+
+
+def warn(text: str) -> None:
+    click.echo(printable(f"Warning: {text}"), err=True)
 
 
 def print_json(value: Any) -> None:

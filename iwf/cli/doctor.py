@@ -58,7 +58,7 @@ def doctor(config_path: Path, as_json: bool) -> None:
 def _examine(config: Config) -> list[Finding]:
     findings = [
         Finding("files", False, "invalid", problem, "mend it, then: systemctl reload iwf")
-        for problem in check_tables(config)[1]
+        for problem in check_tables(config).problems
     ]
     files_reported = bool(findings)
     findings += [Finding("config", False, "invalid", problem) for problem in host_problems(config)]

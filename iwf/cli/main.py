@@ -4,6 +4,8 @@ import importlib
 
 import click
 
+from iwf.cli.group import TidyGroup
+
 _MODULES = {
     "run": "run",
     "status": "status",
@@ -21,7 +23,7 @@ _MODULES = {
 }
 
 
-class _LazyGroup(click.Group):
+class _LazyGroup(TidyGroup):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
 

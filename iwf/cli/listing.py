@@ -1,0 +1,52 @@
+"""The balises and zones as they were understood, for `iwf check --show`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from iwf.tables.index import BaliseTable
+from iwf.tables.zone_index import ZoneMap
+
+
+def balises(table: BaliseTable | None) -> Iterator[dict[str, Any]]:
+    for group, (nominal, reverse) in table.listed() if table else ():
+        identity = {"tag": group} if isinstance(group, str) else {"nid_c": group[0], "nid_bg": group[1]}
+        sides = {"both": nominal} if nominal == reverse else {"nominal": nominal, "reverse": reverse}
+        for direction, entry in sides.items():
+            if entry:
+                cells = [f"{cell:04X}" for cell in entry.cells]
+                yield {
+                    **identity,
+                    "direction": direction,
+                    "suffix": entry.suffix,
+                    "valid_m": entry.valid_m,
+                    "cells": cells,
+                }
+
+
+def zones(zone_map: ZoneMap | None) -> Iterator[dict[str, Any]]:
+    for zone, bounds in zone_map.listed() if zone_map else ():
+        yield {
+            "feature": zone.number,
+            "name": zone.name,
+            "suffix": zone.suffix,
+            "area_km2": round(zone.area_km2, 4),
+            "bbox": bounds,
+        }
+
+
+def lines(table: BaliseTable | None, zone_map: ZoneMap | None) -> Iterator[str]:
+    if table:
+        yield f"{'Balise':<18}{'Direction':<11}{'Suffix':<8}{'Valid for':<12}In the cells"
+        for row in balises(table):
+            name = row.get("tag") or f"{row['nid_c']}/{row['nid_bg']}"
+            valid, cells = f"{row['valid_m']:.10g} m", " ".join(row["cells"]) or "any"
+            yield f"{name:<17} {row['direction']:<11}{row['suffix']:02d}      {valid:<11} {cells}"
+        yield ""
+    if zone_map:
+        yield f"{'Feature':<9}{'Suffix':<8}{'Area, km2':<11}{'Latitude, longitude':<24}Name"
+        for row in zones(zone_map):
+            west, south, east, north = row["bbox"]
+            middle = f"{(south + north) / 2:.5f}, {(west + east) / 2:.5f}"
+            figures = f"{row['feature']:<9}{row['suffix']:02d}      {row['area_km2']:<10.3f} {middle:<24}"
+            yield (figures + row["name"]).rstrip()
+        yield ""
