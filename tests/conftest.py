@@ -61,3 +61,28 @@ def folder():
     """Like tmp_path, but short enough to hold a socket."""
     with tempfile.TemporaryDirectory(prefix="iwf-") as name:
         yield Path(name)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def browser(tmp_path):
+    """Gives a page's DOM once Chromium has run its scripts."""
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
+    command = [chromium, "--headless", "--no-first-run", *(f"--disable-{part}" for part in quiet)]
+    command += [f"--user-data-dir={tmp_path}/profile", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
+
+    def load(page, width=1000):
+        words = [*command, f"--window-size={width},900", "--dump-dom", page.as_uri()]
+        return subprocess.run(words, capture_output=True, text=True, check=True, timeout=120).stdout
+
+    return load

@@ -1,6 +1,7 @@
 """Small worlds for the tests."""
 
 import contextlib
+import json
 import math
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from geographiclib.geodesic import Geodesic
 
 from drivers.gps.merge import Epoch
 from hw_sim.bench import truth
-from hw_sim.bench.fitting import write_config
+from hw_sim.bench.fitting import as_toml, write_config
 from hw_sim.bench.process import DaemonProcess, wait_for
 from hw_sim.bench.simulated import Simulation
 from hw_sim.ground.message import read_setup
@@ -19,6 +20,8 @@ from hw_sim.wire.rack import Rack
 from hw_sim.world.scenario import PressPlan, Scenario
 from hw_sim.world.world import World
 from iwf.cli.main import cli
+from iwf.tables.child import build
+from iwf.tables.job import Job
 
 PROJECT = Path(__file__).parents[1]
 EXAMPLE = bytes.fromhex("7E 19 00  05 06 40 26 21 43 05 F1  06 0E B3 DD DB D6 7D DD BC 53 65 4C FB 92 8E 5F")
@@ -27,6 +30,42 @@ GOOD = b"$GNRMC,101500.00,A,4712.3456,N,00321.6543,E,54.0,87.5,140325,,,A*4F\r\n
 
 def iwf(*words, **options):
     return CliRunner().invoke(cli, [str(word) for word in words], catch_exceptions=False, **options)
+
+
+def load_zones(path, fix=None):
+    """In this process."""
+    zones = build(Job("zones", str(path), fix=fix))
+    zones.check()
+    return zones
+
+
+def geojson(*zones, **members):
+    """A zone is its suffix, then west, south, east and north, or a list of rings."""
+
+    def rings(*shape):
+        if len(shape) == 1:
+            return shape[0]
+        w, s, e, n = shape
+        return [[[w, s], [e, s], [e, n], [w, n], [w, s]]]
+
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"suffix": suffix},
+            "geometry": {"type": "Polygon", "coordinates": rings(*shape)},
+        }
+        for suffix, *shape in zones
+    ]
+    collection = {"type": "FeatureCollection", "name": "Süd", "features": features} | members
+    return json.dumps(collection, indent=1, ensure_ascii=False)
+
+
+def alone(folder, **sections):
+    """A daemon with only those sections."""
+    (folder / "iwf.toml").write_text(
+        as_toml({"daemon": {"socket": "control.sock", "state_dir": "state"}, **sections})
+    )
+    return DaemonProcess(folder / "iwf.toml")
 
 
 def world(*, presses=(), faults=(), **parts):

@@ -106,7 +106,9 @@ def test_a_short_soak_keeps_threads_descriptors_and_the_journal_flat():
 
 
 def test_perf_reports_every_row_beside_its_reference(monkeypatch):
-    monkeypatch.setattr("hw_sim.bench.perf.delay._USUAL_BALISES", 10)
+    monkeypatch.setattr("hw_sim.bench.perf.tables.BALISES", 100)
+    monkeypatch.setattr("hw_sim.bench.perf.tables.ZONES", 10)
+    monkeypatch.setattr("hw_sim.bench.perf.tables._ROUNDS", 1)
     monkeypatch.setattr("hw_sim.bench.perf.delay._USUAL_CALLS", 10)
     monkeypatch.setattr("hw_sim.bench.perf.delay._CLIENTS", 1)
     monkeypatch.setattr("hw_sim.bench.perf.startup._ROUNDS", 1)

@@ -12,22 +12,14 @@ import threading
 
 import pytest
 
-from hw_sim.bench.fitting import as_toml
 from hw_sim.bench.perf.cpu import find_gpsd, start_gpsd
-from hw_sim.bench.process import IWF, DaemonProcess, wait_for
+from hw_sim.bench.process import IWF, wait_for
 from hw_sim.devices.gps import Receiver
 from hw_sim.ground.message import read_element
 from hw_sim.world.faults import Fault
-from tests.helpers import devices, iwf, running, world
+from tests.helpers import alone, devices, iwf, running, world
 
 NUMBER_ALONE = bytes.fromhex("7E09 00 0506 4024003701F1")
-
-
-def alone(folder, **sections):
-    (folder / "iwf.toml").write_text(
-        as_toml({"daemon": {"socket": "control.sock", "state_dir": "state"}, **sections})
-    )
-    return DaemonProcess(folder / "iwf.toml")
 
 
 def test_call_hangup_set_and_unset(folder):

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 from hw_sim.devices.gps import sentence
-from iwf.config import balise_table
-from iwf.config.balise_table import Entry, load_balise_table
 from iwf.config.load import load_config
 from iwf.config.schema import Balise
 from iwf.config.text import FileError
-from iwf.config.zones import load_zones
-from tests.helpers import GOOD, iwf
+from iwf.tables.balises import load_balise_table
+from iwf.tables.index import Entry
+from tests.helpers import GOOD, iwf, load_zones
+from tests.helpers import geojson as zones
 
 CONFIG = """# Wagen für Zürich
 [train]
@@ -40,15 +40,6 @@ SAVED_AS = {
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "CR": lambda text: text.replace("\n", "\r").encode(),
 }
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(name, content):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return write
 
 
 @pytest.mark.parametrize(
@@ -211,30 +202,15 @@ def test_a_table_of_half_a_million_balises_loads(write):
     assert len(table) == 500_000 and table.sides((49, 9999))[0].suffix == 499_999 % 31
 
 
-def test_files_past_their_limits_are_refused_unread(write, monkeypatch):
+def test_files_past_their_limits_are_refused_unread(write):
     with (huge := write("huge", "")).open("wb") as file:
         file.truncate(1 << 32)
     for load in (load_config, load_zones, lambda path: load_balise_table(Balise("x", table=str(path)))):
         for path in (huge, Path("/dev/zero")):
             with pytest.raises(FileError, match=r"over the limit of \d+ MiB"):
                 load(path)
-    monkeypatch.setattr(balise_table, "MAX_ROWS", 1)
-    with pytest.raises(FileError, match="line 3: the table is over the limit of 1 rows"):
-        load_balise_table(Balise("x", table=str(write("t.csv", TABLE))))
-
-
-def zones(*boxes):
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"suffix": suffix},
-            "geometry": {"type": "Polygon", "coordinates": [[[w, s], [e, s], [e, n], [w, n], [w, s]]]},
-        }
-        for suffix, w, s, e, n in boxes
-    ]
-    return json.dumps(
-        {"type": "FeatureCollection", "name": "Süd", "features": features}, indent=1, ensure_ascii=False
-    )
+    with pytest.raises(FileError, match="over the limit of 2,000,000 rows"):
+        load_balise_table(Balise("x", table=str(write("t.csv", TABLE + "44,1,,1,\n" * 1_999_999))))
 
 
 @pytest.mark.parametrize("save", SAVED_AS.values())

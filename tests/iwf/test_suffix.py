@@ -6,12 +6,11 @@ import pytest
 
 from drivers.balise.groups import Passage
 from drivers.link import LinkChange
-from iwf.config.balise_table import load_balise_table
 from iwf.config.schema import Balise, Config, Gps
-from iwf.config.zones import load_zones
 from iwf.state.retained import SetSuffix
 from iwf.state.train import CellChange, TrainState
-from tests.helpers import Journey, epoch
+from iwf.tables.balises import load_balise_table
+from tests.helpers import Journey, epoch, load_zones
 
 
 def dialled(balises, presses, **parts):
@@ -139,3 +138,11 @@ def test_a_zone_gives_its_suffix_only_while_the_train_is_certainly_inside(state)
     assert [state.snapshot(moment).suffix for moment in (10, 60)] == [20, 0]
     state.apply(epoch(61, east_m=745, speed_kmh=0))
     assert state.snapshot(61).suffix == 0
+
+
+def test_a_suffix_kept_over_a_restart_waits_for_the_table(state):
+    state.apply(Passage(0.1, (1, 1)))
+    table, state.balise.table, state.zones = state.balise.table, None, None
+    assert state.snapshot(1).omissions["suffix"] == "the balise table is not loaded"
+    state.balise.retable(table)
+    assert state.snapshot(1).suffix == 7
