@@ -17,12 +17,14 @@ _T = TypeVar("_T")
 IWF = [sys.executable, "-m", "iwf"]
 
 
-def wait_for(condition: Callable[[], _T | None], what: str, patience_s: float = 30.0) -> _T:
+def wait_for(
+    condition: Callable[[], _T | None], what: str, patience_s: float = 30.0, every_s: float = 0.01
+) -> _T:
     deadline = time.monotonic() + patience_s
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"gave up waiting for {what}")
-        time.sleep(0.01)
+        time.sleep(every_s)
     return result
 
 

@@ -20,6 +20,10 @@ def usage(pid: int) -> Usage:
     )
 
 
+def peak_memory_mib(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
 def cpu_s(pid: int) -> float:
     """From the scheduler's own nanoseconds; clock ticks are too coarse for a process this light."""
     return (

@@ -56,6 +56,7 @@ class Buttons:
         self.presses: list[PressPlan] = []
         self.seen: dict[PressPlan, list[float]] = {}
         self._times: list[float] = []
+        self._read_s, self.longest_gap_s = math.inf, 0.0  # between two readings of the lines
         for press in world.presses:
             self.press(press)
             if world.faults.active("button_pair", press.at_s) and press.button == "primary":
@@ -75,6 +76,7 @@ class Buttons:
         self._times.insert(index, press.at_s)
 
     def closed(self, time_s: float) -> list[PressPlan]:
+        self._read_s, self.longest_gap_s = time_s, max(self.longest_gap_s, time_s - self._read_s)
         recent = self.presses[
             bisect.bisect(self._times, time_s - _LONGEST_HOLD_S - 1) : bisect.bisect(self._times, time_s)
         ]

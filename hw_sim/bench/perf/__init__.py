@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from hw_sim.bench.campaign import progress_bar
-from hw_sim.bench.perf import cpu, delay, startup
+from hw_sim.bench.perf import cpu, delay, startup, tables
 from hw_sim.bench.perf.row import Row
 
 
@@ -17,6 +17,7 @@ def measure_all(log: Path | None, presses: int, seconds: float) -> list[Row]:
         lambda: delay.from_contact(max(presses // 5, 5)),
         lambda: cpu.measure(log, seconds),
         startup.measure,
+        tables.measure,
     )
     rows = []
     with progress_bar() as bar:

@@ -11,18 +11,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from hw_sim.bench.fitting import write_config
+from hw_sim.bench.fitting import Settings, write_config
 from hw_sim.bench.host import stall_disk
 from hw_sim.bench.perf.row import Row
+from hw_sim.bench.perf.tables import WITH_ZONES, write_tables
 from hw_sim.bench.process import DaemonProcess, wait_for
 from hw_sim.wire.rack import RADIO_BAUD, Rack
-from hw_sim.world.scenario import GpsPlan, PressPlan, RadioPlan, Scenario
+from hw_sim.world.scenario import GpsPlan, PressPlan, RadioPlan, Scenario, TrainPlan
 from hw_sim.world.world import World
 from iwf.output.call import compose
 from iwf.state.train import Snapshot
 from iwf.storage.journal import Journal
 
-_USUAL_BALISES, _USUAL_CALLS = 50_000, 10_000
+_USUAL_CALLS = 10_000
 _CLIENTS = 16
 _OK_BYTES = 6
 _HOLD_S, _PERIOD_S = 0.06, 0.18
@@ -68,28 +69,22 @@ class Cab(NamedTuple):
 @contextlib.contextmanager
 def _cab(gap_ms: float = 0, scale: int = 0) -> Iterator[Cab]:
     radio = RadioPlan(reply_ms=0, set_up_s=0.04, call_s=0.01)
-    world = World(Scenario(duration_s=3600, gps=GpsPlan(rate_hz=1, baud=115200), radio=radio))
+    train = TrainPlan(speed_kmh=20) if scale else TrainPlan()  # so that it stays in its zone
+    world = World(Scenario(duration_s=3600, train=train, gps=GpsPlan(rate_hz=1, baud=115200), radio=radio))
     with tempfile.TemporaryDirectory(prefix="iwf-bench-") as name, Rack(world, Path(name)) as rack:
         limit = max(scale, 1) * _USUAL_CALLS
-        config = write_config(
-            world,
-            Path(name),
-            rack.ports,
-            {"radio": {"command_gap_ms": gap_ms}, "daemon": {"journal_calls": limit}},
-        )
+        changes: Settings = {"radio": {"command_gap_ms": gap_ms}, "daemon": {"journal_calls": limit}}
+        config = write_config(world, Path(name), rack.ports, changes | (WITH_ZONES if scale else {}))
         if scale:
-            _fill(Path(name), scale)
+            _fill(Path(name), scale, world)
         rack.start()
         with DaemonProcess(config) as daemon:
-            wait_for(lambda: daemon.ask("status")["healthy"], "every device")
+            wait_for(lambda: daemon.ask("status")["healthy"], "every device", 300, 0.2)
             yield Cab(rack, daemon)
 
 
-def _fill(folder: Path, scale: int) -> None:
-    rows = (
-        f"{100 + count // 16_000},{count % 16_000},{count % 31}\n" for count in range(scale * _USUAL_BALISES)
-    )
-    (folder / "balises.csv").write_text("nid_c,nid_bg,suffix\n" + "".join(rows))
+def _fill(folder: Path, scale: int, world: World) -> None:
+    write_tables(folder, scale / 10, world.point(0))
     with contextlib.closing(Journal(folder / "state", scale * _USUAL_CALLS)) as journal:
         keys = map(str, range(scale * _USUAL_CALLS))
         journal.write(
@@ -120,8 +115,10 @@ def at_scale(presses: int) -> list[Row]:
     """The two daemons are pressed in turn, so that the machine's moods fall on both alike."""
     with _cab(scale=1) as usual, _cab(scale=10) as large:
         pairs = [(large.press().to_dial, usual.press().to_dial) for _ in range(presses)]
+        if {setup.number for cab in (usual, large) for setup in cab.rack.radio.setups} != {"1201"}:
+            raise OSError("a press did not take its zone's suffix, so its delay means nothing")
     large_ms, usual_ms = map(statistics.median, zip(*pairs, strict=True))
-    return [Row("Press, no wire time: 10x table and journal", "ms", large_ms, usual_ms, 1.1)]
+    return [Row("Press, no wire time: 10x table, zones and journal", "ms", large_ms, usual_ms, 1.1)]
 
 
 def from_contact(presses: int) -> list[Row]:

@@ -1,11 +1,13 @@
 """Start to ready, and `iwf status`, against a process that only imports the required packages."""
 
+import contextlib
 import socket
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from hw_sim.bench.fitting import write_config
@@ -19,32 +21,36 @@ _IMPORTS = [sys.executable, "-c", "import serial, pynmea2, usb.core, structlog"]
 _ROUNDS = 9
 
 
+@contextlib.contextmanager
+def timed_start(config: Path) -> Iterator[tuple[DaemonProcess, float]]:
+    """The daemon, and the milliseconds until it told systemd that it was ready."""
+    notify = config.with_name("notify")
+    daemon = DaemonProcess(config, environment={"NOTIFY_SOCKET": str(notify)})
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(str(notify))
+        systemd.settimeout(30)
+        try:
+            began = time.perf_counter()
+            daemon.start(wait=False)
+            while b"READY=1" not in systemd.recv(4096):
+                pass
+            yield daemon, (time.perf_counter() - began) * 1000
+        finally:
+            daemon.stop()
+            notify.unlink()
+
+
 def measure() -> list[Row]:
     world, rounds = World(Scenario(duration_s=3600)), []
-    with (
-        tempfile.TemporaryDirectory(prefix="iwf-bench-") as name,
-        Rack(world, Path(name)) as rack,
-        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd,
-    ):
+    with tempfile.TemporaryDirectory(prefix="iwf-bench-") as name, Rack(world, Path(name)) as rack:
         rack.start()
-        systemd.bind(f"{name}/notify")
-        systemd.settimeout(30)
-        daemon = DaemonProcess(
-            write_config(world, Path(name), rack.ports), environment={"NOTIFY_SOCKET": f"{name}/notify"}
-        )
+        config = write_config(world, Path(name), rack.ports)
         for _ in range(_ROUNDS):
-            try:
-                began = time.perf_counter()
-                daemon.start(wait=False)
-                while b"READY=1" not in systemd.recv(4096):
-                    pass
-                ready_ms = (time.perf_counter() - began) * 1000
+            with timed_start(config) as (daemon, ready_ms):
                 wait_for(lambda: daemon.ask("status")["healthy"], "every device")
                 rounds.append(
-                    (ready_ms, _run_ms([*IWF, "status", "--config", str(daemon.config)]), _run_ms(_IMPORTS))
+                    (ready_ms, _run_ms([*IWF, "status", "--config", str(config)]), _run_ms(_IMPORTS))
                 )
-            finally:
-                daemon.stop()
     ready_ms, status_ms, imports_ms = map(statistics.median, zip(*rounds, strict=True))
     return [
         Row("Start to ready", "ms", ready_ms, imports_ms, 2),

@@ -1,0 +1,107 @@
+"""Large tables: what loading them costs the buttons, the memory and the start."""
+
+import json
+import math
+import os
+import signal
+import statistics
+import tempfile
+from pathlib import Path
+
+from hw_sim.bench.fitting import write_config
+from hw_sim.bench.perf.row import Row
+from hw_sim.bench.perf.startup import timed_start
+from hw_sim.bench.process import DaemonProcess, wait_for
+from hw_sim.bench.usage import peak_memory_mib
+from hw_sim.wire.rack import Rack
+from hw_sim.world.line import Point
+from hw_sim.world.scenario import Scenario
+from hw_sim.world.world import World
+
+BALISES, ZONES = 500_000, 10_000
+WITH_ZONES: dict[str, dict[str, object]] = {"zones": {"file": "zones.geojson"}}
+_POINTS = 100
+_ZONES_A_ROW = 100
+_APART_DEG = 0.1
+_GAP_MS, _MEMORY_MIB = 60, 45
+_PATIENCE_S = 300
+_ROUNDS = 9
+
+
+def write_tables(folder: Path, share: float, around: Point) -> None:
+    """So large a share of the full sizes. The first zone is around that point, and has the suffix 01."""
+    rows = (
+        f"{100 + count // 16_000},{count % 16_000},{count % 31}\n" for count in range(int(BALISES * share))
+    )
+    (folder / "balises.csv").write_text("nid_c,nid_bg,suffix\n" + "".join(rows))
+    features = ",".join(json.dumps(_zone(count, around)) for count in range(int(ZONES * share)))
+    (folder / "zones.geojson").write_text(f'{{"type": "FeatureCollection", "features": [{features}]}}')
+
+
+def tables_loaded(daemon: DaemonProcess, share: float) -> bool:
+    parts = daemon.ask("status")["devices"]
+    sizes = {"table": int(BALISES * share), "zones": int(ZONES * share)}
+    return all(parts[name]["detail"].startswith(f"{size} ") for name, size in sizes.items())
+
+
+def measure() -> list[Row]:
+    world = World(Scenario(duration_s=3600))
+    with tempfile.TemporaryDirectory(prefix="iwf-bench-") as name, Rack(world, Path(name)) as rack:
+        configs = {}
+        for share in (1, 0):
+            (folder := Path(name, str(share))).mkdir()
+            configs[share] = write_config(world, folder, rack.ports, WITH_ZONES)
+            write_tables(folder, share, world.point(0))
+        rack.start()
+        with DaemonProcess(configs[1]) as daemon:
+            wait_for(lambda: tables_loaded(daemon, 1), "the tables", _PATIENCE_S, 0.2)
+            _reload(daemon)
+            gap_ms, memory_mib = rack.u3.buttons.longest_gap_s * 1000, peak_memory_mib(daemon.pid)
+        shared_mib = sum(path.stat().st_size for path in Path(name, "1/state/cache").iterdir()) / 2**20
+        rounds = [[_ready_ms(configs[share], share) for share in (1, 0)] for _ in range(_ROUNDS + 1)]
+    full_ms, empty_ms = map(statistics.median, zip(*rounds[1:], strict=True))
+    return [
+        Row("Large tables: longest gap between polls, in start and reload", "ms", gap_ms, _GAP_MS, 1.0),
+        Row("  resident memory, at its peak", "MiB", memory_mib, _MEMORY_MIB, 1.0),
+        Row("  their indexes, in shared memory besides", "MiB", shared_mib),
+        Row("  start to ready and loaded, against empty ones", "ms", full_ms, empty_ms, 1.2),
+    ]
+
+
+def _zone(count: int, first: Point) -> dict[str, object]:
+    north, east = (_APART_DEG * step for step in divmod(count, _ZONES_A_ROW))
+    ring = []
+    for step in range(_POINTS):
+        angle, radius = math.tau * step / _POINTS, _APART_DEG * (0.44 + 0.02 * math.sin(step * 2.4 + count))
+        place = (
+            first.longitude + east + radius * math.cos(angle),
+            first.latitude - north + radius * math.sin(angle),
+        )
+        ring.append([round(degrees, 6) for degrees in place])
+    return {
+        "type": "Feature",
+        "properties": {"name": f"Zone {count}", "suffix": 1 + count % 30},
+        "geometry": {"type": "Polygon", "coordinates": [[*ring, ring[0]]]},
+    }
+
+
+def _reload(daemon: DaemonProcess) -> None:
+    """Both files change, so that both are parsed."""
+    before = daemon.ask("status")["hashes"]
+    for name in ("balises.csv", "zones.geojson"):
+        with daemon.config.with_name(name).open("a") as file:
+            file.write("\n")
+    os.kill(daemon.pid, signal.SIGHUP)
+    wait_for(
+        lambda: all(daemon.ask("status")["hashes"][name] != before[name] for name in ("table", "zones")),
+        "the reload",
+        _PATIENCE_S,
+        0.2,
+    )
+
+
+def _ready_ms(config: Path, share: float) -> float:
+    with timed_start(config) as (daemon, ready_ms):
+        if not tables_loaded(daemon, share):
+            raise OSError("the daemon was ready before its tables were, so its start-up figure means nothing")
+    return ready_ms
