@@ -125,6 +125,8 @@ class Anchor:
             step = follow(latest, new)
         if step.failed == "wheel" and blames_wheel(step, self.state == "trusted"):
             step, follows = step.without("wheel"), step.story.since == held.since
+            if follows:  # the wheel's earlier objections to this story fall too
+                self._proof_at, self._proof_m = held.since, 0.0
         self.step, story = step, step.story
         if follows:
             self._fire("follows")

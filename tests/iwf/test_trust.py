@@ -313,3 +313,8 @@ def test_a_clash_is_saved_at_once_so_that_a_restart_does_not_forget_it():
     drive = Drive(30).run(144, change)
     policy = SavePolicy(drive.state, 144)
     assert not policy.due(144) and drive.run(147, change).states[-1] == "contested" and policy.due(147)
+
+
+def test_a_story_that_outvoted_a_dead_wheel_is_proved_and_does_not_lose_to_a_leap():
+    drive = Drive(15, turned=lambda time_s: 0).run(120, lambda second: {"east_m": 300 * (second >= 45)})
+    assert [second for second in drive.wrong if second >= 45] == []
