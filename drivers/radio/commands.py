@@ -95,4 +95,4 @@ class Reply(msgspec.Struct, frozen=True):
 
 
 CANCEL = Command("\x1b", 0.15)  # leaves a message's prompt unsent, and ends any half of a line
-ESCAPE = Command("+++", 1.5)  # between two silences, leaves a data call up and returns to commands
+ESCAPE = Command("+++", 1.25)  # between two silences, leaves a data call up and returns to commands

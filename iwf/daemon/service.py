@@ -62,8 +62,8 @@ class Service:
         self._control.claim()
         gc.freeze()  # a collection that walked all our modules would hold up a press
         self._records.restore()
-        self.devices.start()
         self._threads.start("tables", self._tables.run)
+        self.devices.start()
         self._records.start(self._threads)
         for warning in config_warnings(self._config):
             self._log.warning("file_warning", file="config", warning=warning)

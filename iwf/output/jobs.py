@@ -17,7 +17,16 @@ Exchange: TypeAlias = Generator[Command, Reply, _T]
 WHEN_FREE = Command("")  # sends nothing; the exchange resumes when its next command can go at once
 
 JobName = Literal[
-    "urgent dial", "recover", "press", "hang up", "check", "clean", "request", "survey", "relay"
+    "urgent dial",
+    "recover",
+    "press",
+    "hang up",
+    "check",
+    "clean",
+    "relay",
+    "clean again",
+    "request",
+    "survey",
 ]
 
 
@@ -38,8 +47,9 @@ ORDER: dict[JobName, Rank] = {
     "check": Rank(),  # list the calls, at a contact or to follow one
     "clean": Rank(FREE, ("urgent dial", "recover", "press")),  # take the position out of the radio
     "relay": Rank((*FREE, "hands off"), ()),  # any other command of the equipment's
+    "clean again": Rank(FREE, ("urgent dial", "recover", "press")),  # the same, while +CUUS1 is failing
     "request": Rank(),  # for iwf doctor
-    "survey": Rank(FREE, ("urgent dial", "recover", "press", "hang up", "check", "clean")),
+    "survey": Rank(FREE, ("urgent dial", "recover", "press", "hang up", "check", "clean", "clean again")),
 }
 
 

@@ -32,7 +32,6 @@ class Presses:
             self._finish(call, "too many presses are waiting", busy=True)
 
     def admit(self, being_tried: bool) -> None:
-        tried = self.current if being_tried else None
         while self._arrivals:
             self.waiting = sorted(
                 [*self.waiting, self._arrivals[0]], key=lambda call: (call.priority, call.pressed_at)
@@ -40,7 +39,7 @@ class Presses:
             self._arrivals.popleft()
             self.retry_at = -math.inf
         for call in self.waiting:
-            if self._train.clock() - call.pressed_at > self.hold_s + (_LAST_TRY_S if call is tried else 0):
+            if self._train.clock() - call.pressed_at > self.hold_s + _LAST_TRY_S * being_tried:
                 self.refuse(call, call.cause or "the radio did not take the call in time")
 
     def take(self, call: Call) -> None:

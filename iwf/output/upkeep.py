@@ -31,7 +31,8 @@ class Upkeep:
         self.forget()
         self.jobs: dict[JobName, Job] = {
             "recover": Job(self._recover_at, self._recover, self._recovery_cuts_in),
-            "clean": Job(self._clean_at, self._clean),
+            "clean": Job(lambda now: math.inf if radio.keeper.fault else self._clean_at(now), self._clean),
+            "clean again": Job(self._clean_at, self._clean),
             "request": Job(
                 lambda now: self._when_idle(now if self._requests else math.inf, now), self._requests.popleft
             ),

@@ -1,7 +1,9 @@
 """Gets a file's index: from the cache if nothing has changed, or else from a confined child process."""
 
+import concurrent.futures
 import contextlib
 import hashlib
+import io
 import os
 import resource
 import signal
@@ -69,9 +71,8 @@ class Loader:
         ):
             answer = msgspec.json.decode(file.readline(_MAX_LINE), type=Answer)
             whole = answer.version == VERSION and os.fstat(file.fileno()).st_size == file.tell() + answer.size
-            small = os.fstat(source.fileno()).st_size <= LIMITS_MIB[job.kind] << 20
-            if whole and small and answer.key == job.key(hashlib.file_digest(source, "sha256").hexdigest()):
-                return Held(answer, file)
+            if whole and os.fstat(source.fileno()).st_size <= LIMITS_MIB[job.kind] << 20:
+                return _unless_stale(job, source, answer, file)
         return None
 
     def _save(self, held: Held, place: Path) -> None:
@@ -113,6 +114,20 @@ class Loader:
             f"took over {TIME_LIMIT_S} s and was stopped" if overdue.is_set() else _death(child.returncode)
         )
         raise LoaderError(path, (None, f"its reader {cause}"))
+
+
+def _unless_stale(
+    job: Job, source: io.BufferedReader, answer: Answer, cached: io.BufferedReader
+) -> Held | None:
+    """The source is hashed while the index is copied, because each takes tens of milliseconds."""
+    with concurrent.futures.ThreadPoolExecutor(1) as helper:
+        key = helper.submit(lambda: job.key(hashlib.file_digest(source, "sha256").hexdigest()))
+        held = Held(answer, cached)
+        if key.result() == answer.key:
+            return held
+    held.release()
+    held.database.close()
+    return None
 
 
 def _check_is_file(path: Path) -> None:
