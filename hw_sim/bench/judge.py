@@ -1,5 +1,6 @@
 """Holds a journey to the two rules. It sees the truth and the radio, and nothing of the daemon."""
 
+import itertools
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -90,11 +91,7 @@ def judge(record: Record) -> Verdict:
         elif (
             record.equipment and setup.priority == PRIORITY and (report := read_setup(setup.message()).report)
         ):
-            asked_s = max(at_s for at_s in record.equipment.dialled_s if at_s <= setup.dialled_s)
-            # A dial that was typed ahead is read, and located, only when its turn comes.
-            moments = (asked_s, setup.dialled_s)
-            at_s = min(moments, key=lambda then_s: truth.position_error_m(record.world, report, then_s) > 50)
-            _judge_location(record, verdict, report, at_s, setup.dialled_s)
+            _judge_location(record, verdict, report, _located_s(record, setup.dialled_s), setup.dialled_s)
     for time_s, detail in misled(record, record.equipment) if record.equipment else ():
         verdict.fail("equipment_misled", time_s, detail)
     for time_s, call in record.radio.calls.disturbed:
@@ -105,6 +102,14 @@ def judge(record: Record) -> Verdict:
     for frame in record.u3.flash_writes:
         verdict.fail("flash_writes", 0, frame.hex())
     return verdict
+
+
+def _located_s(record: Record, dialled_s: float) -> float:
+    """The equipment's dial is located at its turn, which begins with the +CUUS1 commands just before it."""
+    before = reversed([command for command in record.radio.commands if command[0] < dialled_s])
+    setting = list(itertools.takewhile(lambda command: "+CUUS1=" in command[1], before))
+    asked_s = max(at_s for at_s in record.equipment.dialled_s if at_s <= dialled_s) if record.equipment else 0
+    return next((at_s for at_s, text in setting if "060E" in text), asked_s)
 
 
 def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall]) -> str:

@@ -61,10 +61,11 @@ def measurement_behind(record: Record, report: Report, time_s: float) -> Measure
     """The receiver's own measurement that the position came from, if it is one of them."""
     measurements = record.receiver.measurements
     then_s = time_s - report.elapsed_s
-    first, last = (
-        bisect.bisect(measurements, at_s, key=lambda m: m.time_s) for at_s in (then_s - 1.5, then_s + 1)
+    first, claimed, last = (
+        bisect.bisect(measurements, then_s + shift_s, key=lambda m: m.time_s) for shift_s in (-1.5, -1.05, 1)
     )
-    for candidates in (measurements[first:last], measurements[:first]):
+    # With noise, two can fall on one spot. So those of the second that is claimed come first.
+    for candidates in (measurements[claimed:last], measurements[first:last], measurements[:first]):
         nearest = min(candidates, key=lambda m: apart_m(report.point, m.point), default=None)
         if nearest and apart_m(report.point, nearest.point) < 0.5:
             return nearest

@@ -7,7 +7,7 @@ from drivers.radio import at
 from drivers.radio.commands import Trait, declare
 from drivers.radio.pending import Pending
 from iwf.config import schema
-from iwf.output.call import Call, Train
+from iwf.output.call import Train
 from iwf.output.equipment_input import EquipmentInput, Item
 from iwf.output.jobs import WHEN_FREE, Exchange, Job, JobName
 from iwf.output.radio import Radio
@@ -31,14 +31,14 @@ class Passthrough:
 
     def forget(self) -> None:
         self._input = EquipmentInput()
-        self._waiting: deque[tuple[Item, Call | None]] = deque()
+        self._waiting: deque[Item] = deque()
         self._serving: Item | None = None
 
     @property
     def _text_follows(self) -> bool:
         """What comes next is a message, if the radio prompts for one."""
         unsent = self._serving if self._channel.mode != "submitted" else None
-        last = self._waiting[-1][0] if self._waiting else unsent
+        last = self._waiting[-1] if self._waiting else unsent
         return last is not None and Trait.PROMPT in declare(last.command).traits
 
     def receive(self, data: bytes, now: float) -> None:
@@ -59,36 +59,36 @@ class Passthrough:
             and not self._text_follows
             and (item := self._input.take())
         ):
-            self._queue(item, now)
+            self._queue(item)
         if channel.pending and channel.pending.command.theirs:  # a character aborts its dial
             self._flush_stray(now)
 
     def _flush_stray(self, now: float) -> None:
-        while self._waiting and self._waiting[0][0].stray:
-            self._channel.pass_on(self._waiting.popleft()[0].stray, now)
+        while self._waiting and self._waiting[0].stray:
+            self._channel.pass_on(self._waiting.popleft().stray, now)
 
-    def _queue(self, item: Item, now: float) -> None:
+    def _queue(self, item: Item) -> None:
         if len(self._waiting) >= _MAX_WAITING and not is_urgent(item.command):
             if item.line:
                 self._channel.refuse()
             return
         join = self._waiting.appendleft if is_urgent(item.command) else self._waiting.append
-        join((item, self._relay.call_for(item.command, now)))
+        join(item)
 
     def _serve(self) -> Exchange[None]:
-        item, call = self._waiting.popleft()
+        item = self._waiting.popleft()
         if item.stray:
             yield WHEN_FREE
             self._channel.pass_on(item.stray, self._clock())
             return
         self._serving = item
         try:
-            yield from self._relay.forward(item, call)
+            yield from self._relay.forward(item)
         finally:
             self._serving = None
 
     def _urgent_at(self, now: float) -> float:
-        return now if self._waiting and is_urgent(self._waiting[0][0].command) else math.inf
+        return now if self._waiting and is_urgent(self._waiting[0].command) else math.inf
 
     def _urgent_cuts_in(self, pending: Pending, now: float) -> bool:
         return self._urgent_at(now) <= now and (pending.command.theirs or not pending.command.urgent)
@@ -96,7 +96,7 @@ class Passthrough:
     def _relay_at(self, now: float) -> float:
         if not self._waiting:
             return math.inf
-        progress, line = self._radio.calls.progress, self._waiting[0][0].command
+        progress, line = self._radio.calls.progress, self._waiting[0].command
         if progress and progress.ours:  # until our SETUP has gone, the element in the radio is ours
             if at.parse_dial(line) and not progress.set_up_is_over(now):
                 return math.inf

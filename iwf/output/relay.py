@@ -45,14 +45,7 @@ class Relay:
     def __init__(self, radio: Radio, settings: schema.Radio, train: Train) -> None:
         self._radio, self._settings, self._train = radio, settings, train
 
-    def call_for(self, line: str, now: float) -> Call | None:
-        """The train as it is when the dial arrives, if the dial is one to locate."""
-        dial = at.parse_dial(line)
-        if dial and not dial.group_call and dial.digits in self._settings.passthrough_codes:
-            return self._train.equipment_call(dial.digits, dial.priority, now)
-        return None
-
-    def forward(self, item: Item, call: Call | None) -> Exchange[None]:
+    def forward(self, item: Item) -> Exchange[None]:
         line, keeper, calls = item.command, self._radio.keeper, self._radio.calls
         if any(self._wrecks_line(part) for part in declare(line).parts):
             self._radio.channel.refuse(item.line)
@@ -69,7 +62,9 @@ class Relay:
         )
         command = Command(line, timeout_s, item.line, urgent)
         may_wait = not (urgent and keeper.fault)
-        if dial and call:
+        if dial and not dial.group_call and dial.digits in self._settings.passthrough_codes:
+            # The train as it is now: the dial may have waited long for its turn.
+            call = self._train.equipment_call(dial.digits, dial.priority, self._train.clock())
             yield from self._locate(command, dial, call, may_wait)
             return
         if dial and keeper.needs_cleaning and may_wait:

@@ -74,6 +74,7 @@ class Anchor:
         self._astray_m: complex | None = None  # the sum of the rival's leaps, while all of them were seen
         self._leeway_m = 0.0  # how much of that the train's own movement may explain
         self._proof_at = self._proof_m = 0.0  # where in its story the proof began
+        self._unbroken = (0.0, 0.0)  # and where it would have, but for the wheel
 
     @property
     def following(self) -> bool:
@@ -99,7 +100,7 @@ class Anchor:
 
     def resume(self, last: Sighting, standing: Standing) -> None:
         self._story = story = begin(last)
-        self.step, self._proof_at = Step(story, {}), last.at
+        self.step, self._proof_at, self._unbroken = Step(story, {}), last.at, (last.at, 0.0)
         self._astray_m = 0j if standing.state not in CLASHING else None
         self.state, self._since, self._clashed_at = standing.state, standing.since, standing.clashed_at
 
@@ -125,15 +126,17 @@ class Anchor:
             step = follow(latest, new)
         if step.failed == "wheel" and blames_wheel(step, self.state == "trusted"):
             step, follows = step.without("wheel"), step.story.since == held.since
-            if follows:  # the wheel's earlier objections to this story fall too
-                self._proof_at, self._proof_m = held.since, 0.0
+            self._proof_at, self._proof_m = self._unbroken  # the wheel's earlier objections fall too
         self.step, story = step, step.story
         if follows:
             self._fire("follows")
         else:
             self._doubt(held, step, lasted_s=latest.last.at - latest.since)
-        if step.failed or (new.estimated_s > latest.last.estimated_s and not follows):
+        estimating = new.estimated_s > latest.last.estimated_s and not follows
+        if step.failed or estimating:
             self._proof_at, self._proof_m = new.at, story.gone_m
+        if step.failed not in ("", "wheel") or estimating or story.since != latest.since:
+            self._unbroken = (self._proof_at, self._proof_m)
         proved = new.at - self._proof_at >= PROOF_S and story.gone_m - self._proof_m >= PROOF_M
         if self.state == "contested" and self._outlasted(held, new, proved):
             self._fire("outlasts")

@@ -15,6 +15,7 @@ from iwf.state.story import (
     CHECKS,
     SPEED_LAG_S,
     STANDING_MPS,
+    UNDER_WAY_MPS,
     WHEEL_ERROR,
     Sighting,
     Step,
@@ -22,7 +23,6 @@ from iwf.state.story import (
 )
 
 _SILENT_S = 5.0  # a train that pulls away needs longer than this to disagree with a dead sensor
-_UNDER_WAY_MPS = 4.0  # well above what a standing receiver reports, and under 10 m between two fixes
 _CREEPING_MPS = 0.5  # a standing receiver whose position wanders reports less
 _SLIP = 1.35  # beyond this ratio of speeds, slip or slide is sudden
 _OUTVOTED_M = 400.0  # in the recorded canyon, no receiver defies the wheel so far without a break
@@ -54,7 +54,7 @@ class Blame:
         outvoted = story.gone_m - self._quarrel.gone_m >= _OUTVOTED_M
         outranked = self.disputed and self._quarrel.trusted and "drift" in step.values
         # Against a wheel at rest, a slow receiver may be wandering.
-        moving = (story.last.mark and story.last.mark.rate) or abs(story.velocity or 0) > _UNDER_WAY_MPS
+        moving = (story.last.mark and story.last.mark.rate) or abs(story.velocity or 0) > UNDER_WAY_MPS
         if odometer.suspect or (moving and (outvoted or outranked)):
             odometer.contradict()
         return odometer.suspect
@@ -73,7 +73,7 @@ class Blame:
 
     def _left_behind(self, seen: Sighting) -> bool:
         """The receiver is under way and the wheel silent. That shows before the distance between them."""
-        return abs(seen.velocity or 0) > _UNDER_WAY_MPS and self._silent(seen, SPEED_LAG_S)
+        return abs(seen.velocity or 0) > UNDER_WAY_MPS and self._silent(seen, SPEED_LAG_S)
 
     def _silent(self, seen: Sighting, for_s: float) -> bool:
         earlier = self._odometer.at(seen.at - for_s)

@@ -11,9 +11,11 @@ from iwf.coding.location import MAX_DISTANCE_M
 from iwf.state.fix import Fix
 from iwf.state.geometry import offset_m
 from iwf.state.odometer import Odometer
+from iwf.state.story import UNDER_WAY_MPS
 
 CONTRADICTED = "the wheel contradicts GPS"
 _UNMOVED_M = 1.0
+_SILENT_S = 0.5  # a train under way makes many pulses in this
 _HEADING_HOLDS_M = 300.0  # further on, the line may have curved past a right angle
 # A wheel creeps by up to this share of its speed for each m/s², which sums to a distance that depends only
 # on the speeds at both ends. That must fit into the 10 m + 5% that a distance may be out, beside the wear.
@@ -46,6 +48,12 @@ def distance_since(fix: Fix, odometer: Odometer, moment: float) -> Distance:
     net_m = (now.net - fix.mark.net) * odometer.count_m
     path_m = abs(now.path - fix.mark.path) * odometer.count_m
     heading, settings = fix.heading, odometer.settings
+    if (
+        fix.speed_kmh / 3.6 > UNDER_WAY_MPS
+        and not (path_m or fix.mark.rate)
+        and moment - fix.mark.at > _SILENT_S
+    ):
+        return withheld(CONTRADICTED)  # by the very fix that it would go with
     if abs(net_m) > MAX_DISTANCE_M:
         return withheld("the fix is over 100 km back", path_m)
     now_mps = now.rate * odometer.count_m

@@ -36,6 +36,7 @@ CHECKS = {
 ACCELERATION_MPS2 = 1.5  # the most that a train keeps up: braking, pulling or in a curve
 SPEED_LAG_S = 2.2  # a receiver's filter may hold its velocity back; 1.8 s is the most recorded
 STANDING_MPS = 1.4  # 5 km/h. Below it, a receiver's velocity is noise
+UNDER_WAY_MPS = 4.0  # well above what a standing receiver reports, and under 10 m between two fixes
 _BASELINE_S = 0.9  # a velocity from two positions needs them this far apart
 _LEAST_S = 0.04  # under the period of a 20 Hz receiver, two epochs are one instant
 _DRIFT_MEMORY_S = 25.0  # a drift of over 1 m/s reaches its limit; a course in whole degrees does not

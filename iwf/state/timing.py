@@ -1,7 +1,8 @@
 """The second question about an epoch: when was it measured? All that we assume about time is here.
 
 Bytes can be late but never early. So the promptest epoch so far ties the receiver's UTC to the boot
-clock, and any other epoch's lag shows against it.
+clock, and any other epoch's lag shows against it. The exception is one early epoch among steady ones:
+on a damaged line, it has been given the first byte of the burst before.
 """
 
 from collections import deque
@@ -13,6 +14,7 @@ _JITTER_S = 0.01  # our own, in waking for the first byte
 _REVISION_S = 0.05  # an earlier epoch that proves later than this was placed 4 m out at 300 km/h
 _CLOCK_DRIFT = 2e-4  # twice what a poor crystal does
 _CLOCK_STEP_S = 30.0  # no queue drains by more than this at once, so the receiver's clock has stepped
+_STEADY = 3  # epochs in a row, on time
 _BACKLOG_S = 12.0  # a source that delivers in batches catches up within this
 
 
@@ -21,6 +23,8 @@ class Timing:
         self.late_epochs = 0
         self.revised_s = 0.0  # by how much, in all, earlier epochs have proved older than they seemed
         self._last: tuple[float, float] | None = None  # a UTC, and the boot time that it stands for
+        self._steady = 0
+        self._before_early: tuple[float, float] | None = None  # `_last`, as it was before a lone early epoch
         self._least: deque[tuple[float, float]] = deque()  # arrivals and their lags, the least lag first
 
     @property
@@ -32,6 +36,11 @@ class Timing:
         self._last = (utc_s, at)
 
     def measured_at(self, utc_s: float, arrived_at: float) -> float:
+        if self._before_early and abs(_lag_against(self._before_early, utc_s, arrived_at)) <= _REVISION_S:
+            self._last = self._before_early
+        against_s = _lag_against(self._last, utc_s, arrived_at) if self._last else 0.0
+        self._before_early = self._last if against_s < -_REVISION_S and self._steady >= _STEADY else None
+        self._steady = self._steady + 1 if abs(against_s) <= _REVISION_S else 0
         lag_s = self._lag_of(utc_s, arrived_at)
         self._last = (utc_s, arrived_at - lag_s)
         self.late_epochs += lag_s > LATE_S
@@ -46,13 +55,15 @@ class Timing:
     def _lag_of(self, utc_s: float, arrived_at: float) -> float:
         if self._last is None:
             return 0.0
-        last_utc_s, last_at = self._last
-        change_s = utc_change_s(last_utc_s, utc_s)
-        lag_s = arrived_at - last_at - change_s * (1 + _CLOCK_DRIFT)
-        if change_s <= 0 or lag_s < -_CLOCK_STEP_S:
+        last_utc_s, lag_s = self._last[0], _lag_against(self._last, utc_s, arrived_at)
+        if utc_change_s(last_utc_s, utc_s) <= 0 or lag_s < -_CLOCK_STEP_S:
             return self.lag_s
         if utc_s < last_utc_s < 86_400 and abs(lag_s - self.lag_s - 1) <= LATE_S:
             return lag_s - 1  # a leap second passed unseen
         if lag_s < -_REVISION_S:
             self.revised_s -= lag_s
         return max(lag_s, 0)
+
+
+def _lag_against(tie: tuple[float, float], utc_s: float, arrived_at: float) -> float:
+    return arrived_at - tie[1] - utc_change_s(tie[0], utc_s) * (1 + _CLOCK_DRIFT)

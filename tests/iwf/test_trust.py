@@ -318,3 +318,13 @@ def test_a_clash_is_saved_at_once_so_that_a_restart_does_not_forget_it():
 def test_a_story_that_outvoted_a_dead_wheel_is_proved_and_does_not_lose_to_a_leap():
     drive = Drive(15, turned=lambda time_s: 0).run(120, lambda second: {"east_m": 300 * (second >= 45)})
     assert [second for second in drive.wrong if second >= 45] == []
+
+
+def test_one_epoch_that_is_stamped_early_does_not_make_all_that_follow_seem_late():
+    drive = Drive(80).run(60, lambda second: {"at": 29.8} if second == 30 else {})
+    assert drive.sent[-1].distance_m == pytest.approx(80 * 0.05, abs=1)
+
+
+def test_a_fix_under_way_is_never_sent_with_a_wheel_that_has_not_turned():
+    drive = Drive(8, turned=lambda time_s: 0).run(8, lambda second: None if second else {})
+    assert [sent.distance_m for sent in drive.sent[1:]] == [None] * 7
