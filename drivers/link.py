@@ -12,7 +12,18 @@ import msgspec
 from drivers.clock import boot_time
 
 LinkState = Literal[
-    "opening", "open", "missing", "permission", "busy", "no_libusb", "lost", "crashed", "hung"
+    "opening",
+    "open",
+    "missing",
+    "permission",
+    "busy",
+    "no_libusb",
+    "lost",
+    "silent",
+    "late",
+    "foreign",
+    "crashed",
+    "hung",
 ]
 
 _FIRST_RETRY_S = 0.1
@@ -24,6 +35,10 @@ _STATE_BY_ERRNO: dict[int | None, LinkState] = {
     errno.EISDIR: "missing",
     errno.ENOTDIR: "missing",
     errno.ECONNREFUSED: "missing",
+    errno.EHOSTUNREACH: "missing",
+    errno.ENETUNREACH: "missing",
+    errno.EADDRNOTAVAIL: "missing",
+    errno.EADDRINUSE: "busy",
     errno.EACCES: "permission",
     errno.EPERM: "permission",
     errno.EAGAIN: "busy",
@@ -39,11 +54,24 @@ class LinkChange(msgspec.Struct, frozen=True):
     detail: str = ""
 
 
+class LinkError(OSError):
+    """A failure that has a name of its own."""
+
+    def __init__(self, state: LinkState, detail: str) -> None:
+        super().__init__(detail)
+        self.state = state
+
+
+class _UselessError(Exception):
+    pass
+
+
 class Link:
     """Runs `serve` until stopped.
 
     `serve` opens the device, calls `opened`, works while `running()`, and closes the device however
     it ends. `idle` waits between attempts; a device with duties while it is away supplies its own.
+    A link that is open but gives nothing usable is reopened at once, with no change of state.
     """
 
     def __init__(
@@ -54,7 +82,8 @@ class Link:
         idle: Callable[[float], None] | None = None,
     ) -> None:
         self.change = LinkChange(device, boot_time(), "opening")
-        self.progress_at = boot_time()
+        self.progress_at = self._useful_at = boot_time()
+        self.reopened = 0  # for giving nothing usable
         self._serve = serve
         self._report = report
         self._stop = threading.Event()
@@ -66,6 +95,11 @@ class Link:
             began = self.progress_at = boot_time()
             try:
                 self._serve(self)
+            except _UselessError:
+                self.reopened += 1
+                continue
+            except LinkError as error:
+                self.mark(error.state, str(error))
             except (OSError, termios.error) as error:  # a hung-up tty raises either
                 self.mark(*_explain(error, self.change.state == "open"))
             except Exception as error:  # a fault of ours must not cost the device for good
@@ -83,7 +117,15 @@ class Link:
         return not self._stop.is_set()
 
     def opened(self) -> None:
+        self.useful()
         self.mark("open")
+
+    def useful(self) -> None:
+        self._useful_at = boot_time()
+
+    def reopen_if_useless(self, for_s: float, harmless: Callable[[], bool] = lambda: True) -> None:
+        if self.progress_at - self._useful_at > for_s and harmless():
+            raise _UselessError
 
     def mark(self, state: LinkState, detail: str = "") -> None:
         if (state, detail) != (self.change.state, self.change.detail):

@@ -77,6 +77,11 @@ def make_inputs(lines: int) -> bytes:
     return bytes([29]) + lines.to_bytes(3, "little") + bytes(3)
 
 
+def set_outputs(lines: int, high: int) -> bytes:
+    """This also makes the lines outputs."""
+    return bytes([27]) + lines.to_bytes(3, "little") + high.to_bytes(3, "little")
+
+
 def read_identity() -> bytes:
     return frame(CONFIG_U3, bytes(20))
 

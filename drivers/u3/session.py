@@ -3,15 +3,23 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
-from drivers.inputs import CounterOpened, Counting, Poll, count_change
+from drivers.inputs import (
+    MAX_FAILED_POLLS,
+    TIMEOUT_S,
+    CounterOpened,
+    Counting,
+    Poll,
+    Sensed,
+    Survey,
+    Wiring,
+    count_change,
+)
 from drivers.u3 import codec
 
 _T = TypeVar("_T")
 
-TIMEOUT_S = 0.1
 _DRAIN_S = 0.002
 _SETUP_TRIES = 3
-_MAX_FAILED_POLLS = 8
 _MAX_REFUSED_COUNTS = 250
 _MAX_TIMER_EDGES_HZ = 200_000  # far above the decoder's 30,000, far below a timer left on the 4 MHz clock
 _MODES: dict[Counting, tuple[int, bytes, int]] = {  # ConfigIO byte, read operation, lines taken
@@ -32,24 +40,37 @@ def read_serial_number(transport: Transport) -> int:
     return _ask(transport, codec.read_identity(), codec.serial_number)
 
 
-class Session:
+class U3Session:
+    """The outputs are set in the same exchange that reads the inputs."""
+
     def __init__(
         self,
         transport: Transport,
-        counting: Counting,
-        button_lines: int,
+        wiring: Wiring,
         clock: Callable[[], float],
-        glimpsed: Callable[[Poll], object] = lambda poll: None,
+        glimpsed: Sensed = lambda poll: None,
     ) -> None:
         """`glimpsed` gets the buttons from replies whose count is of no use, so that no press is missed."""
-        self._transport, self._counting, self._clock, self._glimpsed = transport, counting, clock, glimpsed
-        self._counters, read_count, sensor_lines = _MODES[counting]
-        self._buttons, self._digital = button_lines, button_lines | sensor_lines
+        self._transport, self._counting, self._clock, self._glimpsed = (
+            transport,
+            wiring.counting,
+            clock,
+            glimpsed,
+        )
+        self._counters, read_count, sensor_lines = _MODES[wiring.counting]
+        self._inputs, self._outputs = (
+            [1 << codec.LINES.index(name) for name in names] for names in (wiring.inputs, wiring.outputs)
+        )
+        self._digital = sum(self._inputs) | sum(self._outputs) | sensor_lines
+        self._inverted = 0 if wiring.active_high else -1
         self._count_octets = 4 if read_count else 0
-        self._requests = [codec.feedback(read_count + codec.READ_PORTS, echo) for echo in range(256)]
-        self._echo = self._failures = self._refusals = 0
+        self._reads = read_count + codec.READ_PORTS
+        self._requests = [codec.feedback(self._reads, echo) for echo in range(256)]
+        self._echo = self._failures = self._refusals = self._analog = self._wanted = 0
+        self._levels, self._active = -1, 0
         self._last: Poll | None = None
         self.failed_polls = 0
+        self.driven: int | None = 0  # `open` makes it so
 
     def open(self) -> CounterOpened:
         """Read first, and write the set-up only if that fails, because a write may zero the count."""
@@ -61,9 +82,8 @@ class Session:
             self._glimpse(before)
             self._glimpse(after := self._try_poll())
             ran_on = self._undisturbed(before, after)
-        if not ran_on:
-            self._configure()
-        self._command(codec.make_inputs(self._buttons))
+        self._analog = setup.analog_lines if ran_on else self._configure()
+        self._command(codec.make_inputs(sum(self._inputs)) + self._setting())
         mark = _ask(self._transport, codec.read_clock(), codec.clock_divisor)
         return CounterOpened(f"{serial}/{self._counting}/{mark}", ran_on)
 
@@ -80,7 +100,7 @@ class Session:
         except codec.ReplyError:
             self.failed_polls += 1
             self._failures += 1
-            if self._failures >= _MAX_FAILED_POLLS:
+            if self._failures >= MAX_FAILED_POLLS:
                 raise
             return None
         last, self._last, self._failures, self._refusals = self._last, poll, 0, 0
@@ -89,16 +109,50 @@ class Session:
             raise OSError("its timers have left quadrature mode")
         return poll
 
+    def drive(self, outputs: int) -> None:
+        self._wanted = outputs
+
+    def survey(self) -> Survey:
+        levels = {
+            name: bool(self._levels >> n & 1)
+            for n, name in enumerate(codec.LINES)
+            if not self._analog >> n & 1
+        }
+        counted = self._last and self._count_octets and not self._refusals
+        return Survey(levels, count_change(0, self._last.count) if self._last and counted else None)
+
+    def trouble(self) -> None:
+        """A count that the unit refuses shows as the odometer's fault."""
+
+    def _setting(self) -> bytes:
+        high = sum(line for n, line in enumerate(self._outputs) if self._wanted >> n & 1)
+        return codec.set_outputs(sum(self._outputs), high) if self._outputs else b""
+
+    def _request(self, reads: bytes) -> bytes:
+        return codec.feedback(self._setting() + reads, self._echo)
+
+    def _took(self, levels: int) -> int:
+        """The active inputs of a reply, which also confirms the outputs."""
+        if levels != self._levels:
+            self._levels = levels
+            self._active = sum(
+                1 << n for n, line in enumerate(self._inputs) if (levels ^ self._inverted) & line
+            )
+        self.driven = self._wanted
+        return self._active
+
     def _glimpse(self, poll: Poll | None) -> None:
         if poll:
-            self._glimpsed(Poll(poll.at, 0, poll.levels, counted=False))
+            self._glimpsed(Poll(poll.at, 0, poll.active, counted=False))
 
     def _exchange(self) -> Poll:
         self._echo = echo = self._echo + 1 & 0xFF
         if self._failures:
             _drain(self._transport)
         sent_at = self._clock()
-        self._transport.write(self._requests[echo])
+        self._transport.write(
+            self._requests[echo] if self._wanted == self.driven else self._request(self._reads)
+        )
         octets = self._count_octets
         try:
             results = codec.feedback_results(_reply(self._transport), octets + 3, echo)
@@ -106,13 +160,15 @@ class Session:
             results = codec.feedback_results(_reply(self._transport), octets + 3, echo)
         spread_s = (self._clock() - sent_at) / 2
         value = int.from_bytes(results, "little")
-        return Poll(sent_at + spread_s, value & (1 << 8 * octets) - 1, value >> 8 * octets, spread_s)
+        return Poll(
+            sent_at + spread_s, value & (1 << 8 * octets) - 1, self._took(value >> 8 * octets), spread_s
+        )
 
     def _read_buttons_alone(self) -> Poll:
         """An error at the counter cuts the reply short, and must not cost a press."""
-        self._transport.write(codec.feedback(codec.READ_PORTS, self._echo))
+        self._transport.write(self._request(codec.READ_PORTS))
         levels = codec.feedback_results(_reply(self._transport), 3, self._echo)
-        return Poll(self._clock(), 0, int.from_bytes(levels, "little"), counted=False)
+        return Poll(self._clock(), 0, self._took(int.from_bytes(levels, "little")), counted=False)
 
     def _try_poll(self) -> Poll | None:
         for self._failures in range(_SETUP_TRIES):
@@ -134,18 +190,18 @@ class Session:
         seconds = after.at - before.at + before.spread_s + after.spread_s
         return abs(count_change(before.count or 0, after.count)) > _MAX_TIMER_EDGES_HZ * seconds + 100
 
-    def _configure(self) -> None:
+    def _configure(self) -> int:
+        """Returns the lines that are analog."""
         # The idle divisor marks this set-up, so that a saved count is never matched to a later one.
         _ask(self._transport, codec.write_clock(1 + int(self._clock() * 1000) % 255), codec.clock_divisor)
         wanted = codec.IoSetup(self._counters, 0x0F & ~self._digital)
-        if (
-            analog := _ask(self._transport, codec.write_io(wanted), codec.io_setup).analog_lines
-            & self._digital
-        ):
-            line = codec.LINES[analog.bit_length() - 1]
-            raise OSError(f"{line} is always analog on a U3-HV; move its button to another line")
+        analog = _ask(self._transport, codec.write_io(wanted), codec.io_setup).analog_lines
+        if analog & self._digital:
+            line = codec.LINES[(analog & self._digital).bit_length() - 1]
+            raise OSError(f"{line} is always analog on a U3-HV; use another line")
         if self._counting == "quadrature":
             self._command(codec.SELECT_QUADRATURE)
+        return analog
 
     def _command(self, operations: bytes) -> None:
         _ask(self._transport, codec.feedback(operations), lambda reply: codec.feedback_results(reply, 0))

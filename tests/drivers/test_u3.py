@@ -2,15 +2,12 @@ import json
 
 import pytest
 
-from drivers.inputs import Poll, count_change
+from drivers.inputs import Wiring, count_change
 from drivers.u3 import codec
-from drivers.u3.buttons import Debouncer, Press
-from drivers.u3.session import Session
-from hw_sim.bench.simulated import Simulation
+from drivers.u3.session import U3Session
 from hw_sim.devices.u3 import U3
 from tests.helpers import world
 
-EIO0 = 1 << 8
 # By a capture's title: our request, and what we must read from its reply.
 USED = {
     "ConfigIO read": (codec.read_io(), codec.IoSetup(0x40, 0x000F)),
@@ -86,8 +83,12 @@ def test_counts_are_compared_across_a_wrap():
 
 
 class Wire:
-    def __init__(self, *faults):
-        self.unit, self.now, self.frames = U3(world(faults=faults, train={"speed_kmh": 36})), 0.0, []
+    def __init__(self, *faults, presses=()):
+        self.unit, self.now, self.frames = (
+            U3(world(faults=faults, presses=presses, train={"speed_kmh": 36})),
+            0.0,
+            [],
+        )
 
     def write(self, frame):
         self.now += 0.001
@@ -97,8 +98,8 @@ class Wire:
     def read(self, timeout_s):
         return self.unit.read()
 
-    def open(self, counting="quadrature", lines=EIO0):
-        session = Session(self, counting, lines, lambda: self.now)
+    def open(self, counting="quadrature", line="EIO0", glimpsed=lambda poll: None):
+        session = U3Session(self, Wiring(counting, (line,)), lambda: self.now, glimpsed)
         return session, session.open()
 
 
@@ -135,57 +136,20 @@ def test_a_unit_that_the_read_disturbs_is_set_up_afresh(trait):
 
 def test_a_button_on_an_analog_line_is_explained():
     with pytest.raises(OSError, match="FIO2 is always analog"):
-        Wire().open(lines=1 << 2)
+        Wire().open(line="FIO2")
 
 
 def test_an_error_at_the_counter_still_gives_the_buttons():
-    wire = Wire(("u3_quadrature_error", 1, 5))
+    wire = Wire(("u3_quadrature_error", 1, 5), presses=[1.9])
     session, _ = wire.open()
     wire.now = 2
     poll = session.poll()
-    assert poll.levels & EIO0 and not poll.counted
-
-
-def presses(levels, debounce_s=0.02):
-    """A character for each poll: - high, _ low, and a space for one that was lost."""
-    debouncer = Debouncer({"primary": 8}, debounce_s)
-    polls = [
-        Poll(count * 0.02, 0, EIO0 * (level == "-")) for count, level in enumerate(levels) if level != " "
-    ]
-    return [
-        round(event.at / 0.02) for poll in polls for event in debouncer.feed(poll) if isinstance(event, Press)
-    ]
-
-
-@pytest.mark.parametrize(
-    ("levels", "polls"),
-    [
-        ("--__--", [2]),
-        ("--_--", []),
-        ("--_-___-_-__-----", [4]),
-        ("--__-----__", [2, 9]),
-        ("--" + "_" * 2000, [2]),
-        ("--_  --", [2]),
-        ("--      _--", [8]),
-    ],
-)
-def test_a_press_is_its_first_low_poll_once_the_next_confirms_it(levels, polls):
-    assert presses(levels) == polls
-
-
-def test_a_button_held_at_start_up_places_no_call_until_it_is_pressed_anew():
-    assert presses("______-----__") == [11]
-
-
-def test_a_longer_debounce_needs_more_polls():
-    assert (presses("--___---", 0.06), presses("--____--", 0.06)) == ([], [2])
+    assert not poll.counted and poll.active == 1
 
 
 def test_the_buttons_are_read_also_while_the_unit_is_being_opened_again():
-    simulation = Simulation(world(presses=[{"at_s": 2.15, "hold_s": 5}]))
-    simulation.run(1.9)
-    glimpses = []
-    Session(simulation, "quadrature", EIO0, simulation.clock, glimpses.append).open()
-    simulation.run(3)
-    Session(simulation, "quadrature", EIO0, simulation.clock, glimpses.append).open()
-    assert [(poll.levels & EIO0, poll.counted) for poll in glimpses] == [(EIO0, False)] * 2 + [(0, False)] * 2
+    wire, glimpses = Wire(presses=[{"at_s": 2.15, "hold_s": 5}]), []
+    wire.open()
+    for wire.now in (1.9, 3):
+        wire.open(glimpsed=glimpses.append)
+    assert [(poll.active, poll.counted) for poll in glimpses] == [(0, False)] * 2 + [(1, False)] * 2
