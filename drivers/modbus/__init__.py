@@ -1,0 +1,1 @@
+"""An I/O module on Modbus TCP: the wheel's counter, the buttons and the outputs."""

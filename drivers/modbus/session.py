@@ -1,0 +1,177 @@
+"""One connection to a Modbus module. Nothing marks a module's power cycle, so each is a new count."""
+
+import contextlib
+import math
+from collections import deque
+from collections.abc import Callable
+
+from drivers.inputs import (
+    MAX_FAILED_POLLS,
+    POLL_PERIOD_S,
+    TIMEOUT_S,
+    CounterOpened,
+    Poll,
+    Sensed,
+    Survey,
+    Wiring,
+)
+from drivers.link import LinkError, LinkState
+from drivers.modbus import layout
+from drivers.modbus.exchange import Exchanges, ReplyError, Transport
+from drivers.modbus.layout import Block
+
+_NEW_COUNT = CounterOpened("modbus", ran_on=False)
+_ASIDE_S = POLL_PERIOD_S * 0.4  # for a request between two polls
+_APART_FOR_S = 5.0  # after a refusal; then one request is tried again
+_WRITE_AGAIN_S = 0.5
+_TROUBLE_COUNT, _TROUBLE_S = 3, 3.0  # so many faults in so long are worth a technician's while
+_HALF_WORD = 0x8000
+_SURVEYED = (64, 32, 16, 8, 4, 2)  # discrete inputs: the most that the module has
+_LINK_FAULTS: dict[str, LinkState] = {"late": "late", "foreign": "foreign"}
+
+
+class ModbusSession:
+    def __init__(
+        self,
+        transport: Transport,
+        wiring: Wiring,
+        clock: Callable[[], float],
+        sensed: Sensed = lambda _: None,
+    ) -> None:
+        self._wiring, self._clock, self._sensed = wiring, clock, sensed
+        self._exchanges = Exchanges(transport, wiring.unit, clock, self._glimpse)
+        self._words, self._lines = (
+            list(map(layout.place_of, names)) for names in (wiring.count, wiring.inputs)
+        )
+        self._coils = [layout.place_of(name).address for name in wiring.outputs]
+        self._together = layout.together(self._words, self._lines)
+        self._apart = layout.apart(self._words, self._lines)
+        self._apart_until = self._write_at = self._counted_at = -math.inf
+        self._values: dict[Block, list[int]] = {}
+        self._written: list[bool | None] = [None] * len(self._coils)
+        self._active = self._failures = self._count = 0
+        self._raw: int | None = None
+        self._troubles: deque[tuple[float, str, str]] = deque(maxlen=_TROUBLE_COUNT)
+        self._surveyed, self._discrete = list(_SURVEYED), list[int]()
+        self.failed_polls = 0
+
+    @property
+    def driven(self) -> int | None:
+        return None if None in self._written else sum(1 << n for n, on in enumerate(self._written) if on)
+
+    def open(self) -> CounterOpened:
+        """It counts as open once it has answered."""
+        while not (poll := self.poll()):
+            pass
+        self._sensed(Poll(poll.at, 0, poll.active, counted=False))
+        return _NEW_COUNT
+
+    def poll(self) -> Poll | None:
+        began = self._clock()
+        try:
+            return self._read(began, self._apart if began < self._apart_until else self._together)
+        except ReplyError as error:
+            self._note(error.fault, error)
+            self.failed_polls += 1
+            self._failures += 1
+            if self._failures >= MAX_FAILED_POLLS:
+                raise LinkError(_LINK_FAULTS.get(error.fault, "silent"), str(error)) from None
+            return None
+
+    def drive(self, outputs: int) -> None:
+        now = self._clock()
+        for n, coil in enumerate(self._coils) if now >= self._write_at else ():
+            if self._written[n] != (on := bool(outputs >> n & 1)) and self._clock() < now + _ASIDE_S:
+                self._written[n] = None
+                try:
+                    self._exchanges.write(coil, on, now + _ASIDE_S)
+                    self._written[n] = on
+                except ReplyError as error:  # its answer may still come during the next poll
+                    if error.fault == "refused":
+                        self._note("output", error)
+                        self._write_at = now + _WRITE_AGAIN_S
+
+    def survey(self) -> Survey:
+        if self._surveyed:
+            try:
+                self._take_discrete(self._exchanges.read(self._survey_block, self._clock() + _ASIDE_S))
+            except ReplyError as error:
+                self._surveyed = self._surveyed[error.fault == "refused" :]
+        levels = {f"discrete:{n}": bool(level) for n, level in enumerate(self._discrete)}
+        for line in sorted(self._lines):
+            for block, values in self._values.items():
+                if block.holds(line):
+                    value, name = values[line.address - block.first], f"{line.table}:{line.address}"
+                    bits = {f"{name}.{bit}": bool(value >> bit & 1) for bit in range(16)}
+                    levels |= {name: bool(value)} if line.table == "discrete" else bits
+        return Survey(levels, self._raw if self._clock() - self._counted_at < 1 else None)
+
+    def trouble(self) -> tuple[str, str] | None:
+        troubles = list(self._troubles)
+        lasting = len(troubles) == _TROUBLE_COUNT and self._clock() - troubles[0][0] < _TROUBLE_S
+        return troubles[-1][1:] if lasting else None
+
+    @property
+    def _survey_block(self) -> Block:
+        return Block("discrete", 0, self._surveyed[0] - 1)
+
+    def _take_discrete(self, values: list[int]) -> None:
+        self._discrete = values[: self._surveyed[0]]
+
+    def _read(self, began: float, blocks: list[Block]) -> Poll:
+        """A refusal costs only what was refused."""
+        counted, self._values = None, {}
+        for block in blocks:
+            sent_at = self._clock()
+            try:
+                values = self._values[block] = self._exchanges.read(block, began + TIMEOUT_S)
+            except ReplyError as error:
+                if error.fault != "refused":
+                    if self._values:
+                        self._sensed(Poll(self._clock(), 0, self._active, counted=False))
+                    raise
+                if blocks != self._apart:
+                    self._apart_until = began + _APART_FOR_S
+                    return self._read(began, self._apart)
+                self._note("refused", error)
+                continue
+            self._take_lines(block, values)
+            if self._words and all(map(block.holds, self._words)):
+                spread_s = (self._clock() - sent_at) / 2
+                counted = (sent_at + spread_s, self._take_count(block, values, sent_at), spread_s)
+        self._failures = 0
+        if counted:
+            return Poll(counted[0], counted[1], self._active, counted[2])
+        return Poll(self._clock(), 0, self._active, counted=False)
+
+    def _take_lines(self, block: Block, values: list[int]) -> None:
+        for n, line in enumerate(self._lines):
+            if block.holds(line):
+                high = values[line.address - block.first] >> line.bit & 1
+                self._active = self._active & ~(1 << n) | (high == self._wiring.active_high) << n
+
+    def _take_count(self, block: Block, values: list[int], now: float) -> int:
+        """A 16-bit count is carried on to 32 bits, while it is read before it can turn half round."""
+        raw = sum(values[word.address - block.first] << 16 * n for n, word in enumerate(self._words))
+        if len(self._words) > 1 or self._raw is None:
+            self._count = raw
+        else:
+            if (self._clock() - self._counted_at) * self._wiring.max_rate >= _HALF_WORD:
+                self._sensed(_NEW_COUNT)
+            self._count = self._count + (raw - self._raw + _HALF_WORD & 0xFFFF) - _HALF_WORD & 0xFFFF_FFFF
+        self._raw, self._counted_at = raw, now
+        return self._count
+
+    def _glimpse(self, block: Block, values: list[int]) -> None:
+        """A late reply's count has no known time, but its buttons must not be missed."""
+        if block.table == "coil":
+            with contextlib.suppress(ValueError):
+                self._written[self._coils.index(block.first)] = bool(values[0])
+        elif self._surveyed and block == self._survey_block:
+            self._take_discrete(values)
+        elif any(map(block.holds, self._lines)):
+            self._take_lines(block, values)
+            self._sensed(Poll(self._clock(), 0, self._active, counted=False))
+
+    def _note(self, fault: str, error: ReplyError) -> None:
+        self._troubles.append((self._clock(), fault, str(error)))
