@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 FUZZ_SECONDS ?= 600
-FUZZ_TARGETS := nmea balise radio command_line shared_line u3 element
+FUZZ_TARGETS := nmea balise radio command_line shared_line u3 modbus gpsd element
 
 .PHONY: demo test lint test-system fuzz mutants picture clean
 

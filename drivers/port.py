@@ -4,12 +4,14 @@ import contextlib
 import errno
 import os
 import select
-import socket
 import termios
 import time
 from typing import NamedTuple, Self
 
 import serial
+
+from drivers.mailbox import Mailbox
+from drivers.network import keep_alive
 
 _CHUNK = 4096
 _POLL_S = 0.005
@@ -24,22 +26,26 @@ class Port:
     """Only the thread that opened it may use or close it. Every failure is an OSError or termios.error."""
 
     def __init__(self, url: str, baud: int, rtscts: bool = False) -> None:
+        """`fd` is for waiting on, and `direct_fd` for writing to as well. loop:// has neither."""
+        self._scheme = url.partition("://")[0].lower() if "://" in url else ""
         # pyserial's RFC 2217 client refuses a write timeout.
-        write_timeout = None if url.startswith("rfc2217:") else 1.0
+        write_timeout = None if self._scheme == "rfc2217" else 1.0
         try:
             self._serial = serial.serial_for_url(
                 url, baud, timeout=0, write_timeout=write_timeout, exclusive=True, rtscts=rtscts
             )
         except ValueError as error:
             raise OSError(str(error)) from error
-        self.fd: int | None
-        try:
+        self._mailbox: Mailbox | None = None
+        self.fd: int | None = None
+        if self._scheme == "rfc2217":
+            self._mailbox = Mailbox(self._serial)
+            self.fd = self._mailbox.fd
+        elif self._scheme != "loop":
             self.fd = self._serial.fileno()
-        except OSError:
-            self.fd = None  # loop:// and rfc2217:// have none, and are polled
-        self._direct = self.fd is not None and "://" not in url
-        if url.startswith("socket:") and self.fd is not None:
-            _keep_alive(self.fd)
+        self.direct_fd = self.fd if self._scheme in ("", "socket") else None
+        if self._scheme in ("socket", "rfc2217"):
+            keep_alive(self._serial._socket.fileno())  # type: ignore[attr-defined]
 
     def __enter__(self) -> Self:
         return self
@@ -47,16 +53,21 @@ class Port:
     def __exit__(self, *_: object) -> None:
         with contextlib.suppress(OSError, termios.error):
             self.discard_unsent()  # or closing would wait half a minute for CTS
+        if self._scheme == "socket":  # pyserial's close sleeps for 0.3 s, in which a balise could pass
+            self._serial._socket.close()  # type: ignore[attr-defined]
+            self._serial.is_open = False
         self._serial.close()
+        if self._mailbox:
+            self._mailbox.close()
 
     def discard_unsent(self) -> None:
         """What flow control has held back must not go out later, when it is stale."""
-        if self._serial.rtscts:
+        if self._serial.rtscts and not self._mailbox:  # a server's purge would be waited for
             self._serial.reset_output_buffer()
 
     def lines(self) -> Lines | None:
         """None where there are no modem-control lines, as on a pty or a socket."""
-        if not self._direct:
+        if self._scheme:
             return None
         try:
             return Lines(self._serial.dsr, self._serial.cd)
@@ -77,7 +88,9 @@ class Port:
             return data
         if not select.select((self.fd,), (), (), timeout_s)[0]:
             return b""
-        if not self._direct:
+        if self._mailbox:
+            return self._mailbox.take()
+        if self._scheme:
             return self._serial.read(_CHUNK)
         if data := os.read(self.fd, _CHUNK):  # pyserial's read would select a second time
             return data
@@ -85,11 +98,3 @@ class Port:
 
     def write(self, data: bytes) -> None:
         self._serial.write(data)
-
-
-def _keep_alive(fd: int) -> None:
-    """Without this, a serial server that loses power looks like a quiet one for ever."""
-    with socket.socket(fileno=os.dup(fd)) as peer:
-        peer.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        for option in (socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL, socket.TCP_KEEPCNT):
-            peer.setsockopt(socket.IPPROTO_TCP, option, 2)

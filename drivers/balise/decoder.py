@@ -11,6 +11,7 @@ from drivers.framing import Splitter
 Framing = Literal["hdlc", "hex", "tag"]
 
 _MAX_FRAME = 400  # 104 octets fit when all are escaped, or written as spaced hex
+_NOISY = 3  # bad frames in a row
 _ESCAPED = re.compile(rb"\x7d(.)", re.DOTALL)
 _TAG = re.compile(rb"[ -~]{1,64}")
 _MIRRORED = bytes(int(f"{octet:08b}"[::-1], 2) for octet in range(256))
@@ -22,8 +23,12 @@ class BaliseDecoder:
         self._framing = framing
         self.splitter = Splitter(b"\x7e" if framing == "hdlc" else b"\r\n", _MAX_FRAME)
         self._groups = GroupAssembler()
-        self.good_frames = self.bad_frames = self.bad_in_a_row = 0
+        self.good_frames = self.bad_frames = self.bad_in_a_row = self.faulty_telegrams = 0
         self.last_error = ""
+
+    @property
+    def noisy(self) -> bool:
+        return self.bad_in_a_row >= _NOISY
 
     def feed(self, data: bytes, at: float) -> list[Passage]:
         passages = []
@@ -49,7 +54,9 @@ class BaliseDecoder:
                 raise ValueError("a line that is no transponder id")
             return self._groups.tag(tag.decode(), at)
         data = _unwrap(frame) if self._framing == "hdlc" else _unhex(frame)
-        return self._groups.telegram(decode_telegram(data), at)
+        telegram = decode_telegram(data)
+        self.faulty_telegrams += telegram.faulty
+        return self._groups.telegram(telegram, at)
 
 
 def _unwrap(frame: bytes) -> bytes:

@@ -18,7 +18,10 @@ _FITS_ANY, _FITS_NONE = 255, 254
 
 
 class Passage(msgspec.Struct, frozen=True):
-    """`group` is (NID_C, NID_BG) or a transponder's id. `sound` is False when message counters clash."""
+    """`group` is (NID_C, NID_BG) or a transponder's id.
+
+    `sound` is False when message counters clash, or a telegram is faulty.
+    """
 
     at: float
     group: tuple[int, int] | str
@@ -58,4 +61,5 @@ class GroupAssembler:
             direction = "nominal" if telegram.n_pig > read[-2].n_pig else "reverse"
         counters = {other.m_mcount for other in read} - {_FITS_ANY}
         packets = tuple(packet for other in read for packet in other.packets)
-        return Passage(at, group, direction, packets, len(counters) <= 1 and _FITS_NONE not in counters)
+        agreed = len(counters) <= 1 and _FITS_NONE not in counters
+        return Passage(at, group, direction, packets, agreed and not any(other.faulty for other in read))

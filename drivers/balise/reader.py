@@ -8,17 +8,42 @@ from drivers.clock import boot_time
 from drivers.link import Link
 from drivers.port import Port
 
+_NOISE_S = 20.0
+_SILENCE_S, _LONGEST_SILENCE_S = 25.0, 400.0  # doubling, since a reader is silent between balises
+
 
 class BaliseReader:
-    def __init__(self, url: str, baud: int, framing: Framing, deliver: Callable[[Passage], None]) -> None:
+    """`may_blink` says whether a balise that is missed just now could do no harm."""
+
+    def __init__(
+        self,
+        url: str,
+        baud: int,
+        framing: Framing,
+        deliver: Callable[[Passage], None],
+        may_blink: Callable[[], bool] = lambda: True,
+    ) -> None:
         self._url, self._baud, self._framing, self._deliver = url, baud, framing, deliver
+        self._may_blink, self._silence_s = may_blink, _SILENCE_S
         self.decoder = BaliseDecoder(framing)
 
     def serve(self, link: Link) -> None:
+        remote = self._url.startswith(("socket://", "rfc2217://"))
         with Port(self._url, self._baud) as port:
-            self.decoder = BaliseDecoder(self._framing)
+            if link.change.state == "open":
+                self._silence_s = min(2 * self._silence_s, _LONGEST_SILENCE_S)
+            else:
+                self.decoder, self._silence_s = BaliseDecoder(self._framing), _SILENCE_S
             link.opened()
             while link.running():
+                good_frames = self.decoder.good_frames
                 if data := port.read(0.5):
                     for passage in self.decoder.feed(data, boot_time()):
                         self._deliver(passage)
+                if self.decoder.good_frames > good_frames:
+                    self._silence_s = _SILENCE_S
+                    link.useful()
+                elif self.decoder.noisy or (remote and not data):
+                    link.reopen_if_useless(
+                        _NOISE_S if self.decoder.noisy else self._silence_s, self._may_blink
+                    )

@@ -16,7 +16,8 @@ _HEADER = (
     ("q_link", 1),
 )
 _FRAME_BITS = 23
-_COVER_MARKER, _OUTSIDE_DATA, _END = 0, 44, 255
+_COVER_MARKER, _OUTSIDE_DATA, _DEFAULT_INFORMATION, _END = 0, 44, 254, 255
+_SPARE = 3
 _NATIONAL_SYSTEM = 102  # from version 2, an 8-bit NID_NTC follows this NID_XUSER
 
 
@@ -46,6 +47,13 @@ class Telegram(msgspec.Struct, frozen=True):
     nid_bg: int
     q_link: int
     packets: tuple[Packet, ...]
+
+    @property
+    def faulty(self) -> bool:
+        """It tells of a trackside fault (§7.4.2.38), or has a spare value, which makes it inconsistent."""
+        return self.m_dup == _SPARE or any(
+            packet.nid_packet == _DEFAULT_INFORMATION for packet in self.packets
+        )
 
 
 def decode_telegram(data: bytes) -> Telegram:

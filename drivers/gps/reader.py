@@ -1,47 +1,80 @@
-"""The GPS thread: a serial port, any pyserial URL, or gpsd."""
+"""The GPS thread: a serial port, a pyserial URL, datagrams or gpsd."""
 
+import math
 import time
 from collections.abc import Callable
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from drivers.clock import boot_time
 from drivers.gps.epochs import SILENCE_S, EpochDecoder
+from drivers.gps.gpsd import GpsdDecoder, watch_request
 from drivers.gps.merge import Epoch
+from drivers.gps.udp import Datagrams
 from drivers.link import Link
 from drivers.port import Port
 
 _GPSD_PORT = 2947
-_GPSD_WATCH = b'?WATCH={"enable":true,"nmea":true}\n'
 _GATHER_S = 0.02
 _QUIET_WAIT_S = 0.5
 _STALL_S = 0.25
+_USELESS_S = 15.0  # a router may report only every 10 s
+_MAX_BACKLOG_READS = 256
 
 
 class GpsReader:
-    def __init__(self, url: str, baud: int, deliver: Callable[[Epoch], None]) -> None:
-        self._gpsd = url.startswith("gpsd://")
-        if self._gpsd:
-            address = urlsplit(url)
-            url = f"socket://{address.netloc}" + ("" if address.port else f":{_GPSD_PORT}")
-        self._url, self._baud, self._deliver = url, baud, deliver
-        self.decoder = EpochDecoder()
+    """`stranger` is the latest host whose datagrams were not the sender's."""
+
+    def __init__(self, url: str, baud: int, deliver: Callable[[Epoch], None], sender: str = "") -> None:
+        self._url, self._baud, self._deliver, self._sender = url, baud, deliver, sender
+        self.decoder: EpochDecoder | GpsdDecoder = EpochDecoder()
+        self.stranger, self.strangers = "", 0
+        self.heard_at = -math.inf
 
     def serve(self, link: Link) -> None:
-        with Port(self._url, self._baud) as port:
-            if self._gpsd:
-                port.write(_GPSD_WATCH)
-            self.decoder = EpochDecoder(boot_time())
+        with self._open() as port:
+            self._restart(afresh=link.change.state != "open")
+            if isinstance(port, Port) and isinstance(self.decoder, GpsdDecoder):
+                port.write(watch_request(self._gpsd_device))
+                self._read_burst(port, link)  # its list of devices, which may lack ours
             link.opened()
             while link.running():
                 self._read_burst(port, link)
+                link.reopen_if_useless(_USELESS_S)
 
-    def _read_burst(self, port: Port, link: Link) -> None:
+    @property
+    def _gpsd_device(self) -> str:
+        path = unquote(urlsplit(self._url).path)
+        return path[1:] if "://" in path or path == "/" else path  # gpsd's devices may be URLs themselves
+
+    def _open(self) -> Port | Datagrams:
+        if self._url.startswith("udp://"):
+            return Datagrams(self._url, self._sender, self._note_stranger)
+        if self._url.startswith("gpsd://"):
+            address = urlsplit(self._url)
+            return Port(f"socket://{address.netloc}" + ("" if address.port else f":{_GPSD_PORT}"), self._baud)
+        return Port(self._url, self._baud)
+
+    def _note_stranger(self, host: str) -> None:
+        self.stranger, self.strangers = host, self.strangers + 1
+
+    def _restart(self, afresh: bool) -> None:
+        """Forget the bytes in hand. Unless `afresh`, the counters and the length of a silence carry on."""
+        old, now = self.decoder, boot_time()
+        self.decoder = (
+            GpsdDecoder(self._gpsd_device, now) if self._url.startswith("gpsd://") else EpochDecoder(now)
+        )
+        if not afresh:
+            self.decoder.framer, old.framer.held = old.framer, b""
+        else:
+            self.heard_at = now
+
+    def _read_burst(self, port: Port | Datagrams, link: Link) -> None:
         """Wake for the first byte and stamp it, then sleep while the rest collects."""
         wait_s = SILENCE_S if self.decoder.open else _QUIET_WAIT_S
         data = port.read(wait_s)
         now = boot_time()
         if not data:
-            self._hand_over(self.decoder.idle(now))
+            self._hand_over(self.decoder.idle(now), link)
             return
         if now - link.progress_at > wait_s + _STALL_S:
             self._drop_backlog(port)
@@ -56,15 +89,20 @@ class GpsReader:
             data += more
             busy = (len(more) + 2) * byte_s > 0.8 * (now - before) and bool(more)
             last_at = min(now, before + len(more) * byte_s)
-        self._hand_over(self.decoder.feed(data, first_at, last_at))
+        silent_since = self.decoder.last_byte_at
+        self._hand_over(self.decoder.feed(data, first_at, last_at), link)
+        if self.decoder.last_byte_at != silent_since:  # gpsd's own greetings are not the receiver's
+            self.heard_at = last_at
 
-    def _drop_backlog(self, port: Port) -> None:
+    def _drop_backlog(self, port: Port | Datagrams) -> None:
         """We were not scheduled, so what is queued has no known time of arrival."""
-        while port.read(0):
-            pass
-        self.decoder, framer = EpochDecoder(boot_time()), self.decoder.framer
-        self.decoder.framer, framer.held = framer, b""
+        for _ in range(_MAX_BACKLOG_READS):
+            if not port.read(0):
+                break
+        if isinstance(self.decoder, EpochDecoder):  # gpsd's finds the next line by itself
+            self._restart(afresh=False)
 
-    def _hand_over(self, epochs: list[Epoch]) -> None:
+    def _hand_over(self, epochs: list[Epoch], link: Link) -> None:
         for epoch in epochs:
+            link.useful()
             self._deliver(epoch)

@@ -95,9 +95,9 @@ def open_equipment_port(address: str, baud: int, rtscts: bool) -> Iterator[Equip
     """`pty:PATH` makes a pty and links PATH to it; anything else is a serial port."""
     if not address.startswith("pty:"):
         with Port(address, baud, rtscts) as port:
-            if port.fd is None:
+            if port.direct_fd is None:
                 raise OSError(f"{address} cannot be waited on; give a serial port or pty:PATH")
-            yield _Serial(port, port.fd)
+            yield _Serial(port, port.direct_fd)
         return
     link = Path(address.removeprefix("pty:"))
     with contextlib.ExitStack() as stack:

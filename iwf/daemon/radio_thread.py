@@ -12,6 +12,7 @@ from iwf.daemon.equipment_link import EquipmentLink, write_some
 from iwf.output.stage import OutputStage
 
 _NO_DESCRIPTOR_POLL_S = 0.005
+_SILENT_S = 20.0  # by then every gentler way to wake it has failed several times
 
 
 class Waker:
@@ -46,6 +47,9 @@ class RadioThread:
                 link.opened()
                 while link.running():
                     self._turn(port)
+                    if not self._output.radio.silent:
+                        link.useful()
+                    link.reopen_if_useless(_SILENT_S, harmless=lambda: not self._output.dialler.presses)
             finally:
                 self._output.set_open(False)
 
@@ -88,8 +92,8 @@ class RadioThread:
 
     def _write_radio(self, port: Port | None) -> list[int]:
         self._unsent += self._channel.take_for_radio()
-        if port and port.fd is not None:
-            return write_some(port.fd, self._unsent)
+        if port and port.direct_fd is not None:
+            return write_some(port.direct_fd, self._unsent)
         if port and self._unsent:
             port.write(bytes(self._unsent))
         self._unsent.clear()

@@ -47,6 +47,7 @@ class Position:
         self.refusals: Counter[str] = Counter()
         self.reason = ""  # why the latest epoch did not become the anchor
         self.epoch_at = -math.inf
+        self._gaps_s: deque[float] = deque(maxlen=2)  # between the latest epochs
         self._estimated_s = 0.0
         self._speed = (-math.inf, 0.0)
         self._fixes: deque[tuple[Fix, bool]] = deque(maxlen=256)  # each with whether it was calm
@@ -56,6 +57,12 @@ class Position:
     def fix(self) -> Fix | None:
         """The anchor."""
         return self._fixes[-1][0] if self._fixes else None
+
+    @property
+    def period_s(self) -> float:
+        """How far apart the receiver's epochs have lately been, or 0."""
+        period_s = min(self._gaps_s, default=0.0)
+        return period_s if period_s <= CHECKS["outage"].limit else 0.0
 
     def last_speed(self) -> tuple[float, float]:
         """When the receiver last showed a speed, trusted or not, and that speed in metres a second."""
@@ -74,6 +81,7 @@ class Position:
         """Whether the epoch became the anchor."""
         if epoch.disowned == "estimated":
             self._estimated_s += min(max(epoch.at - self.epoch_at, 0), _LONGEST_EPOCH_S)
+        self._gaps_s.append(epoch.at - self.epoch_at)
         self.epoch_at = epoch.at
         refusal = self._soundness.refusal(epoch) or self._offer(epoch, self._timed(epoch))
         if refusal:

@@ -44,7 +44,7 @@ class BaliseSuffix:
     def __init__(self, settings: schema.Balise) -> None:
         self._settings = settings
         self.table: BaliseTable | None = None
-        self.reader_open = False
+        self.reader_open = self.moving = False
         self.lapsed = ""
         self._held: Held | None = None
         self._in_doubt: tuple[int, int] | str | None = None  # a group whose direction we have yet to learn
@@ -105,7 +105,7 @@ class BaliseSuffix:
             self._lapse("the train backed over the balise")
 
     def travelled(self, travel: Travel) -> None:
-        held = self._held
+        held, self.moving = self._held, travel.path_m > 0
         if held:
             held.path_m += travel.path_m
             held.blind_s += travel.blind_s

@@ -96,9 +96,14 @@ class TrainState:
         if self.balise.reader_open or now - self._started_at > _SETTLE_S:
             self.balise.settled()
 
+    @property
+    def current_for_s(self) -> float:
+        """How long a fix is the latest that can be expected. A router may report only every 5 or 10 s."""
+        return max(FIX_CURRENT_S, self.position.period_s + FIX_CURRENT_S / 2)
+
     def has_current_fix(self, now: float) -> bool:
         fix = self.position.fix
-        return fix is not None and fix.at is not None and now - fix.at < FIX_CURRENT_S
+        return fix is not None and fix.at is not None and now - fix.at < self.current_for_s
 
     def snapshot(self, moment: float) -> Snapshot:
         self.advance(moment)

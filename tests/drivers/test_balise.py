@@ -126,3 +126,14 @@ def test_packet_44_is_found_behind_a_cover_marker_and_a_national_system():
 def test_an_impossible_telegram_is_refused(data):
     with pytest.raises(TelegramError):
         decode_telegram(data)
+
+
+@pytest.mark.parametrize(
+    "faulty",
+    [bits(*header(), (254, 8), (2, 2), (23, 13)), bits(*header()[:5], (3, 2), *header()[6:])],
+    ids=["packet 254", "spare M_DUP"],
+)
+def test_a_faulty_telegram_makes_its_whole_group_unsound(faulty):
+    decoder = BaliseDecoder("hdlc")
+    passages = decoder.feed(hdlc(faulty) + hdlc(bits(*header(position=1))), 0)
+    assert [passage.sound for passage in passages] == [False, False] and decoder.faulty_telegrams == 1

@@ -1,10 +1,16 @@
 """What must hold for any bytes at all. The property tests and the fuzzer both call these."""
 
 import contextlib
+import itertools
+from types import SimpleNamespace
 
 from drivers.balise.decoder import BaliseDecoder
 from drivers.balise.telegram import TelegramError, decode_telegram
 from drivers.gps.epochs import EpochDecoder
+from drivers.gps.gpsd import GpsdDecoder
+from drivers.inputs import Wiring
+from drivers.link import LinkError
+from drivers.modbus.session import ModbusSession
 from drivers.radio import at
 from drivers.radio.grammar import edited, parse_line
 from drivers.radio.lines import LineFramer
@@ -135,6 +141,31 @@ def u3(data, size=7):
             assert len(codec.feedback_results(reply, 7)) == 7
 
 
+def modbus(data, size=7):
+    chunks, clock = (
+        iter([data[start : start + size] for start in range(0, len(data), size)]),
+        itertools.count(),
+    )
+    module = SimpleNamespace(write=lambda frame: None, read=lambda timeout_s: next(chunks, b""))
+    wiring = Wiring("single", ("input:2.0", "discrete:3"), ("coil:1",), True, ("input:0", "input:1"))
+    session = ModbusSession(module, wiring, lambda: next(clock) / 10_000)
+    with contextlib.suppress(LinkError):
+        for count in range(12):
+            poll = session.poll()
+            assert not poll or (0 <= poll.count < 2**32 and 0 <= poll.active < 4)
+            session.drive(count % 2)
+            session.survey()
+
+
+def gpsd(data, size=7):
+    decoder, state = GpsdDecoder(), TrainState(Config(), 0)
+    for start in range(0, len(data), size):
+        now = start / 100
+        for epoch in decoder.feed(data[start : start + size], now, now) + decoder.idle(now + start % 2):
+            state.apply(epoch)
+            element_hex("", state.snapshot(epoch.at).location)
+
+
 def element(data, size=7):
     for candidate in (data, b"\x00\x06\x0e" + data[:14]):
         try:
@@ -147,7 +178,8 @@ def element(data, size=7):
 
 
 TARGETS = {
-    target.__name__: target for target in (nmea, balise, radio, command_line, shared_line, u3, element)
+    target.__name__: target
+    for target in (nmea, balise, radio, command_line, shared_line, u3, modbus, gpsd, element)
 }
 SEEDS = (
     GOOD_RMC,
@@ -164,5 +196,11 @@ SEEDS = (
     b"\xffOK\x1a\xff\r\n+CMT: 1\r\nOK\r\n"
     b'\xffAT+CUUS1=0,0,1,"000500";D*751#1500\r\xff\r\nOK\r\n\xff\xff\r\nCONNECT\r\n'
     b"\xff+++\xff\r\nNO CARRIER\r\n",
+    bytes.fromhex(
+        "0001 0000 0004 01 02 01 01  0002 0000 0009 01 04 06 000100020001  0003 0000 0003 01 85 02"
+    ),
+    b'{"class":"DEVICE","path":"a","driver":"u-blox"}\n{"class":"SKY","device":"a","uSat":9,"hdop":1}\n'
+    b'{"class":"TPV","device":"a","mode":3,"time":"2026-03-14T10:00:03.000Z","lat":52.2,"lon":-1.2,'
+    b'"altMSL":90,"geoidSep":47,"speed":10,"track":70}\n',
     bytes.fromhex("f5f80500f205000000f8fffffff0fe0f"),
 )

@@ -1,0 +1,248 @@
+"""Epochs from gpsd's JSON, of one of its receivers.
+
+The NMEA that gpsd makes up for a binary receiver calls dead reckoning a fix, and names no device. So
+the JSON gives the epoch. A real sentence of the same time and place adds what the JSON leaves out.
+"""
+
+import contextlib
+import datetime
+import json
+import math
+import re
+from collections import deque
+from dataclasses import dataclass, field
+
+import msgspec
+
+from drivers.framing import Splitter
+from drivers.gps.framer import SentenceFramer
+from drivers.gps.merge import Epoch, apart
+from drivers.gps.sentences import Sentence, parse
+from drivers.link import LinkError
+
+SILENCE_S = 0.25  # gpsd reports again as each sentence of a burst comes, which at 4800 baud takes 0.17 s
+_MAX_LINE = 1 << 16
+_MAX_RECEIVERS = 16
+_SWITCH_AFTER_S = 3.0  # without a fix; two receivers differ, so each switch may cost the anchor's trust
+_ENOUGH_SATELLITES = 4
+_SKY_HOLDS_S = 120.0
+_NO_FIX, _FLAT_FIX = 1, 2
+_DISOWNING = {5: "estimated", 7: "manual", 8: "simulated"}  # by TPV's status
+_TIME = re.compile(r"(\d{4}-\d\d-\d\d)T([01]\d|2[0-3]):([0-5]\d):((?:[0-5]\d|60)(?:\.\d{1,9})?)Z", re.ASCII)
+
+
+class _Satellite(msgspec.Struct):
+    used: bool = False
+
+
+class _Report(
+    msgspec.Struct, rename={"kind": "class", "alt_msl": "altMSL", "geoid": "geoidSep", "used": "uSat"}
+):
+    """The fields that we read of TPV, SKY, DEVICE and DEVICES."""
+
+    kind: str = ""
+    device: str = ""
+    path: str = ""
+    driver: str = ""
+    native: int = 0
+    devices: "list[_Report]" = []
+    mode: int = 0
+    status: int = 0
+    time: str = ""
+    lat: float | None = None
+    lon: float | None = None
+    alt_msl: float | None = None
+    alt: float | None = None
+    geoid: float | None = None
+    speed: float | None = None
+    track: float | None = None
+    hdop: float | None = None
+    used: int | None = None
+    satellites: list[_Satellite] | None = None
+
+
+@dataclass
+class _Receiver:
+    """`reports` are those of the open epoch."""
+
+    speaks_nmea: bool | None = None
+    reports: list[_Report] = field(default_factory=list)
+    opened_at: float = 0.0
+    heard_at: float = 0.0
+    closed_time: str = ""
+    fixed_at: float = -math.inf
+    sky_at: float = -math.inf
+    satellites: int | None = None
+    hdop: float | None = None
+
+
+_DECODER = msgspec.json.Decoder(_Report)
+
+
+def watch_request(device: str) -> bytes:
+    watch = {"enable": True, "json": True, "nmea": True} | ({"device": device} if device else {})
+    return f"?DEVICES;\n?WATCH={json.dumps(watch, separators=(',', ':'))}\n".encode()
+
+
+class GpsdDecoder:
+    """With no `device`, it keeps to one receiver for as long as that has a fix."""
+
+    def __init__(self, device: str = "", opened_at: float = -math.inf) -> None:
+        self._wanted = self.device = device
+        self.framer, self.last_byte_at = SentenceFramer(), opened_at
+        self._lines = Splitter(b"\r\n", _MAX_LINE)
+        self._receivers: dict[str, _Receiver] = {}
+        self._sentences: deque[tuple[float, Sentence]] = deque(maxlen=24)
+        self._datum = ("W84", -math.inf)
+
+    @property
+    def open(self) -> bool:
+        return any(receiver.reports for receiver in self._receivers.values())
+
+    @property
+    def binary(self) -> bool:
+        """Whether gpsd talks to the receiver in its maker's protocol, and so may lose its doubts."""
+        receiver = self._receivers.get(self.device)
+        return receiver is not None and receiver.speaks_nmea is False
+
+    def feed(self, data: bytes, first_at: float, last_at: float) -> list[Epoch]:
+        epochs = self.idle(first_at)
+        for line in filter(None, self._lines.feed(data)):
+            if line.startswith(b"{"):
+                try:
+                    report = _DECODER.decode(line)
+                except (ValueError, RecursionError):
+                    self.framer.noise_bytes += len(line)
+                    continue
+                epochs += self._take(report, first_at)
+            else:
+                for sentence in (parse(body) for _, body in self.framer.feed(line)):
+                    self.last_byte_at = last_at
+                    self._datum = (sentence.datum, first_at) if sentence.datum else self._datum
+                    if sentence.position or sentence.disowned not in (
+                        "",
+                        "void",
+                    ):  # void may be another receiver
+                        self._sentences.append((first_at, sentence))
+        return epochs
+
+    def idle(self, now: float) -> list[Epoch]:
+        due = [
+            name
+            for name, each in self._receivers.items()
+            if each.reports and now - each.heard_at >= SILENCE_S
+        ]
+        return [epoch for name in due for epoch in self._close(name)]
+
+    def _take(self, report: _Report, at: float) -> list[Epoch]:
+        if report.kind == "DEVICES":
+            paths = [device.path for device in report.devices]
+            if self._wanted and self._wanted not in paths:
+                raise LinkError(
+                    "missing", f"gpsd has no {self._wanted}; it has {', '.join(paths)[:200] or 'none'}"
+                )
+            for device in report.devices:
+                self._describe(device)
+        elif report.kind == "DEVICE":
+            self._describe(report)
+        elif report.kind in ("TPV", "SKY") and (receiver := self._receiver(report.device)):
+            self.last_byte_at = at
+            if report.kind == "SKY":
+                _look_at_sky(receiver, report, at)
+            elif not report.time or report.time != receiver.closed_time:
+                reports = receiver.reports
+                later = reports and (report.time != reports[0].time or at - receiver.opened_at > 1)
+                epochs = self._close(report.device) if later else []
+                if not receiver.reports:
+                    receiver.opened_at = at
+                receiver.reports, receiver.heard_at = [*receiver.reports[-15:], report], at
+                return epochs
+        return []
+
+    def _receiver(self, name: str) -> _Receiver | None:
+        if (
+            name not in self._receivers
+            and len(self._receivers) < _MAX_RECEIVERS
+            and self._wanted in ("", name)
+        ):
+            self._receivers[name] = _Receiver()
+        return self._receivers.get(name)
+
+    def _describe(self, device: _Report) -> None:
+        if device.driver and (receiver := self._receiver(device.path)):
+            receiver.speaks_nmea = not device.native and device.driver != "u-blox"
+
+    def _close(self, name: str) -> list[Epoch]:
+        receiver = self._receivers[name]
+        epoch = self._merged(receiver)
+        receiver.closed_time, receiver.reports = receiver.reports[0].time, []
+        if not (
+            epoch.disowned or epoch.damaged or (epoch.satellites or _ENOUGH_SATELLITES) < _ENOUGH_SATELLITES
+        ):
+            receiver.fixed_at = epoch.at
+        chosen = self._receivers.get(self.device)
+        if chosen is None or (receiver.fixed_at == epoch.at and epoch.at - chosen.fixed_at > _SWITCH_AFTER_S):
+            self.device = name
+        return [epoch] if name == self.device else []
+
+    def _merged(self, receiver: _Receiver) -> Epoch:
+        last, at = receiver.reports[-1], receiver.opened_at
+        date, utc_s = _time_of(last.time)
+        if last.mode <= _NO_FIX or last.lat is None or last.lon is None:
+            return Epoch(at, utc_s, disowned="void", date=date)
+        position = (last.lat, last.lon)
+        sky = (receiver.satellites, receiver.hdop) if at - receiver.sky_at < _SKY_HOLDS_S else (None, None)
+        (satellites, hdop), disowned = sky, ""
+        for heard_at, sentence in self._sentences:
+            timed = utc_s is not None and sentence.utc_s is not None and abs(sentence.utc_s - utc_s) < 0.011
+            if timed and not (sentence.position and apart(sentence.position, position)):
+                at, disowned = min(at, heard_at), disowned or sentence.disowned
+                if sentence.satellites is not None and (receiver.speaks_nmea or sky[0] is None):
+                    satellites, hdop = sentence.satellites, sentence.hdop or hdop
+        for report in receiver.reports:
+            disowned = _DISOWNING.get(report.status, disowned)
+        # gpsd 3.22 gives a u-blox's dead reckoning as a 2D fix. From NMEA, that may only mean "no GGA".
+        if last.mode == _FLAT_FIX and not receiver.speaks_nmea:
+            disowned = disowned or "estimated"
+        speed_kmh = None if last.speed is None else last.speed * 3.6
+        sound = abs(last.lat) <= 90 and abs(last.lon) <= 180 and 0 <= (speed_kmh or 0) < 2000
+        height_m = last.alt if last.alt_msl is None else last.alt_msl
+        datum = self._datum[0] if at - self._datum[1] < _SKY_HOLDS_S else "W84"
+        damaged = (
+            "" if sound and abs(height_m or 0) < 1e5 else "gpsd's position, height or speed is out of range"
+        )
+        motion = (speed_kmh, None if last.track is None else last.track % 360)
+        return Epoch(
+            at,
+            utc_s,
+            position,
+            height_m,
+            last.geoid,
+            *motion,
+            satellites,
+            hdop,
+            disowned,
+            damaged,
+            datum,
+            date=date,
+        )
+
+
+def _look_at_sky(receiver: _Receiver, sky: _Report, at: float) -> None:
+    used = (
+        sky.used
+        if sky.satellites is None or sky.used is not None
+        else sum(each.used for each in sky.satellites)
+    )
+    if used is not None:
+        receiver.satellites = (used or None) if receiver.speaks_nmea else used  # without GSA, none is marked
+    receiver.hdop, receiver.sky_at = sky.hdop or receiver.hdop, at
+
+
+def _time_of(text: str) -> tuple[datetime.date | None, float | None]:
+    if not (parts := _TIME.fullmatch(text)):
+        return None, None
+    date = None
+    with contextlib.suppress(ValueError):
+        date = datetime.date.fromisoformat(parts[1])
+    return date, int(parts[2]) * 3600 + int(parts[3]) * 60 + float(parts[4])

@@ -1,0 +1,58 @@
+"""gpsd's JSON, in the forms that its manual gives. A real gpsd speaks in tests/end_to_end/test_links.py."""
+
+import json
+
+import pytest
+
+from drivers.gps.gpsd import GpsdDecoder
+from hw_sim.devices.gps import sentence
+
+
+def tpv(second, device="a", **fields):
+    fix = {"mode": 3, "time": f"2026-03-14T10:00:{second:02d}.000Z", "lat": 47.5, "lon": 3.25, "speed": 10}
+    return {"class": "TPV", "device": device} | fix | fields
+
+
+def epochs(*seconds):
+    """Each second's reports and sentences."""
+    decoder, found = GpsdDecoder(), []
+    for now, said in enumerate(seconds):
+        lines = (each if isinstance(each, bytes) else json.dumps(each).encode() + b"\r\n" for each in said)
+        found += decoder.feed(b"".join(lines), now, now) + decoder.idle(now + 0.5)
+    return found
+
+
+NMEA = {"class": "DEVICE", "path": "a", "driver": "NMEA0183", "native": 0}
+
+
+@pytest.mark.parametrize(
+    ("said", "disowned"),
+    [
+        ([tpv(0, status=2)], ""),
+        ([tpv(0, status=5)], "estimated"),
+        ([tpv(0, status=8), tpv(0)], "simulated"),
+        ([tpv(0, mode=1)], "void"),
+        ([tpv(0, mode=2)], "estimated"),
+        ([NMEA, tpv(0, mode=2)], ""),
+        ([NMEA, sentence("GPRMC,100000,A,4730.000,N,00315.000,E,19.4,0,140326,,,E"), tpv(0)], "estimated"),
+        ([NMEA, sentence("GPRMC,100000,V,,,,,,,140326,,,N"), tpv(0)], ""),
+    ],
+)
+def test_the_reports_of_one_time_are_one_epoch_with_any_word_against_it(said, disowned):
+    assert [(epoch.utc_s, epoch.disowned) for epoch in epochs(said)] == [(36_000, disowned)]
+
+
+def test_a_receivers_own_gga_and_datum_count_though_the_json_lacks_them():
+    said = [
+        NMEA,
+        sentence("GPDTM,OGB"),
+        sentence("GPGGA,100000,4730.000,N,00315.000,E,1,03,25,9,M,,M,,"),
+        tpv(0),
+    ]
+    [epoch] = epochs(said)
+    assert (epoch.satellites, epoch.hdop, epoch.datum, epoch.speed_kmh) == (3, 25, "OGB", 36)
+
+
+def test_it_keeps_to_one_receiver_until_that_has_been_without_a_fix_for_3_s():
+    seconds = [[tpv(n, "a", mode=1 if 2 <= n < 8 else 3), tpv(n, "b", lat=10)] for n in range(10)]
+    assert [epoch.position[0] for epoch in epochs(*seconds) if epoch.position] == [47.5] * 2 + [10] * 5
