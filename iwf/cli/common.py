@@ -74,8 +74,8 @@ def position_text(location: Location) -> str:
 
 
 def outcome_text(outcome: str, cause: str) -> str:
-    if not cause:
-        return outcome
+    if not cause or outcome == "ignored":
+        return cause or outcome
     return f"{outcome}, until {cause}" if outcome == "connected" else f"{outcome}: {cause}"
 
 

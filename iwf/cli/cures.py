@@ -8,12 +8,24 @@ from iwf.daemon.protocol import Health, WheelStatus
 _WHEEL_TOLERANCE = 0.02
 _LATENCY_TOLERANCE_MS = 40
 _REPORT = "restart it (systemctl restart iwf), and report the log (journalctl -u iwf)"
+_BINARY_CURE = (
+    "gpsd reads this receiver in its binary protocol, and loses its doubt of a fix (gnssFixOK); "
+    "set the receiver to NMEA and start gpsd with -b so that it stays so, or connect it directly"
+)
 
 _CURES = {  # by fault, or by part and fault
     "opening": "run this again in a few seconds",
     "missing": "plug it in, or mend {part}.port ({port}); the names under /dev/iwf come from "
     "/etc/udev/rules.d/70-iwf-ports.rules",
     "gpio missing": "plug the U3 in (lsusb shows 0cd5:0003), or mend gpio.device ({port})",
+    "modbus missing": "check the module's power and its network cable, and gpio.device ({port})",
+    "modbus lost": "check the module's power and its network cable, and that it has a connection to spare",
+    "modbus silent": "check gpio.unit, and that {port} is the module; otherwise look for loss on the network",
+    "modbus late": "it must answer within 0.1 s: take other load off the module and off its network",
+    "modbus foreign": "set gpio.unit to the module's unit number, and check that {port} speaks Modbus TCP",
+    "modbus refused": "check the addresses in the module's manual; it may count from 1, and we from 0",
+    "modbus output": "check the coils under [feedback], and that the module's watchdog has not locked them",
+    "gps foreign": "set gps.sender to that host, if it is the receiver",
     "passthrough missing": "plug it in, or mend radio.passthrough; a pty's link must be in /run/iwf",
     "permission": "give {port} to the group iwf: add its udev rule, then udevadm trigger",
     "busy": "stop the other program that holds {port} (often gpsd or ModemManager)",
@@ -32,7 +44,7 @@ _CURES = {  # by fault, or by part and fault
     "with the daemon stopped, iwf doctor finds the rate",
     "radio unregistered": "it is not registered: check the SIM, the antenna and the GSM-R coverage here",
     "radio element": "see the +CUUS1 line; calls still go out, without a location",
-    "gpio stuck": "release the button, or look for a short from its line to ground",
+    "gpio stuck": "release the button, or look for a short on its line; if all are stuck, change gpio.active",
     "odometer unread": "mend the gpio fault first, or add a [gpio] section",
     "odometer contradicted": "check the sensor and its wiring, then odometer.wheel_diameter_m and "
     "odometer.pulses_per_revolution",
@@ -53,7 +65,11 @@ class Finding(msgspec.Struct, frozen=True):
 
 
 def cure_for(part: str, health: Health, config: schema.Config) -> Finding:
-    cure = _CURES.get(f"{part} {health.fault}") or _CURES.get(health.fault, "")
+    kind = "modbus" if part == "gpio" and config.gpio and config.gpio.is_modbus else part
+    names = (f"{kind} {health.fault}", f"{part} {health.fault}", health.fault)
+    cure = next((_CURES[name] for name in names if name in _CURES), "")
+    if health.counters.get("binary_protocol") and not cure:
+        cure = _BINARY_CURE
     return Finding(
         part, health.ok, health.fault, health.detail, cure.format(part=part, port=config.port_of(part))
     )

@@ -5,14 +5,15 @@ import re
 import tomllib
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from iwf.config import schema
+from iwf.config.ports import check_ports
 from iwf.config.sections import Complain, plain_key, read_section, suggest
 from iwf.config.text import MAX_PROBLEMS, FileError, Source, read_source
+from iwf.config.wiring import check_wiring
 
 _LIMIT_MIB = 1
 # tomllib's time and memory grow with the square of a key's depth. Real keys are three deep.
@@ -29,8 +30,9 @@ _SECTIONS: dict[str, type[Struct]] = {
     "balise": schema.Balise,
     "zones": schema.Zones,
     "radio": schema.Radio,
+    "feedback": schema.Feedback,
 }
-_PYSERIAL_SCHEMES = ("socket", "rfc2217", "loop", "spy", "alt", "hwgrep", "cp2110")
+_NAMED_SECTIONS: dict[str, type[Struct]] = {"buttons": schema.Button, "cabs": schema.Cab}
 # Not TOML, but with one meaning: 0,92 and True. Quoted, they are read like any other text.
 _NEAR_TOML = re.compile(r"^([^#=\n]++= *+)(\d++,\d++|TRUE|True|FALSE|False)(?=[ \t]*+(?:#|$))", re.M)
 
@@ -60,8 +62,8 @@ def parse_config(source: Source) -> schema.Config:
     sections = _read_sections(document, complain)
     if not problems:
         config = _completed(schema.Config(**sections), path.absolute().parent)
-        _check_wiring(config, complain)
-        _check_ports(config, complain)
+        for check in (_check_sections, check_wiring, check_ports):
+            check(config, complain)
     if problems:
         raise FileError(path, *problems)
     return config
@@ -84,16 +86,19 @@ def _read_sections(document: dict[str, Any], complain: Complain) -> dict[str, An
     sections: dict[str, Any] = {}
     for written, table in document.items():
         name = plain_key(written)
-        if name == "buttons" and isinstance(table, dict):
+        if name in _NAMED_SECTIONS and isinstance(table, dict):
             for label, keys in table.items():
-                button = read_section(schema.Button, f"buttons.{label}", keys, complain)
-                sections.setdefault(name, {})[label] = button
+                section = read_section(_NAMED_SECTIONS[name], f"{name}.{label}", keys, complain)
+                sections.setdefault(name, {})[label] = section
+                if not label.isprintable():
+                    complain(f"{name}.{label}", "has a control character in its name; rename it")
         elif name in sections:
             complain(written, "is given twice; merge the two sections")
         elif name in _SECTIONS:
             sections[name] = read_section(_SECTIONS[name], name, table, complain)
         else:
-            complain(written, f"is not a known section; {suggest(name, [*_SECTIONS, 'buttons.NAME'])}")
+            known = [*_SECTIONS, *(f"{section}.NAME" for section in _NAMED_SECTIONS)]
+            complain(written, f"is not a known section; {suggest(name, known)}")
     return sections
 
 
@@ -108,59 +113,14 @@ def _completed(config: schema.Config, folder: Path) -> schema.Config:
     )
 
 
-def _check_wiring(config: schema.Config, complain: Complain) -> None:
-    train, odometer = config.train, config.odometer
+def _check_sections(config: schema.Config, complain: Complain) -> None:
+    train = config.train
     if not train.international_code and (train.train_number or train.engine_number or train.coach_number):
         complain("train.international_code", 'is missing; a functional number needs it, such as "044"')
-    taken = {}
-    if odometer:
-        taken = dict.fromkeys(("FIO4", "FIO5") if odometer.quadrature else ("FIO4",), "the odometer")
-    for name, button in config.buttons.items():
-        if not name.isprintable():
-            complain(f"buttons.{name}", "has a control character in its name; rename it")
-        if button.line in taken:
-            complain(
-                f"buttons.{name}.line", f"is {button.line}, as for {taken[button.line]}; give it its own line"
-            )
-        taken.setdefault(button.line, f"buttons.{name}")
     if config.balise and not config.balise.table and config.balise.nid_xuser is None:
         complain("balise.table", "is missing; give a table, or nid_xuser for balises that carry their suffix")
-    if config.radio and config.radio.passthrough == "pty:":
-        complain("radio.passthrough", 'names no link; give one, such as "pty:/run/iwf/radio"')
     if len(os.fsencode(config.daemon.socket)) > _MAX_SOCKET_PATH:
         complain("daemon.socket", f"is longer than the {_MAX_SOCKET_PATH} bytes a socket allows; shorten it")
-
-
-def _check_ports(config: schema.Config, complain: Complain) -> None:
-    ports = {
-        "gps.port": (config.gps and config.gps.port, ("gpsd", *_PYSERIAL_SCHEMES)),
-        "gpio.device": (config.gpio and config.gpio.device, ("usbip",)),
-        "balise.port": (config.balise and config.balise.port, _PYSERIAL_SCHEMES),
-        "radio.port": (config.radio and config.radio.port, _PYSERIAL_SCHEMES),
-        "radio.passthrough": (config.radio and config.radio.passthrough.removeprefix("pty:"), ("socket",)),
-    }
-    taken: dict[str, str] = {}
-    for key, (port, schemes) in ports.items():
-        if not isinstance(port, str) or not port:
-            continue
-        if port in taken and port != "loop://":
-            complain(key, f"is the same port as {taken[port]}; give each device its own")
-        taken[port] = key
-        scheme, is_url, _ = port.partition("://")
-        if is_url and scheme not in schemes:
-            complain(key, f"has the unknown scheme {scheme!r}; {suggest(scheme, list(schemes))}")
-        elif is_url and scheme in ("gpsd", "usbip", "socket", "rfc2217") and not _has_address(port):
-            complain(key, f"is {port!r}; give {scheme}://host:port, with a port from 1 to 65535")
-
-
-def _has_address(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        return bool(
-            parts.hostname and (parts.port or (parts.port is None and parts.scheme in ("gpsd", "usbip")))
-        )
-    except ValueError:
-        return False
 
 
 def _syntax_problem(text: str, error: str) -> tuple[int | None, str]:

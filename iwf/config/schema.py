@@ -1,5 +1,6 @@
 """The configuration: every section, key, default and limit. docs/configuration.md explains them."""
 
+import math
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -24,12 +25,32 @@ _ShortCode = Annotated[str, Meta(pattern=r"^1[0-9]{3}\Z", description='4 digits 
 _Device = Annotated[
     str,
     Meta(
-        pattern=r"^(usb|usb:[0-9]+|usbip://[^/\s]+/?)\Z",
-        description='"usb", "usb:SERIAL" or "usbip://host:port"',
+        pattern=r"^(usb|usb:[0-9]+|(usbip|modbus)://[^/\s]+/?)\Z",
+        description='"usb", "usb:SERIAL", "modbus://host:port" or "usbip://host:port"',
     ),
 ]
+_U3_LINE, _ADDRESS = r"[FE]IO[0-7]|CIO[0-3]", r"(0|[1-9][0-9]{0,4})"
+_U3_LINES = "FIO0 to FIO7, EIO0 to EIO7 or CIO0 to CIO3"
 _Line = Annotated[
-    str, Meta(pattern=r"^([FE]IO[0-7]|CIO[0-3])\Z", description="FIO0 to FIO7, EIO0 to EIO7 or CIO0 to CIO3")
+    str,
+    Meta(
+        pattern=rf"^({_U3_LINE}|(input|holding):{_ADDRESS}\.(1[0-5]|[0-9])|discrete:{_ADDRESS})\Z",
+        description=f'{_U3_LINES} on a U3; "input:48.0", "holding:48.0" or "discrete:0" on Modbus',
+    ),
+]
+_Output = Annotated[
+    str,
+    Meta(pattern=rf"^({_U3_LINE}|coil:{_ADDRESS})\Z", description=f'{_U3_LINES} on a U3; "coil:3" on Modbus'),
+]
+_Register = Annotated[
+    str,
+    Meta(
+        pattern=rf"^(input|holding):{_ADDRESS}\Z",
+        description='a register, such as "input:17" or "holding:17"',
+    ),
+]
+_Host = Annotated[
+    str, Meta(pattern=r"^[-\w.:%]{1,253}\Z", description='an address or a name, such as "192.0.2.1"')
 ]
 
 
@@ -65,11 +86,18 @@ class Gps(Struct, frozen=True):
     min_satellites: Annotated[int, Meta(ge=0, le=24)] = 4
     max_hdop: Annotated[float, Meta(ge=0.5, le=100)] = 5
     height: Literal["sea_level", "ellipsoid"] = "sea_level"
+    sender: _Host = ""
 
 
 class Gpio(Struct, frozen=True):
     device: _Device = "usb"
     debounce_ms: Annotated[float, Meta(ge=10, le=500)] = 20
+    unit: Annotated[int, Meta(ge=0, le=255)] = 1
+    active: Literal["high", "low"] | None = None
+
+    @property
+    def is_modbus(self) -> bool:
+        return self.device.startswith("modbus://")
 
 
 class Odometer(Struct, frozen=True):
@@ -79,12 +107,28 @@ class Odometer(Struct, frozen=True):
     never_reverses: bool = False
     calibrate: bool = True
     max_acceleration_ms2: Annotated[float, Meta(ge=1, le=1000)] = 5
+    count_low: _Register = ""
+    count_high: _Register = ""
+
+    @property
+    def counts_per_m(self) -> float:
+        return self.pulses_per_revolution * (4 if self.quadrature else 1) / (math.pi * self.wheel_diameter_m)
 
 
 class Button(Struct, frozen=True):
     line: _Line
     short_code: _ShortCode
     priority: Annotated[int, Meta(ge=0, le=4)] = 3
+    cab: str = ""
+
+
+class Cab(Struct, frozen=True):
+    line: _Line
+
+
+class Feedback(Struct, frozen=True):
+    lamp: _Output = ""
+    buzzer: _Output = ""
 
 
 class Balise(Struct, frozen=True):
@@ -129,6 +173,8 @@ class Config(Struct, frozen=True):
     balise: Balise | None = None
     zones: Zones | None = None
     radio: Radio | None = None
+    cabs: dict[str, Cab] = {}
+    feedback: Feedback = Feedback()
 
     def port_of(self, part: str) -> str:
         """The address of a section's device, or nothing."""

@@ -2,7 +2,9 @@
 
 import math
 
+from drivers.inputs import TIMEOUT_S
 from iwf.config.schema import Config
+from iwf.config.wiring import lines_by_key, wiring_of
 
 # The rates of termios, and the few others that UARTs commonly have.
 _BAUDS = (
@@ -19,11 +21,18 @@ def config_warnings(config: Config) -> list[str]:
     odometer, warnings = config.odometer, []
     if not config.radio:
         warnings.append("there is no [radio], so nothing can be dialled")
-    if not config.gpio and (config.buttons or odometer):
+    if not config.gpio and (lines_by_key(config) or odometer):
         warnings.append("there is no [gpio], so no button or wheel pulse is read")
     if config.zones and not config.gps:
         warnings.append("there is no [gps], so no zone can give its suffix")
-    if odometer and odometer.quadrature:
+    if len(config.cabs) == 1:
+        warnings.append("there is only one cab, so its key changes nothing")
+    if odometer and odometer.count_low and not odometer.count_high:
+        if (half_turn_s := 2**15 / wiring_of(config).max_rate) < 2 * TIMEOUT_S:
+            warnings.append(
+                f"a 16-bit count of this sensor is lost after {half_turn_s:.2f} s unread; use 32 bits"
+            )
+    elif odometer and odometer.quadrature and not odometer.count_low:
         top_kmh = (
             _U3_QUADRATURE_HZ / odometer.pulses_per_revolution * odometer.wheel_diameter_m * math.pi * 3.6
         )

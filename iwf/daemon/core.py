@@ -12,11 +12,13 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from drivers.inputs import Counting, Poll
-from drivers.u3 import codec
-from drivers.u3.buttons import Contact, Debouncer, Press
+from drivers.buttons import Contact, Debouncer, Press
+from drivers.inputs import CounterOpened, Poll
 from iwf.config.schema import Config
-from iwf.output.call import Call, Source, compose
+from iwf.config.wiring import buttons_in_order, wiring_of
+from iwf.daemon.cabs import Cabs
+from iwf.output.call import IGNORED, Call, Source, compose
+from iwf.output.feedback import Feedback
 from iwf.output.stage import OutputStage
 from iwf.state.train import CellChange, Reading, Snapshot, TrainState
 
@@ -43,16 +45,12 @@ class Core:
         self.state_fault = ""
         self.quiet_until = 0.0  # while a press is on its way, the control socket keeps out of it
         self._run, self._presses = f"{wall_clock():.6f}-{clock():.6f}", itertools.count()
-        by_priority = sorted(config.buttons.items(), key=lambda item: item[1].priority)
-        lines = {name: codec.LINES.index(button.line) for name, button in by_priority}
-        self.buttons = Debouncer(lines, config.gpio.debounce_ms / 1000 if config.gpio else 0)
+        self.wiring, self.cabs, self.feedback = wiring_of(config), Cabs(config), Feedback(config.feedback)
+        self.buttons = Debouncer(
+            buttons_in_order(config), config.gpio.debounce_ms / 1000 if config.gpio else 0
+        )
         self.output = OutputStage(config.radio, self) if config.radio else None
         self.dialler = self.output.dialler if self.output else None
-
-    @property
-    def counting(self) -> Counting:
-        odometer = self.config.odometer
-        return "none" if odometer is None else "quadrature" if odometer.quadrature else "single"
 
     @property
     def press_in_flight(self) -> bool:
@@ -75,20 +73,39 @@ class Core:
         finally:
             self._lock.release()
 
-    def watch(self, poll: Poll) -> list[Contact | Press]:
-        self.deliver(poll)
-        return self.buttons.feed(poll)
+    def watch(self, sensed: Poll | CounterOpened) -> list[Contact | Press]:
+        self.deliver(sensed)
+        if isinstance(sensed, CounterOpened):
+            return []
+        self.cabs.feed(sensed.active)
+        return self.buttons.feed(sensed)
 
-    def polled(self, poll: Poll) -> None:
-        for event in self.watch(poll):
+    def polled(self, sensed: Poll | CounterOpened) -> None:
+        for event in self.watch(sensed):
             if isinstance(event, Press):
-                button = self.config.buttons[event.button]
-                self.press(self.compose(button.short_code, button.priority, "button", event.button, event.at))
+                self._pressed(event)
             elif self.dialler:
                 self.quiet_until = self.clock() + _PRESS_TAKES_S
                 self.dialler.expect_press(event.at)
                 self._wake_radio()
                 self.snapshot(event.at)  # empties the inbox while the contact settles
+
+    def _pressed(self, press: Press) -> None:
+        button = self.config.buttons[press.button]
+        call = self.compose(button.short_code, button.priority, "button", press.button, press.at)
+        if other := self.cabs.overruling(button.cab):
+            call.end(
+                "ignored", f"{IGNORED}cab {other} has its key in, and cab {button.cab} has not", self.clock()
+            )
+            self.report(call)
+            self._wake_radio()
+        else:
+            self.press(call)
+
+    def may_miss_a_balise(self) -> bool:
+        """To miss one does harm only if the train moves on with the suffix of the one before."""
+        with self.state() as state:
+            return not (state.balise and state.balise.held and state.balise.moving)
 
     def snapshot(self, moment: float) -> Snapshot:
         try:
@@ -128,6 +145,7 @@ class Core:
         return self.compose(short_code, priority, "passthrough", "", at)
 
     def report(self, call: Call) -> None:
+        self.feedback.note(call, self.clock())
         record = copy.copy(call)
         record.omissions = dict(call.omissions)
         self.reports.append(record)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from drivers.balise.reader import BaliseReader
 from drivers.clock import boot_time
+from drivers.gpio import GpioReader
 from drivers.gps.reader import GpsReader
-from drivers.inputs import Poll
+from drivers.inputs import Sensed
 from drivers.link import Link
-from drivers.u3.reader import U3Reader
 from iwf.config.schema import Config
 from iwf.daemon.core import Core
 from iwf.daemon.radio_thread import RadioThread, Waker
@@ -28,22 +28,26 @@ class Devices:
         self.started_at = boot_time()
         self.links: dict[str, Link] = {}
         self.gps: GpsReader | None = None
-        self.u3: U3Reader | None = None
+        self.gpio: GpioReader | None = None
         self.balise: BaliseReader | None = None
         self.radio: RadioThread | None = None
         if config.radio and core.output:
             self.radio = RadioThread(config.radio, core.output, self.waker, publish)
             self.links["radio"] = Link("radio", self.radio.serve, core.deliver, self.radio.idle)
         if config.gpio:
-            polled: Callable[[Poll], object] = core.polled if dials else core.watch
-            self.u3 = U3Reader(config.gpio.device, core.counting, core.buttons.mask, core.deliver, polled)
-            self.links["gpio"] = Link("gpio", self.u3.serve, core.deliver)
+            sensed: Sensed = core.polled if dials else core.watch
+            self.gpio = GpioReader(config.gpio.device, core.wiring, sensed, core.feedback.outputs)
+            self.links["gpio"] = Link("gpio", self.gpio.serve, core.deliver)
         if config.gps:
-            self.gps = GpsReader(config.gps.port, config.gps.baud, core.deliver)
+            self.gps = GpsReader(config.gps.port, config.gps.baud, core.deliver, config.gps.sender)
             self.links["gps"] = Link("gps", self.gps.serve, core.deliver)
         if config.balise:
             self.balise = BaliseReader(
-                config.balise.port, config.balise.baud, config.balise.format, core.deliver
+                config.balise.port,
+                config.balise.baud,
+                config.balise.format,
+                core.deliver,
+                core.may_miss_a_balise,
             )
             self.links["balise"] = Link("balise", self.balise.serve, core.deliver)
         self._threads = Threads()

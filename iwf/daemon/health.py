@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from drivers.clock import boot_time
+from drivers.gps.gpsd import GpsdDecoder
 from iwf.coding import with_suffix
 from iwf.daemon.devices import Devices
 from iwf.daemon.protocol import AnchorStatus, CheckStatus, Health, Status, WheelStatus
@@ -13,8 +14,6 @@ from iwf.state.position import Position
 from iwf.state.story import CHECKS
 from iwf.state.timing import LATE_S
 from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
-
-_NOISY_READER = 3
 
 
 def well(detail: str, counters: dict[str, int] | None = None) -> Health:
@@ -35,6 +34,8 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
                 f": {change.detail}" if change.detail else ""
             )
             health[name] = examine(devices, state, now) if healthy_link else faulty(change.state, text)
+            if link.reopened:
+                health[name].counters["reopened"] = link.reopened
     if state.odometer:
         health["odometer"] = _odometer(state, now)
     if devices.radio and devices.radio.equipment and config.radio:
@@ -86,8 +87,12 @@ def verdict(health: dict[str, Health], snapshot: Snapshot, obstacle: str) -> str
         return "No call can be made"
     if obstacle:
         return f"A press would be refused: {obstacle}"
-    if gpio and not gpio.ok and gpio.fault != "stuck":
-        return "The buttons cannot be read"
+    if gpio and not gpio.ok and gpio.fault not in ("stuck", "output"):
+        return (
+            "The buttons cannot be read"
+            if not gpio.counters
+            else "The buttons or the wheel are not read reliably"
+        )
     if location is None or not radio.ok:
         return "A call would be routed by " + ("cell and suffix" if snapshot.suffix else "cell alone")
     if location.distance_m is None and location.elapsed_s >= FIX_CURRENT_S:
@@ -112,11 +117,17 @@ def _radio(devices: Devices, _: TrainState, __: float) -> Health:
 
 
 def _gpio(devices: Devices, _: TrainState, now: float) -> Health:
-    assert devices.u3 and devices.u3.session
-    counters = {"failed_polls": devices.u3.session.failed_polls}
+    session = devices.gpio.session if devices.gpio else None
+    assert session
+    counters = {"failed_polls": session.failed_polls}
+    if trouble := session.trouble():
+        return faulty(*trouble, counters)
     if stuck := devices.core.buttons.stuck(now):
         return faulty("stuck", f"button stuck down: {', '.join(stuck)}", counters)
-    return well("polling", counters)
+    keys = (
+        f"; key in: {', '.join(devices.core.cabs.occupied) or 'no cab'}" if devices.core.config.cabs else ""
+    )
+    return well(f"polling{keys}", counters)
 
 
 def _gps(devices: Devices, state: TrainState, now: float) -> Health:
@@ -130,16 +141,28 @@ def _gps(devices: Devices, state: TrainState, now: float) -> Health:
         "late_epochs": position.timing.late_epochs,
     }
     counters |= {f"refused_{code}": count for code, count in position.refusals.items()}
-    heard = now - position.epoch_at < 2 * FIX_CURRENT_S
+    if devices.gps.strangers:
+        counters["foreign_datagrams"] = devices.gps.strangers
+    if isinstance(decoder, GpsdDecoder):
+        counters["binary_protocol"] = int(decoder.binary)
+    current_s = state.current_for_s
+    heard = now - position.epoch_at < 2 * current_s
     if heard and position.timing.lag_s > LATE_S:
         detail = f"its epochs arrive {position.timing.lag_s:.1f} s late, so fixes are sent without a distance"
         return faulty("late", detail, counters)
     if fix and state.has_current_fix(now):
         satellites = "" if fix.satellites is None else f", {fix.satellites} satellites"
-        return well("fix" + satellites + ("" if fix.hdop is None else f", HDOP {fix.hdop:g}"), counters)
+        source = f", from {decoder.device}" if isinstance(decoder, GpsdDecoder) and decoder.device else ""
+        return well(
+            "fix" + satellites + ("" if fix.hdop is None else f", HDOP {fix.hdop:g}") + source, counters
+        )
     if heard and position.reason:
         return faulty("no_fix", position.reason, counters)
-    if now - decoder.last_byte_at > FIX_CURRENT_S - 1.5 and now - position.epoch_at >= FIX_CURRENT_S:
+    if now - devices.gps.heard_at > current_s - 1.5 and now - position.epoch_at >= current_s:
+        if devices.gps.stranger:
+            return faulty(
+                "foreign", f"datagrams come from {devices.gps.stranger}, but none from the sender", counters
+            )
         return faulty("silent", "it sends nothing", counters)
     if now - devices.links["gps"].change.at < FIX_CURRENT_S:
         return faulty("opening", "waiting for its first epoch", counters)
@@ -149,8 +172,12 @@ def _gps(devices: Devices, state: TrainState, now: float) -> Health:
 def _balise(devices: Devices, _: TrainState, __: float) -> Health:
     assert devices.balise
     decoder = devices.balise.decoder
-    counters = {"good_frames": decoder.good_frames, "bad_frames": decoder.bad_frames}
-    if decoder.bad_in_a_row >= _NOISY_READER:
+    counters = {
+        "good_frames": decoder.good_frames,
+        "bad_frames": decoder.bad_frames,
+        "faulty_telegrams": decoder.faulty_telegrams,
+    }
+    if decoder.noisy:
         return faulty("noise", f"it sends only bad frames, the last {decoder.last_error}", counters)
     return well(f"{decoder.good_frames} frames read, {decoder.bad_frames} bad", counters)
 

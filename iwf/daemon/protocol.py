@@ -15,7 +15,7 @@ ErrorCode = Literal["bad_request", "version", "denied", "too_large", "too_slow",
 
 
 class Request(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    request: Literal["status", "element", "outcome", "call", "hangup", "set", "unset", "find_form"]
+    request: Literal["status", "element", "outcome", "call", "hangup", "set", "unset", "find_form", "inputs"]
     version: int = VERSION
     button: str | None = None
     short_code: Annotated[str, Meta(pattern=r"^1[0-9]{3}\Z")] | None = None
@@ -94,3 +94,20 @@ class Status(Struct, frozen=True, kw_only=True):
     anchor: AnchorStatus | None = None
     obstacle: str = ""
     hashes: dict[str, str] = {}
+
+
+class Line(Struct, frozen=True):
+    """`use` is the part of the configuration that names it, if any does."""
+
+    name: str
+    high: bool
+    active: bool
+    use: str
+
+
+class Inputs(Struct, frozen=True):
+    device: str
+    fault: str
+    detail: str
+    count: int | None = None
+    lines: list[Line] = []

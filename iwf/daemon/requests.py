@@ -8,13 +8,14 @@ from drivers.radio.at import UuieForm
 from iwf.coding import CodingError
 from iwf.coding.numbers import check_digits, check_suffix
 from iwf.daemon.devices import Devices
+from iwf.daemon.inputs import survey_inputs
 from iwf.daemon.protocol import Request, RequestError, Status
 from iwf.daemon.records import Records
 from iwf.output.call import Call
 from iwf.output.jobs import Exchange
 from iwf.state.retained import SetSuffix
 
-_READING = ("status", "element", "outcome")
+_READING = ("status", "element", "outcome", "inputs")
 _DEFAULT_PRIORITY = 3
 _STATE_PATIENCE_S = 1.0
 
@@ -39,6 +40,7 @@ class Requests:
             "status": lambda _: self._status(),
             "element": self._element,
             "outcome": self._outcome,
+            "inputs": lambda _: survey_inputs(self._devices),
             "call": self._call,
             "hangup": self._hang_up,
             "set": self._set,

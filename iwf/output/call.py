@@ -8,7 +8,8 @@ from iwf.coding import Element, Location, encode_element, with_suffix
 from iwf.state.train import Snapshot, SuffixSource
 
 Source = Literal["button", "socket", "passthrough"]
-Outcome = Literal["waiting", "dialled", "connected", "unanswered", "busy", "failed"]
+Outcome = Literal["waiting", "dialled", "connected", "unanswered", "busy", "failed", "ignored"]
+IGNORED = "ignored, because "  # how the cause of that outcome begins
 Stored = Literal["not sent", "stored", "cleared", "an old one may have gone out"]
 
 

@@ -8,7 +8,7 @@ import zlib
 
 import msgspec
 
-from iwf.output.call import Call
+from iwf.output.call import IGNORED, Call
 
 VERSION = 1
 TABLES = {
@@ -22,6 +22,10 @@ _LAST_TIME = 2**37  # the year 6325
 
 
 def encode_call(call: Call) -> str:
+    if (
+        call.outcome == "ignored"
+    ):  # an earlier release refuses a journal with an outcome that it does not know
+        call = msgspec.structs.replace(call, outcome="failed")
     body = msgspec.json.encode(call)[:-1]
     return f'{body.decode()},"crc32":"{zlib.crc32(body):08x}"}}'
 
@@ -38,4 +42,6 @@ def decode_call(record: object) -> Call | None:
         bytes.fromhex(call.uuie)
     except (ValueError, RecursionError):
         return None
+    if call.cause.startswith(IGNORED):
+        call.outcome = "ignored"
     return call if call.number.isascii() and call.number.isdigit() and -1e9 < call.time < _LAST_TIME else None

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from drivers.balise.reader import BaliseReader
-from drivers.u3.session import Session
+from drivers.u3.session import U3Session
 from hw_sim.bench.process import wait_for
 from hw_sim.bench.simulated import Simulation
 from iwf.config.load import load_config
@@ -80,7 +80,7 @@ def test_a_hung_balise_thread_degrades_but_stops_neither_calls_nor_the_watchdog(
 
 
 def test_a_hung_button_thread_stops_the_watchdogs_pings(folder, monkeypatch, release, systemd):
-    monkeypatch.setattr(Session, "poll", lambda _: release.wait() and None)
+    monkeypatch.setattr(U3Session, "poll", lambda _: release.wait() and None)
     with service(folder) as (daemon, _):
         wait_for(lambda: b"gpio hung" in systemd.recv(4096), "the status line")
         daemon.order("tick")
@@ -133,10 +133,13 @@ def test_a_twenty_minute_tunnel_is_two_log_lines():
         [],
     )
     changes = ChangeLog(SimpleNamespace(info=lambda event, **_: lines.append(event)))
-    open_link = SimpleNamespace(change=SimpleNamespace(state="open", detail="", at=0))
+    open_link = SimpleNamespace(change=SimpleNamespace(state="open", detail="", at=0), reopened=0)
     decoder = SimpleNamespace(framer=SimpleNamespace(sentences=0, bad_checksums=0, noise_bytes=0))
     fitted = SimpleNamespace(
-        core=simulation.core, links={"gps": open_link}, gps=SimpleNamespace(decoder=decoder), radio=None
+        core=simulation.core,
+        links={"gps": open_link},
+        gps=SimpleNamespace(decoder=decoder, strangers=0),
+        radio=None,
     )
     for second in range(5, 1250):
         simulation.run(second)

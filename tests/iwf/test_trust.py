@@ -328,3 +328,8 @@ def test_one_epoch_that_is_stamped_early_does_not_make_all_that_follow_seem_late
 def test_a_fix_under_way_is_never_sent_with_a_wheel_that_has_not_turned():
     drive = Drive(8, turned=lambda time_s: 0).run(8, lambda second: None if second else {})
     assert [sent.distance_m for sent in drive.sent[1:]] == [None] * 7
+
+
+def test_a_router_that_reports_every_5_s_has_a_current_fix_between_its_reports():
+    drive = Drive(30).run(60, lambda second: None if second % 5 else {})
+    assert drive.state.has_current_fix(59.9) and not drive.state.has_current_fix(62)

@@ -1,0 +1,79 @@
+"""What is wired to which line of the U3 or the Modbus module."""
+
+from drivers.inputs import Counting, Wiring
+from drivers.modbus.layout import MAX_REGISTERS, place_of
+from iwf.config import schema
+from iwf.config.sections import Complain, suggest
+
+TOP_SPEED_MPS = 500 / 3.6  # the most that the element can carry
+_LAST_ADDRESS = 0xFFFF
+
+
+def buttons_in_order(config: schema.Config) -> list[str]:
+    """The highest priority first, which is how presses in one poll are taken."""
+    return sorted(config.buttons, key=lambda name: config.buttons[name].priority)
+
+
+def wiring_of(config: schema.Config) -> Wiring:
+    """The inputs are the buttons in order, then the cabs' keys. The lamp comes before the buzzer."""
+    gpio, odometer = config.gpio or schema.Gpio(), config.odometer
+    counting: Counting = "none" if odometer is None else "quadrature" if odometer.quadrature else "single"
+    buttons = (config.buttons[name].line for name in buttons_in_order(config))
+    return Wiring(
+        counting,
+        (*buttons, *(cab.line for cab in config.cabs.values())),
+        tuple(filter(None, (config.feedback.lamp, config.feedback.buzzer))),
+        gpio.is_modbus if gpio.active is None else gpio.active == "high",
+        tuple(filter(None, (odometer.count_low, odometer.count_high))) if odometer else (),
+        odometer.counts_per_m * TOP_SPEED_MPS if odometer else 0.0,
+        gpio.unit,
+    )
+
+
+def lines_by_key(config: schema.Config) -> dict[str, str]:
+    lines = {f"buttons.{name}.line": button.line for name, button in config.buttons.items()}
+    lines |= {f"cabs.{name}.line": cab.line for name, cab in config.cabs.items()}
+    outputs = {"feedback.lamp": config.feedback.lamp, "feedback.buzzer": config.feedback.buzzer}
+    return lines | {key: line for key, line in outputs.items() if line}
+
+
+def sensor_lines(config: schema.Config) -> tuple[str, ...]:
+    """The U3's lines that the wheel takes."""
+    if not config.odometer or (config.gpio and config.gpio.is_modbus):
+        return ()
+    return ("FIO4", "FIO5") if config.odometer.quadrature else ("FIO4",)
+
+
+def check_wiring(config: schema.Config, complain: Complain) -> None:
+    modbus = bool(config.gpio and config.gpio.is_modbus)
+    taken = dict.fromkeys(sensor_lines(config), "the odometer")
+    words = _count_words(config.odometer, modbus, complain) if config.odometer else {}
+    for key, line in (words | lines_by_key(config)).items():
+        register = line.partition(".")[0]
+        if config.gpio and (":" in line) != modbus:
+            kinds = ("a U3", "a Modbus module")
+            complain(key, f"is {line}, a line of {kinds[not modbus]}, but gpio.device is {kinds[modbus]}")
+        elif ":" in line and place_of(line).address > _LAST_ADDRESS:
+            complain(key, f"is {line}; give an address from 0 to {_LAST_ADDRESS}, counted from 0")
+        elif other := taken.get(line) or taken.get(register):
+            complain(key, f"is {line}, as for {other}; give it its own line")
+        taken.setdefault(line, key.removesuffix(".line"))
+    for name, button in config.buttons.items():
+        if button.cab and button.cab not in config.cabs:
+            cure = (
+                suggest(button.cab, list(config.cabs))
+                if config.cabs
+                else "add [cabs.NAME] with its key's line"
+            )
+            complain(f"buttons.{name}.cab", f"is {button.cab!r}, which is no cab; {cure}")
+
+
+def _count_words(odometer: schema.Odometer, modbus: bool, complain: Complain) -> dict[str, str]:
+    low, high = odometer.count_low, odometer.count_high
+    if (modbus or high) and not low:
+        complain("odometer.count_low", 'is missing; give the count\'s register, such as "input:17"')
+    elif high:
+        first, second = place_of(low), place_of(high)
+        if first.table != second.table or abs(first.address - second.address) >= MAX_REGISTERS:
+            complain("odometer.count_high", f"is {high}, which one request cannot read together with {low}")
+    return {key: word for key, word in (("odometer.count_low", low), ("odometer.count_high", high)) if word}

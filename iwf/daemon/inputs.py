@@ -1,0 +1,25 @@
+"""Every line of the input device and its count, for `iwf inputs`."""
+
+from iwf.config.wiring import lines_by_key, sensor_lines
+from iwf.daemon.devices import Devices
+from iwf.daemon.protocol import Inputs, Line
+
+
+def survey_inputs(devices: Devices) -> Inputs:
+    core, link = devices.core, devices.links.get("gpio")
+    address = core.config.port_of("gpio")
+    if not (devices.gpio and link):
+        return Inputs(address, "missing", "the configuration has no [gpio]")
+    survey, session = devices.gpio.survey(), devices.gpio.session
+    if link.change.state != "open" or not (survey and session):
+        return Inputs(
+            address, "opening" if link.change.state == "open" else link.change.state, link.change.detail
+        )
+    uses = dict.fromkeys(sensor_lines(core.config), "odometer")
+    uses |= {line: key.removesuffix(".line") for key, line in lines_by_key(core.config).items()}
+    driven = {name: bool((session.driven or 0) >> n & 1) for n, name in enumerate(core.wiring.outputs)}
+    lines = [
+        Line(name, high, high if name in driven else high == core.wiring.active_high, uses.get(name, ""))
+        for name, high in (survey.levels | driven).items()
+    ]
+    return Inputs(address, *session.trouble() or ("", ""), survey.count, lines)
