@@ -129,7 +129,7 @@ class Cab(NamedTuple):
         rack = self.rack
         wait_for(lambda: not rack.radio.calls.up, "the radio to be free")
         count = len(rack.radio.setups)
-        rack.u3.buttons.press(PressPlan(rack.now(), button))
+        rack.buttons.press(PressPlan(rack.now(), button))
         wait_for(lambda: len(rack.radio.setups) > count, "a SETUP")
         return read_setup(rack.radio.setups[-1].message())
 

@@ -6,11 +6,13 @@ from pathlib import Path
 import click
 
 from hw_sim.bench import accuracy, faults
+from hw_sim.bench.cli_journeys import inputs_option
 from hw_sim.bench.page import report_page
 from hw_sim.bench.perf import measure_all
 from hw_sim.bench.soak import run_soak
 from hw_sim.ground.railway import railway
 from hw_sim.world.faults import KINDS
+from hw_sim.world.scenario import Inputs
 from iwf.cli.common import json_option, print_json
 
 _seed_option = click.option("--seed", type=int, default=1, show_default=True)
@@ -25,9 +27,16 @@ _TARGETS_HOLD_FROM = 10_000  # calls
 @click.option("--real-time", is_flag=True, help="Use the real daemon, over ptys and USB/IP.")
 @click.option("--journey", type=click.IntRange(0), help="Run only this journey of the seed.")
 @click.option("--list", "listing", is_flag=True, help="List the kinds of fault.")
+@inputs_option
 @json_option
 def faults_(
-    presses: int | None, seed: int, real_time: bool, journey: int | None, listing: bool, as_json: bool
+    presses: int | None,
+    seed: int,
+    real_time: bool,
+    journey: int | None,
+    listing: bool,
+    inputs: Inputs | None,
+    as_json: bool,
 ) -> None:
     """Count lost presses and wrong locations under faults; exit 1 on any.
 
@@ -38,7 +47,9 @@ def faults_(
     if listing:
         click.echo("\n".join(f"{name:<25}{kind.meaning}" for name, kind in KINDS.items()))
         return
-    result = faults.run_campaign(seed, presses or (60 if real_time else 100_000), real_time, journey)
+    result = faults.run_campaign(
+        seed, presses or (60 if real_time else 100_000), real_time, journey, inputs or "u3"
+    )
     if as_json:
         print_json(result)
     else:

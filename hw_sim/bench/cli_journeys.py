@@ -24,41 +24,48 @@ from hw_sim.devices.setup import pcap
 from hw_sim.ground.atlas import Atlas
 from hw_sim.ground.drawing import draw_scenario
 from hw_sim.wire.rack import Rack
-from hw_sim.world.scenario import BUTTONS, SHIPPED, PressPlan, load_scenario
+from hw_sim.world.scenario import BUTTONS, SHIPPED, Inputs, PressPlan, load_scenario, with_inputs
 from hw_sim.world.world import World
 from iwf.cli.common import Failure, json_option, print_json
 from iwf.config.text import printable
 
 _FOLDER = click.Path(path_type=Path, file_okay=False)
+inputs_option = click.option(
+    "--inputs",
+    type=click.Choice(["u3", "modbus"]),
+    help="The train's input device [default: the scenario's, else u3].",
+)
 
 
 @click.command()
 @click.option(
     "--out", type=_FOLDER, default="out/demo", show_default=True, help="Where the pcap and the report go."
 )
-def demo(out: Path) -> None:
+@inputs_option
+def demo(out: Path, inputs: Inputs | None) -> None:
     """Run a 45-second journey with four calls, in real time.
 
     \b
     Example:
       iwf-bench demo
     """
-    _run(str(SHIPPED / "demo.toml"), out, simulated=False, as_json=False)
+    _run(str(SHIPPED / "demo.toml"), inputs, out, simulated=False, as_json=False)
 
 
 @click.command()
 @click.argument("scenario")
 @click.option("--out", type=_FOLDER, help="Write the pcap, map, report and daemon's log there.")
 @click.option("--simulated", is_flag=True, help="Use simulated time, with no process and no ports.")
+@inputs_option
 @json_option
-def run(scenario: str, out: Path | None, simulated: bool, as_json: bool) -> None:
+def run(scenario: str, out: Path | None, simulated: bool, inputs: Inputs | None, as_json: bool) -> None:
     """Run SCENARIO, a file or a shipped name; exit 1 if an expectation fails.
 
     \b
     Example:
       iwf-bench run table-2-2-8 --simulated
     """
-    _run(scenario, out, simulated, as_json)
+    _run(scenario, inputs, out, simulated, as_json)
 
 
 @click.command()
@@ -69,7 +76,8 @@ def run(scenario: str, out: Path | None, simulated: bool, as_json: bool) -> None
     type=_FOLDER,
     help="Where the ports and the configuration go [default: a temporary one].",
 )
-def devices(scenario: str, folder: Path | None) -> None:
+@inputs_option
+def devices(scenario: str, folder: Path | None, inputs: Inputs | None) -> None:
     """Only serve the devices, and print a configuration for them.
 
     Enter presses the primary button, and a button's name presses that one. Ctrl-C ends it.
@@ -78,7 +86,7 @@ def devices(scenario: str, folder: Path | None) -> None:
     Example:
       iwf-bench devices --dir out/bench
     """
-    world, stop = _world(scenario), threading.Event()
+    world, stop = _world(scenario, inputs), threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     with contextlib.ExitStack() as stack:
@@ -106,9 +114,9 @@ def devices(scenario: str, folder: Path | None) -> None:
 COMMANDS = (demo, run, devices)
 
 
-def _world(name: str) -> World:
+def _world(name: str, inputs: Inputs | None) -> World:
     try:
-        return World(load_scenario(name))
+        return World(with_inputs(load_scenario(name), inputs))
     except ValueError as error:
         raise Failure(str(error)) from None
 
@@ -119,13 +127,13 @@ def _press_from_keyboard(rack: Rack) -> None:
         for line in keyboard:
             wanted = line.decode(errors="replace").strip() or "primary"
             if name := next((name for name in BUTTONS if name == wanted), None):
-                rack.u3.buttons.press(PressPlan(rack.now(), name))
+                rack.buttons.press(PressPlan(rack.now(), name))
             else:
                 click.echo(f"The buttons are {', '.join(BUTTONS)}.", err=True)
 
 
-def _run(name: str, out: Path | None, simulated: bool, as_json: bool) -> None:
-    world, began = _world(name), time.time()
+def _run(name: str, inputs: Inputs | None, out: Path | None, simulated: bool, as_json: bool) -> None:
+    world, began = _world(name, inputs), time.time()
     if not world.presses:
         raise Failure(f"{name} has no [[presses]], so there is nothing to check")
     try:

@@ -9,6 +9,7 @@ from hw_sim.bench.journeys import faulty_journey
 from hw_sim.bench.judge import MUST_BE_ZERO, UNSEEN, Verdict, judge
 from hw_sim.bench.live import run_live
 from hw_sim.bench.simulated import Simulation
+from hw_sim.world.scenario import Inputs
 from hw_sim.world.world import World
 
 _LIVE_JOURNEY_S = 45.0
@@ -23,9 +24,11 @@ _NOT_DIALLED = {
 }
 
 
-def run_campaign(seed: int, presses: int, real_time: bool, only: int | None = None) -> dict[str, Any]:
+def run_campaign(
+    seed: int, presses: int, real_time: bool, only: int | None = None, inputs: Inputs = "u3"
+) -> dict[str, Any]:
     """Journeys are added until they hold that many presses. `only` runs one of them alone."""
-    build = functools.partial(_live_journey if real_time else faulty_journey, seed)
+    build = functools.partial(_live_journey if real_time else faulty_journey, seed, inputs=inputs)
     sizes: dict[int, int] = {} if only is None else {only: len(build(only).presses)}
     while only is None and sum(sizes.values()) < presses:
         sizes[len(sizes)] = len(build(len(sizes)).presses)
@@ -38,7 +41,9 @@ def run_campaign(seed: int, presses: int, real_time: bool, only: int | None = No
                 bar.advance(task, size)
     else:
         verdicts = list(
-            each_result("Presses", functools.partial(_simulate, seed), list(sizes), list(sizes.values()))
+            each_result(
+                "Presses", functools.partial(_simulate, seed, inputs), list(sizes), list(sizes.values())
+            )
         )
     counts = sum((verdict.counts for verdict in verdicts), Counter[str]())
     withheld = {
@@ -58,6 +63,7 @@ def run_campaign(seed: int, presses: int, real_time: bool, only: int | None = No
         "passed": not failures,
         "seed": seed,
         "real_time": real_time,
+        "inputs": inputs,
         "journeys": len(sizes),
         "presses": counts["presses"],
         "dialled": counts["dialled"],
@@ -94,12 +100,14 @@ def summary(result: dict[str, Any]) -> list[str]:
     return [*lines, *result["failures"][:20], "Passed." if result["passed"] else "FAILED."]
 
 
-def _live_journey(seed: int, index: int) -> World:
-    return faulty_journey(seed, index, _LIVE_JOURNEY_S, _LIVE_FAULTS_PER_MINUTE, real_time=True)
+def _live_journey(seed: int, index: int, inputs: Inputs) -> World:
+    return faulty_journey(
+        seed, index, _LIVE_JOURNEY_S, _LIVE_FAULTS_PER_MINUTE, real_time=True, inputs=inputs
+    )
 
 
-def _simulate(seed: int, index: int) -> Verdict:
-    world = faulty_journey(seed, index)
+def _simulate(seed: int, inputs: Inputs, index: int) -> Verdict:
+    world = faulty_journey(seed, index, inputs=inputs)
     simulation = Simulation(world)
     verdict = judge(simulation.run())
     if simulation.core and simulation.core.state_fault:

@@ -4,7 +4,8 @@ import json
 from pathlib import Path
 
 from hw_sim.devices.balise import suffixes, tag_of
-from hw_sim.world.scenario import BUTTONS
+from hw_sim.devices.modbus import FIRST_LINE, map_of
+from hw_sim.world.scenario import BUTTONS, OUTPUTS
 from hw_sim.world.world import NID_C, NID_XUSER, PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
 
 Settings = dict[str, dict[str, object]]
@@ -37,15 +38,33 @@ def write_config(world: World, folder: Path, ports: dict[str, str], changes: Set
             sections["balise"]["nid_xuser"] = NID_XUSER
     for name, (line, short_code, priority) in BUTTONS.items():
         sections[f"buttons.{name}"] = {
-            "line": f"EIO{line - 8}",
+            "line": line_name(world, line),
             "short_code": short_code,
             "priority": priority,
         }
+    sections["feedback"] = {name: line_name(world, line, output=True) for name, line in OUTPUTS.items()}
+    if train.inputs == "modbus":
+        _fit_module(world, sections)
     for section, keys in (changes or {}).items():
         sections[section] = sections.get(section, {}) | keys
     path = folder / "iwf.toml"
     path.write_text(as_toml(sections))
     return path
+
+
+def line_name(world: World, line: int, output: bool = False) -> str:
+    if world.scenario.train.inputs == "u3":
+        return f"{'FEC'[line // 8]}IO{line % 8}"
+    return f"coil:{line - FIRST_LINE}" if output else f"input:{map_of(world).lines}.{line - FIRST_LINE}"
+
+
+def _fit_module(world: World, sections: Settings) -> None:
+    if world.faults.has("modbus_active_low"):
+        sections["gpio"]["active"] = "low"
+    if odometer := sections.get("odometer"):
+        odometer["count_low"] = f"input:{map_of(world).low}"
+        if not world.faults.has("modbus_16_bits"):
+            odometer["count_high"] = f"input:{map_of(world).high}"
 
 
 def as_toml(sections: Settings) -> str:

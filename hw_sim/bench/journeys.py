@@ -6,18 +6,20 @@ import random
 from msgspec.structs import replace
 
 from hw_sim.bench import hardships
-from hw_sim.world.faults import KINDS, LEFT_DEAF, Fault
+from hw_sim.world.faults import AS_MODBUS, KINDS, LEFT_DEAF, Fault
 from hw_sim.world.line import Line, Point, lay
 from hw_sim.world.motion import Motion
 from hw_sim.world.scenario import (
     BaliseGroup,
     ButtonName,
     GpsPlan,
+    Inputs,
     LinePlan,
     PressPlan,
     RadioPlan,
     Scenario,
     TrainPlan,
+    with_inputs,
 )
 from hw_sim.world.world import World
 
@@ -39,7 +41,7 @@ _RADIO_EVENTS = {
 }  # in five minutes
 _ERRANDS = {name: 1.5 for name, kind in KINDS.items() if name.startswith("equipment_") and kind.seconds}
 # Each of these groups is drawn with dice of its own, so that a new kind changes no other fault of a seed.
-_APART = (*_HARDSHIPS, *_LASTING, *_RADIO_TRAITS, *_RADIO_EVENTS, *_ERRANDS)
+_APART = (*_HARDSHIPS, *_LASTING, *_RADIO_TRAITS, *_RADIO_EVENTS, *_ERRANDS, *AS_MODBUS.values())
 _SIMULATED_ONLY = ("host_gps_thread_hangs", "host_clock_step", "host_rebooted", "equipment_fitted", *_ERRANDS)
 _REAL_ONLY = ("host_log_blocked",)
 _RECEIVERS = [
@@ -57,7 +59,12 @@ def receiver(index: int, dice: random.Random, noise_m: float, first_fix_s: float
 
 
 def faulty_journey(
-    seed: int, index: int, duration_s: float = 300.0, faults_per_minute: float = 3.0, real_time: bool = False
+    seed: int,
+    index: int,
+    duration_s: float = 300.0,
+    faults_per_minute: float = 3.0,
+    real_time: bool = False,
+    inputs: Inputs = "u3",
 ) -> World:
     dice = random.Random(f"faults/{seed}/{index}")
     motion = _motion(dice, duration_s)
@@ -117,7 +124,7 @@ def faulty_journey(
         tuple(faults),
         tuple(presses),
     )
-    return World(scenario, _line(), motion)
+    return World(with_inputs(scenario, inputs), _line(), motion)
 
 
 @functools.cache

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from hw_sim.bench import truth
 from hw_sim.bench.judge_equipment import misled
 from hw_sim.bench.record import Record
+from hw_sim.devices import modbus, u3
 from hw_sim.devices.calls import SimCall
 from hw_sim.devices.equipment import PRIORITY
 from hw_sim.devices.gps import Measurement
-from hw_sim.devices.u3 import AWAY
 from hw_sim.ground.message import Report, read_setup
-from hw_sim.world.faults import LEFT_DEAF, RADIO_DOWN
+from hw_sim.world.faults import AS_MODBUS, LEFT_DEAF, RADIO_DOWN
 from hw_sim.world.scenario import BUTTONS, PressPlan
 
 MUST_BE_ZERO = {
@@ -28,13 +28,15 @@ UNSEEN = {
     "slow_slip": "slow slip in a tunnel",
     "dead_at_stop": "a sensor that dies at a stop",
     "unread_wheel_fault": "a wheel fault while nothing reads the counter",
-    "unread_press": "a press while the U3 is unplugged or not answering",
+    "unread_press": "a press while the input device is unplugged or not answering",
     "unremovable_position": "an old position that could not yet be taken out of the radio",
     "swallowed_dial": "a press within 20 s of a dial that the radio swallowed",
     "call_race": "another call that begins within 0.3 s before our command",
 }
 
-_U3_UNREAD = (*AWAY, "u3_timeouts", "u3_stale", "u3_short", "u3_damaged")
+AWAY = (*u3.AWAY, *modbus.AWAY)
+_LOSSY = ("u3_timeouts", "u3_stale_replies", "u3_short_replies", "u3_damaged_replies")
+_UNREAD = (*AWAY, *_LOSSY, *(AS_MODBUS[kind] for kind in _LOSSY))
 _OPENS_WITHIN_S = 1.2
 _HELD_FOR_S = 2.0  # a radio that recovers this soon after a press must still get it
 _ESCAPE_S = 3.0  # +++ and its two silences, which can delay the call of an earlier press
@@ -56,7 +58,7 @@ class Verdict:
 
 
 def judge(record: Record) -> Verdict:
-    verdict, presses = Verdict(), record.u3.buttons.presses
+    verdict, presses = Verdict(), record.buttons.presses
     dialled: dict[PressPlan, SimCall] = {}
     for call in record.radio.calls.history:
         if call.by_port and call.priority != PRIORITY:
@@ -83,7 +85,7 @@ def judge(record: Record) -> Verdict:
             counted = record.world.scenario.train.odometer != "none"
             verdict.counts["with_odometer"] += counted
             verdict.counts["distance_withheld"] += counted and report.distance_m is None
-            read_s = next(iter(record.u3.buttons.seen[press]), press.at_s)  # a press is its first poll
+            read_s = next(iter(record.buttons.seen[press]), press.at_s)  # a press is its first poll
             _judge_location(record, verdict, report, read_s, setup.dialled_s)
     for setup in record.radio.setups:
         if not setup.by_port and (report := read_setup(setup.message()).report):
@@ -119,8 +121,8 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
         return "daemon_down"
     if faults.during(at_s - _OPENS_WITHIN_S, at_s + 0.05, *AWAY):
         return "unread_press"
-    if len(record.u3.buttons.seen[press]) < 2 and faults.during(
-        at_s - _OPENS_WITHIN_S, at_s + press.hold_s, *_U3_UNREAD
+    if len(record.buttons.seen[press]) < 2 and faults.during(
+        at_s - _OPENS_WITHIN_S, at_s + press.hold_s, *_UNREAD
     ):
         return "unread_press"
     outages = faults.during(at_s - _OPENS_WITHIN_S, at_s + 4, *RADIO_DOWN)
@@ -134,7 +136,7 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
         or faults.during(at_s - _ESCAPE_S, at_s, "radio_silent", "radio_restart", *LEFT_DEAF)
         or any(0 < at_s - then_s < _SWALLOWED_S + 5 for then_s in record.radio.swallowed_s)
     )
-    seen = record.u3.buttons.seen
+    seen = record.buttons.seen
     later = [  # two contacts that one poll finds together have no order
         call
         for other, call in dialled.items()
@@ -209,7 +211,7 @@ def _wheel_excuse(record: Record, fix_s: float, at_s: float) -> str:
             return "dead_at_stop"
         around = (fault.at_s - _OPENS_WITHIN_S, fault.at_s + _OPENS_WITHIN_S)
         unsaved = record.was_down(fault.at_s - _OPENS_WITHIN_S, at_s)
-        if unsaved or faults.during(*around, *AWAY, "u3_quadrature_error"):
+        if unsaved or faults.during(*around, *AWAY, "u3_quadrature_error", "modbus_count_refused"):
             return "unread_wheel_fault"
     return ""
 

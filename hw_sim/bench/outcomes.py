@@ -67,11 +67,16 @@ def unmet_expectations(record: Record, calls: list[Outcome]) -> list[str]:
         expect, call, name = press.expect, by_press.get(press), f"the press at {press.at_s:g} s"
         report = call.report if call else None
         checks: list[tuple[str, object, object]] = [("dialled", expect.dialled, call is not None)]
+        differs = record.world.scenario.train.inputs == "modbus" and expect.distance_with_modbus is not None
         if call:
             checks += [
                 ("number", expect.number, call.number),
                 ("position", expect.position, report is not None),
-                ("distance", expect.distance, call.error_m is not None),
+                (
+                    "distance",
+                    expect.distance_with_modbus if differs else expect.distance,
+                    call.error_m is not None,
+                ),
                 ("controller", expect.controller, call.controller),
             ]
         unmet += [

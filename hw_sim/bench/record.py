@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from hw_sim.devices.equipment import Equipment
 from hw_sim.devices.gps import Receiver
+from hw_sim.devices.inputs import Buttons
 from hw_sim.devices.radio import Radio
 from hw_sim.devices.u3 import U3
 from hw_sim.world.world import World
@@ -19,6 +20,11 @@ class Record:
     radio: Radio
     down: list[tuple[float, float]]
     equipment: Equipment | None = None
+
+    @property
+    def buttons(self) -> Buttons:
+        """A Modbus module, where one is fitted, is wired to the same."""
+        return self.u3.buttons
 
     def was_down(self, from_s: float, to_s: float) -> bool:
         return any(begin_s <= to_s and end_s >= from_s for begin_s, end_s in self.down)

@@ -1,10 +1,11 @@
 """A journey on simulated time, through the daemon's own codecs, state and dialler.
 
-Only the threads and ports are replaced, by a queue of timed events. To be quick, the U3 is polled
-at its full 50 Hz only around presses. Between them the default is 10 Hz, at which the state keeps polls.
+Only the threads and ports are replaced, by a queue of timed events. To be quick, the inputs are polled
+at the full 50 Hz only around presses. Between them the default is 10 Hz, at which the state keeps polls.
 """
 
 import bisect
+import contextlib
 import heapq
 import itertools
 import math
@@ -14,14 +15,15 @@ from pathlib import Path
 
 from drivers.balise.decoder import BaliseDecoder
 from drivers.gps.epochs import SILENCE_S, EpochDecoder
+from drivers.inputs import POLL_PERIOD_S, TIMEOUT_S, Session
 from drivers.link import LinkChange
-from drivers.u3.buttons import POLL_PERIOD_S
-from drivers.u3.session import TIMEOUT_S, Session
 from hw_sim.bench.fitting import Settings, write_config
+from hw_sim.bench.plugs import Plug
 from hw_sim.bench.record import Record
 from hw_sim.devices import balise
 from hw_sim.devices.equipment import Equipment
 from hw_sim.devices.gps import Receiver
+from hw_sim.devices.modbus import Module
 from hw_sim.devices.radio import Radio
 from hw_sim.devices.u3 import U3
 from hw_sim.world.world import World
@@ -39,9 +41,9 @@ _BOOT_S = 1000.0  # the boot clock at the world's time 0
 _REBOOT_S = 60.0
 _TICK_S = 0.5
 _REOPEN_S = 0.4
-_EXCHANGE_S = 0.001
 _DISK_FAULTS = ("host_disk_full", "host_disk_read_only", "host_disk_stalled")
-_PORTS = {"gps": "/gps", "balise": "/balise", "radio": "/radio", "gpio": "usb"}
+_PORTS = {"gps": "/gps", "balise": "/balise", "radio": "/radio"}
+_DEVICES = {"u3": "usb", "modbus": "modbus://localhost"}
 
 
 class Simulation:
@@ -50,7 +52,8 @@ class Simulation:
         equipment = Equipment(world) if world.faults.has("equipment_fitted") else None
         self.record = Record(world, Receiver(world), U3(world), Radio(world), [], equipment)
         with tempfile.TemporaryDirectory() as folder:
-            self.config = load_config(write_config(world, Path(folder), _PORTS, changes))
+            ports = _PORTS | {"gpio": _DEVICES[world.scenario.train.inputs]}
+            self.config = load_config(write_config(world, Path(folder), ports, changes))
             self._table = load_balise_table(self.config.balise) if self.config.balise else None
         self.time_s = 0.0
         self.journal: dict[str, Call] = {}
@@ -66,7 +69,7 @@ class Simulation:
         self._ambushes = sorted(world.faults.of("host_killed_in_call"), key=lambda fault: fault.at_s)
         self.core: Core | None = None
         self._boot()
-        for process in (self._gps(), self._u3(), self._balise(), self._tick(), self._host()):
+        for process in (self._gps(), self._gpio(), self._balise(), self._tick(), self._host()):
             self._spawn(process, 0.0)
 
     def run(self, until_s: float | None = None) -> Record:
@@ -183,40 +186,31 @@ class Simulation:
                 for reading in decoder.idle(self.clock()):
                     core.deliver(reading)
 
-    def write(self, frame: bytes) -> None:
-        """With `read`, the U3's transport."""
-        if not self.record.u3.present(self.time_s):
-            raise OSError("unplugged")
-        self.record.u3.write(frame, self.time_s)
-
-    def read(self, timeout_s: float) -> bytes:
-        reply = self.record.u3.read()
-        self._blocked_s += _EXCHANGE_S if reply else timeout_s
-        return reply
-
-    def _u3(self) -> Process:
-        unit = self.record.u3
-        edges = sorted(
-            at_s for press in unit.buttons.presses for at_s in (press.at_s, press.at_s + press.hold_s)
-        )
+    def _gpio(self) -> Process:
+        unit, buttons = self.record.u3, self.record.buttons
+        modbus = self.world.scenario.train.inputs == "modbus"
+        plug = Plug(Module(self.world, unit.wheel, buttons) if modbus else unit, lambda: self.time_s)
+        edges = sorted(at_s for press in buttons.presses for at_s in (press.at_s, press.at_s + press.hold_s))
         while True:
-            core, self._blocked_s = self._awake, 0.0
-            try:
-                if core and unit.present(self.time_s):
-                    unit.connect(self.time_s)
-                    session = Session(self, core.counting, core.buttons.mask, self.clock, core.polled)
-                    core.deliver(session.open())
+            with contextlib.suppress(OSError):
+                if core := self._awake:
+                    session = plug.connect(core)
+                    core.polled(session.open())
                     while self.core is core:
-                        self._blocked_s = 0.0
-                        if self._awake and (poll := session.poll()):
-                            core.polled(poll)
+                        plug.blocked_s = 0.0
+                        if self._awake:
+                            self._poll(core, session)
                         index = bisect.bisect(edges, self.time_s - 2 * TIMEOUT_S)
                         calm_s = edges[index] - self.time_s if index < len(edges) else math.inf
                         idle = calm_s > self._idle_poll_s
-                        yield self.time_s + max(self._idle_poll_s if idle else POLL_PERIOD_S, self._blocked_s)
-            except OSError:
-                pass
+                        yield self.time_s + max(self._idle_poll_s if idle else POLL_PERIOD_S, plug.blocked_s)
             yield self.time_s + _REOPEN_S / 4
+
+    def _poll(self, core: Core, session: Session) -> None:
+        if poll := session.poll():
+            core.polled(poll)
+        if (outputs := core.feedback.outputs(self.clock())) != session.driven:
+            session.drive(outputs)
 
     def _balise(self) -> Process:
         if not (settings := self.config.balise):

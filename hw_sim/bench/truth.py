@@ -37,7 +37,7 @@ def press_behind(presses: list[PressPlan], number: str, dialled_s: float) -> Pre
 
 
 def sent_calls(record: Record) -> list[Sent]:
-    presses = record.u3.buttons.presses
+    presses = record.buttons.presses
     return [
         Sent(press, setup, read_setup(setup.message()).report)
         for setup in list(record.radio.setups)

@@ -1,11 +1,11 @@
-"""What is wired to the U3: the wheel's sensor and the buttons."""
+"""What is wired to the U3 or the module: the wheel's sensor, buttons, keys, lamp and buzzer."""
 
 import bisect
 import math
 
 from hw_sim.world.faults import Fault
 from hw_sim.world.motion import Place
-from hw_sim.world.scenario import BUTTONS, PressPlan
+from hw_sim.world.scenario import BUTTONS, KEYS, OUTPUTS, PressPlan
 from hw_sim.world.world import PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
 
 _LONGEST_HOLD_S = 5.0
@@ -55,6 +55,8 @@ class Buttons:
         self._faults, self._dice = world.faults, world.dice("buttons")
         self.presses: list[PressPlan] = []
         self.seen: dict[PressPlan, list[float]] = {}
+        self.keys: set[str] = set()  # the cabs that have theirs in
+        self.outputs: dict[str, list[tuple[float, bool]]] = {name: [] for name in OUTPUTS}  # each change
         self._times: list[float] = []
         self._read_s, self.longest_gap_s = math.inf, 0.0  # between two readings of the lines
         for press in world.presses:
@@ -90,6 +92,21 @@ class Buttons:
                 closed.append(press)
         return closed
 
-    @staticmethod
-    def lines(closed: list[PressPlan]) -> int:
-        return sum({1 << BUTTONS[press.button][0] for press in closed})
+    def lines(self, closed: list[PressPlan]) -> int:
+        """The active ones, by the U3's numbers."""
+        return sum(
+            {1 << BUTTONS[press.button][0] for press in closed} | {1 << KEYS[cab] for cab in self.keys}
+        )
+
+    def shown(self, closed: list[PressPlan], time_s: float) -> None:
+        for press in closed:
+            if len(self.seen[press]) < 2:
+                self.seen[press].append(time_s)
+
+    def is_on(self, output: str) -> bool:
+        return any(on for _, on in self.outputs[output][-1:])
+
+    def drive(self, lines: int, time_s: float) -> None:
+        for name, line in OUTPUTS.items():
+            if (on := bool(lines >> line & 1)) != self.is_on(name):
+                self.outputs[name].append((time_s, on))

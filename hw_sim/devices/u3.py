@@ -75,9 +75,7 @@ class U3:
         if not self._replies:
             return b""
         reply, closed = self._replies.popleft()
-        for press in closed:
-            if len(self.buttons.seen[press]) < 2:
-                self.buttons.seen[press].append(self._time_s)
+        self.buttons.shown(closed, self._time_s)
         return reply
 
     def _strikes(self, kind: str) -> bool:
@@ -179,6 +177,7 @@ class U3:
             if operation in (11, 27):
                 self._driven, bits = self._driven & ~mask | bits & mask, mask
             self._outputs = self._outputs & ~mask | bits & mask
+            self.buttons.drive(self._outputs & self._driven, self._time_s)
         return 0
 
     def _count(self, operation: int, arguments: bytes) -> int:

@@ -10,8 +10,10 @@ from typing import Self
 
 from hw_sim.devices import balise
 from hw_sim.devices.gps import Receiver
+from hw_sim.devices.modbus import Module
 from hw_sim.devices.radio import Radio
 from hw_sim.devices.u3 import U3
+from hw_sim.wire.modbus import ModbusServer
 from hw_sim.wire.pty import Pty
 from hw_sim.wire.usbip import UsbIpServer
 from hw_sim.world.world import World
@@ -24,17 +26,23 @@ _WATCH_S = 0.02
 class Rack:
     """The devices are absent until `start`, which is the world's time 0."""
 
-    def __init__(self, world: World, folder: Path, usbip_port: int = 0, group: int = -1) -> None:
+    def __init__(self, world: World, folder: Path, gpio_port: int = 0, group: int = -1) -> None:
         self.world = world
         self.receiver, self.u3, self.radio = Receiver(world), U3(world), Radio(world)
         bauds = {"gps": world.scenario.gps.baud, "balise": BALISE_BAUD, "radio": RADIO_BAUD}
         self._ptys = {name: Pty(folder / name, baud, group) for name, baud in bauds.items()}
-        self._usbip = UsbIpServer(self.u3, self.now, world.faults.has("u3_fourth_endpoint"), usbip_port)
+        self.buttons, self.module = self.u3.buttons, Module(world, self.u3.wheel, self.u3.buttons)
+        self._server: ModbusServer | UsbIpServer
+        if world.scenario.train.inputs == "modbus":
+            self._server, scheme = ModbusServer(self.module, self.now, gpio_port), "modbus"
+        else:
+            fourth_endpoint = world.faults.has("u3_fourth_endpoint")
+            self._server, scheme = UsbIpServer(self.u3, self.now, fourth_endpoint, gpio_port), "usbip"
         self.ports = {name: str(pty.link) for name, pty in self._ptys.items()}
-        self.ports["gpio"] = f"usbip://127.0.0.1:{self._usbip.port}"
+        self.ports["gpio"] = f"{scheme}://127.0.0.1:{self._server.port}"
         self.zero = math.inf
         self._stop = threading.Event()
-        self._threads = [threading.Thread(target=self._usbip.serve, daemon=True)]
+        self._threads = [threading.Thread(target=self._server.serve, daemon=True)]
         self._threads[0].start()
 
     def __enter__(self) -> Self:
@@ -42,7 +50,7 @@ class Rack:
 
     def __exit__(self, *_: object) -> None:
         self._stop.set()
-        self._usbip.stop()
+        self._server.stop()
         for thread in self._threads:
             thread.join()
         for pty in self._ptys.values():

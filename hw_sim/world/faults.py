@@ -53,6 +53,22 @@ KINDS = {
     "u3_ignores_unknown": Kind("an unknown command gets no reply, not an error", None),
     "u3_keeps_unread_reply": Kind("an unread reply is queued, not overwritten", None),
     "u3_fourth_endpoint": Kind("its descriptors also list OUT 0x03", None),
+    "modbus_unplugged": Kind("the link is dead: nothing is answered, and no connection is made", (0.5, 15)),
+    "modbus_power_cycle": Kind("the same, and the count and the outputs are lost", (0.5, 10)),
+    "modbus_connection_reset": Kind("the module drops the connection", (0.1, 0.4)),
+    "modbus_timeouts": Kind("a third of the requests get no reply", (1, 10)),
+    "modbus_late_replies": Kind("a third of the replies come one request late", (1, 10)),
+    "modbus_cut_replies": Kind("a third of the replies are cut, and the rest comes with the next", (1, 10)),
+    "modbus_foreign_replies": Kind(
+        "a third of the replies are another unit's or request's, all ones", (1, 10)
+    ),
+    "modbus_count_refused": Kind("reading the count is refused with code 4", (0.1, 8)),
+    "modbus_counter_wrap": Kind("the count starts just short of 2^32", None),
+    "modbus_counts_down": Kind("quadrature counts down going forward", None),
+    "modbus_16_bits": Kind("the counter has 16 bits", None),
+    "modbus_gaps_refused": Kind("its map is a Moxa's, and reading between its parts is refused", None),
+    "modbus_active_low": Kind("a pressed button reads 0", None),
+    "modbus_writes_refused": Kind("writing a coil is refused", None),
     "wheel_dead": Kind("no pulses", (3, 60)),
     "wheel_slip": Kind("the wheel runs 5 m/s and 15% fast", (1, 5)),
     "wheel_slide": Kind("the wheel turns at a third of the speed", (1, 5)),
@@ -116,6 +132,23 @@ KINDS = {
     "host_log_blocked": Kind("nobody reads the log pipe (real time only)", (10, 120)),
 }
 
+# On a train with a Modbus module, each of these faults of the U3 becomes the module's like one.
+AS_MODBUS = {
+    "u3_unplugged": "modbus_unplugged",
+    "u3_power_cycle": "modbus_power_cycle",
+    "u3_bus_reset": "modbus_connection_reset",
+    "u3_timeouts": "modbus_timeouts",
+    "u3_stale_replies": "modbus_late_replies",
+    "u3_short_replies": "modbus_cut_replies",
+    "u3_damaged_replies": "modbus_foreign_replies",
+    "u3_quadrature_error": "modbus_count_refused",
+    "u3_counter_wrap": "modbus_counter_wrap",
+    "u3_counts_down": "modbus_counts_down",
+    "u3_divided_clock": "modbus_16_bits",
+    "u3_ignores_unknown": "modbus_gaps_refused",
+    "u3_fourth_endpoint": "modbus_active_low",
+    "u3_keeps_unread_reply": "modbus_writes_refused",
+}
 LEFT_DEAF = ("radio_left_online", "radio_left_in_live_call", "radio_left_at_prompt")
 # While one of these lasts, the radio cannot take a call. The last two last as long as recovery may take.
 RADIO_DOWN = (

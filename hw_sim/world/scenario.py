@@ -5,11 +5,13 @@ from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
-from hw_sim.world.faults import Fault
+from hw_sim.world.faults import AS_MODBUS, Fault
 from hw_sim.world.text import read_toml
 
 SHIPPED = Path(__file__).parents[1] / "scenarios"
+Inputs = Literal["u3", "modbus"]
 ButtonName = Literal["primary", "secondary", "power", "urgent", "spare"]
 # The bench's train: each button's U3 line, short code and priority.
 BUTTONS: dict[ButtonName, tuple[int, str, int]] = {
@@ -19,6 +21,8 @@ BUTTONS: dict[ButtonName, tuple[int, str, int]] = {
     "urgent": (11, "1612", 2),
     "spare": (12, "1500", 3),
 }
+KEYS = {"a": 16, "b": 17}  # each cab's line
+OUTPUTS = {"lamp": 13, "buzzer": 14}
 
 _Positive = Annotated[float, Meta(gt=0, le=1e7)]
 _Time = Annotated[float, Meta(ge=0, le=1e7)]
@@ -84,6 +88,7 @@ class TrainPlan(_Part, frozen=True):
     wheel_error: Annotated[float, Meta(gt=-0.9, lt=9)] = 0
     balise_reader: Literal["hdlc", "hex", "tag", "none"] = "hdlc"
     creep: Annotated[float, Meta(ge=0, le=0.1)] = 0  # the wheel's extra share of speed for each m/s²
+    inputs: Inputs = "u3"
 
 
 class GpsPlan(_Part, frozen=True):
@@ -120,6 +125,7 @@ class Expectation(_Part, frozen=True):
     distance: bool | None = None
     within_m: float | None = None
     controller: str | None = None
+    distance_with_modbus: bool | None = None  # in place of `distance`, since a restart there is a new count
 
 
 class PressPlan(_Part, frozen=True):
@@ -144,6 +150,19 @@ class Scenario(_Part, frozen=True):
     def __post_init__(self) -> None:
         if self.duration_s and any(press.at_s >= self.duration_s for press in self.presses):
             raise ValueError("a press comes after the journey's end; raise duration_s, or leave it out")
+
+
+def with_inputs(scenario: Scenario, inputs: Inputs | None) -> Scenario:
+    """The same journey on a train with that device. Faults of the other become their like, or are dropped."""
+    inputs = inputs or scenario.train.inputs
+    likes = AS_MODBUS if inputs == "modbus" else {like: kind for kind, like in AS_MODBUS.items()}
+    faults = (replace(fault, kind=likes.get(fault.kind, fault.kind)) for fault in scenario.faults)
+    other = "u3_" if inputs == "modbus" else "modbus_"
+    return replace(
+        scenario,
+        train=replace(scenario.train, inputs=inputs),
+        faults=tuple(fault for fault in faults if not fault.kind.startswith(other)),
+    )
 
 
 def load_scenario(name: str) -> Scenario:

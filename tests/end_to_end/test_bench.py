@@ -26,6 +26,12 @@ def test_a_shipped_scenario_holds_in_real_time(scenario):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.parametrize("scenario", ["demo", "backing-in-a-tunnel", "killed-in-a-tunnel", "lost-devices"])
+def test_a_shipped_scenario_holds_with_a_modbus_module(scenario):
+    result = bench("run", scenario, "--simulated", "--inputs", "modbus")
+    assert result.exit_code == 0, result.output
+
+
 @pytest.mark.parametrize("row", range(1, 9))
 def test_each_scenario_of_table_2_2_behaves_as_the_table_says(row):
     result = bench("run", f"table-2-2-{row}", "--simulated")
@@ -78,9 +84,11 @@ def test_devices_serves_a_daemon_started_by_hand(folder):
         assert tomllib.loads((printed + served.stdout.read()).decode())["gps"]["port"] == str(folder / "gps")
 
 
-@pytest.mark.parametrize("options", [("--presses", "2000"), ("--presses", "5", "--real-time")])
+@pytest.mark.parametrize(
+    "options", ["--presses 2000", "--presses 2000 --inputs modbus", "--presses 5 --real-time --inputs modbus"]
+)
 def test_under_random_faults_no_press_is_lost_and_no_location_is_wrong(options):
-    done = subprocess.run([BENCH, "faults", *options, "--json"], capture_output=True, text=True)
+    done = subprocess.run([BENCH, "faults", *options.split(), "--json"], capture_output=True, text=True)
     result = json.loads(done.stdout)
     assert result["failures"] == [] and result["lost_presses"] == result["wrong_locations"] == 0
     assert result["dialled"] > result["presses"] / 2 and result["faults_injected"]
@@ -113,4 +121,4 @@ def test_perf_reports_every_row_beside_its_reference(monkeypatch):
     monkeypatch.setattr("hw_sim.bench.perf.delay._CLIENTS", 1)
     monkeypatch.setattr("hw_sim.bench.perf.startup._ROUNDS", 1)
     rows = json.loads(bench("perf", "--presses", 5, "--seconds", 2, "--json").stdout)["rows"]
-    assert len([row for row in rows if row["target"] and row["value"] > 0]) == 10
+    assert len([row for row in rows if row["target"] and row["value"] > 0]) == 19

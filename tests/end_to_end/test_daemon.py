@@ -215,7 +215,7 @@ def test_gps_from_a_real_gpsd(folder):
     if not (gpsd := find_gpsd()):
         pytest.skip("gpsd is not installed")
     with devices(folder, train={"speed_kmh": 0}), contextlib.ExitStack() as stack:
-        _, port = start_gpsd(stack, gpsd, folder / "gps", 38400)
+        _, port = start_gpsd(stack, gpsd, [folder / "gps"], 38400)
         assert position_from(folder, f"gpsd://127.0.0.1:{port}") == pytest.approx((52.2, -1.2))
 
 

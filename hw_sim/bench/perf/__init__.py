@@ -13,8 +13,10 @@ def measure_all(log: Path | None, presses: int, seconds: float) -> list[Row]:
     steps = (
         lambda: delay.to_the_wire(presses, hindered=False),
         lambda: delay.to_the_wire(presses, hindered=True),
+        lambda: delay.to_the_wire(presses, hindered=False, inputs="modbus"),
         lambda: delay.at_scale(presses),
-        lambda: delay.from_contact(max(presses // 5, 5)),
+        lambda: delay.from_contact(max(presses // 5, 5), "u3"),
+        lambda: delay.from_contact(max(presses // 5, 5), "modbus"),
         lambda: cpu.measure(log, seconds),
         startup.measure,
         tables.measure,

@@ -20,7 +20,7 @@ from hw_sim.bench.usage import cpu_s, usage
 from hw_sim.devices.gps import Receiver, sentence
 from hw_sim.wire.pty import Pty
 from hw_sim.wire.rack import Rack
-from hw_sim.world.scenario import GpsPlan, Scenario, TrainPlan
+from hw_sim.world.scenario import GpsPlan, Scenario, TrainPlan, with_inputs
 from hw_sim.world.world import World
 
 _BAUD = 230_400  # the least that carries that receiver's 1.3 kB bursts at 10 Hz
@@ -44,7 +44,7 @@ def measure(log: Path | None, seconds: float) -> list[Row]:
     bursts, source = _bursts(log, World(standing))
     with contextlib.ExitStack() as stack:
         root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="iwf-bench-")))
-        folders = {name: root / name for name in ("gps_only", "everything", "gpsd", "bare")}
+        folders = {name: root / name for name in ("gps_only", "everything", "modbus", "gpsd", "bare")}
         ptys = {}
         for name, folder in folders.items():
             folder.mkdir()
@@ -52,26 +52,25 @@ def measure(log: Path | None, seconds: float) -> list[Row]:
                 ptys[name] = Pty(folder / "feed", _BAUD)
                 ptys[name].plug(True)
                 stack.callback(ptys[name].plug, False)
-        racks = {
-            name: stack.enter_context(Rack(World(standing), folders[name])) for name in ("everything", "bare")
-        }
+        fitted = {"everything": standing, "bare": standing, "modbus": with_inputs(standing, "modbus")}
+        racks = {name: stack.enter_context(Rack(World(plan), folders[name])) for name, plan in fitted.items()}
         for rack in racks.values():
             rack.start()
-        daemons = _start_daemons(stack, folders, racks["everything"])
+        daemons = _start_daemons(stack, folders, racks)
         pids = {name: daemon.pid for name, daemon in daemons.items()}
         pids["bare"] = spawn(
             stack, [sys.executable, "-c", _BARE_POLL_LOOP, racks["bare"].ports["gpio"].rpartition(":")[2]]
         )
         reports: list[bytes] = []
         if gpsd := find_gpsd():
-            pids["gpsd"], port = start_gpsd(stack, gpsd, ptys["gpsd"].link, _BAUD)
+            pids["gpsd"], port = start_gpsd(stack, gpsd, [ptys["gpsd"].link], _BAUD)
             _watch_json(stack, port, reports)
         numbers = itertools.count()
         _feed(bursts, list(ptys.values()), numbers, _WARM_UP_S)
         before, early = {name: cpu_s(pid) for name, pid in pids.items()}, usage(pids["everything"])
         _feed(bursts, list(ptys.values()), numbers, seconds)
         share = {name: (cpu_s(pid) - before[name]) / seconds * 100 for name, pid in pids.items()}
-        late = usage(pids["everything"])
+        late, on_modbus = usage(pids["everything"]), usage(pids["modbus"])
         if not all(daemon.ask("status")["healthy"] for daemon in daemons.values()):
             raise OSError("a daemon had no fix, or lost a device, so its CPU figure means nothing")
         if gpsd and b"".join(reports).count(b'"TPV"') < 5 * seconds:
@@ -85,6 +84,8 @@ def measure(log: Path | None, seconds: float) -> list[Row]:
             share["gps_only"] + share["bare"],
             1.3,
         ),
+        Row("CPU, everything on Modbus, against the U3", "%", share["modbus"], share["everything"], 1.0),
+        Row("Resident memory, everything on Modbus", "MiB", on_modbus.memory_mib, _MEMORY_MIB, 1.0),
         Row("Resident memory, everything", "MiB", late.memory_mib, _MEMORY_MIB, 1.0),
         Row("  its growth during the run", "MiB", late.memory_mib - early.memory_mib),
     ]
@@ -94,12 +95,14 @@ def find_gpsd() -> str | None:
     return shutil.which("gpsd") or shutil.which("gpsd", path="/usr/sbin")
 
 
-def start_gpsd(stack: contextlib.ExitStack, gpsd: str, device: Path, baud: int) -> tuple[int, int]:
+def start_gpsd(stack: contextlib.ExitStack, gpsd: str, devices: list[Path], baud: int) -> tuple[int, int]:
     """A private gpsd on loopback. Returns its process id and its port."""
     with socket.create_server(("127.0.0.1", 0)) as spare:
         port = spare.getsockname()[1]
-    device.resolve().chmod(0o666)  # started as root, gpsd becomes another user
-    pid = spawn(stack, [gpsd, "-N", "-n", "-b", "-s", str(baud), "-S", str(port), str(device.resolve())])
+    for device in devices:
+        device.parent.chmod(0o711)
+        device.chmod(0o666)  # started as root, gpsd becomes another user
+    pid = spawn(stack, [gpsd, "-N", "-n", "-b", "-s", str(baud), "-S", str(port), *map(str, devices)])
 
     def listening() -> bool:
         with socket.socket() as probe:
@@ -118,16 +121,16 @@ def spawn(stack: contextlib.ExitStack, command: list[str]) -> int:
 
 
 def _start_daemons(
-    stack: contextlib.ExitStack, folders: dict[str, Path], rack: Rack
+    stack: contextlib.ExitStack, folders: dict[str, Path], racks: dict[str, Rack]
 ) -> dict[str, DaemonProcess]:
     def gps(name: str) -> dict[str, dict[str, object]]:
         return {"gps": {"port": str(folders[name] / "feed"), "baud": _BAUD}}
 
     alone = folders["gps_only"] / "iwf.toml"
     alone.write_text(as_toml({"daemon": {"socket": "control.sock", "state_dir": "state"}, **gps("gps_only")}))
-    configs = {
-        "gps_only": alone,
-        "everything": write_config(rack.world, folders["everything"], rack.ports, gps("everything")),
+    configs = {"gps_only": alone} | {
+        name: write_config(racks[name].world, folders[name], racks[name].ports, gps(name))
+        for name in ("everything", "modbus")
     }
     return {name: stack.enter_context(DaemonProcess(config)) for name, config in configs.items()}
 

@@ -17,7 +17,7 @@ from hw_sim.bench.perf.row import Row
 from hw_sim.bench.perf.tables import WITH_ZONES, write_tables
 from hw_sim.bench.process import DaemonProcess, wait_for
 from hw_sim.wire.rack import RADIO_BAUD, Rack
-from hw_sim.world.scenario import GpsPlan, PressPlan, RadioPlan, Scenario, TrainPlan
+from hw_sim.world.scenario import GpsPlan, Inputs, PressPlan, RadioPlan, Scenario, TrainPlan
 from hw_sim.world.world import World
 from iwf.output.call import compose
 from iwf.state.train import Snapshot
@@ -25,6 +25,8 @@ from iwf.storage.journal import Journal
 
 _USUAL_CALLS = 10_000
 _CLIENTS = 16
+_LAMP_MS = 100
+_ON = {"u3": "", "modbus": ", on Modbus"}
 _OK_BYTES = 6
 _HOLD_S, _PERIOD_S = 0.06, 0.18
 # The unit gives the daemon Nice=-5. Without root, the same gap comes from lowering the clients.
@@ -55,10 +57,10 @@ class Cab(NamedTuple):
 
     def press(self) -> Timing:
         rack, dials = self.rack, len(self.rack.radio.calls.history)
-        rack.u3.buttons.press(press := PressPlan(rack.now() + random.uniform(0.002, 0.022), hold_s=_HOLD_S))
+        rack.buttons.press(press := PressPlan(rack.now() + random.uniform(0.002, 0.022), hold_s=_HOLD_S))
         time.sleep(_PERIOD_S)  # so that this process is idle while it is being timed
         wait_for(lambda: len(rack.radio.calls.history) > dials and not rack.radio.calls.up, "the call")
-        first_s, confirmed_s = rack.u3.buttons.seen[press]
+        first_s, confirmed_s = rack.buttons.seen[press]
         commands = [(at_s, text) for at_s, text in list(rack.radio.commands) if at_s >= confirmed_s]
         dial = next(index for index, (_, text) in enumerate(commands) if text.startswith("ATD"))
         wire_s = (len(commands[dial - 1][1]) + 1 + _OK_BYTES + len(commands[dial][1]) + 1) * 10 / RADIO_BAUD
@@ -67,9 +69,9 @@ class Cab(NamedTuple):
 
 
 @contextlib.contextmanager
-def _cab(gap_ms: float = 0, scale: int = 0) -> Iterator[Cab]:
+def _cab(gap_ms: float = 0, scale: int = 0, inputs: Inputs = "u3") -> Iterator[Cab]:
     radio = RadioPlan(reply_ms=0, set_up_s=0.04, call_s=0.01)
-    train = TrainPlan(speed_kmh=20) if scale else TrainPlan()  # so that it stays in its zone
+    train = TrainPlan(speed_kmh=20 if scale else 120, inputs=inputs)  # so that it stays in its zone
     world = World(Scenario(duration_s=3600, train=train, gps=GpsPlan(rate_hz=1, baud=115200), radio=radio))
     with tempfile.TemporaryDirectory(prefix="iwf-bench-") as name, Rack(world, Path(name)) as rack:
         limit = max(scale, 1) * _USUAL_CALLS
@@ -92,8 +94,8 @@ def _fill(folder: Path, scale: int, world: World) -> None:
         )
 
 
-def to_the_wire(presses: int, hindered: bool) -> list[Row]:
-    with _cab() as cab, contextlib.ExitStack() as stack:
+def to_the_wire(presses: int, hindered: bool, inputs: Inputs = "u3") -> list[Row]:
+    with _cab(inputs=inputs) as cab, contextlib.ExitStack() as stack:
         if hindered:
             stack.enter_context(stall_disk(cab.daemon.config.with_name("state")))
             for _ in range(_CLIENTS):
@@ -104,7 +106,7 @@ def to_the_wire(presses: int, hindered: bool) -> list[Row]:
                 client.stdout.readline()
         timings = [cab.press() for _ in range(presses)]
     wire_ms, totals = timings[0].wire, [timing.to_dial + timing.wire for timing in timings]
-    title = "Confirming poll to ATD" + (", stalled disk, 16 clients" if hindered else "")
+    title = "Confirming poll to ATD" + (", stalled disk, 16 clients" if hindered else "") + _ON[inputs]
     return [
         Row(f"{title}, median", "ms", statistics.median(totals), wire_ms, 1.25),
         Row(f"{title}, p99", "ms", statistics.quantiles(totals, n=100, method="inclusive")[-1], wire_ms, 2),
@@ -121,11 +123,21 @@ def at_scale(presses: int) -> list[Row]:
     return [Row("Press, no wire time: 10x table, zones and journal", "ms", large_ms, usual_ms, 1.1)]
 
 
-def from_contact(presses: int) -> list[Row]:
+def from_contact(presses: int, inputs: Inputs) -> list[Row]:
     """With the default settings, so with the command gap."""
-    with _cab(gap_ms=20) as cab:
-        timings = [cab.press() for _ in range(presses)]
+    with _cab(gap_ms=20, inputs=inputs) as cab:
+        timings = []
+        for _ in range(presses):
+            wait_for(lambda: not cab.rack.buttons.is_on("lamp"), "the lamp to go out")
+            timings.append(cab.press())
+        lit = [at_s for at_s, on in cab.rack.buttons.outputs["lamp"] if on]
+        lamp_ms = max(
+            1000 * (at_s - press.at_s) for at_s, press in zip(lit, cab.rack.buttons.presses, strict=True)
+        )
     titles = ("wait for the first poll", "debounce", "daemon and 20 ms command gaps", "wire time")
     parts = zip(titles, zip(*timings, strict=True), strict=True)
-    whole = Row("Contact to end of ATD, mean", "ms", statistics.fmean(map(sum, timings)))
-    return [whole, *(Row(f"  {title}", "ms", statistics.fmean(values)) for title, values in parts)]
+    return [
+        Row(f"Contact to end of ATD{_ON[inputs]}, mean", "ms", statistics.fmean(map(sum, timings))),
+        *(Row(f"  {title}", "ms", statistics.fmean(values)) for title, values in parts),
+        Row(f"Contact to lamp{_ON[inputs]}, longest", "ms", lamp_ms, _LAMP_MS, 1.0),
+    ]

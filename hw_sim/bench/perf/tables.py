@@ -56,7 +56,7 @@ def measure() -> list[Row]:
         with DaemonProcess(configs[1]) as daemon:
             wait_for(lambda: tables_loaded(daemon, 1), "the tables", _PATIENCE_S, 0.2)
             _reload(daemon)
-            gap_ms, memory_mib = rack.u3.buttons.longest_gap_s * 1000, peak_memory_mib(daemon.pid)
+            gap_ms, memory_mib = rack.buttons.longest_gap_s * 1000, peak_memory_mib(daemon.pid)
         shared_mib = sum(path.stat().st_size for path in Path(name, "1/state/cache").iterdir()) / 2**20
         rounds = [[_ready_ms(configs[share], share) for share in (1, 0)] for _ in range(_ROUNDS + 1)]
     full_ms, empty_ms = map(statistics.median, zip(*rounds[1:], strict=True))

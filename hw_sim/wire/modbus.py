@@ -1,0 +1,41 @@
+"""The I/O module as a Modbus TCP server on loopback. It takes one connection at a time."""
+
+import contextlib
+import select
+import socket
+from collections.abc import Callable
+
+from hw_sim.devices.modbus import Module
+
+_WATCH_S = 0.02
+
+
+class ModbusServer:
+    def __init__(self, module: Module, now: Callable[[], float], port: int = 0) -> None:
+        self._module, self._now = module, now
+        self._listener = socket.create_server(("127.0.0.1", port))
+        self.port: int = self._listener.getsockname()[1]
+        self._stopping = False
+
+    def serve(self) -> None:
+        with self._listener:
+            while not self._stopping:
+                if select.select([self._listener], [], [], 0.1)[0]:
+                    with contextlib.suppress(OSError), self._listener.accept()[0] as peer:
+                        self._converse(peer)
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def _converse(self, peer: socket.socket) -> None:
+        module, since_s = self._module, self._now()
+        if since_s < 0 or not module.present(since_s):
+            return
+        module.connect(since_s)
+        peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        while not self._stopping and not module.dropped(since_s, self._now()):
+            if select.select([peer], [], [], _WATCH_S)[0]:
+                if not (data := peer.recv(4096)) or module.dropped(since_s, self._now()):
+                    return
+                module.write(data, self._now())
+                peer.sendall(module.read())
