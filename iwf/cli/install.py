@@ -9,7 +9,10 @@ from pathlib import Path
 import click
 from click.shell_completion import get_completion_class
 
-from iwf.cli.common import Failure
+from iwf.cli.common import Failure, warn
+from iwf.cli.reach import DROP_IN, drop_in
+from iwf.config.load import load_config
+from iwf.config.text import FileError
 from iwf.storage.files import write_atomically
 
 # The shipped file, its place, and whether it is the integrator's to edit.
@@ -27,6 +30,7 @@ _COMPLETIONS = {
 }
 _NEXT = """
 Next, edit /etc/iwf/iwf.toml and /etc/udev/rules.d/70-iwf-ports.rules, then:
+  iwf install    # again, so that the service may reach what you configured, and nothing else
   systemd-sysusers && udevadm control --reload && udevadm trigger
   systemctl daemon-reload && systemctl enable --now iwf"""
 
@@ -43,7 +47,8 @@ Next, edit /etc/iwf/iwf.toml and /etc/udev/rules.d/70-iwf-ports.rules, then:
 def install(context: click.Context, root: Path) -> None:
     """Write the unit, udev rules, user and example configuration.
 
-    A configuration, a table or port rules that exist are never overwritten. It starts nothing.
+    A configuration, a table or port rules that exist are never overwritten. Once there is a
+    configuration, it also confines the service to the hosts and devices in it. It starts nothing.
 
     \b
     Example:
@@ -52,10 +57,14 @@ def install(context: click.Context, root: Path) -> None:
     command = _command(root)
     package = Path(__file__).parents[1]
     shipped = package / "systemd" if (package / "systemd").is_dir() else package.parent / "systemd"
+    config_path = root / "etc/iwf/iwf.toml"
+    configured = config_path.exists()
     mask = os.umask(0o022)
     try:
         for name, place, editable in _FILES:
             _write(root / place, (shipped / name).read_text().replace("@IWF@", command), keep=editable)
+        if configured:
+            _write_drop_in(config_path, root)
         for shell, place in _COMPLETIONS.items():
             if completion := get_completion_class(shell):
                 script = completion(context.find_root().command, {}, "iwf", "_IWF_COMPLETE")
@@ -69,6 +78,17 @@ def install(context: click.Context, root: Path) -> None:
     if command.lstrip("'").startswith(("/home/", "/root/", "/tmp/")):
         click.echo(f"Warning: the service cannot see {command}; install into /opt/iwf instead.", err=True)
     click.echo(_NEXT)
+
+
+def _write_drop_in(config_path: Path, root: Path) -> None:
+    try:
+        text, warnings = drop_in(load_config(config_path), root)
+    except FileError as error:
+        warn(f"what the service may reach is left as it was, because {error.problems[0]}")
+        return
+    _write(root / DROP_IN, text, keep=False)
+    for warning in warnings:
+        warn(warning)
 
 
 def _command(root: Path) -> str:

@@ -19,6 +19,8 @@ _MODULES = {
     "replay": "replay",
     "check": "check",
     "doctor": "doctor",
+    "ports": "ports",
+    "inputs": "inputs",
     "install": "install",
 }
 

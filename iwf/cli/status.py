@@ -2,7 +2,6 @@
 
 import sys
 import textwrap
-import time
 from pathlib import Path
 
 import click
@@ -10,6 +9,7 @@ import msgspec
 
 from iwf.cli.client import ask, socket_of
 from iwf.cli.common import Failure, age_text, config_option, json_option, outcome_text, paint, position_text
+from iwf.cli.live import keep_live
 from iwf.config.text import printable
 from iwf.daemon.protocol import AnchorStatus, Request, Status
 
@@ -37,19 +37,15 @@ def status(config_path: Path, as_json: bool, watch: bool) -> None:
         lines, code = _look(path, as_json)
         click.echo("\n".join(lines), err=code == 2 and not as_json)
         sys.exit(code)
-    live, code = sys.stdout.isatty() and not as_json, 2
-    try:
-        click.echo("\x1b[?1049h" if live else "", nl=False)  # the alternate screen
-        while True:
-            lines, code = _look(path, as_json)
-            click.echo(
-                "\x1b[H" + "\x1b[K\n".join(lines) + "\x1b[J" if live else "\n".join(lines), nl=not live
-            )
-            time.sleep(_WATCH_S)
-    except KeyboardInterrupt:
-        sys.exit(code)
-    finally:
-        click.echo("\x1b[?1049l" if live else "", nl=False)
+    code = 2
+
+    def look() -> list[str]:
+        nonlocal code
+        lines, code = _look(path, as_json)
+        return lines
+
+    keep_live(look, _WATCH_S, redraws=not as_json)
+    sys.exit(code)
 
 
 def _look(path: str, as_json: bool) -> tuple[list[str], int]:

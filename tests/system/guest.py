@@ -47,6 +47,27 @@ file = "zones.geojson"
 port = "/run/bench/radio"
 passthrough = "pty:/run/iwf/radio"
 """
+NETWORKED = """
+[gps]
+port = "udp://192.0.2.10:10110"
+sender = "192.0.2.1"
+latency_ms = 50
+[gpio]
+device = "modbus://192.0.2.10"
+[odometer]
+wheel_diameter_m = 0.92
+pulses_per_revolution = 100
+quadrature = true
+count_low = "input:1"
+count_high = "input:3"
+[buttons.primary]
+line = "input:4.0"
+short_code = "1200"
+[feedback]
+lamp = "coil:5"
+[radio]
+port = "/run/bench/radio"
+"""
 
 
 def sh(command, check=True):
@@ -96,6 +117,7 @@ def install():
     with open("/etc/udev/rules.d/70-iwf-ports.rules", "a") as rules:
         rules.write('SUBSYSTEM=="tty", KERNEL=="ttyS1", ENV{IWF_PORT}="spare"\n')
     sh("iwf check")
+    sh("iwf install")
     sh("groupadd operators && useradd outsider && useradd -G operators driver")
     sh("systemd-sysusers && udevadm control --reload && udevadm trigger")
     sh("systemctl daemon-reload && systemctl enable --now iwf")
@@ -115,7 +137,7 @@ def journey():
     def press():
         count = len(rack.radio.setups)
         until(lambda: not rack.radio.calls.up, "the radio to be free")
-        rack.u3.buttons.press(PressPlan(rack.now() + 0.1, hold_s=1.0))
+        rack.buttons.press(PressPlan(rack.now() + 0.1, hold_s=1.0))
         until(lambda: len(rack.radio.setups) > count, "a SETUP", 30)
         return read_setup(rack.radio.setups[-1].message())
 
@@ -227,6 +249,49 @@ def journey():
     time.sleep(600)
 
 
+def over_the_network():
+    """The devices are on addresses of the guest's own, which the unit does not count as loopback."""
+    from hw_sim.ground.message import read_setup
+    from hw_sim.wire.rack import Rack
+    from hw_sim.world.scenario import PressPlan, Scenario, TrainPlan
+    from hw_sim.world.world import World
+
+    sh("ip address add 192.0.2.10/32 dev lo && ip address add 192.0.2.1/32 dev lo")
+    DEVICES.mkdir()
+    plan = Scenario(duration_s=3600, train=TrainPlan(speed_kmh=36, inputs="modbus"))
+    rack = Rack(World(plan), DEVICES, group=grp.getgrnam("iwf").gr_gid)
+    rack.start()
+    module = rack.ports["gpio"].removeprefix("modbus://")
+    bridges = [
+        subprocess.Popen(["socat", *ends])
+        for ends in (
+            ("TCP-LISTEN:502,bind=192.0.2.10,fork,reuseaddr,nodelay", f"TCP:{module},nodelay"),
+            ("-u", f"{DEVICES}/gps,raw,b9600", "UDP-SENDTO:192.0.2.10:10110,bind=192.0.2.1"),
+        )
+    ]
+    Path("/etc/iwf/iwf.toml").write_text(NETWORKED)
+    sh("systemctl restart iwf")
+    until(lambda: status()["devices"].get("gps", {}).get("fault") == "silent", "the unit to block the sender")
+    assert not status()["devices"]["gpio"]["ok"]
+    sh("iwf install && systemctl daemon-reload && systemctl restart iwf")
+    until(lambda: status()["healthy"] and "distance" not in status()["omissions"], "every device")
+    assert sorted(unit("IPAddressAllow").split()) == ["192.0.2.1/32", "192.0.2.10/32"]
+
+    def located():
+        count = len(rack.radio.setups)
+        until(lambda: not rack.radio.calls.up, "the radio to be free")
+        rack.buttons.press(PressPlan(rack.now() + 0.1, hold_s=1.0))
+        until(lambda: len(rack.radio.setups) > count, "a SETUP", 30)
+        report = read_setup(rack.radio.setups[-1].message()).report
+        return report and report.distance_m is not None and report
+
+    report = until(located, "a call with a distance")
+    assert report.elapsed_s < 5 and rack.buttons.outputs["lamp"]
+    print(f"PASS Modbus and UDP are blocked until iwf install allows them; then a located call: {report}")
+    for bridge in bridges:
+        bridge.terminate()
+
+
 def after_the_cut():
     before, calls = json.loads(BEFORE_THE_CUT.read_text())
     until(lambda: status()["location"], "the service")
@@ -239,6 +304,7 @@ def after_the_cut():
         sum(call["dialled_ms"] is not None for call in journal) == calls and journal[-1]["number"] == "1205"
     )
     print(f"PASS the journal has all {calls} calls")
+    over_the_network()
     print("GUEST DONE", flush=True)
 
 

@@ -10,9 +10,11 @@ from pathlib import Path
 
 PROJECT = Path(__file__).parents[2]
 WORK = PROJECT / "out" / "system"
-PACKAGES = "systemd-sysv,udev,dbus,kmod,linux-image-amd64,python3,python3-venv,libusb-1.0-0,usbip"
+PACKAGES = (
+    "systemd-sysv,udev,dbus,kmod,linux-image-amd64,python3,python3-venv,libusb-1.0-0,usbip,iproute2,socat"
+)
 PATIENCE_S = 900
-EXPECTED = 13
+EXPECTED = 14
 UNIT = """[Unit]
 After=multi-user.target
 
@@ -39,11 +41,11 @@ def debian_mirror():
 
 def build_image():
     base, root = WORK / "base", WORK / "root"
-    if not (base / "complete").exists():
+    if not (base / "complete").exists() or (base / "complete").read_text() != PACKAGES:
         shutil.rmtree(base, ignore_errors=True)
         WORK.mkdir(parents=True, exist_ok=True)
         run("debootstrap", "--variant=minbase", f"--include={PACKAGES}", "bookworm", base, debian_mirror())
-        (base / "complete").touch()
+        (base / "complete").write_text(PACKAGES)
     shutil.rmtree(root, ignore_errors=True)
     run("cp", "-al", base, root)
     wheels = root / "root" / "wheels"
