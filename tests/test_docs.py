@@ -14,7 +14,6 @@ import iwf.coding
 from hw_sim.bench.cli import cli as bench_cli
 from iwf.cli.main import cli as iwf_cli
 from iwf.config import schema
-from iwf.config.load import load_config
 from iwf.daemon.protocol import Request
 from iwf.output.call import Call
 from iwf.tables.balises import load_balise_table
@@ -32,6 +31,7 @@ COMMANDS = {
 LONG = (
     "iwf run",
     "iwf status --watch",
+    "iwf ports",  # which would listen to this machine's own
     *(f"iwf-bench {name}" for name in ("demo", "devices", "accuracy", "soak", "perf")),
 )
 MANDATORY = (
@@ -68,14 +68,12 @@ def test_every_mandatory_clause_names_tests_that_exist():
 def test_the_example_configuration_is_valid_and_with_its_comments_on_has_every_documented_key(tmp_path):
     example = PROJECT / "systemd/iwf.toml"
     assert run("iwf check", tmp_path, "--config", example).returncode == 0
-    (tmp_path / "all.toml").write_text(
-        text := re.sub(r"^# (?=\w+ = |\[)", "", example.read_text(), flags=re.M)
-    )
-    config, given = load_config(tmp_path / "all.toml"), tomllib.loads(text)
+    given = tomllib.loads(re.sub(r"^# (?=\w+ = |\[)", "", example.read_text(), flags=re.M))
+    config = msgspec.convert(given, schema.Config)  # not loaded, since some keys exclude each other
     for name in schema.Config.__struct_fields__:
         section, keys, prefix = getattr(config, name), given[name], name
-        if name == "buttons":
-            section, keys, prefix = section["primary"], keys["primary"], "buttons.NAME"
+        if isinstance(section, dict):
+            section, keys, prefix = next(iter(section.values())), next(iter(keys.values())), f"{name}.NAME"
         assert set(keys) == set(section.__struct_fields__)
         assert [key for key in keys if f"`{prefix}.{key}`" not in PAGES["configuration.md"]] == []
 
@@ -150,3 +148,10 @@ def test_links_lead_somewhere(page):
 def test_each_mutant_still_has_its_line_to_break(name):
     path, old, _ = MUTANTS[name]
     assert (PROJECT / path).read_text().count(old) == 1
+
+
+def test_the_worked_configurations_pass_the_check(tmp_path):
+    for text in (worked := blocks("toml", "fitting.md")):
+        (tmp_path / "iwf.toml").write_text(text)
+        assert run("iwf check --config iwf.toml", tmp_path).returncode == 0
+    assert len(worked) == 3
