@@ -46,19 +46,19 @@ class ReplyError(Exception):
 
 
 class Exchanges:
-    """`late` is given the values of a read that was answered after its deadline."""
+    """`late` is given the values of a read that was answered after its deadline, and when it was asked."""
 
     def __init__(
         self,
         transport: Transport,
         unit: int,
         clock: Callable[[], float],
-        late: Callable[[Block, list[int]], None],
+        late: Callable[[Block, list[int], float], None],
     ) -> None:
         self._transport, self._unit, self._clock, self._late = transport, unit, clock, late
         self._framer = FramerSocket(DecodePDU(is_server=False))
         self._received, self._number = b"", 0
-        self._unanswered: dict[int, tuple[ModbusPDU, Block]] = {}
+        self._unanswered: dict[int, tuple[ModbusPDU, Block, float]] = {}
         self._miss = ReplyError("silent", "it does not answer")
 
     def read(self, block: Block, deadline: float) -> list[int]:
@@ -72,7 +72,7 @@ class Exchanges:
         self._number = request.transaction_id = self._number % 0xFFFF + 1
         request.dev_id = self._unit
         self._transport.write(self._framer.buildFrame(request))
-        self._unanswered[self._number] = (request, block)
+        self._unanswered[self._number] = (request, block, self._clock())
         if len(self._unanswered) > _REMEMBERED:
             del self._unanswered[next(iter(self._unanswered))]
         while frame := self._next_frame(deadline):
@@ -96,7 +96,7 @@ class Exchanges:
 
     def _take(self, unit: int, number: int, body: bytes) -> list[int] | None:
         """The values, if this is the reply that is awaited."""
-        request, block = self._unanswered.get(number, (None, None))
+        request, block, asked_at = self._unanswered.get(number, (None, None, 0.0))
         reply = self._decoded(body)
         if not (request and block and reply and unit == self._unit and _answers(reply, request, len(body))):
             whose = f"from unit {unit}, not {self._unit}" if unit != self._unit else "to no request of ours"
@@ -108,7 +108,7 @@ class Exchanges:
         if number != self._number:
             self._miss = ReplyError("late", "its replies come too late")
             if not refused:
-                self._late(block, values)
+                self._late(block, values, asked_at)
             return None
         if refused:
             cause = _REFUSALS.get(reply.exception_code, f"code {reply.exception_code}")

@@ -162,7 +162,7 @@ class ModbusSession:
         self._raw, self._counted_at = raw, now
         return self._count
 
-    def _glimpse(self, block: Block, values: list[int]) -> None:
+    def _glimpse(self, block: Block, values: list[int], asked_at: float) -> None:
         """A late reply's count has no known time, but its buttons must not be missed."""
         if block.table == "coil":
             with contextlib.suppress(ValueError):
@@ -171,7 +171,7 @@ class ModbusSession:
             self._take_discrete(values)
         elif any(map(block.holds, self._lines)):
             self._take_lines(block, values)
-            self._sensed(Poll(self._clock(), 0, self._active, counted=False))
+            self._sensed(Poll(asked_at, 0, self._active, counted=False))
 
     def _note(self, fault: str, error: ReplyError) -> None:
         self._troubles.append((self._clock(), fault, str(error)))

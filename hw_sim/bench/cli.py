@@ -3,11 +3,12 @@
 import click
 
 from hw_sim.bench import cli_campaigns, cli_ground, cli_journeys
+from iwf import __version__
 from iwf.cli.group import TidyGroup
 
 
 @click.group("iwf-bench", cls=TidyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="iwf")
+@click.version_option(__version__)
 def cli() -> None:
     """Test the iwf daemon against a simulated train, its devices and a ground network.
 

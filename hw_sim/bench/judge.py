@@ -38,6 +38,7 @@ AWAY = (*u3.AWAY, *modbus.AWAY)
 _LOSSY = ("u3_timeouts", "u3_stale_replies", "u3_short_replies", "u3_damaged_replies")
 _UNREAD = (*AWAY, *_LOSSY, *(AS_MODBUS[kind] for kind in _LOSSY))
 _OPENS_WITHIN_S = 1.2
+_HOLD_S = 5.0  # the default of radio.hold_s
 _HELD_FOR_S = 2.0  # a radio that recovers this soon after a press must still get it
 _ESCAPE_S = 3.0  # +++ and its two silences, which can delay the call of an earlier press
 _CLEAN_WITHIN_S = 3.0
@@ -117,7 +118,7 @@ def _located_s(record: Record, dialled_s: float) -> float:
 def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall]) -> str:
     """Why a press that was not dialled is not lost, if there is a reason."""
     faults, at_s = record.world.faults, press.at_s
-    if at_s < _OPENS_WITHIN_S or record.was_down(at_s - _OPENS_WITHIN_S, at_s + 4):
+    if at_s < _OPENS_WITHIN_S or record.was_down(at_s - _OPENS_WITHIN_S, at_s + _HOLD_S):
         return "daemon_down"
     if faults.during(at_s - _OPENS_WITHIN_S, at_s + 0.05, *AWAY):
         return "unread_press"
@@ -134,9 +135,10 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
         outages
         or faults.during(at_s - 1, at_s + 1, "radio_cuus1_unanswered", "radio_dozes")
         or faults.during(at_s - _ESCAPE_S, at_s, "radio_silent", "radio_restart", *LEFT_DEAF)
-        or any(0 < at_s - then_s < _SWALLOWED_S + 5 for then_s in record.radio.swallowed_s)
     )
     seen = record.buttons.seen
+    if any(other.at_s <= at_s <= call.began_s for other, call in dialled.items()):
+        return "radio_busy"  # an earlier press was still waiting, and there can be only one call
     later = [  # two contacts that one poll finds together have no order
         call
         for other, call in dialled.items()
@@ -146,7 +148,7 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
     ]
     for call in record.radio.calls.history:
         if (
-            call.began_s <= at_s + (5 if slowed else 0.5)
+            call.began_s <= next(iter(seen[press]), at_s) + (_HOLD_S if slowed else 0.5)
             and call.ended_s >= at_s
             and not _known_to_be_dead(record, call, at_s)
             and not any(call is c for c in later)

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Sequence
 
 from hw_sim.world.faults import Fault
 from hw_sim.world.motion import Place
@@ -98,7 +99,7 @@ class Buttons:
             {1 << BUTTONS[press.button][0] for press in closed} | {1 << KEYS[cab] for cab in self.keys}
         )
 
-    def shown(self, closed: list[PressPlan], time_s: float) -> None:
+    def shown(self, closed: Sequence[PressPlan], time_s: float) -> None:
         for press in closed:
             if len(self.seen[press]) < 2:
                 self.seen[press].append(time_s)

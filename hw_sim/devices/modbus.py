@@ -6,6 +6,7 @@ is a Moxa's. Input and coil n are on the U3's line 8 + n.
 
 import math
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from hw_sim.devices.inputs import Buttons, Wheel
@@ -30,6 +31,14 @@ def map_of(world: World) -> Map:
     if world.faults.has("modbus_gaps_refused"):
         return Map(17, 16, 48, (*range(16, 32), 48))
     return Map(1, 3, 4, tuple(range(5)))
+
+
+class _Piece(NamedTuple):
+    """Bytes of a reply. Its last ones show the contacts that were closed when it was made."""
+
+    data: bytes
+    closed: Sequence[PressPlan] = ()
+    made_s: float = 0.0
 
 
 class _RefusalError(Exception):
@@ -63,8 +72,8 @@ class Module:
             self._origins, self._coils = self._wheel.pulses(min(fault.end_s, time_s)), 0
             self._buttons.drive(0, fault.at_s)
         self._time_s, self._received = time_s, b""
-        self._out: list[tuple[bytes, list[PressPlan]]] = []
-        self._held: list[tuple[bytes, list[PressPlan]]] = []
+        self._out: list[_Piece] = []
+        self._held: list[_Piece] = []
 
     def write(self, data: bytes, time_s: float) -> None:
         if not self.present(time_s):
@@ -78,9 +87,9 @@ class Module:
 
     def read(self) -> bytes:
         out, self._out = self._out, []
-        for _, closed in out:
-            self._buttons.shown(closed, self._time_s)
-        return b"".join(data for data, _ in out)
+        for piece in out:
+            self._buttons.shown(piece.closed, piece.made_s)
+        return b"".join(piece.data for piece in out)
 
     def _reply(self, number: bytes, request: bytes) -> None:
         self.requests, self._closed = self.requests + 1, []
@@ -92,17 +101,17 @@ class Module:
         if self._strikes("modbus_timeouts"):
             return
         if self._strikes("modbus_late_replies"):
-            self._held.append((frame, []))
+            self._held.append(_Piece(frame, self._closed, self._time_s))
         elif self._strikes("modbus_cut_replies"):
             cut = self._dice.randrange(1, len(frame))
-            self._out.append((frame[:cut], []))
-            self._held.append((frame[cut:], []))
+            self._out.append(_Piece(frame[:cut]))
+            self._held.append(_Piece(frame[cut:], self._closed, self._time_s))
         elif self._strikes("modbus_foreign_replies"):
             foreign = bytearray(frame[:9] + b"\xff" * (len(frame) - 9))
             foreign[self._dice.choice((0, 6))] ^= 0x40
-            self._out.append((bytes(foreign), []))
+            self._out.append(_Piece(bytes(foreign)))
         else:
-            self._out.append((frame, self._closed))
+            self._out.append(_Piece(frame, self._closed, self._time_s))
 
     def _strikes(self, kind: str) -> bool:
         return bool(self._faults.active(kind, self._time_s)) and self._dice.random() < 1 / 3

@@ -10,6 +10,7 @@ from drivers.radio import at
 from drivers.radio.commands import UNHEARD, Command
 from drivers.radio.pending import Pending
 from iwf.output.call import Call, Train
+from iwf.output.calls import DIAL_TIMEOUT_S
 from iwf.output.jobs import WHEN_FREE, Exchange, Job, JobName
 from iwf.output.presses import Presses
 from iwf.output.progress import AT_ONCE_S
@@ -74,7 +75,7 @@ class Dialler:
             elif not radio.is_open or (radio.silent and not being_tried):
                 presses.hold(self.obstacle())
             elif self._line_is_in_call() and not self._may_abort_dial(call):
-                if radio.channel.unanswered:  # then that dial has probably gone unheard too
+                if self._dial_seems_lost():
                     presses.hold("the radio does not answer")
                 else:
                     presses.refuse(call, BUSY, busy=True)
@@ -153,6 +154,13 @@ class Dialler:
         pending = channel.pending
         ringing = pending and pending.command.makes_call and self._clock() - pending.sent_at > AT_ONCE_S
         return channel.in_call or bool(ringing and pending and pending.heard)
+
+    def _dial_seems_lost(self) -> bool:
+        """The commands before it went unanswered, or this radio is known to give its OK at once."""
+        channel = self._radio.channel
+        return bool(
+            channel.unanswered or (channel.pending and channel.pending.command.timeout_s < DIAL_TIMEOUT_S)
+        )
 
     def _may_abort_dial(self, call: Call) -> bool:
         pending, progress = self._radio.channel.pending, self._calls.progress

@@ -124,8 +124,9 @@ class Anchor:
         follows = not step.failed and (latest is held or step.calm)  # a way back must be a clear one
         if not follows and latest is not held:
             step = follow(latest, new)
-        if step.failed == "wheel" and blames_wheel(step, self.state == "trusted"):
+        if blamed := step.failed == "wheel" and blames_wheel(step, self.state == "trusted"):
             step, follows = step.without("wheel"), step.story.since == held.since
+        if blamed or new.wheel_suspect:
             self._proof_at, self._proof_m = self._unbroken  # the wheel's earlier objections fall too
         self.step, story = step, step.story
         if follows:
