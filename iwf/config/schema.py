@@ -59,6 +59,7 @@ class Daemon(Struct, frozen=True):
     state_dir: _Path = "/var/lib/iwf"
     control_group: str = ""
     journal_calls: Annotated[int, Meta(ge=10, le=1_000_000)] = 10_000
+    movement_calls: Annotated[int, Meta(ge=0, le=100_000)] = 1000
 
 
 class Train(Struct, frozen=True):
@@ -159,6 +160,7 @@ class Radio(Struct, frozen=True):
         ...,
     ] = ("1200", "1300", "1400", "1500")
     flow_control: Literal["none", "rtscts"] = "none"
+    find_form: bool = True
 
 
 class Config(Struct, frozen=True):

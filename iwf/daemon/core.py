@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 
 from drivers.buttons import Contact, Debouncer, Press
 from drivers.inputs import CounterOpened, Poll
+from iwf import __version__
 from iwf.config.schema import Config
 from iwf.config.wiring import buttons_in_order, wiring_of
 from iwf.daemon.cabs import Cabs
@@ -43,6 +44,9 @@ class Core:
         self.deliver = self._inbox.append
         self.reports: deque[Call] = deque(maxlen=_INBOX)
         self.state_fault = ""
+        self.health: dict[str, str] = {}  # as of the last tick, for the journal; replaced, and never changed
+        self.hashes: dict[str, str] = {}
+        self.tap: Callable[[Reading, TrainState], None] | None = None  # sees each reading, once applied
         self.quiet_until = 0.0  # while a press is on its way, the control socket keeps out of it
         self._run, self._presses = f"{wall_clock():.6f}-{clock():.6f}", itertools.count()
         self.wiring, self.cabs, self.feedback = wiring_of(config), Cabs(config), Feedback(config.feedback)
@@ -67,6 +71,8 @@ class Core:
                 reading = self._inbox.popleft()
                 try:
                     self._state.apply(reading)
+                    if self.tap:
+                        self.tap(reading, self._state)
                 except Exception as error:  # one reading that we mishandle must not cost the rest
                     self.state_fault = repr(error)
             yield self._state
@@ -118,9 +124,13 @@ class Core:
     def compose(self, short_code: str, priority: int | None, source: Source, button: str, at: float) -> Call:
         key, time = f"{self._run}-{next(self._presses)}", self._wall_clock() - (self.clock() - at)
         snapshot = self.snapshot(at)
-        return compose(
+        call = compose(
             snapshot, short_code, priority, source=source, button=button, key=key, time=time, pressed_at=at
         )
+        own_cab = self.config.buttons[button].cab if button else ""
+        call.cab, call.version = own_cab or " and ".join(self.cabs.occupied), __version__
+        call.health, call.hashes = self.health, self.hashes
+        return call
 
     def press(self, call: Call) -> None:
         self.quiet_until = self.clock() + _PRESS_TAKES_S

@@ -15,7 +15,19 @@ ErrorCode = Literal["bad_request", "version", "denied", "too_large", "too_slow",
 
 
 class Request(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    request: Literal["status", "element", "outcome", "call", "hangup", "set", "unset", "find_form", "inputs"]
+    request: Literal[
+        "status",
+        "element",
+        "outcome",
+        "call",
+        "hangup",
+        "set",
+        "unset",
+        "find_form",
+        "inputs",
+        "faults",
+        "record",
+    ]
     version: int = VERSION
     button: str | None = None
     short_code: Annotated[str, Meta(pattern=r"^1[0-9]{3}\Z")] | None = None
@@ -24,6 +36,7 @@ class Request(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
     name: Literal["train_number", "suffix"] | None = None
     value: str | int | None = None
     valid_s: Annotated[float, Meta(ge=1, le=86_400)] = DEFAULT_SUFFIX_S
+    after: Annotated[int, Meta(ge=0)] | None = None
 
 
 class Response(Struct, frozen=True, omit_defaults=True):
@@ -54,6 +67,7 @@ class WheelStatus(Struct, frozen=True):
     diameter_m: float
     measured_diameter_m: float | None
     suggested_latency_ms: int | None
+    travelled_m: float = 0.0
 
 
 class CheckStatus(Struct, frozen=True):
@@ -94,6 +108,8 @@ class Status(Struct, frozen=True, kw_only=True):
     anchor: AnchorStatus | None = None
     obstacle: str = ""
     hashes: dict[str, str] = {}
+    calls: dict[str, int] = {}
+    version: str = ""
 
 
 class Line(Struct, frozen=True):

@@ -3,11 +3,15 @@
 import contextlib
 import threading
 import time
+from collections import deque
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from drivers.clock import boot_time
 from iwf.daemon.core import Core
+from iwf.daemon.fault_memory import FaultMemory
 from iwf.daemon.health import faulty, well
 from iwf.daemon.protocol import Health
 from iwf.daemon.threads import Threads
@@ -18,12 +22,14 @@ from iwf.storage.export import utc_text
 from iwf.storage.journal import Journal
 from iwf.storage.saving import SavePolicy
 from iwf.storage.store import Store
+from iwf.storage.traces import Trace
 from iwf.storage.writer import Writer
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 _LOAD_PATIENCE_S = 2.0
 _SAVE_PATIENCE_S = 1.0
 _RECENT_CALLS = 32
+_ENDINGS = ("connected", "unanswered", "busy", "failed", "ignored")
 
 
 class Records:
@@ -32,14 +38,19 @@ class Records:
         settings = core.config.daemon
         self._store = Store(Path(settings.state_dir))
         self._state_writer = Writer[Retained](lambda states: self._store.save(states[-1]))
-        journal = Journal(Path(settings.state_dir), settings.journal_calls, self._repaired)
-        self._journal_writer = Writer[Call](journal.write, opens=True)
+        journal = Journal(
+            Path(settings.state_dir), settings.journal_calls, self._repaired, settings.movement_calls
+        )
+        self._journal_writer = Writer[Call | Trace](journal.write, opens=True)
         self._repairs: list[str] = []
         self._boot_id = f"unknown-{time.time()}"  # matches no saved state, which is the safe reading
         with contextlib.suppress(OSError):
             self._boot_id = _BOOT_ID.read_text().strip()
         self._policy: SavePolicy | None = None
         self.recent: dict[str, Call] = {}
+        self.outcomes = dict.fromkeys(_ENDINGS, 0)  # of the calls since the start
+        self.faults = FaultMemory([])
+        self._traced: deque[str] = deque(maxlen=_RECENT_CALLS)
 
     def restore(self) -> None:
         loaded: list[tuple[Retained | None, str]] = []
@@ -52,20 +63,26 @@ class Records:
         with self._core.state() as state:
             if saved:
                 state.restore(saved, self._boot_id)
+                self.faults = FaultMemory(saved.faults)
             self._policy = SavePolicy(state, boot_time())
 
     def start(self, threads: Threads) -> None:
         threads.start("store", self._state_writer.run)
         threads.start("journal", self._journal_writer.run)
 
-    def save_if_due(self, state: TrainState, now: float) -> None:
-        if self._policy and self._policy.due(now):
-            self._state_writer.put("", state.retain(self._boot_id, now))
+    def save_if_due(self, state: TrainState, parts: dict[str, Health], now: float) -> None:
+        new_fault = self.faults.note(parts, time.time())
+        if (self._policy and self._policy.due(now)) or new_fault:
+            self._save(state)
+
+    def _save(self, state: TrainState) -> None:
+        retained = state.retain(self._boot_id, boot_time())
+        self._state_writer.put("", msgspec.structs.replace(retained, faults=self.faults.records()))
 
     def save_now(self) -> str:
         """Waits a moment for the disk, and says why the state is not on it, if it is not."""
         with self._core.state(_SAVE_PATIENCE_S) as state:
-            self._state_writer.put("", state.retain(self._boot_id, boot_time()))
+            self._save(state)
             if self._policy:
                 self._policy.note_saved(boot_time())
         return self._state_writer.wait(_SAVE_PATIENCE_S)
@@ -77,6 +94,15 @@ class Records:
     def note(self, call: Call) -> None:
         self._journal_writer.put(call.key, call)
         self.recent[call.key] = call
+        if call.finished:
+            self.outcomes[call.outcome] = self.outcomes.get(call.outcome, 0) + 1
+        if call.outcome != "waiting" and call.key not in self._traced:  # by now it cannot delay the dial
+            self._traced.append(call.key)
+            with contextlib.suppress(TimeoutError), self._core.state(_SAVE_PATIENCE_S) as state:
+                if state.history:
+                    self._journal_writer.put(
+                        f"{call.key} trace", Trace(call.key, call.pressed_at, state.history.copy())
+                    )
         for key in list(self.recent)[:-_RECENT_CALLS]:
             del self.recent[key]
 
@@ -99,7 +125,7 @@ class Records:
 
     def stop(self, threads: Threads, deadline: float) -> None:
         with contextlib.suppress(TimeoutError), self._core.state(0.5) as state:
-            self._state_writer.put("", state.retain(self._boot_id, boot_time()))
+            self._save(state)
         self._state_writer.stop()
         self._journal_writer.stop()
         for name in ("store", "journal"):

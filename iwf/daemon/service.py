@@ -10,7 +10,10 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import msgspec
+
 from drivers.clock import boot_time
+from iwf import __version__
 from iwf.config.schema import Config
 from iwf.config.text import printable
 from iwf.config.warnings import config_warnings
@@ -71,13 +74,16 @@ class Service:
         if self._serve(until=lambda: self._tables.settled or boot_time() > ready_by):
             self._control.listen()
             self._threads.start("control", self._control.run)
-            self._log.info("started", socket=self._config.daemon.socket, config=self._config_hash)
+            self._log.info(
+                "started", version=__version__, socket=self._config.daemon.socket, config=self._config_hash
+            )
             self._notifier.send("READY=1")
             self._serve(until=lambda: False)
         self._stop()
 
     def status(self) -> Status:
-        return health.status(self.devices, self._other_health(), self._records.last_call(), self._hashes())
+        status = health.status(self.devices, self._other_health(), self._records.last_call(), self._hashes())
+        return msgspec.structs.replace(status, calls=dict(self._records.outcomes), version=__version__)
 
     def _hashes(self) -> dict[str, str]:
         return ({"config": self._config_hash} if self._config_hash else {}) | self._tables.hashes
@@ -108,7 +114,9 @@ class Service:
             with self._core.state() as state:  # a state that stays locked ends the pings, as it should
                 snapshot = state.snapshot(now)
                 parts = health.device_health(self.devices, state, now) | self._other_health()
-                self._records.save_if_due(state, now)
+                self._records.save_if_due(state, parts, now)
+            self._core.health = {name: part.fault or "ok" for name, part in parts.items()}
+            self._core.hashes = self._hashes()
             self._changes.condition(parts, snapshot)
             faults = "; ".join(
                 f"{name} {part.fault.replace('_', ' ')}" for name, part in parts.items() if not part.ok

@@ -5,7 +5,7 @@ from typing import Literal, Protocol
 import msgspec
 
 from iwf.coding import Element, Location, encode_element, with_suffix
-from iwf.state.train import Snapshot, SuffixSource
+from iwf.state.train import AnchorNote, Snapshot, SuffixSource
 
 Source = Literal["button", "socket", "passthrough"]
 Outcome = Literal["waiting", "dialled", "connected", "unanswered", "busy", "failed", "ignored"]
@@ -41,6 +41,13 @@ class Call(msgspec.Struct, kw_only=True):
     dialled_ms: float | None = None
     connected_ms: float | None = None
     ended_ms: float | None = None
+    cell: str | None = None
+    suffix_detail: str = ""
+    anchor: AnchorNote | None = None
+    cab: str = ""
+    health: dict[str, str] = {}
+    hashes: dict[str, str] = {}
+    version: str = ""
 
     def wait(self, cause: str) -> None:
         self.outcome, self.cause, self.dialled_ms = "waiting", cause, None
@@ -112,6 +119,9 @@ def compose(
         suffix=snapshot.suffix,
         suffix_source=snapshot.suffix_source,
         omissions=dict(snapshot.omissions),
+        cell=None if snapshot.cell is None else f"{snapshot.cell:04X}",
+        suffix_detail=snapshot.suffix_detail,
+        anchor=snapshot.anchor,
     )
 
 

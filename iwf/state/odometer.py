@@ -61,6 +61,7 @@ class Odometer:
         self.run = 0
         self.last_break = ""
         self.suspect = False  # it has misbehaved, and has not agreed with GPS since
+        self.suspect_since = -math.inf
         self.contradicted = False  # and GPS has shown it to be wrong
         self._counter = ""
         self._poll: Poll | None = None
@@ -71,6 +72,14 @@ class Odometer:
     @property
     def count_m(self) -> float:
         return math.pi * self.diameter_m / self._counts_per_turn
+
+    @property
+    def speed_kmh(self) -> float:
+        return abs(self._marks[-1].rate) * self.count_m * 3.6 if self._marks else 0.0
+
+    @property
+    def travelled_m(self) -> float:
+        return self._path * self.count_m
 
     def resize(self, diameter_m: float) -> None:
         self.diameter_m, self.sized = diameter_m, True
@@ -123,6 +132,12 @@ class Odometer:
 
     def vindicate(self) -> None:
         self.suspect = self.contradicted = False
+        self.suspect_since = -math.inf
+
+    def doubt(self, contradicted: bool) -> None:
+        """It was suspect before a reboot, and nothing has mended it."""
+        self.suspect, self.contradicted = True, contradicted
+        self.last_break = "the wheel misbehaved before the restart"
 
     def direction(self, mark: Mark) -> int:
         """1 or -1 by the way the wheel turns, and 0 at rest."""
@@ -186,7 +201,7 @@ class Odometer:
         mark = self._mark(poll)
         if self._marks and self._jerked(mark):
             self._break("the wheel changed speed faster than a train can")
-            self.suspect = True
+            self.suspect, self.suspect_since = True, self.suspect_since if self.suspect else poll.at
             mark = self._mark(poll)
         elif self._marks and self._follow_rest(mark):
             mark = self._mark(poll)

@@ -45,6 +45,8 @@ class Position:
         self.timing, self.anchor, self._speed_lag = Timing(), Anchor(), SpeedLag()
         self.calibration = Calibration(odometer) if odometer else None
         self.refusals: Counter[str] = Counter()
+        self.doubts: Counter[str] = Counter()  # the refusals since the anchor
+        self.check = self.first_doubt = ""  # the check that refused the latest epoch; why the first was
         self.reason = ""  # why the latest epoch did not become the anchor
         self.epoch_at = -math.inf
         self._gaps_s: deque[float] = deque(maxlen=2)  # between the latest epochs
@@ -86,7 +88,11 @@ class Position:
         refusal = self._soundness.refusal(epoch) or self._offer(epoch, self._timed(epoch))
         if refusal:
             self.refusals[refusal.check] += 1
-        self.reason = refusal.reason if refusal else ""
+            self.doubts[refusal.check] += 1
+            self.first_doubt = self.first_doubt or refusal.reason
+        elif self.doubts:
+            self.doubts, self.first_doubt = Counter(), ""
+        self.check, self.reason = refusal or ("", "")
         return refusal is None
 
     def advance(self, now: float) -> None:

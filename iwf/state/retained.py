@@ -21,8 +21,26 @@ class Wheel(msgspec.Struct, frozen=True):
     measured_diameter_m: float
 
 
+class Start(msgspec.Struct, frozen=True):
+    """How the anchor stood when a recording began."""
+
+    fix: Fix
+    standing: Standing
+
+
+class FaultRecord(msgspec.Struct):
+    """Its times are on the wall clock. `count` is how often it began."""
+
+    part: str
+    fault: str
+    detail: str
+    first_seen: float
+    last_seen: float
+    count: int = 1
+
+
 class Retained(msgspec.Struct, frozen=True):
-    """Every time in it is on the clock of the boot `boot_id`."""
+    """Every time in it, but those of the faults, is on the clock of the boot `boot_id`."""
 
     boot_id: str
     saved_at: float
@@ -33,3 +51,6 @@ class Retained(msgspec.Struct, frozen=True):
     set_suffix: SetSuffix | None = None
     balise_suffix: Held | None = None
     standing: Standing = Standing("first")  # a fix that was saved without one has proved nothing
+    wheel_suspect: bool = False
+    wheel_contradicted: bool = False
+    faults: list[FaultRecord] = []

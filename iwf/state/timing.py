@@ -32,6 +32,11 @@ class Timing:
         """The lag that even the promptest of the recent epochs had."""
         return self._least[0][1] if self._least else 0.0
 
+    @property
+    def tie(self) -> tuple[float, float] | None:
+        """A recent UTC, and the boot time that it stands for."""
+        return self._last
+
     def resume(self, utc_s: float, at: float) -> None:
         self._last = (utc_s, at)
 

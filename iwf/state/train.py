@@ -13,6 +13,7 @@ from iwf.coding import Location
 from iwf.config.schema import Config, Gps
 from iwf.state.fix import Fix, Heading
 from iwf.state.geometry import MAX_SPEED_MPS
+from iwf.state.history import BaliseSample, FixSample, History, WheelSample
 from iwf.state.odometer import Mark, Odometer
 from iwf.state.position import Located, Position
 from iwf.state.retained import Retained, SetSuffix, Wheel
@@ -32,6 +33,17 @@ Reading = Epoch | Poll | CounterOpened | Passage | LinkChange | CellChange
 SuffixSource = Literal["set", "balise", "zone", "none"]
 
 
+class AnchorNote(msgspec.Struct, frozen=True):
+    """The anchor's quality, and why newer fixes were doubted. `refused` counts them by check."""
+
+    state: str
+    satellites: int | None = None
+    hdop: float | None = None
+    refused: dict[str, int] = {}
+    first_doubt: str = ""
+    last_doubt: str = ""
+
+
 class Snapshot(msgspec.Struct, frozen=True):
     """All that a call says about the train. `omissions` gives the cause of each part left out."""
 
@@ -41,6 +53,8 @@ class Snapshot(msgspec.Struct, frozen=True):
     suffix_source: SuffixSource = "none"
     suffix_detail: str = ""
     omissions: dict[str, str] = {}
+    anchor: AnchorNote | None = None
+    cell: int | None = None
 
 
 class TrainState:
@@ -50,6 +64,8 @@ class TrainState:
         self.position = Position(config.gps or Gps(""), self.odometer)
         self.balise = BaliseSuffix(config.balise) if config.balise else None
         self.zones: ZoneMap | None = None
+        self.history = History() if config.daemon.movement_calls else None
+        self.cell: int | None = None
         self.train_number = ""
         self.set_suffix: SetSuffix | None = None
         self._started_at = self._advanced_at = now
@@ -57,26 +73,36 @@ class TrainState:
         self._unread_at: float | None = None  # a restart's wait for the counter ends then
 
     def apply(self, reading: Reading) -> None:
+        history, odometer = self.history, self.odometer
         if isinstance(reading, Poll):
-            if self.odometer and reading.counted:
-                self.odometer.feed(reading)
+            if odometer and reading.counted:
+                odometer.feed(reading)
+                if history and reading.at >= history.wheel_due_at:
+                    history.wheel(WheelSample(reading.at, odometer.speed_kmh))
         elif isinstance(reading, Epoch):
             self.position.feed(reading)
+            if history:
+                history.fix(FixSample(reading.at, self.position.check, reading.position, reading.speed_kmh))
+        elif isinstance(reading, CellChange):
+            self.cell = reading.cell
+            if self.balise:
+                self.balise.in_cell(reading.cell)
         elif isinstance(reading, CounterOpened):
             if self.odometer:
                 self.odometer.opened(reading)
         elif self.balise:
             self._apply_to_balise(self.balise, reading)
 
-    def _apply_to_balise(self, balise: BaliseSuffix, reading: Passage | LinkChange | CellChange) -> None:
-        if isinstance(reading, CellChange):
-            balise.in_cell(reading.cell)
-        elif isinstance(reading, Passage):
+    def _apply_to_balise(self, balise: BaliseSuffix, reading: Passage | LinkChange) -> None:
+        if isinstance(reading, Passage):
             self.advance(reading.at)
             odometer, mark = self.odometer, self._mark
             balise.passed(
                 reading, odometer.direction(mark) if odometer and mark and odometer.settings.quadrature else 0
             )
+            if self.history:
+                suffix = balise.held.suffix if balise.held else None
+                self.history.balise(BaliseSample(reading.at, _name_of(reading.group), suffix))
         elif reading.device == "balise":
             self.advance(reading.at)
             balise.reader_open = reading.state == "open"
@@ -117,15 +143,21 @@ class TrainState:
             omissions["suffix"] = detail
         if not number:
             omissions["functional_number"] = "no train, engine or coach number is set"
-        return Snapshot(number, located.location, suffix, source, detail, omissions)
+        note = self._anchor_note(located.fix) if self._config.gps else None
+        return Snapshot(number, located.location, suffix, source, detail, omissions, note, self.cell)
+
+    def _anchor_note(self, fix: Fix | None) -> AnchorNote:
+        position, quality = self.position, (fix.satellites, fix.hdop) if fix else (None, None)
+        return AnchorNote(
+            position.anchor.state, *quality, dict(position.doubts), position.first_doubt, position.reason
+        )
 
     def _suffix(self, located: Located, moment: float) -> tuple[int, SuffixSource, str]:
         if self.set_suffix:
             return self.set_suffix.suffix, "set", f"for {self.set_suffix.expires_at - moment:.0f} s more"
         untabled = self.balise is not None and self.balise.table is None
         if self.balise and (held := self.balise.held) and self._unread_at is None and not untabled:
-            name = held.group if isinstance(held.group, str) else "{}/{}".format(*held.group)
-            return held.suffix, "balise", f"{name}, {held.path_m:.0f} of {held.valid_m:.0f} m"
+            return held.suffix, "balise", f"{_name_of(held.group)}, {held.path_m:.0f} of {held.valid_m:.0f} m"
         fix = located.fix
         if self.zones and fix and fix.at is not None:
             if located.path_m is not None:
@@ -167,11 +199,14 @@ class TrainState:
             )
         held = copy.copy(self.balise.held) if self.balise else None
         resume = odometer.save() if odometer else None
+        doubts = (odometer.suspect, odometer.contradicted) if odometer else (False, False)
         fix, standing = self.position.fix, self.position.anchor.standing
-        return Retained(boot_id, now, fix, resume, wheel, self.train_number, self.set_suffix, held, standing)
+        return Retained(
+            boot_id, now, fix, resume, wheel, self.train_number, self.set_suffix, held, standing, *doubts
+        )
 
     def restore(self, saved: Retained, boot_id: str) -> None:
-        """After a reboot nothing tells how long or how far, so only the fix and the numbers remain."""
+        """After a reboot nothing tells how long or how far, so the suffix and the distance are lost."""
         same_boot = saved.boot_id == boot_id and saved.saved_at <= self._started_at
         odometer, calibration, wheel = self.odometer, self.position.calibration, saved.wheel
         if self._config.train.international_code:
@@ -186,6 +221,8 @@ class TrainState:
             self.position.resume(saved.fix if counting else _uncounted(saved.fix, same_boot), saved.standing)
         if counting and odometer and saved.odometer:
             odometer.resume(saved.odometer)
+        elif odometer and (saved.wheel_suspect or (saved.odometer and saved.odometer.contradicted)):
+            odometer.doubt(saved.wheel_contradicted or not saved.wheel_suspect)
         if same_boot:
             self.set_suffix = saved.set_suffix
         if same_boot and self.balise and saved.balise_suffix:
@@ -193,6 +230,10 @@ class TrainState:
             self._advanced_at = saved.saved_at
             if counting and saved.odometer:
                 self._mark, self._unread_at = saved.odometer.mark, self._started_at + _SETTLE_S
+
+
+def _name_of(group: tuple[int, int] | str) -> str:
+    return group if isinstance(group, str) else "{}/{}".format(*group)
 
 
 def _uncounted(fix: Fix, same_boot: bool) -> Fix:

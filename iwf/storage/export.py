@@ -32,12 +32,16 @@ def utc_text(time: float) -> str:
 
 def write_csv(rows: Rows, out: TextIO) -> None:
     names = [name for name in Call.__struct_fields__ if name not in (*_INTERNAL, "location")]
-    writer = csv.DictWriter(out, ["id", *names, *Location.__struct_fields__], lineterminator="\n")
+    first = names.index("cell")  # later columns go last, for those who count them
+    writer = csv.DictWriter(
+        out, ["id", *names[:first], *Location.__struct_fields__, *names[first:]], lineterminator="\n"
+    )
     writer.writeheader()
     for number, call in rows:
         fields = as_json(number, call)
         fields |= fields.pop("location") or {}
-        fields["omissions"] = "; ".join(f"{part}: {cause}" for part, cause in call.omissions.items())
+        for name in ("omissions", "anchor", "health", "hashes"):
+            fields[name] = "; ".join(f"{key}: {value}" for key, value in (fields[name] or {}).items())
         writer.writerow({name: _inert(value) for name, value in fields.items()})
 
 

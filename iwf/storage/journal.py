@@ -15,7 +15,8 @@ from iwf.output.call import Call
 from iwf.storage.export import utc_text
 from iwf.storage.files import aside_place, sync_folder
 from iwf.storage.records import TABLES, VERSION, encode_call
-from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage
+from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage, salvage_traces
+from iwf.storage.traces import Trace, pack
 
 JOURNAL_FILE = "calls.sqlite"
 # What the disk or another program causes. Any other error means that the file itself is at fault.
@@ -35,15 +36,20 @@ class Journal:
     """Only one thread may write. `repaired` is told of each repair."""
 
     def __init__(
-        self, folder: Path, limit: int = 10_000, repaired: Callable[[str], None] = lambda note: None
+        self,
+        folder: Path,
+        limit: int = 10_000,
+        repaired: Callable[[str], None] = lambda note: None,
+        trace_limit: int = 1000,
     ) -> None:
         self.path, self._limit, self._repaired = folder / JOURNAL_FILE, limit, repaired
+        self._trace_limit = min(trace_limit, limit)
         self._draft = folder / f"{JOURNAL_FILE}.new"
         self._connection: sqlite3.Connection | None = None
 
-    def write(self, calls: Iterable[Call]) -> None:
-        """Add the calls, or bring them up to date. After an error, try again with the same calls."""
-        rows = [(encode_call(call), call.key) for call in calls]
+    def write(self, records: Iterable[Call | Trace]) -> None:
+        """Add them, or bring them up to date. After an error, try again with the same ones."""
+        rows = [(pack(each) if isinstance(each, Trace) else encode_call(each), each.key) for each in records]
         try:
             try:
                 self._write(rows)
@@ -62,18 +68,21 @@ class Journal:
             self._connection.close()
         self._connection = None
 
-    def _write(self, rows: list[tuple[str, str]]) -> None:
+    def _write(self, rows: list[tuple[str | bytes, str]]) -> None:
         with self._connection or self._open() as connection:
             for row in rows:
-                if not connection.execute("UPDATE calls SET record = ? WHERE key = ?", row).rowcount:
+                if isinstance(row[0], bytes):
+                    connection.execute("INSERT OR IGNORE INTO traces (data, key) VALUES (?, ?)", row)
+                elif not connection.execute("UPDATE calls SET record = ? WHERE key = ?", row).rowcount:
                     # Not by AUTOINCREMENT's counter: damage to that would make the trim take every call.
                     connection.execute(
                         "INSERT INTO calls (id, record, key) SELECT ifnull(max(id), 0) + 1, ?, ? FROM calls",
                         row,
                     )
-            connection.execute(
-                "DELETE FROM calls WHERE id <= (SELECT max(id) FROM calls) - ?", (self._limit,)
-            )
+            for table, limit in (("calls", self._limit), ("traces", self._trace_limit)):
+                connection.execute(
+                    f"DELETE FROM {table} WHERE id <= (SELECT max(id) FROM {table}) - ?", (limit,)
+                )
 
     def _open(self) -> sqlite3.Connection:
         """Opening also rolls back a write that a power cut left half done."""
@@ -103,6 +112,7 @@ class Journal:
             complete(draft)
             with draft:
                 outcome = salvage(self.path, draft)
+                salvage_traces(self.path, draft)
                 when = utc_text(time.time())[:16].replace("T", " ")
                 note = f"the damaged journal was set aside as {aside.name} at {when} UTC: {outcome}"
                 draft.execute("INSERT INTO repairs SELECT coalesce(max(id), 0), ? FROM calls", (note,))

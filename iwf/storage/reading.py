@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from iwf.output.call import Call
+from iwf.state.history import Movements
 from iwf.storage.journal import JOURNAL_FILE, JournalError, complete, examine, rollback_file
 from iwf.storage.records import decode_call
 from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage
+from iwf.storage.traces import unpack
 
 _PATIENCE_S = 5.0
 _NUMBERS_NAMED = 10
@@ -21,6 +23,19 @@ class Contents(NamedTuple):
 
     rows: list[tuple[int, Call]]
     losses: list[str]
+
+
+def read_movements(folder: Path, key: str) -> Movements | str:
+    """The ten minutes before a call, or why they are not there."""
+    try:
+        with contextlib.closing(connect(folder / JOURNAL_FILE, _PATIENCE_S)) as connection:
+            if "traces" in examine(connection, folder / JOURNAL_FILE, thoroughly=False):
+                query = "SELECT CAST(data AS BLOB) FROM traces WHERE key = ?"
+                for (data,) in connection.execute(query, (key,)):
+                    return unpack(data or b"")
+    except (*DATABASE_ERRORS, ValueError) as error:
+        return f"The movements before this call cannot be read ({error})."
+    return "No movements are stored with this call."
 
 
 def read_journal(folder: Path, last: int | None = None) -> Contents:

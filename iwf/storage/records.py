@@ -14,6 +14,7 @@ VERSION = 1
 TABLES = {
     "calls": "CREATE TABLE calls (id INTEGER PRIMARY KEY AUTOINCREMENT, "
     "key TEXT NOT NULL UNIQUE, record TEXT NOT NULL)",
+    "traces": "CREATE TABLE traces (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, data BLOB NOT NULL)",
     "repairs": "CREATE TABLE repairs (last_id INTEGER NOT NULL, note TEXT NOT NULL)",
 }
 _SEAL = re.compile(rb',"crc32":"(.{8})"\}\Z', re.S)

@@ -9,6 +9,7 @@ import re
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from iwf.storage.records import decode_call
 
@@ -18,6 +19,7 @@ _CHUNK = 1 << 16  # a whole number of pages, and no short record crosses one's e
 _START = b'{"key":"'
 _TEXT = re.compile(rb"[^\0-\x1f]*")
 _MAX_ENDS = 12
+_CALLS = "SELECT rowid, record FROM calls NOT INDEXED"
 
 
 def connect(path: Path, timeout_s: float = 2.0) -> sqlite3.Connection:
@@ -30,7 +32,7 @@ def connect(path: Path, timeout_s: float = 2.0) -> sqlite3.Connection:
 def salvage(damaged: Path, into: sqlite3.Connection) -> str:
     """Fill an empty journal, and say what was saved and lost."""
     strays, unread = [], set()
-    for number, record in (row for rows in (_by_query(damaged), _by_search(damaged)) for row in rows):
+    for number, record in (row for rows in (_rows(damaged, _CALLS), _by_search(damaged)) for row in rows):
         if not (call := decode_call(record)):
             unread.add(number)
         elif not into.execute("SELECT 1 FROM calls WHERE key = ?", (call.key,)).fetchone():
@@ -43,6 +45,17 @@ def salvage(damaged: Path, into: sqlite3.Connection) -> str:
     return f"{saved} calls could be read, and " + (
         f"at least {lost} could not" if lost else "none is known to be lost"
     )
+
+
+def salvage_traces(damaged: Path, into: sqlite3.Connection) -> None:
+    """As far as SQLite will give them. Each is checked when it is read."""
+    query = (
+        "SELECT CAST(key AS BLOB), data FROM traces NOT INDEXED WHERE key NOT NULL AND typeof(data) = 'blob'"
+    )
+    for key, data in _rows(damaged, query):
+        into.execute(
+            "INSERT OR IGNORE INTO traces (key, data) VALUES (?, ?)", (key.decode(errors="replace"), data)
+        )
 
 
 def _renumber(into: sqlite3.Connection, strays: list[tuple[str, str]], unread: set[int]) -> tuple[int, int]:
@@ -63,9 +76,9 @@ def _renumber(into: sqlite3.Connection, strays: list[tuple[str, str]], unread: s
     return first, last
 
 
-def _by_query(path: Path) -> Iterator[tuple[int, bytes]]:
+def _rows(path: Path, query: str) -> Iterator[Any]:
     with contextlib.suppress(*DATABASE_ERRORS), contextlib.closing(connect(path)) as connection:
-        yield from connection.execute("SELECT rowid, record FROM calls NOT INDEXED")
+        yield from connection.execute(query)
 
 
 def _by_search(path: Path) -> Iterator[tuple[int, bytes]]:

@@ -58,6 +58,7 @@ class SavePolicy:
         state = self._state
         held = state.balise.held if state.balise else None
         doubts = [state.position.anchor.state in states for states in (UNDECIDED, CLASHING)]
+        doubts.append(bool(state.odometer and state.odometer.contradicted))
         return state.train_number, state.set_suffix, held and (held.suffix, held.group), doubts
 
     def _counted_run(self) -> int | None:

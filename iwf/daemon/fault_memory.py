@@ -1,0 +1,35 @@
+"""The faults that have been seen. They are saved with the state, so an idle train writes no more often."""
+
+import copy
+
+from iwf.daemon.protocol import Health
+from iwf.state.retained import FaultRecord
+
+_PASSING = ("", "opening", "no_fix")  # a tunnel is no fault of the train's
+_MAX_FAULTS = 40
+_MAX_DETAIL = 160
+
+
+class FaultMemory:
+    """Only the main thread changes it."""
+
+    def __init__(self, saved: list[FaultRecord]) -> None:
+        self._records = {(record.part, record.fault): record for record in saved}
+        self.active: set[tuple[str, str]] = set()
+
+    def note(self, parts: dict[str, Health], time: float) -> bool:
+        """Whether one of them has never been seen before."""
+        active = {(name, part.fault) for name, part in parts.items() if part.fault not in _PASSING}
+        new = active - self._records.keys()
+        for key in active:
+            record = self._records.setdefault(key, FaultRecord(*key, "", time, time, 0))
+            record.detail, record.last_seen = parts[key[0]].detail[:_MAX_DETAIL], time
+            record.count += key not in self.active
+        self.active = active
+        for record in self.records()[_MAX_FAULTS:] if new else ():
+            del self._records[record.part, record.fault]
+        return bool(new)
+
+    def records(self) -> list[FaultRecord]:
+        """The latest first."""
+        return sorted(map(copy.copy, list(self._records.values())), key=lambda record: -record.last_seen)
