@@ -6,6 +6,7 @@ from drivers.balise.decoder import BaliseDecoder, Framing
 from drivers.balise.groups import Passage
 from drivers.clock import boot_time
 from drivers.link import Link
+from drivers.overheard import Overheard
 from drivers.port import Port
 
 _NOISE_S = 20.0
@@ -25,7 +26,7 @@ class BaliseReader:
     ) -> None:
         self._url, self._baud, self._framing, self._deliver = url, baud, framing, deliver
         self._may_blink, self._silence_s = may_blink, _SILENCE_S
-        self.decoder = BaliseDecoder(framing)
+        self.decoder, self.overheard = BaliseDecoder(framing), Overheard()
 
     def serve(self, link: Link) -> None:
         remote = self._url.startswith(("socket://", "rfc2217://"))
@@ -38,6 +39,7 @@ class BaliseReader:
             while link.running():
                 good_frames = self.decoder.good_frames
                 if data := port.read(0.5):
+                    self.overheard.note(data, boot_time())
                     for passage in self.decoder.feed(data, boot_time()):
                         self._deliver(passage)
                 if self.decoder.good_frames > good_frames:

@@ -11,6 +11,7 @@ import click
 
 from iwf.cli import listing
 from iwf.cli.common import Failure, config_option, json_option, print_json, write_output
+from iwf.cli.reach import blocked
 from iwf.cli.zone_page import zone_page
 from iwf.config.load import config_source, parse_config
 from iwf.config.schema import Config
@@ -59,7 +60,9 @@ def check(config_path: Path, as_json: bool, show: bool, map_path: Path | None) -
         found = check_tables(config)
         found.sound.insert(0, f"{config_path}: ok")
         found.hashes["config"] = source.sha256[:HASH_DIGITS]
-        found.warnings += config_warnings(config) + host_problems(config)
+        found.warnings += (
+            config_warnings(config) + host_problems(config) + list(blocked(config, config_path).values())
+        )
     if as_json:
         _print_json(found, show)
     else:

@@ -19,7 +19,9 @@ config_option = click.option(
     "config_path",
     type=click.Path(path_type=Path, readable=False),
     default=DEFAULT_PATH,
+    envvar="IWF_CONFIG",
     show_default=True,
+    show_envvar=True,
     metavar="FILE",
     help="The configuration file.",
 )

@@ -25,6 +25,9 @@ _CURES = {  # by fault, or by part and fault
     "modbus foreign": "set gpio.unit to the module's unit number, and check that {port} speaks Modbus TCP",
     "modbus refused": "check the addresses in the module's manual; it may count from 1, and we from 0",
     "modbus output": "check the coils under [feedback], and that the module's watchdog has not locked them",
+    "swapped": "exchange the two cables, or the two names in /etc/udev/rules.d/70-iwf-ports.rules",
+    "radio form": "see the +CUUS1 line",
+    "odometer suspect": "it clears after a short run under open sky; if not, check the sensor and its wiring",
     "gps foreign": "set gps.sender to that host, if it is the receiver",
     "passthrough missing": "plug it in, or mend radio.passthrough; a pty's link must be in /run/iwf",
     "permission": "give {port} to the group iwf: add its udev rule, then udevadm trigger",
@@ -47,7 +50,7 @@ _CURES = {  # by fault, or by part and fault
     "gpio stuck": "release the button, or look for a short on its line; if all are stuck, change gpio.active",
     "odometer unread": "mend the gpio fault first, or add a [gpio] section",
     "odometer contradicted": "check the sensor and its wiring, then odometer.wheel_diameter_m and "
-    "odometer.pulses_per_revolution",
+    "odometer.pulses_per_revolution; it clears once the wheel has agreed with GPS",
     "odometer wheel_size": "see the wheel line",
     "invalid": "run iwf check, mend the file, then: systemctl reload iwf",
     "loader": "run iwf check; if that passes, free some memory, then: systemctl reload iwf",

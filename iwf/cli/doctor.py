@@ -16,6 +16,7 @@ from iwf.cli.check import check_tables, host_problems
 from iwf.cli.client import NotRunning, Unreachable, ask
 from iwf.cli.common import Failure, config_option, json_option, paint, print_json
 from iwf.cli.cures import Finding, cure_for, form_finding, wheel_findings
+from iwf.cli.reach import blocked
 from iwf.config.load import load_config
 from iwf.config.schema import Config
 from iwf.config.text import FileError, printable
@@ -36,10 +37,7 @@ def doctor(config_path: Path, as_json: bool) -> None:
     Example:
       iwf doctor
     """
-    try:
-        findings = _examine(load_config(config_path))
-    except FileError as error:
-        findings = [Finding("config", False, "invalid", problem) for problem in error.problems]
+    findings = diagnose(config_path)
     healthy = all(finding.ok for finding in findings)
     if as_json:
         print_json({"ok": healthy, "findings": findings})
@@ -55,6 +53,20 @@ def doctor(config_path: Path, as_json: bool) -> None:
     sys.exit(not healthy)
 
 
+def diagnose(config_path: Path) -> list[Finding]:
+    try:
+        config = load_config(config_path)
+    except FileError as error:
+        return [Finding("config", False, "invalid", problem) for problem in error.problems]
+    findings = _examine(config)
+    running = findings[0].ok
+    working = {finding.part for finding in findings if finding.fault in ("", "no_fix")} if running else set()
+    blocks = [
+        text for key, text in blocked(config, config_path).items() if key.partition(".")[0] not in working
+    ]
+    return findings + [Finding("unit", False, "blocked", text) for text in blocks]
+
+
 def _examine(config: Config) -> list[Finding]:
     findings = [
         Finding("files", False, "invalid", problem, "mend it, then: systemctl reload iwf")
@@ -67,12 +79,8 @@ def _examine(config: Config) -> list[Finding]:
     except NotRunning:
         from iwf.cli.probe import probe
 
-        note = Finding(
-            "daemon",
-            True,
-            "",
-            "not running, so the devices were opened from here (start it with: systemctl start iwf)",
-        )
+        detail = "not running, so no press is dialled. The devices were opened from here"
+        note = Finding("daemon", False, "not_running", detail, "start it with: systemctl start iwf")
         return [note, *probe(config), *findings]
     except Unreachable as failure:
         return [Finding("daemon", False, "unreachable", failure.message), *findings]
@@ -90,7 +98,11 @@ def _ask_daemon(config: Config, files_reported: bool) -> list[Finding]:
         for name, part in status.devices.items()
         if not (files_reported and part.fault == "invalid")
     }
-    if config.radio and "radio" in findings and findings["radio"].fault in ("", "element", "unregistered"):
+    if (
+        config.radio
+        and "radio" in findings
+        and findings["radio"].fault in ("", "element", "form", "unregistered")
+    ):
         try:
             form = ask(path, Request("find_form"))["uuie_form"]
         except Failure:

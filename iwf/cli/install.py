@@ -10,7 +10,7 @@ import click
 from click.shell_completion import get_completion_class
 
 from iwf.cli.common import Failure, warn
-from iwf.cli.reach import DROP_IN, drop_in
+from iwf.cli.reach import DROP_IN, drop_in, shipped_folder
 from iwf.config.load import load_config
 from iwf.config.text import FileError
 from iwf.storage.files import write_atomically
@@ -18,12 +18,15 @@ from iwf.storage.files import write_atomically
 # The shipped file, its place, and whether it is the integrator's to edit.
 _FILES = (
     ("iwf.service", "etc/systemd/system/iwf.service", False),
+    ("iwf-metrics.service", "etc/systemd/system/iwf-metrics.service", False),
+    ("iwf-metrics.timer", "etc/systemd/system/iwf-metrics.timer", False),
     ("iwf.sysusers", "etc/sysusers.d/iwf.conf", False),
     ("71-iwf.rules", "etc/udev/rules.d/71-iwf.rules", False),
     ("70-iwf-ports.rules", "etc/udev/rules.d/70-iwf-ports.rules", True),
     ("iwf.toml", "etc/iwf/iwf.toml", True),
     ("balises.csv", "etc/iwf/balises.csv", True),
 )
+_PACKAGE_FOLDER = "/usr/lib/iwf"  # the Debian package's, which brings its own copies of the other files
 _COMPLETIONS = {
     "bash": "usr/local/share/bash-completion/completions/iwf",
     "zsh": "usr/local/share/zsh/site-functions/_iwf",
@@ -55,17 +58,17 @@ def install(context: click.Context, root: Path) -> None:
       iwf install --root image
     """
     command = _command(root)
-    package = Path(__file__).parents[1]
-    shipped = package / "systemd" if (package / "systemd").is_dir() else package.parent / "systemd"
+    shipped, packaged = shipped_folder(), Path(__file__).is_relative_to(_PACKAGE_FOLDER)
     config_path = root / "etc/iwf/iwf.toml"
     configured = config_path.exists()
     mask = os.umask(0o022)
     try:
         for name, place, editable in _FILES:
-            _write(root / place, (shipped / name).read_text().replace("@IWF@", command), keep=editable)
+            if editable or not packaged:
+                _write(root / place, (shipped / name).read_text().replace("@IWF@", command), keep=editable)
         if configured:
             _write_drop_in(config_path, root)
-        for shell, place in _COMPLETIONS.items():
+        for shell, place in () if packaged else _COMPLETIONS.items():
             if completion := get_completion_class(shell):
                 script = completion(context.find_root().command, {}, "iwf", "_IWF_COMPLETE")
                 _write(root / place, script.source_template % script.source_vars(), keep=False)

@@ -36,7 +36,7 @@ def probe(config: Config) -> list[Finding]:
         while not (status := health.status(devices, {}, None, {})).healthy and time.monotonic() < deadline:
             time.sleep(0.1)
         findings |= {name: cure_for(name, part, config) for name, part in status.devices.items()}
-        if free.radio and findings["radio"].fault in ("", "element", "unregistered"):
+        if free.radio and findings["radio"].fault in ("", "element", "form", "unregistered"):
             findings["form"] = form_finding(free.radio, find_form(devices))
     finally:
         devices.stop(1.0)

@@ -68,6 +68,57 @@ def drop_in(config: Config, root: Path) -> tuple[str, list[str]]:
     return "\n".join(lines) + "\n", warnings
 
 
+def blocked(config: Config, config_path: Path) -> dict[str, str]:
+    """By key, what the installed unit does not let the service reach. With none, the shipped one is meant."""
+    folders = config_path.absolute().parents
+    root = folders[2] if config_path.absolute().match("etc/iwf/*") else Path("/")
+    unit, found = _unit_settings(root), {}
+    cure = "run: iwf install && systemctl daemon-reload && systemctl restart iwf"
+    for key, host in hosts(config).items():
+        for address in needed_addresses(host) or [host]:
+            if _listed(address, unit["IPAddressDeny"]) and not _listed(address, unit["IPAddressAllow"]):
+                found[key] = f"{key}: the unit's IPAddressDeny blocks {host}; {cure}"
+    allowed = {*unit["DeviceAllow"], "char-pts"}
+    for key, address in addresses(config).items():
+        if (classes := needed_classes(address, root)) and not allowed & {*classes, address}:
+            found[key] = f"{key}: the unit's DeviceAllow lacks {classes[0]}, for {address}; {cure}"
+    return found
+
+
+def shipped_folder() -> Path:
+    """The unit and the other files that `iwf install` copies."""
+    package = Path(__file__).parents[1]
+    return package / "systemd" if (package / "systemd").is_dir() else package.parent / "systemd"
+
+
+def _unit_settings(root: Path) -> dict[str, list[str]]:
+    """As systemd reads a list: each line adds to it, and an empty one clears it."""
+    folders = [root / place / "systemd/system" for place in ("lib", "usr/lib", "run", "etc")]
+    units = [
+        shipped_folder() / "iwf.service",
+        *filter(os.path.isfile, (folder / "iwf.service" for folder in folders)),
+    ]
+    drop_ins = {path.name: path for folder in folders for path in folder.glob("iwf.service.d/*.conf")}
+    settings: dict[str, list[str]] = {"IPAddressAllow": [], "IPAddressDeny": [], "DeviceAllow": []}
+    for path in (units[-1], *(drop_ins[name] for name in sorted(drop_ins))):
+        with contextlib.suppress(OSError):
+            for key, _, value in (
+                line.partition("=") for line in path.read_text(errors="replace").splitlines()
+            ):
+                if (key := key.strip()) in settings:
+                    settings[key] = settings[key] + value.split() if value.strip() else []
+    return settings
+
+
+def _listed(address: str, entries: list[str]) -> bool:
+    for entry in entries:
+        with contextlib.suppress(ValueError):
+            own = "127.0.0.1" if address == "localhost" else address
+            if entry in ("any", address) or ipaddress.ip_address(own) in ipaddress.ip_network(entry, False):
+                return True
+    return False
+
+
 def _class_of(path: str) -> str:
     with contextlib.suppress(OSError):
         status = os.stat(path)

@@ -16,6 +16,8 @@ from iwf.daemon.protocol import AnchorStatus, Request, Status
 _COLUMNS, _ROWS = 80, 23
 _LABEL = 13
 _WATCH_S = 1.0
+_WHOLE = ("Would dial", "Element")
+_GLUE = "\0"  # a space at which no line breaks
 
 
 @click.command()
@@ -68,7 +70,7 @@ def screen(now: Status) -> list[str]:
     lines = [f"{word}  {now.verdict}."]
     if at_fault:
         lines.append(_fit(f"At fault: {', '.join(at_fault)}. For the cure: iwf doctor", _COLUMNS))
-    facts = [f"{label:<{_LABEL}}{_fit(text, _COLUMNS - _LABEL)}" for label, text in _facts(now).items()]
+    facts = [line for label, text in _facts(now).items() for line in _fact_lines(label, text)]
     spare = _ROWS - len(lines) - len(facts) - len(now.devices) - 2
     lines.append("")
     for name, part in now.devices.items():
@@ -78,6 +80,13 @@ def screen(now: Status) -> list[str]:
         lines += [f"{name:<{_LABEL}}{mark}  {first}", *(" " * (_LABEL + 7) + line for line in more)]
         spare -= len(more)
     return [*lines, "", *facts]
+
+
+def _fact_lines(label: str, text: str) -> list[str]:
+    """Numbers are never cut, but wrapped."""
+    width = _COLUMNS - _LABEL
+    parts = textwrap.wrap(text, width, break_on_hyphens=False) if label in _WHOLE else [_fit(text, width)]
+    return [f"{'' if row else label:<{_LABEL}}{part}".replace(_GLUE, " ") for row, part in enumerate(parts)]
 
 
 def _facts(now: Status) -> dict[str, str]:
@@ -96,7 +105,9 @@ def _facts(now: Status) -> dict[str, str]:
     facts["Suffix"] = f"{now.suffix:02d} ({now.suffix_source}) {now.suffix_detail}"
     facts["Number"] = now.functional_number or "none is set"
     if now.numbers:
-        facts["Would dial"] = ", ".join(f"{number} ({name})" for name, number in now.numbers.items())
+        facts["Would dial"] = ", ".join(
+            f"{number}{_GLUE}({printable(name)})" for name, number in now.numbers.items()
+        )
     facts["Element"] = now.uuie
     if now.hashes:
         facts["Files"] = ", ".join(f"{name} {digits}" for name, digits in now.hashes.items())

@@ -15,6 +15,9 @@ from iwf.state.story import CHECKS
 from iwf.state.timing import LATE_S
 from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
 
+_FIRST_COUNT_S = 2.0
+_SUSPECT_S = 30.0  # a slip under open sky is forgiven well within this
+
 
 def well(detail: str, counters: dict[str, int] | None = None) -> Health:
     return Health(True, "", detail, counters or {})
@@ -37,7 +40,10 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
             if link.reopened:
                 health[name].counters["reopened"] = link.reopened
     if state.odometer:
-        health["odometer"] = _odometer(state, now)
+        gpio = devices.links.get("gpio")
+        starting = gpio and gpio.change.state in ("opening", "open") and now - gpio.change.at < _FIRST_COUNT_S
+        health["odometer"] = _odometer(state, now, bool(starting))
+    health |= _swaps(devices, health, now)
     if devices.radio and devices.radio.equipment and config.radio:
         fault = devices.radio.equipment.fault
         health["passthrough"] = faulty("missing", fault) if fault else well(config.radio.passthrough)
@@ -83,7 +89,7 @@ def verdict(health: dict[str, Health], snapshot: Snapshot, obstacle: str) -> str
     radio, gpio, location = health.get("radio"), health.get("gpio"), snapshot.location
     if radio is None:
         return "No call can be made: no radio is fitted"
-    if not radio.ok and radio.fault != "element":
+    if not radio.ok and radio.fault not in ("element", "form"):
         return "No call can be made"
     if obstacle:
         return f"A press would be refused: {obstacle}"
@@ -93,7 +99,7 @@ def verdict(health: dict[str, Health], snapshot: Snapshot, obstacle: str) -> str
             if not gpio.counters
             else "The buttons or the wheel are not read reliably"
         )
-    if location is None or not radio.ok:
+    if location is None or radio.fault == "element":
         return "A call would be routed by " + ("cell and suffix" if snapshot.suffix else "cell alone")
     if location.distance_m is None and location.elapsed_s >= FIX_CURRENT_S:
         return "A call would carry an old fix and no distance"
@@ -112,6 +118,10 @@ def _radio(devices: Devices, _: TrainState, __: float) -> Health:
         return faulty("unregistered", f"no network: {network.registration}")
     if keeper.fault:
         return faulty("element", f'+CUUS1 in the "{keeper.form}" form fails: {keeper.fault}')
+    if (settings := devices.core.config.radio) and keeper.form != settings.uuie_form:
+        return faulty(
+            "form", f'it takes the "{keeper.form}" form, which is used in place of the configured one'
+        )
     cell = "" if network.cell is None else f", cell {network.cell:04X}"
     return well(("answering" if network.registration == "unknown" else network.registration) + cell)
 
@@ -182,7 +192,24 @@ def _balise(devices: Devices, _: TrainState, __: float) -> Health:
     return well(f"{decoder.good_frames} frames read, {decoder.bad_frames} bad", counters)
 
 
-def _odometer(state: TrainState, now: float) -> Health:
+def _swaps(devices: Devices, health: dict[str, Health], now: float) -> dict[str, Health]:
+    """Only while the receiver's own port has no NMEA."""
+    if "gps" not in health or health["gps"].fault not in ("silent", "noise"):
+        return {}
+    suspects = {}
+    if devices.radio and health["radio"].fault == "silent":
+        suspects["radio"] = (devices.radio.overheard, True)
+    if devices.balise and devices.links["balise"].change.state == "open":
+        suspects["balise"] = (devices.balise.overheard, not devices.balise.decoder.good_frames)
+    for name, (overheard, useless) in suspects.items():
+        if (sure := overheard.nmea(now)) or (useless and overheard.steady(now)):
+            evidence = "NMEA comes" if sure else "a steady stream, like a receiver's, comes"
+            detail = f"gps and {name} {'are' if sure else 'seem'} swapped: {evidence} in on {name}.port"
+            return {part: faulty("swapped", detail, health[part].counters) for part in ("gps", name)}
+    return {}
+
+
+def _odometer(state: TrainState, now: float, starting: bool) -> Health:
     assert state.odometer and state.position.calibration
     odometer, measured = state.odometer, state.position.calibration.measured_diameter_m
     counters, configured = {"breaks": odometer.run}, odometer.settings.wheel_diameter_m
@@ -190,7 +217,11 @@ def _odometer(state: TrainState, now: float) -> Health:
         return faulty("wheel_size", f"GPS makes the wheel {measured:.3f} m, not {configured:.3f} m", counters)
     if odometer.contradicted:
         return faulty("contradicted", "the wheel contradicts GPS", counters)
+    if odometer.suspect and now - odometer.suspect_since > _SUSPECT_S:
+        return faulty("suspect", "the wheel misbehaved, and has not agreed with GPS since", counters)
     if not (mark := odometer.at(now)):
+        if starting:
+            return faulty("opening", "waiting for the first count", counters)
         return faulty("unread", "the counter is not being read", counters)
     learned = "learned" if odometer.diameter_m == measured else "as configured"
     speed_kmh = abs(mark.rate) * odometer.count_m * 3.6
@@ -204,7 +235,11 @@ def _wheel(devices: Devices, state: TrainState) -> WheelStatus | None:
     extra_s = calibration.extra_latency_s
     latency_ms = None if extra_s is None or not gps else max(round(gps.latency_ms + extra_s * 1000), 0)
     return WheelStatus(
-        odometer.settings.wheel_diameter_m, odometer.diameter_m, calibration.measured_diameter_m, latency_ms
+        odometer.settings.wheel_diameter_m,
+        odometer.diameter_m,
+        calibration.measured_diameter_m,
+        latency_ms,
+        round(odometer.travelled_m, 1),
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from drivers.clock import boot_time
 from drivers.link import Link
+from drivers.overheard import Overheard
 from drivers.port import Port
 from iwf.config import schema
 from iwf.daemon.equipment_link import EquipmentLink, write_some
@@ -34,6 +35,7 @@ class RadioThread:
     ) -> None:
         self._settings, self._output, self._waker, self._stepped = settings, output, waker, stepped
         self._channel, self._unsent = output.radio.channel, bytearray()
+        self.overheard = Overheard()
         self.equipment = EquipmentLink(settings, output) if settings.passthrough else None
 
     def serve(self, link: Link) -> None:
@@ -87,6 +89,8 @@ class RadioThread:
             self._waker.clear()
         if port and (port.fd is None or port.fd in ready) and (data := port.read(0)):
             self._channel.receive(data, boot_time())
+            if self._channel.unanswered:
+                self.overheard.note(data, boot_time())
         if self.equipment and any(fd in ready for fd in theirs):
             self.equipment.read()
 

@@ -12,14 +12,14 @@ _BRIEF_S = 0.3  # and at any time, once it has gone unanswered
 
 
 class Keeper:
-    def __init__(self, form: at.UuieForm, functional_number: Callable[[], str]) -> None:
-        self.form, self._functional_number = form, functional_number
+    def __init__(self, form: at.UuieForm, finds_form: bool, functional_number: Callable[[], str]) -> None:
+        self.form, self._finds_form, self._functional_number = form, finds_form, functional_number
         self.fault = ""  # the result of the last +CUUS1, if it failed
         self.standing: bytes | None = None  # an element that belongs in the radio in place of our number
         self.forget()
 
     def forget(self) -> None:
-        self.may_hold_position = True
+        self.may_hold_position, self._form_unsure = True, self._finds_form
         self.not_ready = ""  # the radio's last word, if that was that it cannot work yet, as with a busy SIM
         self._modes: tuple[int, int] | None = None
         self._stored: bytes | None = None
@@ -70,7 +70,8 @@ class Keeper:
     def remove_position(self, urgent: bool = False) -> Exchange[None]:
         """Put back an element with no location or, failing that, none at all."""
         element = self._idle_element()
-        reply = yield from self._store(element, urgent)
+        finding = self._form_unsure and not urgent
+        reply = yield from self._store_in_any_form(element) if finding else self._store(element, urgent)
         if reply.ok:
             self._stored = element
         elif self.may_hold_position and reply.answered and not urgent:
@@ -86,15 +87,30 @@ class Keeper:
                 return form
         return None
 
+    def _store_in_any_form(self, element: bytes) -> Exchange[Reply]:
+        """As `find_form`, and we keep to what it finds. A refusal that has only just passed is not a form."""
+        reply = yield from self._store(element, form="value")
+        found: at.UuieForm = "value"
+        if reply.answered and not reply.ok and not self.not_ready:
+            reply, found = (yield from self._store(element, form="whole")), "whole"
+            if reply.ok and self.form == "value":
+                again = yield from self._store(element, form="value")
+                reply, found = (again, "value") if again.ok or not again.answered else (reply, found)
+        if reply.ok and not reply.in_doubt:
+            self.form, self.fault, self._form_unsure = found, "", False
+        return reply
+
     def _idle_element(self) -> bytes:
         return self.standing or bytes.fromhex(element_hex(self._functional_number()))
 
-    def _store(self, element: bytes | None, urgent: bool) -> Exchange[Reply]:
+    def _store(
+        self, element: bytes | None, urgent: bool = False, form: at.UuieForm | None = None
+    ) -> Exchange[Reply]:
         briefly = self.fault == NO_REPLY
         if self._modes is None and element is not None and not (urgent or briefly):
             yield from self.read_modes()
         timeout_s = _URGENT_S if urgent else _BRIEF_S if briefly else 1.0 if element else 0.5
-        text = at.set_element(element, self.form, self._modes or (0, 0))
+        text = at.set_element(element, form or self.form, self._modes or (0, 0))
         reply = yield from self._ask(Command(text, timeout_s, urgent=urgent))
         if element is not None:
             self.fault = "" if reply.ok else reply.result

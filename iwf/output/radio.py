@@ -16,7 +16,7 @@ class Radio:
         self.channel = Channel(settings.command_gap_ms / 1000, self._hear, bool(settings.passthrough))
         self.network = Network(train.cell_changed)
         self.calls = Calls(train.clock, train.report)
-        self.keeper = Keeper(settings.uuie_form, train.functional_number)
+        self.keeper = Keeper(settings.uuie_form, settings.find_form, train.functional_number)
         self.is_open = self.restarted = False
 
     @property

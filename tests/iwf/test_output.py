@@ -91,7 +91,9 @@ def test_a_cuus1_that_is_known_to_go_unanswered_is_not_waited_for_in_full():
 
 
 def test_a_radio_that_wants_the_other_form_is_cleared_and_still_dials():
-    journey = Journey({"radio": {"uuie_form": "value"}}, radio={"uuie_form": "whole"}, presses=[3])
+    journey = Journey(
+        {"radio": {"uuie_form": "value", "find_form": False}}, radio={"uuie_form": "whole"}, presses=[3]
+    )
     assert journey.sent[0].setup.element == b"" and journey.journal[0].element == "cleared"
 
 
@@ -298,3 +300,14 @@ def test_a_call_that_fails_once_the_network_is_back_is_not_dialled_again():
         duration_s=15,
     )
     assert len(journey.radio.setups) == 1
+
+
+@pytest.mark.parametrize(("configured", "wanted"), [("value", "whole"), ("whole", "value")])
+def test_the_form_that_the_radio_takes_is_found_when_its_port_opens(configured, wanted):
+    journey = Journey({"radio": {"uuie_form": configured}}, radio={"uuie_form": wanted}, presses=[3])
+    journey.assert_on_the_train()
+
+
+@pytest.mark.parametrize("hundredths", range(0, 30, 2))
+def test_a_refusal_that_passes_between_two_tries_is_not_taken_for_the_other_form(hundredths):
+    Journey(faults=[("radio_cuus1_refused", 0, hundredths / 100)], presses=[3]).assert_on_the_train()
