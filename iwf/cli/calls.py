@@ -1,5 +1,6 @@
 """`iwf calls`: the journal, read straight from disk."""
 
+import math
 import sys
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from iwf.cli.common import (
     warn,
     write_output,
 )
+from iwf.cli.moments import Span, moment_option
 from iwf.config.text import printable
 from iwf.output.call import Call
 from iwf.storage import export
@@ -38,7 +40,24 @@ _SCREENFUL = 10
     metavar="N",
     help="Only the latest N [default: 10, or all in an export].",
 )
-def calls(config_path: Path, as_json: bool, as_csv: bool, pcap: Path | None, last: int | None) -> None:
+@click.option(
+    "--since",
+    metavar="TIME",
+    callback=moment_option,
+    help="Only from that time on; local, unless it ends in UTC or an offset.",
+)
+@click.option(
+    "--until", metavar="TIME", callback=moment_option, help="Only up to the end of that minute or day."
+)
+def calls(
+    config_path: Path,
+    as_json: bool,
+    as_csv: bool,
+    pcap: Path | None,
+    last: int | None,
+    since: Span | None,
+    until: Span | None,
+) -> None:
     """Show or export the call journal.
 
     It works while the daemon is down, too.
@@ -46,12 +65,18 @@ def calls(config_path: Path, as_json: bool, as_csv: bool, pcap: Path | None, las
     \b
     Example:
       iwf calls --last 5
+      iwf calls --since "yesterday 14:00" --until "yesterday 15:00"
       iwf calls --pcap calls.pcap
     """
     if as_json and as_csv:
         raise click.UsageError("give --json or --csv, not both")
     folder = Path(read_config(config_path).daemon.state_dir)
-    rows, losses = read_journal(folder, last or (None if as_json or as_csv or pcap else _SCREENFUL))
+    if since or until:
+        begin, end = since.begin if since else -math.inf, until.end if until else math.inf
+        rows, losses = read_journal(folder)
+        rows = [row for row in rows if begin <= row[1].time < end][-(last or 0) :]
+    else:
+        rows, losses = read_journal(folder, last or (None if as_json or as_csv or pcap else _SCREENFUL))
     for loss in losses:
         warn(loss)
     if pcap:
@@ -64,7 +89,8 @@ def calls(config_path: Path, as_json: bool, as_csv: bool, pcap: Path | None, las
     elif pcap:
         click.echo(f"{sum(call.dialled_ms is not None for _, call in rows)} SETUP messages written to {pcap}")
     else:
-        click.echo("\n".join(printable(line) for row in rows for line in _lines(*row)) or "No calls yet.")
+        none = "No calls in that time." if since or until else "No calls yet."
+        click.echo("\n".join(printable(line) for row in rows for line in _lines(*row)) or none)
 
 
 def _lines(number: int, call: Call) -> list[str]:
