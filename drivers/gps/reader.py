@@ -29,6 +29,7 @@ class GpsReader:
         self.decoder: EpochDecoder | GpsdDecoder = EpochDecoder()
         self.stranger, self.strangers = "", 0
         self.heard_at = -math.inf
+        self.tap: Callable[[bytes], None] | None = None  # is given the bytes that are decoded
 
     def serve(self, link: Link) -> None:
         with self._open() as port:
@@ -89,6 +90,8 @@ class GpsReader:
             data += more
             busy = (len(more) + 2) * byte_s > 0.8 * (now - before) and bool(more)
             last_at = min(now, before + len(more) * byte_s)
+        if tap := self.tap:
+            tap(data)
         silent_since = self.decoder.last_byte_at
         self._hand_over(self.decoder.feed(data, first_at, last_at), link)
         if self.decoder.last_byte_at != silent_since:  # gpsd's own greetings are not the receiver's

@@ -4,6 +4,7 @@ import importlib
 
 import click
 
+from iwf import __version__
 from iwf.cli.group import TidyGroup
 
 _MODULES = {
@@ -14,6 +15,11 @@ _MODULES = {
     "set": "operate",
     "unset": "operate",
     "calls": "calls",
+    "explain": "explain",
+    "faults": "faults",
+    "metrics": "metrics",
+    "report": "report",
+    "record": "record",
     "decode": "elements",
     "encode": "elements",
     "replay": "replay",
@@ -41,7 +47,7 @@ class _LazyGroup(TidyGroup):
 
 
 @click.group("iwf", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="iwf")
+@click.version_option(__version__)
 def cli() -> None:
     """Give a GSM-R cab radio the train's location, so that the right controller answers.
 

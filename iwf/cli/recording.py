@@ -20,11 +20,15 @@ from drivers.gps.merge import Epoch
 from drivers.inputs import Poll
 from iwf.config import schema
 from iwf.config.text import FileError, read_source, wide_encoding
+from iwf.state.anchor import Standing
+from iwf.state.fix import Heading
 from iwf.state.geometry import utc_change_s
 from iwf.state.odometer import Odometer
+from iwf.state.retained import Start
 from iwf.tables.rows import Column, Rows
 
 WHEEL = schema.Odometer(0.92, 100, quadrature=True)  # where no configuration gives one
+START_MARK = b"# iwf anchor 1 "  # begins the first line of a log that `iwf record` wrote
 
 _CHUNK = 1 << 16
 _UNKNOWN_STEP_S = 1.0
@@ -55,6 +59,24 @@ class Log:
         for chunk in itertools.chain([self._head], chunks):
             yield from decoder.feed(wide.decode(chunk).encode("ascii", "replace") if wide else chunk, 0, 0)
         yield from decoder.finish()
+
+    def start(self, first: Epoch) -> Start | None:
+        """How the live daemon's anchor stood, moved to the log's clock by its first timed epoch."""
+        line = self._head.partition(b"\n")[0]
+        if not line.startswith(START_MARK) or first.utc_s is None:
+            return None
+        try:
+            start = msgspec.json.decode(line.removeprefix(START_MARK), type=Start)
+        except (ValueError, RecursionError):
+            raise FileError(self._path, (1, "the note of the anchor is damaged; delete that line")) from None
+        fix, standing = start.fix, start.standing
+        at = first.at - max(utc_change_s(fix.utc_s, first.utc_s), 0)
+        shift_s = at - (fix.at or 0)
+        heading = fix.heading and Heading(fix.heading.degrees, fix.heading.position)
+        return Start(
+            msgspec.structs.replace(fix, at=at, mark=None, heading=heading),
+            Standing(standing.state, standing.since + shift_s, standing.clashed_at + shift_s),
+        )
 
     def no_epochs(self) -> FileError:
         if _GPSD_JSON.search(self._head):

@@ -55,6 +55,8 @@ def _replay(log: Log, wheel_path: Path | None, given: Config, as_json: bool) -> 
     wheel = WheelFile(wheel_path, state.odometer) if wheel_path and state.odometer else None
     epochs = fixes = 0
     for epoch in on_log_clock(log.epochs(decoder)):
+        if state.position.fix is None and (start := log.start(epoch)):
+            state.position.resume(start.fix, start.standing)
         for poll in wheel.polls(epoch) if wheel else ():
             state.apply(poll)
         valid = state.position.feed(epoch)

@@ -3,6 +3,8 @@
 import threading
 from collections.abc import Callable
 
+import msgspec
+
 from drivers.clock import boot_time
 from drivers.radio.at import UuieForm
 from iwf.coding import CodingError
@@ -10,12 +12,13 @@ from iwf.coding.numbers import check_digits, check_suffix
 from iwf.daemon.devices import Devices
 from iwf.daemon.inputs import survey_inputs
 from iwf.daemon.protocol import Request, RequestError, Status
+from iwf.daemon.recorder import Recorder
 from iwf.daemon.records import Records
 from iwf.output.call import Call
 from iwf.output.jobs import Exchange
 from iwf.state.retained import SetSuffix
 
-_READING = ("status", "element", "outcome", "inputs")
+_READING = ("status", "element", "outcome", "inputs", "faults", "record")
 _DEFAULT_PRIORITY = 3
 _STATE_PATIENCE_S = 1.0
 
@@ -29,7 +32,15 @@ class Requests:
         changed: Callable[[], None],
     ) -> None:
         self._devices, self._core = devices, devices.core
+        self._recorder = Recorder(devices)
         self._status, self._records, self._recent, self._changed = status, records, records.recent, changed
+
+    def _faults(self, _: Request) -> object:
+        memory = self._records.faults
+        return [
+            msgspec.to_builtins(each) | {"active": (each.part, each.fault) in memory.active}
+            for each in memory.records()
+        ]
 
     def answer(self, request: Request, may_operate: bool) -> object:
         if request.request not in _READING and not may_operate:
@@ -41,6 +52,8 @@ class Requests:
             "element": self._element,
             "outcome": self._outcome,
             "inputs": lambda _: survey_inputs(self._devices),
+            "faults": self._faults,
+            "record": lambda request: self._recorder.take(request.after),
             "call": self._call,
             "hangup": self._hang_up,
             "set": self._set,
