@@ -3,7 +3,7 @@ BIN := .venv/bin
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS := nmea balise radio command_line shared_line u3 modbus gpsd element
 
-.PHONY: demo test lint test-system fuzz mutants picture clean
+.PHONY: demo test lint deb test-system fuzz mutants picture clean
 
 demo: .venv/installed
 	$(BIN)/iwf-bench demo
@@ -16,6 +16,9 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+deb: .venv/installed
+	$(BIN)/python .ci/deb/build.py
 
 test-system: .venv/installed
 	$(BIN)/python tests/system/run.py

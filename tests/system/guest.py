@@ -6,14 +6,15 @@ import json
 import os
 import re
 import signal
-import socket
 import subprocess
 import sys
 import time
 import traceback
 from pathlib import Path
 
-PYTHON = "/opt/iwf/bin/python"
+import packages
+from shell import sh, status, unit, until
+
 STAGE = Path("/root/stage")
 BEFORE_THE_CUT = Path("/root/before-the-cut.json")
 DEVICES = Path("/run/bench")
@@ -70,35 +71,6 @@ port = "/run/bench/radio"
 """
 
 
-def sh(command, check=True):
-    done = subprocess.run(command, shell=True, capture_output=True, text=True)
-    assert not (check and done.returncode), f"{command}: {done.stdout}{done.stderr}"
-    return done
-
-
-def until(condition, what, patience_s=120):
-    deadline = time.monotonic() + patience_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}: {status()}"
-        time.sleep(0.3)
-    return result
-
-
-def status():
-    try:
-        with socket.socket(socket.AF_UNIX) as peer:
-            peer.settimeout(5)
-            peer.connect("/run/iwf/control.sock")
-            peer.sendall(b'{"request": "status"}\n')
-            return json.loads(peer.makefile().readline())["result"]
-    except (OSError, ValueError, KeyError):
-        return {"healthy": False, "devices": {}, "omissions": {}, "location": None}
-
-
-def unit(name):
-    return sh(f"systemctl show -P {name} iwf").stdout.strip()
-
-
 def child_priorities():
     pids = Path("/sys/fs/cgroup/system.slice/iwf.service/cgroup.procs").read_text().split()
     with contextlib.suppress(ProcessLookupError):
@@ -107,20 +79,16 @@ def child_priorities():
 
 
 def install():
-    sh("python3 -m venv /opt/iwf")
-    sh("/opt/iwf/bin/pip install --no-index --find-links /root/wheels iwf")
-    sh("ln -s /opt/iwf/bin/iwf /usr/local/bin/iwf")
-    sh("iwf install")
+    packages.try_all()
     Path("/etc/iwf/iwf.toml").write_text(CONFIG)
     Path("/etc/iwf/balises.csv").write_text("nid_c,nid_bg,suffix\n44,1,7\n")
     Path("/etc/iwf/zones.geojson").write_text(json.dumps(FAR_ZONE))
     with open("/etc/udev/rules.d/70-iwf-ports.rules", "a") as rules:
         rules.write('SUBSYSTEM=="tty", KERNEL=="ttyS1", ENV{IWF_PORT}="spare"\n')
     sh("iwf check")
-    sh("iwf install")
     sh("groupadd operators && useradd outsider && useradd -G operators driver")
-    sh("systemd-sysusers && udevadm control --reload && udevadm trigger")
-    sh("systemctl daemon-reload && systemctl enable --now iwf")
+    sh("udevadm control --reload && udevadm trigger")
+    sh("iwf install && systemctl daemon-reload && systemctl restart iwf")
     sh("usermod -aG iwf driver && useradd -G iwf reader")
     STAGE.write_text("journey")
     sh("systemctl stop iwf; sync")
@@ -273,6 +241,7 @@ def over_the_network():
     sh("systemctl restart iwf")
     until(lambda: status()["devices"].get("gps", {}).get("fault") == "silent", "the unit to block the sender")
     assert not status()["devices"]["gpio"]["ok"]
+    assert "IPAddressDeny blocks 192.0.2.10" in sh("iwf check").stdout
     sh("iwf install && systemctl daemon-reload && systemctl restart iwf")
     until(lambda: status()["healthy"] and "distance" not in status()["omissions"], "every device")
     assert sorted(unit("IPAddressAllow").split()) == ["192.0.2.1/32", "192.0.2.10/32"]
@@ -304,6 +273,21 @@ def after_the_cut():
         sum(call["dialled_ms"] is not None for call in journal) == calls and journal[-1]["number"] == "1205"
     )
     print(f"PASS the journal has all {calls} calls")
+    remembered = json.loads(sh("iwf faults --json").stdout)["faults"]
+    assert any((each["part"], each["fault"]) == ("table", "invalid") for each in remembered)
+    assert "set by other equipment" in " ".join(sh("runuser -u reader -- iwf explain last").stdout.split())
+    sh("iwf report /root/report.tar.gz")
+    assert "event=started" in sh("tar -xOf /root/report.tar.gz iwf-report/log.txt").stdout
+    print(
+        "PASS a fault from before the cut is remembered, the last call is explained, and a report has the log"
+    )
+
+    textfile = Path("/var/lib/prometheus/node-exporter/iwf.prom")
+    textfile.parent.mkdir(parents=True)
+    sh("systemctl enable --now iwf-metrics.timer")
+    until(textfile.exists, "the timer")
+    assert "iwf_up 1.0" in textfile.read_text() and textfile.stat().st_mode & 0o004
+    print("PASS the timer writes node_exporter's file")
     over_the_network()
     print("GUEST DONE", flush=True)
 
@@ -311,9 +295,8 @@ def after_the_cut():
 try:
     if not STAGE.exists():
         install()
-    elif sys.executable != PYTHON:
-        os.execv(PYTHON, [PYTHON, "-u", __file__])
     else:
+        sys.path.insert(0, "/usr/lib/iwf")
         journey() if STAGE.read_text() == "journey" else after_the_cut()
 except BaseException:
     traceback.print_exc()

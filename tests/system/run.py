@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from pathlib import Path
 
@@ -13,8 +14,9 @@ WORK = PROJECT / "out" / "system"
 PACKAGES = (
     "systemd-sysv,udev,dbus,kmod,linux-image-amd64,python3,python3-venv,libusb-1.0-0,usbip,iproute2,socat"
 )
-PATIENCE_S = 900
-EXPECTED = 14
+PATIENCE_S = 1500
+EXPECTED = 22
+FIRST_RELEASE = "8ff8205"
 UNIT = """[Unit]
 After=multi-user.target
 
@@ -49,13 +51,20 @@ def build_image():
     shutil.rmtree(root, ignore_errors=True)
     run("cp", "-al", base, root)
     wheels = root / "root" / "wheels"
-    run(sys.executable, "-m", "pip", "wheel", "-q", "-c", PROJECT / "constraints.txt", "-w", wheels, PROJECT)
-    shutil.copy(Path(__file__).with_name("guest.py"), root / "root")
+    with tempfile.TemporaryDirectory() as old:
+        source = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=PROJECT)
+        subprocess.run(["tar", "-x", "-C", old], input=source, check=True)
+        run(sys.executable, "-m", "pip", "wheel", "-q", "-c", f"{old}/constraints.txt", "-w", wheels, old)
+    labels = ("--architecture=amd64", "--version=99", "--out", root / "root")
+    run(sys.executable, PROJECT / ".ci/deb/build.py", *labels)
+    for script in ("guest.py", "packages.py", "shell.py"):
+        shutil.copy(Path(__file__).with_name(script), root / "root")
     units = root / "etc/systemd/system"
     (units / "guest.service").write_text(UNIT)
     (units / "multi-user.target.wants").mkdir(exist_ok=True)
     (units / "multi-user.target.wants/guest.service").symlink_to("../guest.service")
     (units / "serial-getty@ttyS0.service").symlink_to("/dev/null")
+    shutil.rmtree(root / "var/lib/apt/lists")  # as on a train that has never had a network
     image = WORK / "disk.img"
     image.unlink(missing_ok=True)
     run("mkfs.ext4", "-q", "-d", root, image, "3G")
