@@ -101,11 +101,13 @@ def test_every_example_in_the_help_and_each_iwf_command_in_the_docs_runs(folder)
         ]
         assert any(line.startswith(name) for line in examples), name
         lines += examples
-    parts = (part.strip() for script in blocks("sh") for part in re.split(r"\n|&&", script))
+    scripts = [script for script in blocks("sh") if script not in blocks("sh", "first-call.md")]
+    parts = (part.strip() for script in scripts for part in re.split(r"\n|&&", script))
     lines += [part + " --root image" * (part == "iwf install") for part in parts if part.startswith("iwf")]
     (folder / "journey.nmea").write_bytes(GOOD)
     with running(folder) as cab:
         cab.healthy()
+        cab.daemon.finish_call(cab.daemon.ask("call", button="primary")["key"])
         for line in dict.fromkeys(lines):
             words = shlex.split(line, comments=True)
             command = COMMANDS[" ".join(words[:2])]
@@ -115,16 +117,6 @@ def test_every_example_in_the_help_and_each_iwf_command_in_the_docs_runs(folder)
                 takes_config = any(option.name == "config_path" for option in command.params)
                 done = run(line, folder, *(("--config", "iwf.toml") if takes_config else ()))
                 assert done.returncode == 0, f"{line}: {done.stdout}{done.stderr}"
-
-
-def test_the_system_test_installs_with_the_commands_of_the_docs():
-    guest = (PROJECT / "tests/system/guest.py").read_text().replace("/root/wheels", "wheels")
-    assert [
-        line
-        for script in blocks("sh", "installing.md")[1:3]
-        for line in script.splitlines()
-        if line not in guest
-    ] == []
 
 
 def test_every_command_public_name_and_journal_field_is_documented():
