@@ -1,5 +1,7 @@
 """Debounces the call buttons."""
 
+import math
+
 import msgspec
 
 from drivers.inputs import POLL_PERIOD_S, TIMEOUT_S, Poll
@@ -31,17 +33,20 @@ class Debouncer:
         self._closing: dict[str, tuple[float, bool]] = {}  # since when, and whether we were blind before
         self._down: dict[str, tuple[float, bool]] = {}  # since when, and whether we saw it go down
         self._opening: dict[str, float] = {}
-        self._polled_at: float | None = None
+        self._polled_at = -math.inf
+        self._last_read: dict[str, float] = {}  # of the lines that the latest poll could not read
 
     def feed(self, poll: Poll) -> list[Contact | Press]:
-        before, self._polled_at = self._polled_at, poll.at
-        if not (poll.active & self._mask or self._closing or self._down):
+        polled_at, self._polled_at = self._polled_at, poll.at
+        if not ((poll.active | poll.unread) & self._mask or self._closing or self._down or self._last_read):
             return []
-        unwatched = before is None or poll.at - before > _FORGET_S
-        blind = before is not None and poll.at - before > self._confirm_s + 1.25 * POLL_PERIOD_S
         events: list[Contact | Press] = []
         for name, bit in self._bits.items():
-            closed = bool(poll.active & bit)
+            if poll.unread & bit:
+                self._last_read.setdefault(name, polled_at)
+                continue
+            closed, gap_s = bool(poll.active & bit), poll.at - self._last_read.pop(name, polled_at)
+            unwatched, blind = gap_s > _FORGET_S, gap_s > self._confirm_s + 1.25 * POLL_PERIOD_S
             if name in self._down:
                 self._follow_release(name, closed, poll.at)
             elif name in self._closing:
@@ -55,7 +60,7 @@ class Debouncer:
             elif closed and unwatched:
                 self._down[name] = (poll.at, False)
             elif closed:
-                self._closing[name] = (poll.at, before is not None and poll.at - before > TIMEOUT_S)
+                self._closing[name] = (poll.at, gap_s > TIMEOUT_S)
                 events.append(Contact(poll.at))
         return events
 

@@ -31,7 +31,7 @@ class Wiring(msgspec.Struct, frozen=True):
 class Poll(msgspec.Struct, frozen=True, gc=False):
     """A 32-bit count and the active inputs, sampled within `spread_s` of `at`. A refused count is 0.
 
-    Bit n of `active` is the wiring's input n.
+    Bit n of `active` is the wiring's input n. It means nothing if that bit is set in `unread`.
     """
 
     at: float
@@ -39,6 +39,7 @@ class Poll(msgspec.Struct, frozen=True, gc=False):
     active: int
     spread_s: float = 0.0
     counted: bool = True
+    unread: int = 0
 
 
 class CounterOpened(msgspec.Struct, frozen=True):

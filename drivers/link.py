@@ -22,6 +22,7 @@ LinkState = Literal[
     "silent",
     "late",
     "foreign",
+    "refused",
     "crashed",
     "hung",
 ]

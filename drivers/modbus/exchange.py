@@ -46,14 +46,14 @@ class ReplyError(Exception):
 
 
 class Exchanges:
-    """`late` is given the values of a read that was answered after its deadline, and when it was asked."""
+    """`late` is given the values or the refusal that came after a deadline, and when they were asked for."""
 
     def __init__(
         self,
         transport: Transport,
         unit: int,
         clock: Callable[[], float],
-        late: Callable[[Block, list[int], float], None],
+        late: Callable[[Block, list[int] | ReplyError, float], None],
     ) -> None:
         self._transport, self._unit, self._clock, self._late = transport, unit, clock, late
         self._framer = FramerSocket(DecodePDU(is_server=False))
@@ -103,17 +103,17 @@ class Exchanges:
             self._miss = ReplyError("foreign", f"it sends replies {whose}")
             return None
         del self._unanswered[number]
-        refused = reply.function_code & _REFUSED
-        values = list(reply.registers or map(int, reply.bits))
+        outcome: list[int] | ReplyError = list(reply.registers or map(int, reply.bits))
+        if reply.function_code & _REFUSED:
+            cause = _REFUSALS.get(reply.exception_code, f"code {reply.exception_code}")
+            outcome = ReplyError("refused", f"it refuses {block}: {cause}")
         if number != self._number:
             self._miss = ReplyError("late", "its replies come too late")
-            if not refused:
-                self._late(block, values, asked_at)
+            self._late(block, outcome, asked_at)
             return None
-        if refused:
-            cause = _REFUSALS.get(reply.exception_code, f"code {reply.exception_code}")
-            raise ReplyError("refused", f"it refuses {block}: {cause}")
-        return values
+        if isinstance(outcome, ReplyError):
+            raise outcome
+        return outcome
 
     def _decoded(self, body: bytes) -> ModbusPDU | None:
         try:

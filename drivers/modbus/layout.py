@@ -36,8 +36,8 @@ def place_of(name: str) -> Place:
 
 
 def together(count: list[Place], lines: list[Place]) -> list[Block]:
-    """As few as can be, with whatever lies between."""
-    return _joined(apart(count, lines), gaps=True)
+    """As few as can be, with whatever lies between. Those with lines come first."""
+    return sorted(_joined(apart(count, lines), gaps=True), key=lambda block: not any(map(block.holds, lines)))
 
 
 def apart(count: list[Place], lines: list[Place]) -> list[Block]:

@@ -1,9 +1,10 @@
 """One connection to a Modbus module. Nothing marks a module's power cycle, so each is a new count."""
 
-import contextlib
 import math
 from collections import deque
 from collections.abc import Callable
+
+import msgspec
 
 from drivers.inputs import (
     MAX_FAILED_POLLS,
@@ -27,7 +28,8 @@ _WRITE_AGAIN_S = 0.5
 _TROUBLE_COUNT, _TROUBLE_S = 3, 3.0  # so many faults in so long are worth a technician's while
 _HALF_WORD = 0x8000
 _SURVEYED = (64, 32, 16, 8, 4, 2)  # discrete inputs: the most that the module has
-_LINK_FAULTS: dict[str, LinkState] = {"late": "late", "foreign": "foreign"}
+_LINK_FAULTS: dict[str, LinkState] = {"late": "late", "foreign": "foreign", "refused": "refused"}
+_STALE_S = 1.0  # replies that are later than this are queueing up, and a new connection clears them
 
 
 class ModbusSession:
@@ -46,11 +48,13 @@ class ModbusSession:
         self._coils = [layout.place_of(name).address for name in wiring.outputs]
         self._together = layout.together(self._words, self._lines)
         self._apart = layout.apart(self._words, self._lines)
-        self._apart_until = self._write_at = self._counted_at = -math.inf
+        self._apart_until = self._counted_at = -math.inf
         self._values: dict[Block, list[int]] = {}
         self._written: list[bool | None] = [None] * len(self._coils)
+        self._write_at = [-math.inf] * len(self._coils)
         self._active = self._failures = self._count = 0
         self._raw: int | None = None
+        self._answered = False
         self._troubles: deque[tuple[float, str, str]] = deque(maxlen=_TROUBLE_COUNT)
         self._surveyed, self._discrete = list(_SURVEYED), list[int]()
         self.failed_polls = 0
@@ -60,43 +64,46 @@ class ModbusSession:
         return None if None in self._written else sum(1 << n for n, on in enumerate(self._written) if on)
 
     def open(self) -> CounterOpened:
-        """It counts as open once it has answered."""
-        while not (poll := self.poll()):
-            pass
-        self._sensed(Poll(poll.at, 0, poll.active, counted=False))
+        """It counts as open once it has answered, even if late."""
+        while not self._answered:
+            if poll := self.poll():
+                self._sensed(msgspec.structs.replace(poll, count=0, counted=False))
         return _NEW_COUNT
 
     def poll(self) -> Poll | None:
         began = self._clock()
+        self._failures += 1  # until something is read
         try:
             return self._read(began, self._apart if began < self._apart_until else self._together)
         except ReplyError as error:
             self._note(error.fault, error)
             self.failed_polls += 1
-            self._failures += 1
             if self._failures >= MAX_FAILED_POLLS:
                 raise LinkError(_LINK_FAULTS.get(error.fault, "silent"), str(error)) from None
             return None
 
     def drive(self, outputs: int) -> None:
-        now = self._clock()
-        for n, coil in enumerate(self._coils) if now >= self._write_at else ():
-            if self._written[n] != (on := bool(outputs >> n & 1)) and self._clock() < now + _ASIDE_S:
+        deadline = self._clock() + _ASIDE_S
+        for n, coil in enumerate(self._coils):
+            if (
+                self._written[n] != (on := bool(outputs >> n & 1))
+                and self._write_at[n] <= self._clock() < deadline
+            ):
                 self._written[n] = None
                 try:
-                    self._exchanges.write(coil, on, now + _ASIDE_S)
+                    self._exchanges.write(coil, on, deadline)
                     self._written[n] = on
-                except ReplyError as error:  # its answer may still come during the next poll
-                    if error.fault == "refused":
-                        self._note("output", error)
-                        self._write_at = now + _WRITE_AGAIN_S
+                except (
+                    ReplyError
+                ) as error:  # unless it is a refusal, the answer may come during the next poll
+                    self._refused_aside(Block("coil", coil, coil), error)
 
     def survey(self) -> Survey:
         if self._surveyed:
             try:
                 self._take_discrete(self._exchanges.read(self._survey_block, self._clock() + _ASIDE_S))
             except ReplyError as error:
-                self._surveyed = self._surveyed[error.fault == "refused" :]
+                self._refused_aside(self._survey_block, error)
         levels = {f"discrete:{n}": bool(level) for n, level in enumerate(self._discrete)}
         for line in sorted(self._lines):
             for block, values in self._values.items():
@@ -118,9 +125,18 @@ class ModbusSession:
     def _take_discrete(self, values: list[int]) -> None:
         self._discrete = values[: self._surveyed[0]]
 
+    def _refused_aside(self, block: Block, error: ReplyError) -> None:
+        if error.fault == "refused" and block.table == "coil":
+            self._note("output", error)
+            self._write_at[self._coils.index(block.first)] = self._clock() + _WRITE_AGAIN_S
+        elif error.fault == "refused" and self._surveyed and block == self._survey_block:
+            del self._surveyed[0]
+        elif error.fault == "refused":
+            self._apart_until = self._clock() + _APART_FOR_S
+
     def _read(self, began: float, blocks: list[Block]) -> Poll:
         """A refusal costs only what was refused."""
-        counted, self._values = None, {}
+        counted, unread, refusal, self._values = None, (1 << len(self._lines)) - 1, None, {}
         for block in blocks:
             sent_at = self._clock()
             try:
@@ -128,27 +144,36 @@ class ModbusSession:
             except ReplyError as error:
                 if error.fault != "refused":
                     if self._values:
-                        self._sensed(Poll(self._clock(), 0, self._active, counted=False))
+                        self._sensed(Poll(sent_at, 0, self._active, counted=False, unread=unread))
                     raise
                 if blocks != self._apart:
                     self._apart_until = began + _APART_FOR_S
                     return self._read(began, self._apart)
-                self._note("refused", error)
+                refusal = error
                 continue
-            self._take_lines(block, values)
+            unread &= ~self._take_lines(block, values)
             if self._words and all(map(block.holds, self._words)):
                 spread_s = (self._clock() - sent_at) / 2
                 counted = (sent_at + spread_s, self._take_count(block, values, sent_at), spread_s)
-        self._failures = 0
-        if counted:
-            return Poll(counted[0], counted[1], self._active, counted[2])
-        return Poll(self._clock(), 0, self._active, counted=False)
+        if refusal and not self._values:
+            raise refusal
+        if refusal:
+            self._note("refused", refusal)
+        self._failures, self._answered = 0, True
+        at, count, spread_s = counted or (self._clock(), 0, 0.0)
+        return Poll(at, count, self._active, spread_s, bool(counted), unread)
 
-    def _take_lines(self, block: Block, values: list[int]) -> None:
+    def _take_lines(self, block: Block, values: list[int], fresh: bool = True) -> int:
+        """Returns the inputs that it has."""
+        read = 0
         for n, line in enumerate(self._lines):
             if block.holds(line):
                 high = values[line.address - block.first] >> line.bit & 1
                 self._active = self._active & ~(1 << n) | (high == self._wiring.active_high) << n
+                read |= 1 << n
+        if read and fresh:
+            self._failures, self._answered = 0, True
+        return read
 
     def _take_count(self, block: Block, values: list[int], now: float) -> int:
         """A 16-bit count is carried on to 32 bits, while it is read before it can turn half round."""
@@ -162,16 +187,16 @@ class ModbusSession:
         self._raw, self._counted_at = raw, now
         return self._count
 
-    def _glimpse(self, block: Block, values: list[int], asked_at: float) -> None:
+    def _glimpse(self, block: Block, values: list[int] | ReplyError, asked_at: float) -> None:
         """A late reply's count has no known time, but its buttons must not be missed."""
-        if block.table == "coil":
-            with contextlib.suppress(ValueError):
-                self._written[self._coils.index(block.first)] = bool(values[0])
-        elif self._surveyed and block == self._survey_block:
+        if isinstance(values, ReplyError):
+            self._refused_aside(block, values)
+        elif block.table == "coil":
+            self._written[self._coils.index(block.first)] = bool(values[0])
+        elif self._surveyed and block == self._survey_block and block not in (*self._together, *self._apart):
             self._take_discrete(values)
-        elif any(map(block.holds, self._lines)):
-            self._take_lines(block, values)
-            self._sensed(Poll(asked_at, 0, self._active, counted=False))
+        elif read := self._take_lines(block, values, fresh=self._clock() - asked_at < _STALE_S):
+            self._sensed(Poll(asked_at, 0, self._active, counted=False, unread=~read))
 
     def _note(self, fault: str, error: ReplyError) -> None:
         self._troubles.append((self._clock(), fault, str(error)))

@@ -5,9 +5,13 @@ from drivers.inputs import Poll
 
 
 def presses(levels, debounce_s=0.02):
-    """A character for each poll: - open, _ closed, and a space for one that was lost."""
+    """A character for each poll: - open, _ closed, ? unread, and a space for one that was lost."""
     debouncer = Debouncer(["primary"], debounce_s)
-    polls = [Poll(count * 0.02, 0, level == "_") for count, level in enumerate(levels) if level != " "]
+    polls = [
+        Poll(count * 0.02, 0, level == "_", unread=level == "?")
+        for count, level in enumerate(levels)
+        if level != " "
+    ]
     return [
         round(event.at / 0.02) for poll in polls for event in debouncer.feed(poll) if isinstance(event, Press)
     ]
@@ -22,6 +26,9 @@ def presses(levels, debounce_s=0.02):
         ("--__-----__", [2, 9]),
         ("--" + "_" * 2000, [2]),
         ("--_  --", [2]),
+        ("????____--", []),
+        ("--__??????__--", [2]),
+        ("--??__--", [4]),
         ("--      _--", [8]),
     ],
 )

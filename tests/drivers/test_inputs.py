@@ -216,7 +216,7 @@ def pressed(request, unit=1):
     ("reply", "state"),
     [
         (lambda requests: [], "silent"),
-        (lambda requests: map(pressed, requests[-2:-1]), "late"),
+        (lambda requests: [requests[-1][:4] + bytes([0, 3, 1, 0x84, 4])], "refused"),
         (lambda requests: itertools.repeat(pressed(requests[-1], unit=9)), "foreign"),
         (lambda requests: [requests[-1][:4] + bytes([0, 7, 1, 4, 4, 0, 1, 0, 1])], "foreign"),
         (lambda requests: [b"HTTP/1.1 400 Bad Request\r\n"], "foreign"),
@@ -228,10 +228,35 @@ def test_a_useless_module_is_given_up_by_name_and_no_poll_outlasts_its_timeout(r
         while True:
             began = script.now
             assert script.session.poll() is None and script.now - began <= TIMEOUT_S + 0.002
-    assert failure.value.state == state
-    assert {(poll.active, poll.counted) for poll in script.sensed} == (
-        {(1, False)} if state == "late" else set()
+    assert failure.value.state == state and not script.sensed
+
+
+def test_a_module_that_is_always_a_little_late_is_kept_open_for_its_buttons_until_its_replies_queue_up():
+    script = Script(lambda requests: map(pressed, requests[-2:-1]))
+    script.session.open()
+    assert not any(script.session.poll() for _ in range(50)) and script.session.trouble()[0] == "late"
+    assert [(poll.active, poll.counted) for poll in script.sensed] == [(1, False)] * 51
+    script.reply = lambda requests: map(pressed, requests[(len(requests) + 50) // 2 :][: len(requests) % 2])
+    with pytest.raises(LinkError, match="too late"):
+        for _ in range(60):
+            script.session.poll()
+
+
+def test_a_line_that_is_refused_is_marked_unread_and_not_as_released():
+    bench = Bench("modbus")
+    bench.wiring = Wiring("none", ("input:4.0", "input:99.0"), (), True)
+    assert bench.open().poll().unread == 0b10 and bench.sensed[0].unread == 0b10
+
+
+def test_a_coil_that_is_refused_late_does_not_keep_the_other_from_being_written():
+    bench = Bench("modbus", outputs=("coil:99", "coil:6")).open()
+    read = bench.read
+    bench.read = lambda timeout_s: (
+        read(timeout_s) if timeout_s > 0.012 else setattr(bench, "now", bench.now + timeout_s) or b""
     )
+    for _ in range(4):
+        lit = bench.settle(3)
+    assert lit == [False, True] and bench.session.trouble()[0] == "output"
 
 
 def test_a_reply_may_come_a_byte_at_a_time():
