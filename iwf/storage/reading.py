@@ -74,10 +74,9 @@ def _read(path: Path, last: int | None) -> Contents:
             return Contents([], [])
         contents = _select(connection, last, tables)
         numbers = [number for number, _ in contents.rows]
-        if (
-            not numbers
-            or len(numbers) != last
-            or numbers != list(range(numbers[0], numbers[0] + len(numbers)))
+        (issued,) = connection.execute("SELECT max(CAST(seq AS INTEGER)) FROM sqlite_sequence").fetchone()
+        if len(numbers) != last or numbers != list(
+            range((issued or 0) - len(numbers) + 1, (issued or 0) + 1)
         ):
             examine(connection, path)  # a damaged tree can drop rows without an error
         return contents

@@ -39,7 +39,7 @@ def decode_call(record: object) -> Call | None:
     if seal and seal[1] != b"%08x" % zlib.crc32(record[: seal.start()]):
         return None
     try:
-        call = _DECODER.decode(record)
+        call = _DECODER.decode(record.decode())
         bytes.fromhex(call.uuie)
     except (ValueError, RecursionError):
         return None

@@ -19,6 +19,7 @@ _CHUNK = 1 << 16  # a whole number of pages, and no short record crosses one's e
 _START = b'{"key":"'
 _TEXT = re.compile(rb"[^\0-\x1f]*")
 _MAX_ENDS = 12
+_MAX_LOST = 1_000_000  # the most that a journal holds
 _CALLS = "SELECT rowid, record FROM calls NOT INDEXED"
 
 
@@ -41,9 +42,14 @@ def salvage(damaged: Path, into: sqlite3.Connection) -> str:
                 strays.append(row)
     first, last = _renumber(into, strays, unread)
     (saved,) = into.execute("SELECT count(*) FROM calls").fetchone()
-    lost = last - first + 1 - saved
+    issued = next(
+        (seq for (seq,) in _rows(damaged, "SELECT CAST(seq AS INTEGER) FROM sqlite_sequence")), None
+    )
+    knows_end = issued is not None and last <= issued <= last + _MAX_LOST
+    if lost := (issued if issued and knows_end else last) - first + 1 - saved:
+        return f"{saved} calls could be read, and at least {lost} could not"
     return f"{saved} calls could be read, and " + (
-        f"at least {lost} could not" if lost else "none is known to be lost"
+        "none is known to be lost" if knows_end else "later ones may be lost"
     )
 
 

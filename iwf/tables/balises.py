@@ -67,7 +67,7 @@ def _check_length(source: Source) -> None:
 def _check_marks(row: dict[str, str]) -> None:
     for name, text in row.items():
         if text[:1] in ("#", "E") and SPREADSHEET_ERROR.fullmatch(text):
-            raise ValueError(f"{name} is {text[:40]}, where the spreadsheet gave no value; mend that cell")
+            raise ValueError(f"{name} is {text[:40]}, where the spreadsheet lost the value; mend that cell")
         if text.startswith("#"):
             raise ValueError(f"{name} is {text[:40]!r}; remove the #, or delete the row to leave it out")
 
@@ -121,7 +121,9 @@ def _merged(before: Sides, row: dict[str, str], settings: Balise, first_line: in
 def _cells(text: str) -> tuple[int, ...]:
     if not text:
         return ()
-    cells = re.sub(r"[.,]0$", "", text).replace("0x", "")
+    cells = re.sub(r"[.,]0$|\b0[xX]", "", text)
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", cells):
+        raise ValueError(f"cell {text} may be one number or several; remove the comma, or put a space for it")
     if len(cells) > _MAX_CELLS_TEXT or not re.fullmatch(r"(?:[0-9A-Fa-f]{1,7}(?:[ ,;|/]+|$))+", cells):
         raise ValueError(
             f"cell is {text[:40]!r}; give cell identities in hex as +CREG does, such as 1A2B 1A2C"

@@ -2,11 +2,13 @@
 
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator
 
 from iwf.config.text import Source
 
 HEADER_WITHIN = 50  # lines
+_END = "\x04"  # a line of its own after the last, unless a quote is left open
 
 Lines = Iterator[tuple[int, list[str]]]  # each row's line number, and its cells
 IsHeader = Callable[[list[str]], bool]
@@ -30,7 +32,7 @@ def _cells(content: str, delimiter: str) -> list[str]:
 
 
 def _from_header(source: Source, text: str, above: int, delimiter: str) -> Lines:
-    stream = io.StringIO(text)
+    stream = io.StringIO(f"{text}\n{_END}")
     for _ in range(above):
         stream.readline()
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=False)
@@ -38,7 +40,11 @@ def _from_header(source: Source, text: str, above: int, delimiter: str) -> Lines
     try:
         for cells in reader:
             first, line, width = line + 1, above + reader.line_num, width or len(cells)
-            if line > first and any(_holds_a_row(cell, delimiter, width) for cell in cells):
+            if cells == [_END]:
+                continue
+            if line > first and any(
+                _holds_a_row(cell, delimiter, width) or cell.endswith(_END) for cell in cells
+            ):
                 raise source.error("a quote is left open and swallows the rows below; close it", first)
             if len(cells) > width and any(cell.strip() for cell in cells[width:]):
                 cure = f"quote a cell that holds {delimiter!r}, or give the extra column a heading"
@@ -50,4 +56,7 @@ def _from_header(source: Source, text: str, above: int, delimiter: str) -> Lines
 
 def _holds_a_row(cell: str, delimiter: str, width: int) -> bool:
     """A remark may run over several lines, but those seldom have a row's delimiters."""
-    return "\n" in cell and cell.count(delimiter) >= min(width - 1, 2)
+    later = cell.partition("\n")[2]
+    return later.count(delimiter) >= min(width - 1, 2) or bool(
+        re.search(rf"[{delimiter}]\d\d?([{delimiter}]|$)", later, re.M)
+    )

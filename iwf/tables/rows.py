@@ -115,7 +115,10 @@ class Rows:
         if not any(map(str.strip, cells)):
             return False
         if self._is_header(cells):
-            if any(self._name(text) != name for name, text in row.items()):
+            names = [name if name in self._columns else "" for name in map(self._name, cells)]
+            if names[: len(self._header)] != [
+                name if name in self._columns else "" for name in self._header
+            ] or any(names[len(self._header) :]):
                 raise self._source.error("a second header has other columns; make the two alike", line)
             what = "the header again"
         elif first.startswith("#") and not SPREADSHEET_ERROR.fullmatch(first):

@@ -1,5 +1,6 @@
 """An .xlsx workbook's table, as the lines that its sheet would give as CSV."""
 
+import datetime
 import io
 import itertools
 import re
@@ -71,7 +72,7 @@ def _lines(source: Source, sheet: Any) -> Lines:
     for line, row in enumerate(sheet.iter_rows(), 1):
         if line > _MAX_SHEET_ROWS:
             raise source.error(f"is over the limit of {_MAX_SHEET_ROWS:,} rows for a sheet", line)
-        cells = {column: _text(cell) for column, cell in enumerate(row)}
+        cells = {column: _text(cell) for column, cell in enumerate(row) if cell.value is not None}
         cells |= dict.fromkeys(uncalculated.get(line, ()), _NO_RESULT)
         running = {column: run for column, run in running.items() if run[0] >= line}
         running |= {column: (last, cells.get(column, "")) for column, last in merged.get(line, ())}
@@ -99,6 +100,8 @@ def _blanks(sheet: Any) -> tuple[dict[int, list[tuple[int, int]]], dict[int, lis
 
 def _text(cell: Any) -> str:
     value = cell.value
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        return "#DATE!"  # no column that is read holds one, so the spreadsheet has mistaken what was typed
     if type(value) not in (int, float):
         return "" if value is None else str(value).replace("\xa0", " ")
     if abs(value) >= _EXACT_BELOW or "E+" in cell.number_format:  # typed as 12E3, it may have been hex

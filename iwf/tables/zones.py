@@ -99,6 +99,10 @@ def _area(geometry: dict[str, Any]) -> Any:
         raise ValueError(
             "latitude is over 90, so it is swapped with longitude; GeoJSON puts the longitude first"
         )
+    if east - west > 180 and any(
+        numpy.ptp(shapely.get_coordinates(part)[:, 0]) > 180 for part in shapely.get_parts(area)
+    ):
+        raise ValueError("it spans over 180 degrees, and would be read inside out; cut it at longitude 180")
     if not area.is_valid:
         raise ValueError(f"the polygon is not valid ({shapely.is_valid_reason(area)}); redraw it")
     return area

@@ -181,3 +181,19 @@ def test_after_a_writer_is_killed_in_mid_write_a_reader_who_may_not_write_lists_
         place.chmod(0o700)
     Journal(folder).write([])
     assert not rollback.exists() and read_journal(folder).rows == rows
+
+
+def test_a_tree_that_has_lost_its_newest_rows_is_noticed_by_a_reader_of_the_last_few(tmp_path, whole):
+    leaf = whole.index(b'{"key":"run-150"') // 4096 * 4096
+    (tmp_path / "calls.sqlite").write_bytes(
+        whole[: leaf + 4] + bytes([whole[leaf + 4] - 1]) + whole[leaf + 5 :]
+    )
+    rows, losses = read_journal(tmp_path, last=10)
+    assert rows[-1] == (COUNT, CALLS[COUNT]) and losses
+
+
+def test_a_cut_file_never_says_that_nothing_is_lost_and_bytes_that_are_no_text_do_not_stop_a_repair(
+    tmp_path, whole
+):
+    before, _ = heal(tmp_path, whole[:-8192].replace(b"crc32", b"cr\xe332", 1))
+    assert len(before.rows) < COUNT and "none is known" not in before.losses[0]

@@ -65,6 +65,10 @@ def test_the_files_from_the_field(shared, check, name, status, said):
         (HEADER + "#####,1,7\n", "line 2: nid_c is #####"),
         (HEADER + "# 44,1,7\n", "line 2: nid_c is '# 44'; remove the #"),
         ("Name," + HEADER + "#1,44,,\n", "line 2: nid_bg is ''"),
+        ("nid_c,nid_bg,suffix,Note\n1,1,7,\nnid_c,nid_bg,suffix,direction\n", "line 3: a second header"),
+        ('nid_c,nid_bg,suffix,Note\n1,1,7,"5 inch\nto do', "line 2: a quote is left open"),
+        ("nid_c,nid_bg,suffix,cell\n1,1,7,10x20\n", "cell is '10x20'"),
+        ('nid_c,nid_bg,suffix,cell\n1,1,7,"1,234"\n', "may be one number or several"),
         ("44,1,7\n" + HEADER, "line 1: a row stands above the header"),
         (HEADER + "44,1,7\nnid_c,suffix,nid_bg\n44,8,2\n", "line 3: a second header has other columns"),
         ('nid_c,nid_bg,suffix,Note\n44,1,7,"a\n44,2,8,b\n', "line 2: a quote is left open"),
@@ -163,7 +167,7 @@ def scientific(sheet):
     [
         ([44, 1, None, 7, "=400*2"], None, "line 2: valid_m is #NOT_CALCULATED!"),
         ([44, 1, None, 7, "#REF!"], None, "line 2: valid_m is #REF!"),
-        ([44, 1, None, datetime.date(2025, 7, 1)], None, "line 2: suffix is '2025-07-01"),
+        ([44, 1, None, datetime.date(2025, 7, 1)], None, "line 2: suffix is #DATE!"),
         ([44, 1, None, 7, None, 12e3], scientific, "line 2: cell is '1.2"),
         ([44, 1, None, 7], lambda sheet: sheet.parent.copy_worksheet(sheet), "each hold a table"),
     ],
@@ -206,6 +210,7 @@ def test_the_names_of_wgs84_pass(write, crs):
     assert len(load_zones(write("z.json", geojson(BOX, crs=crs)))) == 1
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -215,6 +220,7 @@ def test_the_names_of_wgs84_pass(write, crs):
         (geojson(BOX).replace('"coordinates"', '"crs": "EPSG:4258", "coordinates"'), "ETRS89"),
         (geojson(BOX).replace('"suffix": 7', '"suffix": 7, "Suffix": 8'), "gives suffix twice"),
         (geojson(BOX).replace("47", "9" * 5000), "not degrees"),
+        (geojson((7, 179.9, 47, -179.9, 48)), "inside out"),
         (geojson(BOX).replace("48", "NaN"), "feature 1"),
         (geojson(BOX).replace('"Süd"', '{"a":' * 40 + "1" + "}" * 40), "nested over the limit of 32"),
         ("[" * 10**6, "nested over the limit of 32"),
