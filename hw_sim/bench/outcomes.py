@@ -25,17 +25,19 @@ class Outcome(NamedTuple):
     def lines(self) -> list[str]:
         lines = [f"{self.press.at_s:5.1f} s  {self.press.label or self.press.button}: dialled {self.number}"]
         if report := self.report:
-            distance = "no valid odometry" if report.distance_m is None else f"then {report.distance_m:.1f} m"
+            distance = (
+                "no valid odometry"
+                if report.distance_m is None
+                else f"{report.distance_m:.1f} m travelled since"
+            )
             lines.append(
                 f"fix {report.point.latitude:.6f}, {report.point.longitude:.6f}, "
                 f"{report.point.height_m:.0f} m high, "
                 f"{report.speed_kmh} km/h, heading {report.heading_deg}"
             )
-            error = ""
+            error, bound_m = "", truth.bound_m(report.distance_m or 0)
             if self.error_m is not None:
-                error = (
-                    f"; error {abs(self.error_m):.2f} m (bound {truth.bound_m(report.distance_m or 0):.2f} m)"
-                )
+                error = f"; error {abs(self.error_m):.2f} m ({bound_m:.2f} m allowed)"
             lines.append(f"{report.elapsed_s} s old, {distance}{error}")
         else:
             lines.append("no location")

@@ -296,7 +296,11 @@ class Radio:
             self._pre_empt(kind, end_s)
 
     def _pre_empt(self, kind: str, end_s: float) -> None:
-        if kind == "radio_restart" and self._dialling:
+        just_now_s = self._time_s - self._plan.reply_ms / 1000  # the OK of a dial since then is still unsent
+        unanswered = self._dialling or any(
+            call.by_port and call.began_s > just_now_s for call in self.calls.up
+        )
+        if kind == "radio_restart" and unanswered:
             self.swallowed_s.append(self._time_s)
         for call in list(self.calls.up):
             self._end(call, "NO CARRIER")

@@ -70,6 +70,8 @@ def calls(
     """
     if as_json and as_csv:
         raise click.UsageError("give --json or --csv, not both")
+    if since and until and since.begin >= until.end:
+        raise click.UsageError("--since is later than --until")
     folder = Path(read_config(config_path).daemon.state_dir)
     if since or until:
         begin, end = since.begin if since else -math.inf, until.end if until else math.inf
@@ -89,7 +91,13 @@ def calls(
     elif pcap:
         click.echo(f"{sum(call.dialled_ms is not None for _, call in rows)} SETUP messages written to {pcap}")
     else:
-        none = "No calls in that time." if since or until else "No calls yet."
+        none = (
+            "No calls in that time."
+            if since or until
+            else "No call can be read."
+            if losses
+            else "No calls yet."
+        )
         click.echo("\n".join(printable(line) for row in rows for line in _lines(*row)) or none)
 
 

@@ -47,7 +47,7 @@ def ask(path: str, request: Request) -> Any:
             with peer.makefile("rb") as replies:
                 response = msgspec.json.decode(replies.readline(), type=Response)
     except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
-        cure = "start it with: systemctl start iwf"
+        cure = "start it with systemctl start iwf, or on the bench with iwf run"
         raise NotRunning(f"the daemon is not running (nothing listens on {path}); {cure}") from None
     except PermissionError:
         cure = "use sudo, or join the service's group (usermod -aG iwf USER) and log in again"

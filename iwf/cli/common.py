@@ -78,6 +78,8 @@ def position_text(location: Location) -> str:
 def outcome_text(outcome: str, cause: str) -> str:
     if not cause or outcome == "ignored":
         return cause or outcome
+    if (outcome, cause) == ("connected", "NO CARRIER"):  # a radio's word for an ordinary end
+        return "connected, then ended"
     return f"{outcome}, until {cause}" if outcome == "connected" else f"{outcome}: {cause}"
 
 

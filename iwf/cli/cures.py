@@ -39,7 +39,7 @@ _CURES = {  # by fault, or by part and fault
     "gps silent": "check the receiver's power and its transmit wire, and that {port} is the receiver",
     "gps noise": "the baud rate is probably wrong: set gps.baud to the receiver's, and the receiver to NMEA; "
     "with the daemon stopped, iwf doctor finds the rate",
-    "gps no_fix": "none under a roof or in a tunnel, or until the train has run a little way after one; "
+    "gps no_fix": "this is normal under a roof, in a tunnel and for a little way after one; "
     "otherwise check the antenna and its cable",
     "gps late": "raise the baud rate (the receiver's and gps.baud), or have it send fewer sentences",
     "balise noise": "set balise.baud (the baud rate) and balise.format to the reader's",

@@ -37,7 +37,9 @@ def faults(config_path: Path, as_json: bool) -> None:
         return
     for each in found:
         times = "once" if each["count"] == 1 else f"{each['count']} times"
-        click.echo(printable(f"{each['part']}: {each['fault']}, {times}" + ", and it lasts" * each["active"]))
+        click.echo(
+            printable(f"{each['part']}: {each['fault']}, seen {times}" + ", still present" * each["active"])
+        )
         click.echo(
             f"  first seen {local_text(each['first_seen'])}, last seen {local_text(each['last_seen'])}"
         )

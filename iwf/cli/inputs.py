@@ -70,9 +70,18 @@ def _source(config: schema.Config) -> Iterator[Callable[[], Inputs]]:
     devices = Devices(_inputs_alone(config), dials=False)
     devices.start()
     try:
-        yield lambda: survey_inputs(devices)
+        yield lambda: _with_outputs(survey_inputs(devices), config)
     finally:
         devices.stop(0)
+
+
+def _with_outputs(now: Inputs, config: schema.Config) -> Inputs:
+    """They are not driven from here, so they are only named."""
+    uses = {line: key for key, line in lines_by_key(config).items() if key.startswith("feedback")}
+    lines = [
+        replace(line, active=False, use=uses[line.name]) if line.name in uses else line for line in now.lines
+    ]
+    return replace(now, lines=lines)
 
 
 def _inputs_alone(config: schema.Config) -> schema.Config:
@@ -92,7 +101,12 @@ def _report(now: Inputs, as_json: bool) -> list[str]:
     if len(cells) > _COLUMNS_FROM:
         half = (len(cells) + 1) // 2
         cells = [left + right for left, right in zip(cells[:half], [*cells[half:], ""], strict=False)]
-    return [printable(now.device + fault), f"Count: {count}", "", *map(str.rstrip, cells)]
+    return [
+        printable(now.device + fault),
+        f"Count: {count}",
+        "Each line, its level, whether that means pressed or on, and its use:",
+        *map(str.rstrip, cells),
+    ]
 
 
 def _cell(line: Line) -> str:

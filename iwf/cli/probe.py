@@ -13,6 +13,7 @@ from iwf.config.schema import Config, Feedback
 from iwf.daemon import health
 from iwf.daemon.devices import Devices
 from iwf.daemon.requests import find_form
+from iwf.daemon.status import current_status
 from iwf.storage.store import Store
 
 _WATCH_S = 4.0
@@ -33,7 +34,7 @@ def probe(config: Config) -> list[Finding]:
     devices.start()
     try:
         deadline = time.monotonic() + _WATCH_S
-        while not (status := health.status(devices, {}, None, {})).healthy and time.monotonic() < deadline:
+        while not (status := current_status(devices, {}, None, {})).healthy and time.monotonic() < deadline:
             time.sleep(0.1)
         findings |= {name: cure_for(name, part, config) for name, part in status.devices.items()}
         if free.radio and findings["radio"].fault in ("", "element", "form", "unregistered"):

@@ -66,6 +66,7 @@ class _Files:
     def __init__(self, gps: BinaryIO, wheel: BinaryIO, live: BinaryIO) -> None:
         self.gps, self._wheel, self._live = gps, wheel, live
         self.epochs = self.rows = 0
+        self._begun = False
         self._utc_s: float | None = None
         wheel.write(b"utc_s,distance_m\n")
         live.write(b"utc_s,valid\n")
@@ -73,6 +74,9 @@ class _Files:
     def write(self, entries: list[Entry]) -> None:
         for entry in entries:
             self.gps.write(entry.nmea)
+            self._begun = self._begun or bool(entry.nmea)
+            if not self._begun:  # that epoch's bytes came before the recording began
+                continue
             if entry.valid is not None:
                 self.epochs += 1
                 utc = "" if entry.utc_s is None else f"{entry.utc_s:.3f}"

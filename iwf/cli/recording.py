@@ -56,7 +56,8 @@ class Log:
             if encoding and encoding != "utf-8-sig"
             else None
         )
-        for chunk in itertools.chain([self._head], chunks):
+        first = self._head.partition(b"\n")[2] if self._head.startswith(START_MARK) else self._head
+        for chunk in itertools.chain([first], chunks):
             yield from decoder.feed(wide.decode(chunk).encode("ascii", "replace") if wide else chunk, 0, 0)
         yield from decoder.finish()
 

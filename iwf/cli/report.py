@@ -73,9 +73,17 @@ def _calls(config_path: Path, notes: list[str]) -> bytes:
 
 
 def _log() -> bytes:
-    """journalctl's own remarks are kept, since they say when the reader may not see the log."""
-    command = ["journalctl", "--unit=iwf", f"--lines={_LOG_LINES}", "--output=short-iso", "--no-pager"]
-    return subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=60).stdout
+    command = [
+        "journalctl",
+        "--unit=iwf",
+        f"--lines={_LOG_LINES}",
+        "--output=short-iso",
+        "--no-pager",
+        "--quiet",
+    ]
+    if not (lines := subprocess.run(command, capture_output=True, timeout=60).stdout):
+        raise Failure("systemd has no log of the service, or it takes root to read it")
+    return lines
 
 
 def _zipped(parts: dict[str, bytes]) -> bytes:

@@ -33,6 +33,8 @@ def paragraphs(number: int, call: Call) -> list[str]:
 def _what(number: int, call: Call) -> list[str]:
     cab = f" in cab {call.cab}" if call.cab else ""
     who = _ASKERS.get(call.source) or f'the button "{call.button}" was pressed{cab}, for'
+    if call.source == "socket" and call.button:
+        who = f'a command stood in for the button "{call.button}", for'
     when = local_text(call.time)
     when += "" if when.endswith("UTC") else f" ({utc_text(call.time)[11:19]} UTC)"
     return [f"Call {number}: at {when} {who} {call.short_code}.", *_outcome(call)]
@@ -45,12 +47,11 @@ def _outcome(call: Call) -> list[str]:
         return [f"Nothing was dialled: {call.cause or 'the radio had not taken it yet'}."]
     dialled = f"The radio dialled {call.number} after {call.dialled_ms / 1000:.2f} s."
     if call.connected_ms is not None:
-        lasted = (
-            f", and ended {(call.ended_ms - call.connected_ms) / 1000:.0f} s later" if call.ended_ms else ""
-        )
+        lasted_s = ((call.ended_ms or 0) - call.connected_ms) / 1000
+        lasted = f", and lasted {lasted_s:.0f} s" if lasted_s >= 1 else ", and ended at once" * call.finished
         return [dialled, f"The call was answered after {call.connected_ms / 1000:.0f} s{lasted}."]
     if not call.finished:
-        return [dialled, "Its end is not recorded: it may still be up, or the daemon stopped."]
+        return [dialled, "The call is still in progress, unless the daemon stopped before it ended."]
     return [
         dialled,
         ("Nobody answered" if call.outcome == "unanswered" else "The call failed") + f" ({call.cause}).",
@@ -108,15 +109,19 @@ def _location(call: Call) -> list[str]:
 def _doubts(call: Call) -> str:
     if not (call.anchor and (refused := call.anchor.refused)):
         return ""
+    if list(refused) == ["void"]:
+        return f"The receiver had no fix in its {refused['void']} latest reports."
     most = sorted(refused, key=lambda check: -refused[check])[:3]
     kinds = ", ".join(f"{CHECK_WORDS.get(check, check)}: {refused[check]}" for check in most)
-    return f"Newer epochs were refused ({kinds}), the first because {call.anchor.first_doubt}."
+    return (
+        f"Newer reports of the receiver were refused ({kinds}), the first because {call.anchor.first_doubt}."
+    )
 
 
 def _routing(call: Call) -> list[str]:
     location, cell = call.location, f"The radio was in cell {call.cell}." if call.cell else ""
     if call.dialled_ms is None:
-        return [cell, "So the network was told nothing."]
+        return [cell, "Nothing was dialled, so the network was told nothing."]
     if call.element != "stored":
         left = "No element went out" if call.element == "cleared" else "An older location may have gone out"
         return [

@@ -26,6 +26,7 @@ from iwf.daemon.notify import Notifier
 from iwf.daemon.protocol import Health, Status
 from iwf.daemon.records import Records
 from iwf.daemon.requests import Requests
+from iwf.daemon.status import current_status, verdict
 from iwf.daemon.tables import Tables
 from iwf.daemon.threads import Threads
 
@@ -82,7 +83,7 @@ class Service:
         self._stop()
 
     def status(self) -> Status:
-        status = health.status(self.devices, self._other_health(), self._records.last_call(), self._hashes())
+        status = current_status(self.devices, self._other_health(), self._records.last_call(), self._hashes())
         return msgspec.structs.replace(status, calls=dict(self._records.outcomes), version=__version__)
 
     def _hashes(self) -> dict[str, str]:
@@ -121,7 +122,7 @@ class Service:
             faults = "; ".join(
                 f"{name} {part.fault.replace('_', ' ')}" for name, part in parts.items() if not part.ok
             )
-            line = health.verdict(parts, snapshot, self._core.obstacle()) + (f" ({faults})" if faults else "")
+            line = verdict(parts, snapshot, self._core.obstacle()) + (f" ({faults})" if faults else "")
         except Exception as error:  # presses still go out, without a location
             self._core.state_fault = line = repr(error)
         if line != self._status_line:

@@ -176,7 +176,9 @@ def test_faults_are_remembered_over_a_restart_and_a_tunnel_is_none(folder):
         assert not listed()["balise", "missing"]["active"]
         cab.daemon.start()
         again = wait_for(lambda: (seen := listed()["balise", "missing"])["active"] and seen, "it again")
-        assert "balise: missing, 2 times, and it lasts" in cab.iwf("faults").output and len(listed()) == 1
+        assert (
+            "balise: missing, seen 2 times, still present" in cab.iwf("faults").output and len(listed()) == 1
+        )
     assert again["first_seen"] == first["first_seen"] and again["last_seen"] > first["last_seen"]
 
 

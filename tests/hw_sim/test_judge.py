@@ -49,5 +49,9 @@ def test_ending_anothers_call_is_counted(record):
 
 
 def test_the_random_journeys_inject_every_kind_of_fault():
-    worlds = [faulty_journey(1, index, real_time=index % 2 == 0) for index in range(200)]
+    worlds = [
+        faulty_journey(1, index, real_time=index % 2 == 0, inputs=inputs)
+        for index in range(200)
+        for inputs in ("u3", "modbus")
+    ]
     assert {fault.kind for world in worlds for fault in world.scenario.faults} == set(KINDS)

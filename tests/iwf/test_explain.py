@@ -46,7 +46,7 @@ def test_a_call_in_a_tunnel_is_told_on_one_screen(ask):
         'at 2027-01-15 09:11:40 CET (08:11:40 UTC) the button "primary" was pressed',
         "The suffix 07 came from the balise 44/1, and the train had gone 283",
         "It was 71 s old, from 9 satellites",
-        "Newer epochs were refused (dead reckoning: 70)",
+        "Newer reports of the receiver were refused (dead reckoning: 70)",
         "The radio was in cell 0001",
         "by the position and the suffix",
     ):

@@ -1,0 +1,97 @@
+"""The answer to "would a call be routed right just now?"."""
+
+import math
+from typing import Any
+
+from drivers.clock import boot_time
+from iwf.coding import with_suffix
+from iwf.daemon.devices import Devices
+from iwf.daemon.health import device_health
+from iwf.daemon.protocol import AnchorStatus, CheckStatus, Health, Status, WheelStatus
+from iwf.output.call import element_hex
+from iwf.state.position import Position
+from iwf.state.story import CHECKS
+from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
+
+
+def current_status(
+    devices: Devices, others: dict[str, Health], last_call: dict[str, Any] | None, hashes: dict[str, str]
+) -> Status:
+    core, now = devices.core, boot_time()
+    with core.state(1.0) as state:
+        snapshot = state.snapshot(now)
+        health = device_health(devices, state, now) | others
+        wheel = _wheel(devices, state)
+        anchor = _anchor(state.position, now) if core.config.gps else None
+    cell = core.output.radio.network.cell if core.output else None
+    buttons, obstacle = core.config.buttons, core.obstacle()
+    return Status(
+        healthy=all(part.ok for part in health.values()),
+        verdict=verdict(health, snapshot, obstacle),
+        uptime_s=round(now - devices.started_at, 1),
+        devices=health,
+        functional_number=snapshot.functional_number,
+        location=snapshot.location,
+        suffix=snapshot.suffix,
+        suffix_source=snapshot.suffix_source,
+        suffix_detail=snapshot.suffix_detail,
+        omissions=snapshot.omissions,
+        numbers={name: with_suffix(button.short_code, snapshot.suffix) for name, button in buttons.items()},
+        uuie=element_hex(snapshot.functional_number, snapshot.location),
+        cell=None if cell is None else f"{cell:04X}",
+        wheel=wheel,
+        last_call=last_call,
+        anchor=anchor,
+        obstacle=obstacle,
+        hashes=hashes,
+    )
+
+
+def verdict(health: dict[str, Health], snapshot: Snapshot, obstacle: str) -> str:
+    radio, gpio, location = health.get("radio"), health.get("gpio"), snapshot.location
+    if radio is None:
+        return "No call can be made: no radio is fitted"
+    if not radio.ok and radio.fault not in ("element", "form"):
+        return "No call can be made"
+    if obstacle:
+        return f"A press would be refused: {obstacle}"
+    if gpio and not gpio.ok and gpio.fault not in ("stuck", "output"):
+        return (
+            "The buttons cannot be read"
+            if not gpio.counters
+            else "The buttons or the wheel are not read reliably"
+        )
+    if location is None or radio.fault == "element":
+        return "A call would be routed by " + ("cell and suffix" if snapshot.suffix else "cell alone")
+    if location.distance_m is None and location.elapsed_s >= FIX_CURRENT_S:
+        return "A call would carry an old fix and no distance"
+    return "A call would be routed by position" + (" and suffix" if snapshot.suffix else "")
+
+
+def _wheel(devices: Devices, state: TrainState) -> WheelStatus | None:
+    odometer, calibration, gps = state.odometer, state.position.calibration, devices.core.config.gps
+    if not odometer or not calibration:
+        return None
+    extra_s = calibration.extra_latency_s
+    latency_ms = None if extra_s is None or not gps else max(round(gps.latency_ms + extra_s * 1000), 0)
+    return WheelStatus(
+        odometer.settings.wheel_diameter_m,
+        odometer.diameter_m,
+        calibration.measured_diameter_m,
+        latency_ms,
+        round(odometer.travelled_m, 1),
+    )
+
+
+def _anchor(position: Position, now: float) -> AnchorStatus:
+    anchor, fix = position.anchor, position.fix
+    values, needs = anchor.step.values if anchor.step else {}, anchor.needs()
+    checks = {
+        name: CheckStatus(round(values[name], 1) if name in values else None, check.limit, check.unit)
+        for name, check in CHECKS.items()
+    }
+    age_s = round(now - fix.at, 1) if fix and fix.at is not None else None
+    broken_by = "" if anchor.following else anchor.broken_by
+    return AnchorStatus(
+        anchor.state, age_s, broken_by, math.ceil(needs.seconds), math.ceil(needs.metres), checks
+    )
