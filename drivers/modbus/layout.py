@@ -35,6 +35,11 @@ def place_of(name: str) -> Place:
     return Place(table, *map(int, numbers.split(".")))
 
 
+def within(block: Block, lines: list[Place]) -> list[tuple[int, int, int]]:
+    """For each line that the block holds: which line it is, which of the values has it, and in which bit."""
+    return [(n, line.address - block.first, line.bit) for n, line in enumerate(lines) if block.holds(line)]
+
+
 def together(count: list[Place], lines: list[Place]) -> list[Block]:
     """As few as can be, with whatever lies between. Those with lines come first."""
     return sorted(_joined(apart(count, lines), gaps=True), key=lambda block: not any(map(block.holds, lines)))

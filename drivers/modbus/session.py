@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import msgspec
 
@@ -48,8 +48,11 @@ class ModbusSession:
         self._coils = [layout.place_of(name).address for name in wiring.outputs]
         self._together = layout.together(self._words, self._lines)
         self._apart = layout.apart(self._words, self._lines)
+        blocks = (*self._together, *self._apart)
+        self._lines_in = {block: layout.within(block, self._lines) for block in blocks}
+        self._with_count = {block for block in blocks if self._words and all(map(block.holds, self._words))}
         self._apart_until = self._counted_at = -math.inf
-        self._values: dict[Block, list[int]] = {}
+        self._values: dict[Block, Sequence[int]] = {}
         self._written: list[bool | None] = [None] * len(self._coils)
         self._write_at = [-math.inf] * len(self._coils)
         self._active = self._failures = self._count = 0
@@ -93,9 +96,7 @@ class ModbusSession:
                 try:
                     self._exchanges.write(coil, on, deadline)
                     self._written[n] = on
-                except (
-                    ReplyError
-                ) as error:  # unless it is a refusal, the answer may come during the next poll
+                except ReplyError as error:  # if it is only late, its answer comes during a poll
                     self._refused_aside(Block("coil", coil, coil), error)
 
     def survey(self) -> Survey:
@@ -122,8 +123,8 @@ class ModbusSession:
     def _survey_block(self) -> Block:
         return Block("discrete", 0, self._surveyed[0] - 1)
 
-    def _take_discrete(self, values: list[int]) -> None:
-        self._discrete = values[: self._surveyed[0]]
+    def _take_discrete(self, values: Sequence[int]) -> None:
+        self._discrete = list(values)
 
     def _refused_aside(self, block: Block, error: ReplyError) -> None:
         if error.fault == "refused" and block.table == "coil":
@@ -152,7 +153,7 @@ class ModbusSession:
                 refusal = error
                 continue
             unread &= ~self._take_lines(block, values)
-            if self._words and all(map(block.holds, self._words)):
+            if block in self._with_count:
                 spread_s = (self._clock() - sent_at) / 2
                 counted = (sent_at + spread_s, self._take_count(block, values, sent_at), spread_s)
         if refusal and not self._values:
@@ -163,21 +164,22 @@ class ModbusSession:
         at, count, spread_s = counted or (self._clock(), 0, 0.0)
         return Poll(at, count, self._active, spread_s, bool(counted), unread)
 
-    def _take_lines(self, block: Block, values: list[int], fresh: bool = True) -> int:
+    def _take_lines(self, block: Block, values: Sequence[int], fresh: bool = True) -> int:
         """Returns the inputs that it has."""
-        read = 0
-        for n, line in enumerate(self._lines):
-            if block.holds(line):
-                high = values[line.address - block.first] >> line.bit & 1
-                self._active = self._active & ~(1 << n) | (high == self._wiring.active_high) << n
-                read |= 1 << n
+        read = high = 0
+        for n, offset, bit in self._lines_in.get(block, ()):
+            read |= 1 << n
+            high |= (values[offset] >> bit & 1) << n
+        self._active = self._active & ~read | (high if self._wiring.active_high else read & ~high)
         if read and fresh:
             self._failures, self._answered = 0, True
         return read
 
-    def _take_count(self, block: Block, values: list[int], now: float) -> int:
+    def _take_count(self, block: Block, values: Sequence[int], now: float) -> int:
         """A 16-bit count is carried on to 32 bits, while it is read before it can turn half round."""
-        raw = sum(values[word.address - block.first] << 16 * n for n, word in enumerate(self._words))
+        raw = 0
+        for word in reversed(self._words):
+            raw = raw << 16 | values[word.address - block.first]
         if len(self._words) > 1 or self._raw is None:
             self._count = raw
         else:
@@ -187,13 +189,13 @@ class ModbusSession:
         self._raw, self._counted_at = raw, now
         return self._count
 
-    def _glimpse(self, block: Block, values: list[int] | ReplyError, asked_at: float) -> None:
+    def _glimpse(self, block: Block, values: Sequence[int] | ReplyError, asked_at: float) -> None:
         """A late reply's count has no known time, but its buttons must not be missed."""
         if isinstance(values, ReplyError):
             self._refused_aside(block, values)
         elif block.table == "coil":
             self._written[self._coils.index(block.first)] = bool(values[0])
-        elif self._surveyed and block == self._survey_block and block not in (*self._together, *self._apart):
+        elif self._surveyed and block == self._survey_block and block not in self._lines_in:
             self._take_discrete(values)
         elif read := self._take_lines(block, values, fresh=self._clock() - asked_at < _STALE_S):
             self._sensed(Poll(asked_at, 0, self._active, counted=False, unread=~read))
