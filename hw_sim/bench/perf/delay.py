@@ -69,8 +69,8 @@ class Cab(NamedTuple):
 
 
 @contextlib.contextmanager
-def _cab(gap_ms: float = 0, scale: int = 0, inputs: Inputs = "u3") -> Iterator[Cab]:
-    radio = RadioPlan(reply_ms=0, set_up_s=0.04, call_s=0.01)
+def _cab(gap_ms: float = 0, scale: int = 0, inputs: Inputs = "u3", call_s: float = 0.01) -> Iterator[Cab]:
+    radio = RadioPlan(reply_ms=0, set_up_s=0.04, call_s=call_s)
     train = TrainPlan(speed_kmh=20 if scale else 120, inputs=inputs)  # so that it stays in its zone
     world = World(Scenario(duration_s=3600, train=train, gps=GpsPlan(rate_hz=1, baud=115200), radio=radio))
     with tempfile.TemporaryDirectory(prefix="iwf-bench-") as name, Rack(world, Path(name)) as rack:
@@ -124,8 +124,8 @@ def at_scale(presses: int) -> list[Row]:
 
 
 def from_contact(presses: int, inputs: Inputs) -> list[Row]:
-    """With the default settings, so with the command gap."""
-    with _cab(gap_ms=20, inputs=inputs) as cab:
+    """With the default settings, so with the command gap. A shorter call would seem to have failed."""
+    with _cab(gap_ms=20, inputs=inputs, call_s=0.3) as cab:
         timings = []
         for _ in range(presses):
             wait_for(lambda: not cab.rack.buttons.is_on("lamp"), "the lamp to go out")
