@@ -112,6 +112,8 @@ class Channel:
             self.feed.show(typed)
         elif self.pending and not self.pending.command.theirs and self._reader.at_prompt:
             self.pending.went_unheard(now)  # it has become the text of somebody's message
+        elif self.pending and self.pending.command is ESCAPE and self._reader.ends_in(ESCAPE):
+            self.pending.hear_escape_echoed(now)
 
     def poll(self, now: float) -> Reply | None:
         """The reply to the pending command, once it is complete or overdue."""

@@ -8,6 +8,7 @@ _ABORT_DEAF_S = 0.13  # V.250: a command ignores characters for its first 125 ms
 _ABORT_WAIT_S = 0.3
 _YIELD_WAIT_S = 0.05
 _ECHO_WITHIN_S = 0.5  # a radio echoes as it reads, before it does anything
+_LOCAL_ECHO_S = 0.1  # an echo from the far end of a call takes several times as long
 _MAX_LINES = 32
 
 
@@ -41,6 +42,11 @@ class Pending:
     def went_unheard(self, now: float) -> None:
         if self.command.makes_call:
             self._echo_by = now
+
+    def hear_escape_echoed(self, now: float) -> None:
+        """A radio echoes only in command state (V.250 §6.2.4), so there is no OK to wait for."""
+        if now - self.sent_at <= _LOCAL_ECHO_S:
+            self._timeout_at = now
 
     def hear_line(self, text: str) -> None:
         if len(self._lines) < _MAX_LINES:

@@ -60,6 +60,10 @@ class Reader:
     def at_prompt(self) -> bool:
         return self._place == "outside" and bool(_PROMPT.fullmatch(self._framer.held))
 
+    def ends_in(self, command: Command) -> bool:
+        """Whether the echo of a command that has no line ending is the last that has come."""
+        return self._framer.held.endswith(command.text.encode("latin-1"))
+
     def answered(self) -> None:
         self._stray = 0
 

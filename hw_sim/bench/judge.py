@@ -12,7 +12,7 @@ from hw_sim.devices.calls import SimCall
 from hw_sim.devices.equipment import PRIORITY
 from hw_sim.devices.gps import Measurement
 from hw_sim.ground.message import Report, read_setup
-from hw_sim.world.faults import AS_MODBUS, LEFT_DEAF, RADIO_DOWN
+from hw_sim.world.faults import AS_MODBUS, RADIO_DOWN
 from hw_sim.world.scenario import BUTTONS, PressPlan
 
 MUST_BE_ZERO = {
@@ -40,7 +40,6 @@ _UNREAD = (*AWAY, *_LOSSY, *(AS_MODBUS[kind] for kind in _LOSSY))
 _OPENS_WITHIN_S = 1.2
 _HOLD_S = 5.0  # the default of radio.hold_s
 _HELD_FOR_S = 2.0  # a radio that recovers this soon after a press must still get it
-_ESCAPE_S = 3.0  # +++ and its two silences, which can delay the call of an earlier press
 _CLEAN_WITHIN_S = 3.0
 _DIAL_TIMEOUT_S = 92.0
 _SWALLOWED_S = 20.5
@@ -118,7 +117,7 @@ def _located_s(record: Record, dialled_s: float) -> float:
 def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall]) -> str:
     """Why a press that was not dialled is not lost, if there is a reason."""
     faults, at_s = record.world.faults, press.at_s
-    if at_s < _OPENS_WITHIN_S or record.was_down(at_s - _OPENS_WITHIN_S, at_s + _HOLD_S):
+    if at_s < _OPENS_WITHIN_S or record.was_down(at_s - _OPENS_WITHIN_S, at_s + 4):
         return "daemon_down"
     if faults.during(at_s - _OPENS_WITHIN_S, at_s + 0.05, *AWAY):
         return "unread_press"
@@ -131,24 +130,21 @@ def _excuse(record: Record, press: PressPlan, dialled: dict[PressPlan, SimCall])
         return "radio_not_working"
     if any(at_s - _SWALLOWED_S < swallowed_s < at_s + 0.5 for swallowed_s in record.radio.swallowed_s):
         return "swallowed_dial"
-    slowed = (
-        outages
-        or faults.during(at_s - 1, at_s + 1, "radio_cuus1_unanswered", "radio_dozes")
-        or faults.during(at_s - _ESCAPE_S, at_s, "radio_silent", "radio_restart", *LEFT_DEAF)
-    )
-    seen = record.buttons.seen
-    if any(other.at_s <= at_s <= call.began_s for other, call in dialled.items()):
-        return "radio_busy"  # an earlier press was still waiting, and there can be only one call
+    slowed = outages or faults.during(at_s - 1, at_s + 1, "radio_cuus1_unanswered", "radio_dozes")
+    seen, rank = record.buttons.seen, BUTTONS[press.button][2]
+    for other, call in dialled.items():
+        if other.at_s <= at_s <= call.began_s and BUTTONS[other.button][2] <= rank:
+            return "radio_busy"  # a press with the better claim was waiting, and there can be only one call
     later = [  # two contacts that one poll finds together have no order
         call
         for other, call in dialled.items()
         if other.at_s > at_s + 0.05
         and seen[other][:1] != seen[press][:1]
-        and BUTTONS[other.button][2] >= BUTTONS[press.button][2]
+        and BUTTONS[other.button][2] >= rank
     ]
     for call in record.radio.calls.history:
         if (
-            call.began_s <= next(iter(seen[press]), at_s) + (_HOLD_S if slowed else 0.5)
+            call.began_s <= at_s + (_HOLD_S if slowed else 0.5)
             and call.ended_s >= at_s
             and not _known_to_be_dead(record, call, at_s)
             and not any(call is c for c in later)

@@ -95,11 +95,12 @@ class Dialler:
         if self._radio.network.missing:  # that may be out of date, and it decides whether we dial again
             yield from self._radio.network.read()
         reply = yield from keeper.store_for(call)
-        if not reply.ok:
+        if not reply.ok:  # we dial anyway: a press always becomes a call
             if at.is_passing_failure(reply.result) and self._clock() - call.pressed_at < presses.hold_s / 2:
                 presses.hold(reply.result)
                 return
-            yield from keeper.clear_for(call)  # and dial anyway: a press always becomes a call
+            if self._radio.channel.unanswered < 2:  # a third silence would have the radio taken for dead
+                yield from keeper.clear_for(call)
         if (yield from self._is_free(call)):
             yield WHEN_FREE
             if presses.current is call:

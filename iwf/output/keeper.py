@@ -46,13 +46,14 @@ class Keeper:
         """Other equipment has reset the radio's settings, and its own element with them."""
         self.standing = self._modes = self._stored = None
 
-    def read_modes(self) -> Exchange[None]:
+    def read_modes(self) -> Exchange[Reply]:
         reply = yield from self._ask(Command("AT+CUUS1?", 0.5))
         for line in reply.lines:
             if (setting := at.parse_uus(line.partition(":")[2])).first is not None:
                 self._modes = (setting.first, setting.second or 0)
         if self._modes is None and (reply.ok or reply.result == "ERROR"):
             self._modes = (0, 0)
+        return reply
 
     def store_for(self, call: Call, urgent: bool = False) -> Exchange[Reply]:
         """Give the radio the call's element, and record what became of that."""
@@ -108,7 +109,7 @@ class Keeper:
     ) -> Exchange[Reply]:
         briefly = self.fault == NO_REPLY
         if self._modes is None and element is not None and not (urgent or briefly):
-            yield from self.read_modes()
+            briefly = not (yield from self.read_modes()).answered
         timeout_s = _URGENT_S if urgent else _BRIEF_S if briefly else 1.0 if element else 0.5
         text = at.set_element(element, form or self.form, self._modes or (0, 0))
         reply = yield from self._ask(Command(text, timeout_s, urgent=urgent))

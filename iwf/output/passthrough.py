@@ -97,7 +97,7 @@ class Passthrough:
         if not self._waiting:
             return math.inf
         progress, line = self._radio.calls.progress, self._waiting[0].command
-        if progress and progress.ours:  # until our SETUP has gone, the element in the radio is ours
+        if progress:  # until its SETUP has gone, the element in the radio is that call's
             if at.parse_dial(line) and not progress.set_up_is_over(now):
                 return math.inf
             if touches_element(line) and not progress.set_up_is_over(now, _ELEMENT_WAITS_S):

@@ -3,7 +3,7 @@
 import pytest
 
 from drivers.radio.channel import Channel
-from drivers.radio.commands import Command
+from drivers.radio.commands import ESCAPE, Command
 from iwf.config.schema import Config, Radio
 from iwf.daemon.core import Core
 
@@ -295,3 +295,28 @@ def test_a_press_waits_behind_a_dial_that_a_restarting_radio_has_not_heard(desk)
     desk.say(b"\r\nMRM BOOTING\r\n")
     desk.wait(1)
     assert "ATD*753#1200;" in desk.sent and call.outcome != "busy"
+
+
+def test_a_radio_that_restarts_and_then_answers_no_cuus1_has_its_dial_within_two_seconds(desk):
+    desk.answers = {"AT+CUUS1": None}
+    desk.say(b"\r\nMRM BOOTING\r\n")
+    desk.press(2)
+    assert "ATD*753#1200;" in desk.sent
+
+
+@pytest.mark.parametrize(("echo_s", "waits"), [(0.02, False), (0.5, True)])
+def test_only_the_radios_own_echo_cuts_short_the_silence_after_an_escape(echo_s, waits):
+    channel = Channel(0, lambda line: None)
+    channel.send(ESCAPE, 0)
+    channel.receive(b"+++", echo_s)
+    assert (channel.poll(0.9) is None) == waits
+
+
+def test_the_equipments_next_element_waits_for_the_set_up_of_its_located_call(desk):
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n' + OK}
+    desk.equipment(b"ATD*754#1200;\r", 0.3)
+    desk.equipment(b'AT+CUUS1=1,1,0,"0005021234"\r', 1)
+    assert desk.heard == OK
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,3,0,0,"1200",129\r\n' + OK}
+    desk.wait(0.5)
+    assert desk.heard == OK * 2

@@ -1,0 +1,29 @@
+"""Journeys of the fault campaign in which rare faults coincide. The judge knows only the simulated truth."""
+
+import pytest
+
+from hw_sim.bench.journeys import faulty_journey
+from hw_sim.bench.judge import judge
+from hw_sim.bench.simulated import Simulation
+
+# By the input device, the faults a minute, and the seed.
+JOURNEYS = {
+    ("u3", 3, 77): (318, 442, 566, 906),
+    ("u3", 3, 11): (281, 342),
+    ("u3", 3, 12): (251, 623, 997),
+    ("u3", 3, 13): (543, 841),
+    ("u3", 3, 22): (259, 1130),
+    ("u3", 3, 31): (734, 748),
+    ("u3", 3, 436624): (165, 546, 654, 740, 1393),
+    ("modbus", 3, 21): (951, 1116, 1243, 1376),
+    ("modbus", 3, 23): (36,),
+}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "rate", "seed", "index"),
+    [(*key, index) for key, indexes in JOURNEYS.items() for index in indexes],
+)
+def test_both_rules_hold(inputs, rate, seed, index):
+    world = faulty_journey(seed, index, faults_per_minute=rate, inputs=inputs)
+    assert judge(Simulation(world).run()).failures == []
