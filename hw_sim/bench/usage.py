@@ -29,3 +29,9 @@ def cpu_s(pid: int) -> float:
     return (
         sum(int(task.read_text().split()[0]) for task in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
     )
+
+
+def machine_ticks() -> tuple[int, int]:
+    """How long a virtual machine's cores have worked, and how long its host has kept them waiting."""
+    user, nice, system, _, _, irq, softirq, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return user + nice + system + irq + softirq, stolen

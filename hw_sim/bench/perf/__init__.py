@@ -6,6 +6,7 @@ from pathlib import Path
 from hw_sim.bench.campaign import progress_bar
 from hw_sim.bench.perf import cpu, delay, startup, tables
 from hw_sim.bench.perf.row import Row
+from hw_sim.bench.usage import machine_ticks
 
 
 def measure_all(log: Path | None, presses: int, seconds: float) -> list[Row]:
@@ -21,8 +22,9 @@ def measure_all(log: Path | None, presses: int, seconds: float) -> list[Row]:
         startup.measure,
         tables.measure,
     )
-    rows = []
+    rows, before = [], machine_ticks()
     with progress_bar() as bar:
         for step in bar.track(steps, description="Measuring"):
             rows += step()
-    return rows
+    worked, stolen = (after - first for first, after in zip(before, machine_ticks(), strict=True))
+    return [*rows, Row("Time lost to this machine's host, of its working time", "%", 100 * stolen / worked)]
