@@ -235,7 +235,8 @@ class Channel:
         self._show_late([raw for _, raw in late])
         if raw and pending.shows(result):
             self.feed.show(raw)
-        may_run_on = command.theirs and command.makes_call and not late and result not in at.CALL_ENDINGS
+        final = result in at.CALL_ENDINGS or at.is_passing_failure(result)  # whichever command it answered
+        may_run_on = command.theirs and command.makes_call and not late and not final
         self._finish(pending, result, "dial result" if may_run_on else "result", now)
 
     def _show_late(self, results: list[bytearray]) -> None:

@@ -150,11 +150,11 @@ class Dialler:
             calls.dialled(reply)
 
     def _line_is_in_call(self) -> bool:
-        """A dial that has not been turned down at once is a call."""
+        """A dial that has had no result at once is a call. One that has had one is soon settled."""
         channel = self._radio.channel
         pending = channel.pending
         ringing = pending and pending.command.makes_call and self._clock() - pending.sent_at > AT_ONCE_S
-        return channel.in_call or bool(ringing and pending and pending.heard)
+        return channel.in_call or bool(ringing and pending and pending.heard and not pending.results)
 
     def _dial_seems_lost(self) -> bool:
         """The commands before it went unanswered, or this radio is known to give its OK at once."""
