@@ -64,8 +64,9 @@ def measurement_behind(record: Record, report: Report, time_s: float) -> Measure
     first, claimed, last = (
         bisect.bisect(measurements, then_s + shift_s, key=lambda m: m.time_s) for shift_s in (-1.5, -1.05, 1)
     )
-    # With noise, two can fall on one spot. So those of the second that is claimed come first.
-    for candidates in (measurements[claimed:last], measurements[first:last], measurements[:first]):
+    made = min(last, bisect.bisect(measurements, time_s, key=lambda m: m.time_s))
+    # With noise, two can fall on one spot. So those of the claimed second that were made by then come first.
+    for candidates in (measurements[claimed:made], measurements[first:last], measurements[:first]):
         nearest = min(candidates, key=lambda m: apart_m(report.point, m.point), default=None)
         if nearest and apart_m(report.point, nearest.point) < 0.5:
             return nearest

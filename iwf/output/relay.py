@@ -63,9 +63,7 @@ class Relay:
         command = Command(line, timeout_s, item.line, urgent)
         may_wait = not (urgent and keeper.fault)
         if dial and not dial.group_call and dial.digits in self._settings.passthrough_codes:
-            # The train as it is now: the dial may have waited long for its turn.
-            call = self._train.equipment_call(dial.digits, dial.priority, self._train.clock())
-            yield from self._locate(command, dial, call, may_wait)
+            yield from self._locate(command, dial, may_wait)
             return
         if dial and keeper.needs_cleaning and may_wait:
             yield from keeper.remove_position(urgent)
@@ -73,7 +71,7 @@ class Relay:
             calls.dialling(None, ours=False)
         yield from self._send(command)
 
-    def _locate(self, command: Command, dial: at.Dial, call: Call, may_wait: bool) -> Exchange[None]:
+    def _locate(self, command: Command, dial: at.Dial, may_wait: bool) -> Exchange[None]:
         keeper, calls, head = self._radio.keeper, self._radio.calls, dial.head
         ahead = [
             part for part in declare(command.text).parts if part.end <= len(head) and _touches_element(part)
@@ -84,7 +82,10 @@ class Relay:
                 return
             head = "AT" + head[ahead[-1].end :].lstrip("; ")
             command = msgspec.structs.replace(command, original="")
-        call = self._with_their_tags(call)
+        # The train as it is now: the dial may have waited long for its turn.
+        call = self._with_their_tags(
+            self._train.equipment_call(dial.digits, dial.priority, self._train.clock())
+        )
         if not may_wait:
             call.offered("an old one may have gone out", f"+CUUS1 is failing: {keeper.fault}")
         elif not (yield from keeper.store_for(call, command.urgent)).ok and not command.urgent:

@@ -86,6 +86,8 @@ class Position:
         self._gaps_s.append(epoch.at - self.epoch_at)
         self.epoch_at = epoch.at
         refusal = self._soundness.refusal(epoch) or self._offer(epoch, self._timed(epoch))
+        if refusal and refusal.check == "frozen" and not self._soundness.has_changed:
+            self._disown_lone_fix()
         if refusal:
             self.refusals[refusal.check] += 1
             self.doubts[refusal.check] += 1
@@ -149,6 +151,7 @@ class Position:
             self._speed = (sighting.at, epoch.speed_kmh / 3.6)
         elif step.story.velocity is not None:
             self._speed = (sighting.at, abs(step.story.velocity))
+        self._speed_lag.feed(step.story, anchor.following)
         if blame:
             blame.observe(step, anchor.following)
         if not anchor.following:
@@ -159,7 +162,6 @@ class Position:
             return self._doubt(step)
         if (fix := self.fix) and fix.at is not None and step.story.since > fix.at:
             self._elder = fix if before == "proving" else None
-        self._speed_lag.feed(step.story)
         if self.calibration:
             self.calibration.feed(sighting)
         self._fixes.append((self._maker.make(epoch, step.story, self.fix), step.calm))
@@ -170,6 +172,13 @@ class Position:
         then = self._as_sighting(retained, first.at - (utc_s - retained.utc_s) % 86_400)
         if not within_reach(begin(then), first):
             self.anchor.resume(then, Standing("unproved"))
+
+    def _disown_lone_fix(self) -> None:
+        """The only epoch ever seen is being repeated, so it may have been old when it first came."""
+        step, standing = self.anchor.step, self.anchor.standing
+        if step and standing == Standing("first", step.story.last.at):
+            self.anchor = Anchor()
+            self._fixes.pop()
 
     def _as_sighting(self, fix: Fix, at: float) -> Sighting:
         course_deg = fix.heading.degrees if fix.heading else None

@@ -37,6 +37,11 @@ class Soundness:
         self._settings = settings
         self._recent: deque[tuple[float, tuple[float, float]]] = deque(maxlen=64)
 
+    @property
+    def has_changed(self) -> bool:
+        """Whether the receiver has been seen to move on from one epoch to another."""
+        return len(self._recent) > 1
+
     def remember(self, utc_s: float, position: tuple[float, float]) -> None:
         self._recent.append((utc_s, position))
 

@@ -4,15 +4,19 @@ A lag looks like a drift whenever the train accelerates. Until it is known, any 
 have must be allowed for, and as much real drift goes unseen.
 """
 
+from collections import deque
+
 from iwf.state.story import SPEED_LAG_S, Story
 
 _EVIDENCE = 100.0  # (m/s)² x s. This much, as from 10 s of ordinary braking, halves the doubt
 _MEMORY_S = 3600.0
+_PROBATION_S = 25.0  # a drift shows within this, so evidence that is younger may be one
 
 
 class SpeedLag:
     def __init__(self) -> None:
-        self._at: float | None = None
+        self._story: Story | None = None
+        self._young: deque[tuple[float, float, complex, complex]] = deque(maxlen=1000)
         self._drift_by_swing = self._swing_squared = 0.0
 
     @property
@@ -21,12 +25,15 @@ class SpeedLag:
         learned_s = min(max(self._drift_by_swing / (self._swing_squared or 1), 0), SPEED_LAG_S) * (1 - doubt)
         return learned_s, learned_s + SPEED_LAG_S * doubt
 
-    def feed(self, story: Story) -> None:
-        """Take the anchor's story."""
-        before, self._at = self._at, story.last.at
-        seconds = 0.0 if before is None else min(max(story.last.at - before, 0), 1)
-        kept, swing = 1 - seconds / _MEMORY_S, story.swing_mps
-        self._drift_by_swing = (
-            self._drift_by_swing * kept + (story.drift_m * swing.conjugate()).real * seconds
-        )
-        self._swing_squared = self._swing_squared * kept + abs(swing) ** 2 * seconds
+    def feed(self, story: Story, trusted: bool) -> None:
+        """Take the latest story. What it shows counts once it is the anchor's, and has lasted."""
+        before, self._story, now = self._story, story, story.last.at
+        if before and before.since == story.since:
+            self._young.append((now, min(max(now - before.last.at, 0), 1), story.drift_m, story.swing_mps))
+        else:
+            self._young.clear()
+        while trusted and self._young and now - self._young[0][0] >= _PROBATION_S:
+            _, seconds, drift, swing = self._young.popleft()
+            kept = 1 - seconds / _MEMORY_S
+            self._drift_by_swing = self._drift_by_swing * kept + (drift * swing.conjugate()).real * seconds
+            self._swing_squared = self._swing_squared * kept + abs(swing) ** 2 * seconds

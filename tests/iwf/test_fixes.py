@@ -63,6 +63,16 @@ def test_a_frozen_receiver_gives_no_new_fix():
     assert verdicts == "++" + "-" * 7 and state.snapshot(9).location.elapsed_s == 8
 
 
+def test_a_first_epoch_that_proves_frozen_is_withdrawn_because_its_age_is_unknown():
+    state, _ = fed(*(epoch(0, at=at, **NORTH) for at in (20, 21)))
+    assert state.snapshot(21.5).location is None
+
+
+def test_a_source_that_sends_every_epoch_twice_has_a_fix_from_its_second():
+    state, _ = fed(*running([0, 0, 1, 1]))
+    assert state.snapshot(1.5).location.elapsed_s == 0
+
+
 def test_a_position_that_stops_dead_at_speed_is_frozen_though_its_clock_runs():
     assert fed(*running([0, 1]), *(epoch(second, 50, **NORTH) for second in range(2, 9)))[1] == "++" + "-" * 7
 

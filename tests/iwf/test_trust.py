@@ -219,6 +219,16 @@ def test_a_speed_that_lags_by_2_s_costs_neither_the_fix_nor_the_distance(odomete
     assert withheld == ([47] if odometer == "single" else [])  # one channel has no direction after a stop
 
 
+@pytest.mark.parametrize("drift_mps", [2, 3, 5])
+def test_a_drift_that_begins_with_the_braking_is_not_learned_as_a_lag(drift_mps):
+    def way(time_s):  # from 30 to 45 m/s in the first 15 s, and braking from 70 s on
+        pulled_s, braked_s = min(time_s, 15), min(max(time_s - 70, 0), 45)
+        return 30 * time_s + pulled_s * (time_s - pulled_s / 2) - braked_s * (time_s - 70 - braked_s / 2)
+
+    drive = Drive(way, wheel=False).run(115, lambda second: {"ahead_m": -drift_mps * max(second - 70, 0)})
+    assert drive.wrong == [] and drive.states[-1] != "trusted"
+
+
 @pytest.mark.parametrize("lost_s", range(19, 26))
 def test_a_course_that_lags_behind_a_reversal_does_not_turn_the_heading_round(lost_s):
     train = {"speed_kmh": 54, "changes": [{"at_s": 10, "speed_kmh": -54, "rate_ms2": 1.4}]}
