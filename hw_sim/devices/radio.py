@@ -306,7 +306,7 @@ class Radio:
             self._end(call, "NO CARRIER")
         if kind == "radio_restart":
             self._boot()
-            self._output.clear()
+            self._output.cut_off(self._time_s)
         elif kind == "radio_other_call":
             self.calls.begin("299", self._time_s, ACTIVE, end_s, by_port=False)
             self.setups.append(Setup(self._time_s, "299", 0, self.element, by_port=False))

@@ -36,5 +36,6 @@ class Output:
             sent += self._queue.popleft()[1]
         return sent
 
-    def clear(self) -> None:
-        self._queue.clear()
+    def cut_off(self, time_s: float) -> None:
+        """What was due before then has left the radio, whether or not the host has read it."""
+        self._queue = deque(entry for entry in self._queue if entry[0] < time_s)

@@ -165,12 +165,12 @@ class Dialler:
 
     def _may_abort_dial(self, call: Call) -> bool:
         pending, progress = self._radio.channel.pending, self._calls.progress
-        if (
-            not (pending and pending.command.makes_call and progress and progress.ours)
-            or pending.command.theirs
-        ):
+        if not (pending and pending.command.makes_call):
             return False
-        return progress.yields_to(call) or self._clock() - pending.sent_at > _SWALLOWED_S
+        overdue = self._clock() - pending.sent_at > _SWALLOWED_S
+        if pending.command.theirs:
+            return overdue and self._dial_seems_lost() and not pending.command.urgent
+        return bool(progress and progress.ours and (overdue or progress.yields_to(call)))
 
     def _press_cuts_in(self, pending: Pending, now: float) -> bool:
         if (call := self.presses.current) is None:

@@ -320,3 +320,18 @@ def test_the_equipments_next_element_waits_for_the_set_up_of_its_located_call(de
     desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,3,0,0,"1200",129\r\n' + OK}
     desk.wait(0.5)
     assert desk.heard == OK * 2
+
+
+@pytest.mark.parametrize(
+    ("dial", "silent", "gives_way"),
+    [(b"ATD*754#1200;", True, True), (b"ATD*754#1200;", False, False), (b"ATD*750#1200;", True, False)],
+)
+def test_only_an_ordinary_dial_of_the_equipments_into_silence_gives_way_after_20_s(
+    desk, dial, silent, gives_way
+):
+    desk.answers = {"AT" if silent else "ATD": None}
+    desk.equipment(dial + b"\r", 5)
+    desk.answers = {}
+    desk.wait(20)
+    desk.press(3)
+    assert ("ATD*753#1200;" in desk.sent) == gives_way
