@@ -68,7 +68,7 @@ def feedback(operations: bytes, echo: int = 0) -> bytes:
 
 def feedback_results(reply: bytes, octets: int, echo: int = 0) -> bytes:
     payload = payload_of(reply, FEEDBACK, 3 + octets)
-    if payload[2] != echo:
+    if payload[2] != echo or len(payload) > 3 + octets + 1:  # a frame is padded to whole words
         raise StaleError("stale reply")
     return payload[3 : 3 + octets]
 

@@ -1,5 +1,6 @@
 """One connection to a U3: set it up, unless it is still counting for us, then poll it."""
 
+import functools
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
@@ -27,6 +28,7 @@ _MODES: dict[Counting, tuple[int, bytes, int]] = {  # ConfigIO byte, read operat
     "single": (codec.ONE_COUNTER, codec.READ_COUNTER, 0x10),
     "quadrature": (codec.TWO_TIMERS, codec.READ_TIMER, 0x30),
 }
+_request = functools.lru_cache(maxsize=512)(codec.feedback)  # a poll has only 256 forms
 
 
 class Transport(Protocol):
@@ -65,7 +67,6 @@ class U3Session:
         self._inverted = 0 if wiring.active_high else -1
         self._count_octets = 4 if read_count else 0
         self._reads = read_count + codec.READ_PORTS
-        self._requests = [codec.feedback(self._reads, echo) for echo in range(256)]
         self._echo = self._failures = self._refusals = self._analog = self._wanted = 0
         self._levels, self._active = -1, 0
         self._last: Poll | None = None
@@ -128,9 +129,6 @@ class U3Session:
         high = sum(line for n, line in enumerate(self._outputs) if self._wanted >> n & 1)
         return codec.set_outputs(sum(self._outputs), high) if self._outputs else b""
 
-    def _request(self, reads: bytes) -> bytes:
-        return codec.feedback(self._setting() + reads, self._echo)
-
     def _took(self, levels: int) -> int:
         """The active inputs of a reply, which also confirms the outputs."""
         if levels != self._levels:
@@ -146,29 +144,31 @@ class U3Session:
             self._glimpsed(Poll(poll.at, 0, poll.active, counted=False))
 
     def _exchange(self) -> Poll:
-        self._echo = echo = self._echo + 1 & 0xFF
         if self._failures:
             _drain(self._transport)
         sent_at = self._clock()
-        self._transport.write(
-            self._requests[echo] if self._wanted == self.driven else self._request(self._reads)
-        )
         octets = self._count_octets
-        try:
-            results = codec.feedback_results(_reply(self._transport), octets + 3, echo)
-        except codec.StaleError:  # ours may be next in the queue
-            results = codec.feedback_results(_reply(self._transport), octets + 3, echo)
+        value = self._feedback(self._reads, octets + 3)
         spread_s = (self._clock() - sent_at) / 2
-        value = int.from_bytes(results, "little")
         return Poll(
             sent_at + spread_s, value & (1 << 8 * octets) - 1, self._took(value >> 8 * octets), spread_s
         )
 
     def _read_buttons_alone(self) -> Poll:
         """An error at the counter cuts the reply short, and must not cost a press."""
-        self._transport.write(self._request(codec.READ_PORTS))
-        levels = codec.feedback_results(_reply(self._transport), 3, self._echo)
-        return Poll(self._clock(), 0, self._took(int.from_bytes(levels, "little")), counted=False)
+        active = self._took(self._feedback(codec.READ_PORTS, 3))
+        return Poll(self._clock(), 0, active, counted=False)
+
+    def _feedback(self, reads: bytes, octets: int) -> int:
+        """Each request has an echo of its own, so that a late count is never taken for the lines."""
+        self._echo = echo = self._echo + 1 & 0xFF
+        setting = b"" if self._wanted == self.driven else self._setting()
+        self._transport.write(_request(setting + reads, echo))
+        try:
+            results = codec.feedback_results(_reply(self._transport), octets, echo)
+        except codec.StaleError:  # ours may be next in the queue
+            results = codec.feedback_results(_reply(self._transport), octets, echo)
+        return int.from_bytes(results, "little")
 
     def _try_poll(self) -> Poll | None:
         for self._failures in range(_SETUP_TRIES):

@@ -153,3 +153,8 @@ def test_the_buttons_are_read_also_while_the_unit_is_being_opened_again():
     for wire.now in (1.9, 3):
         wire.open(glimpsed=glimpses.append)
     assert [(poll.active, poll.counted) for poll in glimpses] == [(0, False)] * 2 + [(1, False)] * 2
+
+
+def test_a_late_reply_with_a_count_is_not_taken_for_the_lines_alone():
+    with pytest.raises(codec.StaleError):
+        codec.feedback_results(bytes.fromhex("50f805004f0300008ae7200000f0bf0f"), 3, 0x8A)
