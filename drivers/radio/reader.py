@@ -29,6 +29,7 @@ _Place = Literal["outside", "header", "body", "string"]
 # Unsolicited results that the text of a message follows. A status report has one only as a PDU.
 _WITH_BODY = re.compile(r"\+CMT:|\+CBM:|\^HCMT:|\+CDS: *\d+$")
 _WITH_STRING = ("+CUSD:",)  # its string may span lines
+_EXTENDED_RESULT = re.compile(r"[+^$%#*][A-Z][A-Z0-9]*:")  # the radio's own word, and no call's data
 _TEXT_ENDS_S = 0.5  # a radio sends a message in one piece, so a header that was noise costs this at most
 _AUTO_ANSWER_S = 30.0  # a radio that answers by itself does so within this
 _STRAY_BYTES = 8  # the echo of an escape is not data
@@ -50,7 +51,7 @@ class Reader:
         self._framer = LineFramer()
         self._place: _Place = "outside"
         self._fed_at = self._rang_at = -math.inf
-        self._stray = 0  # bytes since the last answered command that belong to none
+        self._stray = 0  # bytes since the last answered command that the radio cannot have meant
 
     @property
     def amid_data(self) -> bool:
@@ -79,10 +80,11 @@ class Reader:
     def take(self, pending: Command | None, given_up: Sequence[Command]) -> Heard | None:
         """The next line. `given_up` are earlier commands whose answers may still come."""
         heard = self._take(pending, given_up)
-        if heard and heard.kind in ("unsolicited", "text"):
-            self._stray += len(heard.raw)
-            if heard.kind == "unsolicited" and at.is_ring(heard.text):
+        if heard and heard.kind == "unsolicited":
+            if at.is_ring(heard.text):
                 self._rang_at = self._fed_at
+            elif not _EXTENDED_RESULT.match(heard.text):
+                self._stray += len(heard.raw)
         return heard
 
     def _take(self, pending: Command | None, given_up: Sequence[Command]) -> Heard | None:

@@ -335,3 +335,21 @@ def test_only_an_ordinary_dial_of_the_equipments_into_silence_gives_way_after_20
     desk.wait(20)
     desk.press(3)
     assert ("ATD*753#1200;" in desk.sent) == gives_way
+
+
+@pytest.mark.parametrize(
+    ("heard", "is_data"),
+    [
+        (b'\r\n+CMT: "+1000",,"26/12/20,12:00:00+00"\r\nwait at the signal\r\n', False),
+        (b'\r\n+CREG: 1,"0A1B","0002"\r\n\r\n^RSSI: 17\r\n', False),
+        (b"\r\nRING\r\n" * 3, False),
+        (b"axle 3: 41 C\r\n", True),
+        (b"\x7e\xff\x03\xc0\x21\x09\x01\x00\x08\x7e", True),
+    ],
+)
+def test_what_the_radio_announces_before_an_escape_is_not_a_calls_data(heard, is_data):
+    channel = Channel(0, lambda line: None)
+    channel.receive(heard, 0)
+    channel.send(ESCAPE, 2)
+    channel.receive(OK, 3)
+    assert channel.poll(3).amid_data == is_data
