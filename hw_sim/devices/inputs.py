@@ -60,6 +60,8 @@ class Buttons:
         self.outputs: dict[str, list[tuple[float, bool]]] = {name: [] for name in OUTPUTS}  # each change
         self._times: list[float] = []
         self._read_s, self.longest_gap_s = math.inf, 0.0  # between two readings of the lines
+        self._open_since = math.inf
+        self._let_go: set[PressPlan] = set()
         for press in world.presses:
             self.press(press)
             if world.faults.active("button_pair", press.at_s) and press.button == "primary":
@@ -78,6 +80,15 @@ class Buttons:
         self.presses.insert(index, press)
         self._times.insert(index, press.at_s)
 
+    def let_go(self, press: PressPlan) -> None:
+        """Ends it now, before its planned time."""
+        self._let_go.add(press)
+
+    @property
+    def read_open_s(self) -> float:
+        """For how long the readings have shown every contact open."""
+        return self._read_s - self._open_since
+
     def closed(self, time_s: float) -> list[PressPlan]:
         self._read_s, self.longest_gap_s = time_s, max(self.longest_gap_s, time_s - self._read_s)
         recent = self.presses[
@@ -89,8 +100,9 @@ class Buttons:
             if bounces and (0 <= since_s < 0.015 or 0 <= since_s - press.hold_s < 0.03):
                 if self._dice.random() < 0.5:
                     closed.append(press)
-            elif 0 <= since_s < press.hold_s:
+            elif 0 <= since_s < press.hold_s and press not in self._let_go:
                 closed.append(press)
+        self._open_since = math.inf if closed else min(self._open_since, time_s)
         return closed
 
     def lines(self, closed: list[PressPlan]) -> int:

@@ -1,5 +1,6 @@
 """From the press to the end of ATD, timed at the simulated U3 and the simulated radio."""
 
+import bisect
 import contextlib
 import random
 import statistics
@@ -28,7 +29,9 @@ _CLIENTS = 16
 _LAMP_MS = 100
 _ON = {"u3": "", "modbus": ", on Modbus"}
 _OK_BYTES = 6
-_HOLD_S, _PERIOD_S = 0.06, 0.18
+_LONGEST_HOLD_S = 5.0
+_DIALLED_WITHIN_S = 0.13  # usually
+_RELEASED_S = 0.075  # the daemon takes 50 ms of open contact for a release
 # The unit gives the daemon Nice=-5. Without root, the same gap comes from lowering the clients.
 _BUSY_CLIENT = """
 import contextlib, os, sys
@@ -56,10 +59,14 @@ class Cab(NamedTuple):
     daemon: DaemonProcess
 
     def press(self) -> Timing:
+        """The button is held until its dial, so that a stall of the machine shows as a long delay."""
         rack, dials = self.rack, len(self.rack.radio.calls.history)
-        rack.buttons.press(press := PressPlan(rack.now() + random.uniform(0.002, 0.022), hold_s=_HOLD_S))
-        time.sleep(_PERIOD_S)  # so that this process is idle while it is being timed
-        wait_for(lambda: len(rack.radio.calls.history) > dials and not rack.radio.calls.up, "the call")
+        press = PressPlan(rack.now() + random.uniform(0.002, 0.022), hold_s=_LONGEST_HOLD_S)
+        rack.buttons.press(press)
+        time.sleep(_DIALLED_WITHIN_S)  # so that this process is idle while it is being timed
+        wait_for(lambda: len(rack.radio.calls.history) > dials, "the dial")
+        rack.buttons.let_go(press)
+        wait_for(lambda: rack.buttons.read_open_s > _RELEASED_S and not rack.radio.calls.up, "the call's end")
         first_s, confirmed_s = rack.buttons.seen[press]
         commands = [(at_s, text) for at_s, text in list(rack.radio.commands) if at_s >= confirmed_s]
         dial = next(index for index, (_, text) in enumerate(commands) if text.startswith("ATD"))
@@ -132,7 +139,7 @@ def from_contact(presses: int, inputs: Inputs) -> list[Row]:
             timings.append(cab.press())
         lit = [at_s for at_s, on in cab.rack.buttons.outputs["lamp"] if on]
         lamp_ms = max(
-            1000 * (at_s - press.at_s) for at_s, press in zip(lit, cab.rack.buttons.presses, strict=True)
+            1000 * (lit[bisect.bisect(lit, press.at_s)] - press.at_s) for press in cab.rack.buttons.presses
         )
     titles = ("wait for the first poll", "debounce", "daemon and 20 ms command gaps", "wire time")
     parts = zip(titles, zip(*timings, strict=True), strict=True)
