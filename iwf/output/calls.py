@@ -73,7 +73,6 @@ class Calls:
 
     def dialling(self, call: Call | None, ours: bool) -> Progress | None:
         """A call is about to be made. Without a record, it is not followed."""
-        self._orphan = False
         if call is None and self.progress:
             self.progress.contest()
         elif call:
@@ -97,6 +96,10 @@ class Calls:
 
     def group_call_began(self) -> None:
         self._group_call, self._group_known_at = True, self._clock()
+
+    def equipment_asked_for_data(self) -> None:
+        """From now on any data call may be its own. A voice dial leaves an abandoned call abandoned."""
+        self._orphan = False
 
     def equipment_went_online(self) -> None:
         self._equipment_online = True

@@ -113,11 +113,13 @@ class Relay:
 
     def _send(self, command: Command) -> Exchange[Reply]:
         """Send it, and remember what it set."""
-        radio, parts = self._radio, declare(command.text).parts
+        radio, parts, dial = self._radio, declare(command.text).parts, at.parse_dial(command.text)
+        if command.makes_call and not (dial and dial.voice):
+            radio.calls.equipment_asked_for_data()
         reply = yield command
         if reply.result.startswith("CONNECT"):
             radio.calls.equipment_went_online()
-        if reply.ok and (dial := at.parse_dial(command.text)) and dial.group_call:
+        if reply.ok and dial and dial.group_call:
             radio.calls.group_call_began()
         # The first error cancels the rest of a line, and a dial that fails has got past all before it.
         done = reply.ok or (command.makes_call and reply.answered and "ERROR" not in reply.result)
