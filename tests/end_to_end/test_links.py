@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -267,10 +268,13 @@ def test_a_receiver_that_resets_behind_gpsd_comes_back(folder, gpsd, monkeypatch
         with in_process(alone(folder, gps={"port": f"gpsd://127.0.0.1:{port}"}).config) as service:
             wait_for(lambda: service.status().healthy, "a fix")
             rack.world.faults.add(Fault("gps_unplugged", rack.now(), 3))
+            # gpsd 3.22 keeps the time of its next look at a dead port in a float, which steps by 128 s.
+            looks_again_at = round((time.time() + 3) / 128) * 128
             wait_for(lambda: not service.status().healthy, "its loss")
             wait_for(lambda: (folder / "gps").exists(), "the receiver")
             (folder / "gps").chmod(0o666)
-            wait_for(lambda: service.status().healthy, "a fix again")
+            deaf_s = max(looks_again_at - time.time(), 0)
+            wait_for(lambda: service.status().healthy, "a fix again", deaf_s + 30, 0.1)
 
 
 def test_a_u_bloxs_dead_reckoning_behind_gpsd_is_refused_and_doctor_tells_what_gpsd_hides(folder, gpsd):
