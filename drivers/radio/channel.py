@@ -66,6 +66,8 @@ class Channel:
         return self._data.ends_at if self.mode == "online" else math.inf
 
     def send(self, command: Command, now: float) -> None:
+        if not self.unanswered:
+            self._reader.forget_stray()
         self._fire("escape" if command is ESCAPE else "send")
         self.pending = Pending(command, now, self._echoes, 0.0 if command.urgent else self._extra_s)
         self._write(command.text.encode("latin-1") + (b"" if command is ESCAPE else b"\r"), now)
@@ -253,7 +255,6 @@ class Channel:
             self._extra_s = min(max(now - pending.sent_at, self._extra_s / 2), _SLOWEST_S)
         if result:
             self.unanswered, self._echoes = 0, pending.echoed and not pending.command.has(Trait.ECHO)
-            self._reader.answered()
         elif not pending.aborted:
             self.unanswered += 1
         self._fire(event)

@@ -51,7 +51,7 @@ class Reader:
         self._framer = LineFramer()
         self._place: _Place = "outside"
         self._fed_at = self._rang_at = -math.inf
-        self._stray = 0  # bytes since the last answered command that the radio cannot have meant
+        self._stray = 0  # bytes that the radio cannot have meant, since it ceased to answer
 
     @property
     def amid_data(self) -> bool:
@@ -65,7 +65,7 @@ class Reader:
         """Whether the echo of a command that has no line ending is the last that has come."""
         return self._framer.held.endswith(command.text.encode("latin-1"))
 
-    def answered(self) -> None:
+    def forget_stray(self) -> None:
         self._stray = 0
 
     def rang_lately(self, now: float) -> bool:

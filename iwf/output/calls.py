@@ -6,7 +6,7 @@ from collections.abc import Callable
 from drivers.radio import at
 from drivers.radio.commands import Command, Reply
 from iwf.output.call import Call
-from iwf.output.jobs import WHEN_FREE, Exchange
+from iwf.output.jobs import WHEN_FREE, Exchange, query
 from iwf.output.progress import Progress
 
 _RINGS_FOR_S = 6.0  # a ring is repeated within this
@@ -121,7 +121,7 @@ class Calls:
         """+CLCC, or +CPAS for a modem that fails it. If both fail, the last list stands."""
         yield WHEN_FREE
         asked_at = self._clock()
-        reply = yield from _ask("AT+CLCC")
+        reply = yield from query("AT+CLCC")
         self.known = answered = reply.ok
         if reply.ok:
             self.listed = at.parse_calls(reply.lines)
@@ -139,7 +139,7 @@ class Calls:
 
     def _list_group_calls(self, asked_at: float) -> Exchange[None]:
         """Mode 1 gives the one that the radio is in, and mode 0 also those that it has only announced."""
-        reply = yield from _ask("AT+CALCC=1")
+        reply = yield from query("AT+CALCC=1")
         active = bool(reply.lines) if reply.ok else None
         if reply.answered and not reply.ok and self._group_call:
             active = yield from _ask_if_active()
@@ -148,15 +148,9 @@ class Calls:
         elif active is not None or asked_at - self._group_known_at > _UNLISTED_GROUP_S:
             self._group_call = False
         if reply.ok and not reply.lines and asked_at - self._group_rang_at < _RINGS_FOR_S:
-            reply = yield from _ask("AT+CALCC=0")
+            reply = yield from query("AT+CALCC=0")
             if reply.ok and not reply.lines and self._group_rang_at < asked_at:
                 self._group_rang_at = -math.inf
-
-
-def _ask(query: str) -> Exchange[Reply]:
-    """An empty list must be a true one. The first command may only wake the radio, or get another's OK."""
-    reply = yield Command(query, 0.5)
-    return reply if reply.answered and not reply.in_doubt else (yield Command(query, 0.5))
 
 
 def _ask_if_active() -> Exchange[bool | None]:

@@ -157,11 +157,10 @@ class Dialler:
         return channel.in_call or bool(ringing and pending and pending.heard and not pending.results)
 
     def _dial_seems_lost(self) -> bool:
-        """The commands before it went unanswered, or this radio is known to give its OK at once."""
+        """The commands before it went unanswered, or its result was due at once, as with no network."""
         channel = self._radio.channel
-        return bool(
-            channel.unanswered or (channel.pending and channel.pending.command.timeout_s < DIAL_TIMEOUT_S)
-        )
+        gives_early_ok = channel.pending and channel.pending.command.timeout_s < DIAL_TIMEOUT_S
+        return bool(channel.unanswered or gives_early_ok or self._radio.network.missing)
 
     def _may_abort_dial(self, call: Call) -> bool:
         pending, progress = self._radio.channel.pending, self._calls.progress

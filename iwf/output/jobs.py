@@ -59,3 +59,9 @@ class Job(NamedTuple):
     due_at: Callable[[float], float]
     start: Callable[[], Exchange[None]]
     cuts_in: Callable[[Pending, float], bool] | None = None
+
+
+def query(text: str) -> Exchange[Reply]:
+    """An empty answer must be a true one. The first command may only wake the radio, or get another's OK."""
+    reply = yield Command(text, 0.5)
+    return reply if reply.answered and not reply.in_doubt else (yield Command(text, 0.5))

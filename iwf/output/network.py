@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from drivers.radio import at
-from drivers.radio.commands import Command
-from iwf.output.jobs import Exchange
+from iwf.output.jobs import Exchange, query
 
 
 class Network:
@@ -25,7 +24,7 @@ class Network:
             self._enter(*registration)
 
     def read(self) -> Exchange[None]:
-        reply = yield Command("AT+CREG?")
+        reply = yield from query("AT+CREG?")
         for line in reply.lines:
             self.hear(line)
         if self.registration is None and reply.answered:

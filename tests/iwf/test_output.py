@@ -235,6 +235,29 @@ def test_a_data_call_that_was_left_up_is_ended_only_for_a_press():
     assert Simulation(world(faults=[("radio_left_online", 0, 8)])).run(60).radio.calls.up
 
 
+@pytest.mark.parametrize("at_s", [5, 5.5, 6, 6.5])
+def test_noise_from_before_a_radio_went_online_does_not_make_its_call_look_alive(at_s):
+    faults = [("radio_dirty_lines",), ("radio_message", at_s, 0), ("radio_left_online", at_s + 0.1, 8)]
+    assert Journey(faults=faults, presses=[20], duration_s=25).numbers == ["1200"]
+
+
+@pytest.mark.parametrize("at_s", range(5, 13))
+def test_a_radio_that_dozes_is_seen_to_lose_its_network_at_the_next_survey(at_s):
+    simulation = Simulation(world(faults=[("radio_dozes",), ("radio_no_network", at_s, 20)]))
+    simulation.run(4)
+    simulation.record.radio.settings.values["+CREG"] = "0"  # so that it must be asked
+    assert obstacle(simulation, at_s + 3) == "no network"
+
+
+def test_a_press_waits_behind_a_dial_that_had_no_network_and_got_no_result():
+    faults = [("radio_no_network", 1, 8)]
+    heard = Journey(faults=faults, presses=[5], duration_s=6).radio.commands
+    cut_s = next(at_s for at_s, text in heard if text.startswith("ATD")) + 0.001
+    presses = [5, {"at_s": 8.5, "button": "secondary"}]
+    journey = Journey(faults=[*faults, ("radio_restart", cut_s, 4)], presses=presses, duration_s=15)
+    assert journey.numbers[-1:] == ["1300"]
+
+
 def test_a_data_call_that_is_alive_is_left_up_even_for_a_press():
     simulation = Simulation(world(faults=[("radio_left_in_live_call", 0, 60)], presses=[20]))
     assert obstacle(simulation, 15) == "a call is already up"
