@@ -45,6 +45,10 @@ def frame(command: int, payload: bytes) -> bytes:
 
 def payload_of(reply: bytes, command: int, least: int) -> bytes:
     """The reply from its error code on, once all checks hold."""
+    return _accepted(_unframed(reply, command), least)
+
+
+def _unframed(reply: bytes, command: int) -> bytes:
     if len(reply) < 8:
         raise ReplyError("the U3 refused a checksum" if reply == b"\xb8\xb8" else "short reply")
     check8, marker, words, answered, total = _HEADER.unpack_from(reply)
@@ -55,6 +59,10 @@ def payload_of(reply: bytes, command: int, least: int) -> bytes:
         raise ReplyError("reply with a bad checksum")
     if answered != command:
         raise ReplyError("reply to another command")
+    return payload
+
+
+def _accepted(payload: bytes, least: int) -> bytes:
     if payload[0]:
         raise RefusedError(f"the U3 reports error {payload[0]}")
     if len(payload) < least:
@@ -67,10 +75,12 @@ def feedback(operations: bytes, echo: int = 0) -> bytes:
 
 
 def feedback_results(reply: bytes, octets: int, echo: int = 0) -> bytes:
-    payload = payload_of(reply, FEEDBACK, 3 + octets)
-    if payload[2] != echo or len(payload) > 3 + octets + 1:  # a frame is padded to whole words
+    """Whose reply it is comes first, because an earlier request's may be shorter, or a refusal."""
+    payload = _unframed(reply, FEEDBACK)
+    foreign = len(payload) > 2 and payload[2] != echo
+    if foreign or len(payload) > 3 + octets + 1:  # a frame is padded to whole words
         raise StaleError("stale reply")
-    return payload[3 : 3 + octets]
+    return _accepted(payload, 3 + octets)[3 : 3 + octets]
 
 
 def make_inputs(lines: int) -> bytes:

@@ -158,3 +158,9 @@ def test_the_buttons_are_read_also_while_the_unit_is_being_opened_again():
 def test_a_late_reply_with_a_count_is_not_taken_for_the_lines_alone():
     with pytest.raises(codec.StaleError):
         codec.feedback_results(bytes.fromhex("50f805004f0300008ae7200000f0bf0f"), 3, 0x8A)
+
+
+@pytest.mark.parametrize("payload", ["00 00 06 ffff0f", "45 01 06"], ids=["shorter", "a refusal"])
+def test_any_reply_with_an_earlier_echo_is_stale(payload):
+    with pytest.raises(codec.StaleError):
+        codec.feedback_results(codec.frame(codec.FEEDBACK, bytes.fromhex(payload)), 7, echo=7)
