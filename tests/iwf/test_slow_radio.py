@@ -349,7 +349,9 @@ def test_only_an_ordinary_dial_of_the_equipments_into_silence_gives_way_after_20
 )
 def test_what_the_radio_announces_before_an_escape_is_not_a_calls_data(heard, is_data):
     channel = Channel(0, lambda line: None)
-    channel.receive(heard, 0)
+    channel.send(Command("AT", 0.5), 0)
+    assert not channel.poll(0.6).answered
+    channel.receive(heard, 1)
     channel.send(ESCAPE, 2)
     channel.receive(OK, 3)
     assert channel.poll(3).amid_data == is_data
