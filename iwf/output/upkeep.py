@@ -40,7 +40,7 @@ class Upkeep:
         }
 
     def forget(self) -> None:
-        self._next_clean_at = self._next_survey_at = self._next_probe_at = self._next_escape_at = -math.inf
+        self._next_clean_at = self._next_survey_at = self._next_probe_at = self._escaped_at = -math.inf
         self._surveys, self._probed = 0, False
 
     def request(self, exchange: Exchange[None]) -> None:
@@ -92,13 +92,18 @@ class Upkeep:
             and now - pending.sent_at > _UNANSWERED_S
         )
 
+    def _escape_is_due(self) -> bool:
+        """A press is held too briefly to wait for the next one, so each has an escape of its own."""
+        pressed_since = any(call.pressed_at > self._escaped_at for call in self._presses.waiting)
+        return pressed_since or self._clock() >= self._escaped_at + _ESCAPE_AGAIN_S
+
     def _recover(self) -> Exchange[None]:
         """The gentlest step first. None of them ends a call."""
         channel, calls = self._radio.channel, self._radio.calls
         deserted = channel.mode == "online"
         self._surveys, self._next_survey_at = 0, -math.inf
-        if deserted or (self._probed and self._clock() >= self._next_escape_at):
-            self._next_escape_at = self._clock() + _ESCAPE_AGAIN_S
+        if deserted or (self._probed and self._escape_is_due()):
+            self._escaped_at = self._clock()
             if (reply := (yield ESCAPE)).ok:
                 self._probed = False
                 calls.left_data_call(deserted, reply.amid_data)

@@ -225,6 +225,15 @@ def test_a_radio_that_was_left_deaf_is_brought_back_within_15_s(fault, extra, at
     assert [setup.number for setup in radio.setups] == ["1200"] and radio.messages.sent == []
 
 
+@pytest.mark.parametrize("tenths", range(100, 160, 5))
+def test_a_press_does_not_wait_for_the_next_escape_when_the_last_fell_into_silence(tenths):
+    woke_s = tenths / 10
+    faults = [("radio_silent", 2, woke_s - 2), ("radio_left_online", 6, 8)]
+    heard = Journey(faults=faults, presses=[woke_s + 0.1], duration_s=25).radio.commands
+    (dialled_s,) = (at_s for at_s, text in heard if text.startswith("ATD"))
+    assert dialled_s < woke_s + 5  # the default hold
+
+
 def test_a_radio_that_was_left_with_its_results_off_is_brought_back():
     simulation = Simulation(world(presses=[6]))
     simulation.record.radio.settings.execute("Q1")
