@@ -32,7 +32,7 @@ class Calls:
         self.known = False  # the last +CLCC worked
         self.checked_at = -math.inf  # when both lists were last asked for
         self._group_call = self._orphan = self._equipment_online = False
-        self._listed_at = self._group_known_at = -math.inf
+        self._listed_at = self._group_known_at = self._changed_at = -math.inf
 
     @property
     def abandoned(self) -> at.ListedCall | None:
@@ -69,7 +69,9 @@ class Calls:
         self.changed()
 
     def changed(self) -> None:
+        """A call has begun or ended, or may have. That outdates even a list that is on its way."""
         self.checked_at = self._listed_at = -math.inf
+        self._changed_at = self._clock()
 
     def dialling(self, call: Call | None, ours: bool) -> Progress | None:
         """A call is about to be made. Without a record, it is not followed."""
@@ -115,7 +117,15 @@ class Calls:
         self._listed_at = asked_at
         yield from self._list_group_calls(asked_at)
         yield from self.list_calls()
-        self.checked_at = asked_at if max(self._rang_at, self._group_rang_at) <= asked_at else self.checked_at
+        if self._changed_at <= asked_at:
+            self.checked_at = asked_at
+
+    def confirm(self) -> Exchange[None]:
+        """The last step before we act on the lists. They are read again only once, so that we do act."""
+        yield WHEN_FREE
+        if self.checked_at < self._changed_at:
+            yield from self.check()
+            yield WHEN_FREE
 
     def list_calls(self) -> Exchange[None]:
         """+CLCC, or +CPAS for a modem that fails it. If both fail, the last list stands."""

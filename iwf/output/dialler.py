@@ -11,7 +11,7 @@ from drivers.radio.commands import UNHEARD, Command
 from drivers.radio.pending import Pending
 from iwf.output.call import Call, Train
 from iwf.output.calls import DIAL_TIMEOUT_S
-from iwf.output.jobs import WHEN_FREE, Exchange, Job, JobName
+from iwf.output.jobs import Exchange, Job, JobName
 from iwf.output.presses import Presses
 from iwf.output.progress import AT_ONCE_S
 from iwf.output.radio import Radio
@@ -102,13 +102,13 @@ class Dialler:
             if self._radio.channel.unanswered < 2:  # a third silence would have the radio taken for dead
                 yield from keeper.clear_for(call)
         if (yield from self._is_free(call)):
-            yield WHEN_FREE
-            if presses.current is call:
+            yield from self._calls.confirm()
+            if self._may_go(call):
                 yield from self._dial(call)
 
     def _is_free(self, call: Call) -> Exchange[bool]:
         """Dialling would put another call on hold, so only a list made since the press will do."""
-        presses, calls = self.presses, self._calls
+        calls = self._calls
         if calls.checked_at < max(call.pressed_at, self._clock() - _LIST_HOLDS_S):
             yield from calls.check()
         progress = calls.progress
@@ -117,6 +117,11 @@ class Dialler:
             yield from self._release()
         elif calls.is_alone(calls.abandoned):
             yield from self._release()
+        return self._may_go(call)
+
+    def _may_go(self, call: Call) -> bool:
+        """By the lists as they stand. If it may not, the press is held or refused."""
+        presses, calls = self.presses, self._calls
         if not calls.known and self._radio.channel.unanswered:
             presses.hold("the radio does not answer")
         elif calls.progress and (calls.progress.yields_to(call) or (calls.known and not calls.in_use)):
@@ -212,6 +217,7 @@ class Dialler:
         """End our call, or an abandoned one. +CHUP and ATH end any, so for them it must be listed alone."""
         calls = self._calls
         for command in ("AT+CHLD=1{}", "AT+CHUP", "ATH"):
+            yield from calls.confirm()
             progress = calls.progress
             entry = progress.entry(calls.listed) if progress and progress.ours else calls.abandoned
             if not (entry and calls.known) or ("{}" not in command and not calls.is_alone(entry)):

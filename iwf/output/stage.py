@@ -1,5 +1,7 @@
 """The output stage, put together: bytes from the radio go in, and each step says what to send."""
 
+import math
+
 from iwf.config import schema
 from iwf.output.call import Train
 from iwf.output.dialler import Dialler
@@ -10,6 +12,7 @@ from iwf.output.scheduler import Scheduler
 from iwf.output.upkeep import Upkeep
 
 _IDLE_S = 1.0
+_HELD_UP_S = 0.1  # a step this late shows that the process stood still
 
 
 class OutputStage:
@@ -24,6 +27,7 @@ class OutputStage:
             self.passthrough = Passthrough(radio, settings, train)
             jobs |= self.passthrough.jobs
         self._scheduler = Scheduler(radio.channel, jobs)
+        self._due_at = math.inf
 
     def set_open(self, is_open: bool) -> None:
         self.radio.forget(is_open)
@@ -42,6 +46,12 @@ class OutputStage:
         if self.radio.restarted:
             self.set_open(True)
         now = self._clock()
+        if now > self._due_at + _HELD_UP_S:
+            self.radio.calls.changed()
+        self._due_at = self._step(now)
+        return self._due_at
+
+    def _step(self, now: float) -> float:
         self.dialler.admit(being_tried=self._scheduler.running in ("recover", "press", "check"))
         if not self.radio.is_open:
             return now + RETRY_S

@@ -194,6 +194,15 @@ def test_hanging_up_spares_the_call_that_pre_empted_ours():
     assert [call.number for call in simulation.run(9).radio.calls.up] == ["299"]
 
 
+@pytest.mark.parametrize("ms", range(0, 300, 10))
+@pytest.mark.parametrize("presses", [[6], [3, {"at_s": 6, "button": "urgent"}]])
+def test_a_list_from_before_the_process_stood_still_is_not_acted_on(presses, ms):
+    frozen_s = 6 + ms / 1000
+    faults = [("radio_no_chld",), ("host_frozen", frozen_s, 1), ("radio_other_call", frozen_s + 0.1, 20)]
+    journey = Journey(radio=LONG_CALL, faults=faults, presses=presses, duration_s=10)
+    assert journey.radio.calls.disturbed == [] and [call.number for call in journey.radio.calls.up] == ["299"]
+
+
 def test_a_dial_that_the_radio_swallowed_does_not_block_presses_for_long():
     unechoed = {"radio": {"passthrough": "pty:/equipment"}}
     journey = Journey(

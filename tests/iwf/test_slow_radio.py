@@ -355,3 +355,11 @@ def test_what_the_radio_announces_before_an_escape_is_not_a_calls_data(heard, is
     channel.send(ESCAPE, 2)
     channel.receive(OK, 3)
     assert channel.poll(3).amid_data == is_data
+
+
+def test_a_press_is_dialled_by_a_process_that_is_held_up_at_every_step(desk):
+    desk.press(0)
+    for _ in range(20):
+        desk.now += 0.24
+        desk.wait(0.01)
+    assert desk.sent.count("ATD*753#1200;") == 1
