@@ -92,8 +92,7 @@ class Dialler:
         presses, keeper, call = self.presses, self._radio.keeper, self.presses.current
         if call is None or not (yield from self._is_free(call)):
             return
-        if self._radio.network.missing:  # that may be out of date, and it decides whether we dial again
-            yield from self._radio.network.read()
+        yield from self._radio.network.read_if_in_doubt()  # it decides whether we dial again
         reply = yield from keeper.store_for(call)
         if not reply.ok:  # we dial anyway: a press always becomes a call
             if at.is_passing_failure(reply.result) and self._clock() - call.pressed_at < presses.hold_s / 2:

@@ -30,6 +30,11 @@ class Network:
         if self.registration is None and reply.answered:
             self.registration = "unknown"
 
+    def read_if_in_doubt(self) -> Exchange[None]:
+        """It has not been read since the port opened, or a missing network may have come back."""
+        if self.registration is None or self.missing:
+            yield from self.read()
+
     def _enter(self, registration: str | None, cell: int | None) -> None:
         self.registration = registration
         if cell != self.cell:

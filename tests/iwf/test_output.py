@@ -276,6 +276,12 @@ def test_a_press_waits_behind_a_dial_that_had_no_network_and_got_no_result():
     assert journey.numbers[-1:] == ["1300"]
 
 
+@pytest.mark.parametrize("ms", range(0, 600, 15))
+def test_a_press_is_dialled_if_the_network_returns_just_after_the_port(ms):
+    faults = [("radio_unplugged", 2, 4), ("radio_no_network", 1, 5 + ms / 1000)]
+    assert Journey(faults=faults, presses=[5], duration_s=10).numbers[-1:] == ["1200"]
+
+
 def test_a_data_call_that_is_alive_is_left_up_even_for_a_press():
     simulation = Simulation(world(faults=[("radio_left_in_live_call", 0, 60)], presses=[20]))
     assert obstacle(simulation, 15) == "a call is already up"
