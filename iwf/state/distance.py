@@ -10,8 +10,8 @@ from typing import NamedTuple
 from iwf.coding.location import MAX_DISTANCE_M
 from iwf.state.fix import Fix
 from iwf.state.geometry import offset_m
-from iwf.state.odometer import Odometer
-from iwf.state.story import UNDER_WAY_MPS
+from iwf.state.odometer import Mark, Odometer
+from iwf.state.story import SPEED_LAG_S, STANDING_MPS, UNDER_WAY_MPS
 
 CONTRADICTED = "the wheel contradicts GPS"
 _UNMOVED_M = 1.0
@@ -48,11 +48,8 @@ def distance_since(fix: Fix, odometer: Odometer, moment: float) -> Distance:
     net_m = (now.net - fix.mark.net) * odometer.count_m
     path_m = abs(now.path - fix.mark.path) * odometer.count_m
     heading, settings = fix.heading, odometer.settings
-    if (
-        fix.speed_kmh / 3.6 > UNDER_WAY_MPS
-        and not (path_m or fix.mark.rate)
-        and moment - fix.mark.at > _SILENT_S
-    ):
+    silent = not (path_m or fix.mark.rate) and moment - fix.mark.at > _SILENT_S
+    if silent and fix.speed_kmh / 3.6 > _most_at_rest_mps(fix.mark, odometer):
         return withheld(CONTRADICTED)  # by the very fix that it would go with
     if abs(net_m) > MAX_DISTANCE_M:
         return withheld("the fix is over 100 km back", path_m)
@@ -76,3 +73,9 @@ def distance_since(fix: Fix, odometer: Odometer, moment: float) -> Distance:
     if heading is None or settings.quadrature:
         return withheld("the direction is unknown: no heading was taken near the fix", path_m)
     return withheld("the direction is unknown: one channel, and the train has moved after a stop", path_m)
+
+
+def _most_at_rest_mps(mark: Mark, odometer: Odometer) -> float:
+    """What a receiver may show beside a still wheel. Its lag explains a speed only just after a stop."""
+    earlier = odometer.at(mark.at - SPEED_LAG_S)
+    return STANDING_MPS if earlier and earlier.path == mark.path else UNDER_WAY_MPS

@@ -73,6 +73,14 @@ def test_a_break_in_the_count_withholds_the_distance_until_the_next_fix(fault, c
     journey.assert_on_the_train()
 
 
+@pytest.mark.parametrize("tenths", range(0, 10, 2))
+@pytest.mark.parametrize("rate_ms2", [1.0, 1.3])
+def test_a_dead_wheel_gives_no_distance_as_the_train_pulls_away_under_a_lagging_receiver(rate_ms2, tenths):
+    leaves = {"at_s": 25 - 5 / rate_ms2 - tenths / 10, "speed_kmh": 60, "rate_ms2": rate_ms2}
+    parts = {"train": {"speed_kmh": 0, "changes": [leaves]}, "gps": {"speed_lag_s": 2}, "presses": [25.9]}
+    Journey(faults=[("wheel_dead", 5, 100)], duration_s=30, **parts).assert_no_distance("contradicts")
+
+
 def test_a_wheel_that_contradicts_gps_is_not_used():
     Journey(faults=[("wheel_dead", 0, 100)], presses=[10]).assert_no_distance("contradicts")
 
