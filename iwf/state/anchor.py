@@ -45,6 +45,7 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
 FOLLOWING: tuple[State, ...] = ("first", "trusted")  # the latest fix is the anchor
 UNDECIDED: tuple[State, ...] = ("conflict", "deadlock")  # no location is sent
 CLASHING: tuple[State, ...] = ("contested", "deadlock")
+_WHEEL_YIELDS: tuple[State, ...] = ("trusted", "conflict")  # no old anchor needs the wheel's distance
 
 
 class Standing(msgspec.Struct, frozen=True):
@@ -124,7 +125,7 @@ class Anchor:
         follows = not step.failed and (latest is held or step.calm)  # a way back must be a clear one
         if not follows and latest is not held:
             step = follow(latest, new)
-        if blamed := step.failed == "wheel" and blames_wheel(step, self.state == "trusted"):
+        if blamed := step.failed == "wheel" and blames_wheel(step, self.state in _WHEEL_YIELDS):
             step, follows = step.without("wheel"), step.story.since == held.since
         if blamed or new.wheel_suspect:
             self._proof_at, self._proof_m = self._unbroken  # the wheel's earlier objections fall too

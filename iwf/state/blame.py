@@ -34,7 +34,7 @@ class _Quarrel(NamedTuple):
 
     since: float
     gone_m: float
-    trusted: bool
+    yields: bool
 
 
 class Blame:
@@ -43,16 +43,16 @@ class Blame:
         self.disputed = False  # the wheel may be at fault, so its distance is withheld
         self._quarrel: _Quarrel | None = None
 
-    def on_wheel(self, step: Step, trusted: bool) -> bool:
-        """Whether this disagreement is the wheel's fault. `trusted`: the story is that of a proved anchor."""
+    def on_wheel(self, step: Step, yields: bool) -> bool:
+        """Whether this disagreement is the wheel's fault. `yields`: no old anchor needs its distance."""
         story, odometer = step.story, self._odometer
         # The receiver's velocity is a third witness, and sides with its positions unless they drift.
         plausible = step.values.get("drift", 0) < CHECKS["drift"].limit / 2 and self._could_be_wrong(story)
         if self._quarrel is None or self._quarrel.since != story.since:
-            self._quarrel, self.disputed = _Quarrel(story.since, story.gone_m, trusted), plausible
+            self._quarrel, self.disputed = _Quarrel(story.since, story.gone_m, yields), plausible
         self.disputed = self.disputed and (plausible or self._left_behind(story.last))
         outvoted = story.gone_m - self._quarrel.gone_m >= _OUTVOTED_M
-        outranked = self.disputed and self._quarrel.trusted and "drift" in step.values
+        outranked = self.disputed and self._quarrel.yields and "drift" in step.values
         # Against a wheel at rest, a slow receiver may be wandering.
         moving = (story.last.mark and story.last.mark.rate) or abs(story.velocity or 0) > UNDER_WAY_MPS
         if odometer.suspect or (moving and (outvoted or outranked)):

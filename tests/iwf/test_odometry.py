@@ -2,6 +2,7 @@
 
 import pytest
 
+from hw_sim.bench import truth
 from tests.helpers import Journey
 
 TUNNEL = {"tunnels": [[200, 200_000]]}
@@ -79,6 +80,14 @@ def test_a_dead_wheel_gives_no_distance_as_the_train_pulls_away_under_a_lagging_
     leaves = {"at_s": 25 - 5 / rate_ms2 - tenths / 10, "speed_kmh": 60, "rate_ms2": rate_ms2}
     parts = {"train": {"speed_kmh": 0, "changes": [leaves]}, "gps": {"speed_lag_s": 2}, "presses": [25.9]}
     Journey(faults=[("wheel_dead", 5, 100)], duration_s=30, **parts).assert_no_distance("contradicts")
+
+
+@pytest.mark.parametrize("speed_kmh", [25, 40])
+def test_a_dead_wheel_does_not_hold_up_the_proof_after_a_wrong_first_fix(speed_kmh):
+    faults = [("wheel_dead", 0, 100), ("gps_wrong_first_fix", 0, 4)]
+    journey = Journey(train={"speed_kmh": speed_kmh}, faults=faults, presses=[30], duration_s=35)
+    assert truth.position_error_m(journey.record.world, journey.report, 30) < 50
+    journey.assert_no_distance("contradicts")
 
 
 def test_a_wheel_that_contradicts_gps_is_not_used():
