@@ -2,8 +2,10 @@
 
 import pytest
 
+from drivers.u3 import codec
 from hw_sim.bench import truth
-from tests.helpers import Journey
+from hw_sim.bench.simulated import Simulation
+from tests.helpers import Journey, world
 
 TUNNEL = {"tunnels": [[200, 200_000]]}
 BACKING = {"speed_kmh": 54, "changes": [{"at_s": 15, "speed_kmh": -54}]}
@@ -88,6 +90,16 @@ def test_a_dead_wheel_does_not_hold_up_the_proof_after_a_wrong_first_fix(speed_k
     journey = Journey(train={"speed_kmh": speed_kmh}, faults=faults, presses=[30], duration_s=35)
     assert truth.position_error_m(journey.record.world, journey.report, 30) < 50
     journey.assert_no_distance("contradicts")
+
+
+def test_timers_that_left_quadrature_mode_are_set_up_again():
+    simulation = Simulation(world(faults=[("u3_read_resets_timers",)], presses=[40], duration_s=45))
+    unit = simulation.run(5).u3
+    unit.write(codec.read_io(), 5)
+    unit.read()
+    record = simulation.run()
+    (sent,) = truth.sent_calls(record)
+    assert sent.report.distance_m and abs(truth.along_track_error_m(record, sent.report, 40)) < 4
 
 
 def test_a_wheel_that_contradicts_gps_is_not_used():
