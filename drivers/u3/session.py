@@ -107,8 +107,6 @@ class U3Session:
         last, self._last, self._failures, self._refusals = self._last, poll, 0, 0
         if self._counting == "quadrature" and last and self._races(last, poll):
             self._glimpse(poll)
-            stopped = codec.IoSetup(codec.NO_COUNTER, self._analog)  # so that the next opening sets them up
-            _ask(self._transport, codec.write_io(stopped), codec.io_setup)
             raise OSError("its timers have left quadrature mode")
         return poll
 
