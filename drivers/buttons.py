@@ -12,8 +12,9 @@ _STUCK_S = 10.0
 
 
 class Contact(msgspec.Struct, frozen=True):
-    """A contact has closed; a press may follow at the next poll."""
+    """A contact has closed; a press may follow at the next poll. Every press has had one."""
 
+    button: str
     at: float
 
 
@@ -61,7 +62,7 @@ class Debouncer:
                 self._down[name] = (poll.at, False)
             elif closed:
                 self._closing[name] = (poll.at, gap_s > TIMEOUT_S)
-                events.append(Contact(poll.at))
+                events.append(Contact(name, poll.at))
         return events
 
     def stuck(self, now: float) -> list[str]:

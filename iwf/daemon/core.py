@@ -49,6 +49,7 @@ class Core:
         self.tap: Callable[[Reading, TrainState], None] | None = None  # sees each reading, once applied
         self.quiet_until = 0.0  # while a press is on its way, the control socket keeps out of it
         self._run, self._presses = f"{wall_clock():.6f}-{clock():.6f}", itertools.count()
+        self._drafts: dict[str, Call] = {}  # by button
         self.wiring, self.cabs, self.feedback = wiring_of(config), Cabs(config), Feedback(config.feedback)
         self.buttons = Debouncer(
             buttons_in_order(config), config.gpio.debounce_ms / 1000 if config.gpio else 0
@@ -90,15 +91,20 @@ class Core:
         for event in self.watch(sensed):
             if isinstance(event, Press):
                 self._pressed(event)
-            elif self.dialler:
-                self.quiet_until = self.clock() + _PRESS_TAKES_S
-                self.dialler.expect_press(event.at)
-                self._wake_radio()
-                self.snapshot(event.at)  # empties the inbox while the contact settles
+            else:
+                self._touched(event)
+
+    def _touched(self, contact: Contact) -> None:
+        """The contact is the moment of the press, so the call is made ready while it settles."""
+        if self.dialler:
+            self.quiet_until = self.clock() + _PRESS_TAKES_S
+            self.dialler.expect_press(contact.at)
+            self._wake_radio()
+        name, button = contact.button, self.config.buttons[contact.button]
+        self._drafts[name] = self.compose(button.short_code, button.priority, "button", name, contact.at)
 
     def _pressed(self, press: Press) -> None:
-        button = self.config.buttons[press.button]
-        call = self.compose(button.short_code, button.priority, "button", press.button, press.at)
+        button, call = self.config.buttons[press.button], self._drafts.pop(press.button)
         if other := self.cabs.overruling(button.cab):
             call.end(
                 "ignored", f"{IGNORED}cab {other} has its key in, and cab {button.cab} has not", self.clock()
