@@ -76,8 +76,7 @@ class Blame:
         return abs(seen.velocity or 0) > UNDER_WAY_MPS and self._silent(seen, SPEED_LAG_S)
 
     def _silent(self, seen: Sighting, for_s: float) -> bool:
-        earlier = self._odometer.at(seen.at - for_s)
-        return bool(earlier and seen.mark and earlier.path == seen.mark.path)
+        return seen.mark is not None and self._odometer.stood(seen.mark, for_s)
 
     def _could_be_wrong(self, story: Story) -> bool:
         seen = story.last

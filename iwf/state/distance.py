@@ -77,5 +77,4 @@ def distance_since(fix: Fix, odometer: Odometer, moment: float) -> Distance:
 
 def _most_at_rest_mps(mark: Mark, odometer: Odometer) -> float:
     """What a receiver may show beside a still wheel. Its lag explains a speed only just after a stop."""
-    earlier = odometer.at(mark.at - SPEED_LAG_S)
-    return STANDING_MPS if earlier and earlier.path == mark.path else UNDER_WAY_MPS
+    return STANDING_MPS if odometer.stood(mark, SPEED_LAG_S) else UNDER_WAY_MPS

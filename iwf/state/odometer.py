@@ -125,6 +125,11 @@ class Odometer:
         net, path = after.net - net_rate * back_s, after.path - path_rate * back_s
         return Mark(moment, self.run, net, path, after.starts, after.rate)
 
+    def stood(self, until: Mark, for_s: float) -> bool:
+        """Whether it is known to have given no pulse for that long."""
+        earlier = self.at(until.at - for_s)
+        return earlier is not None and earlier.path == until.path
+
     def contradict(self) -> None:
         if not self.suspect:
             self._break("the wheel contradicted GPS")
