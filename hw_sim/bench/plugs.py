@@ -6,10 +6,8 @@ from drivers.inputs import Session
 from drivers.modbus.session import ModbusSession
 from drivers.u3.session import U3Session
 from hw_sim.devices.modbus import Module
-from hw_sim.devices.u3 import U3
+from hw_sim.devices.u3 import EXCHANGE_S, U3
 from iwf.daemon.core import Core
-
-_EXCHANGE_S = 0.001
 
 
 class Plug:
@@ -35,5 +33,5 @@ class Plug:
 
     def read(self, timeout_s: float) -> bytes:
         reply = self._device.read()
-        self.blocked_s += _EXCHANGE_S if reply else timeout_s
+        self.blocked_s += EXCHANGE_S if reply else timeout_s
         return reply

@@ -18,7 +18,7 @@ _OPERATIONS = {
     42: (3, 4), 43: (3, 0), 44: (3, 4), 45: (3, 0), 54: (1, 4), 55: (1, 4),
 }  # fmt: skip
 _FLASH_COMMANDS = (0x09, 0x0E, 0x28, 0x29, 0x2B, 0x2C)
-_EXCHANGE_S = 0.001  # its clock runs on between two reads, though simulated time does not
+EXCHANGE_S = 0.001  # a request and its reply. Its clock runs on so long, though simulated time does not
 
 
 class _OperationError(Exception):
@@ -191,7 +191,7 @@ class U3:
                 raise _OperationError(96)
             return 123_456 if has("u3_disabled_reads_stale") else 0
         if timer and self._modes != [_QUADRATURE, _QUADRATURE]:
-            self._ticked_s = max(self._time_s, self._ticked_s + _EXCHANGE_S)
+            self._ticked_s = max(self._time_s, self._ticked_s + EXCHANGE_S)
             return int(self._ticked_s * 4e6) + 1_917_640_035
         if timer and self._faults.active("u3_quadrature_error", self._time_s):
             raise _OperationError(66)
