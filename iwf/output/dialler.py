@@ -17,6 +17,7 @@ from iwf.output.progress import AT_ONCE_S
 from iwf.output.radio import Radio
 
 BUSY = "a call is already up"
+_NO_NETWORK = "no network"
 _SWALLOWED_S = 20.0  # a dial with no result for this long may never have reached the radio
 _LIST_HOLDS_S = 0.3
 _PATIENCE_S = 1.5  # how long a press waits behind a command that is not ours
@@ -62,7 +63,7 @@ class Dialler:
         ):
             return BUSY
         if radio.network.missing:
-            return "no network"
+            return _NO_NETWORK
         return radio.keeper.not_ready
 
     def admit(self, being_tried: bool) -> None:
@@ -92,7 +93,10 @@ class Dialler:
         presses, keeper, call = self.presses, self._radio.keeper, self.presses.current
         if call is None or not (yield from self._is_free(call)):
             return
-        yield from self._radio.network.read_if_in_doubt()  # it decides whether we dial again
+        yield from self._radio.network.read_if_in_doubt()
+        if self._radio.network.missing and call.cause == _NO_NETWORK:  # a dial has already borne that out
+            presses.hold(_NO_NETWORK)
+            return
         reply = yield from keeper.store_for(call)
         if not reply.ok:  # we dial anyway: a press always becomes a call
             if at.is_passing_failure(reply.result) and self._clock() - call.pressed_at < presses.hold_s / 2:
@@ -149,7 +153,7 @@ class Dialler:
             no_network or reply.result == UNHEARD or at.is_passing_failure(reply.result)
         ):
             calls.dialled(None)
-            self.presses.put_back(call, "no network" if no_network else reply.result)
+            self.presses.put_back(call, _NO_NETWORK if no_network else reply.result)
         else:
             calls.dialled(reply)
 

@@ -108,6 +108,12 @@ def test_a_press_is_held_for_a_few_seconds_and_never_dialled_later(fault):
     assert failed.sent == [] and call.outcome == "failed" and call.cause and call.ended_ms < 8500
 
 
+def test_a_radio_with_no_network_gets_one_dial_and_the_next_when_it_has_registered():
+    journey = Journey(faults=[("radio_no_network", 2, 6)], presses=[5], duration_s=12)
+    first_s, second_s = (at_s for at_s, text in journey.radio.commands if text.startswith("ATD"))
+    assert first_s < 5.3 and 8 < second_s < 8.5 and journey.numbers == ["1200"]
+
+
 def test_a_press_is_not_lost_behind_one_that_is_about_to_fail():
     presses = [5, {"at_s": 9.5, "button": "secondary"}]
     assert Journey(faults=[("radio_no_network", 4, 7)], presses=presses, duration_s=15).numbers == ["1300"]
@@ -338,11 +344,13 @@ def test_a_step_of_the_wall_clock_changes_no_elapsed_time():
     assert journey.report.elapsed_s == 16
 
 
-def test_a_call_that_fails_once_the_network_is_back_is_not_dialled_again():
+@pytest.mark.parametrize("set_up_s", [0.3, 1.5])
+@pytest.mark.parametrize("ms", range(0, 400, 25))
+def test_a_call_that_fails_once_the_network_is_back_is_not_dialled_again(ms, set_up_s):
     journey = Journey(
         {"radio": {"passthrough": "pty:/equipment"}},  # so the radio announces no registration
-        radio={"ok_on_answer": True},
-        faults=[("radio_no_network", 2, 5), ("radio_no_carrier", 2, 20)],
+        radio={"ok_on_answer": True, "set_up_s": set_up_s},
+        faults=[("radio_no_network", 2, 5 + ms / 1000), ("radio_no_carrier", 2, 20)],
         presses=[6],
         duration_s=15,
     )
