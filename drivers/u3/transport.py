@@ -1,4 +1,8 @@
-"""A U3's bulk endpoints through pyusb, on libusb or on USB/IP."""
+"""A U3's bulk endpoints through a pyusb backend: libusb's, or the one for USB/IP.
+
+`usb.core.Device` is not used, because its look-ups at every transfer would add a quarter to the
+daemon's CPU time.
+"""
 
 import array
 import contextlib
@@ -9,37 +13,27 @@ from urllib.parse import urlsplit
 
 import usb.backend.libusb1
 import usb.core
-import usb.util
 
 from drivers.u3.session import read_serial_number
 from drivers.u3.usbip import UsbIpBackend
 
 _VENDOR, _PRODUCT = 0x0CD5, 0x0003
-_COMMANDS, _REPLIES = 0x01, 0x82
+_INTERFACE, _COMMANDS, _REPLIES = 0, 0x01, 0x82
 _USBIP_PORT = 3240
 
 
 class UsbTransport:
-    def __init__(self, device: Any) -> None:
-        self._device = device
+    def __init__(self, backend: Any, handle: Any) -> None:
+        self._backend, self._handle = backend, handle
         self._buffer = array.array("B", bytes(64))  # a longer, stale reply would overflow an exact read
-        try:
-            configuration = device.get_active_configuration()
-        except usb.core.USBError as error:
-            if error.errno is not None:
-                raise
-            device.set_configuration()  # only when none is active: it may reset the unit
-            configuration = device.get_active_configuration()
-        if not any(endpoint.bEndpointAddress == _REPLIES for endpoint in configuration[0, 0]):
-            raise OSError("this U3 has no reply endpoint 0x82; its firmware is too old")
-        usb.util.claim_interface(device, 0)
 
     def write(self, frame: bytes) -> None:
-        self._device.write(_COMMANDS, frame, 500)
+        self._backend.bulk_write(self._handle, _COMMANDS, _INTERFACE, array.array("B", frame), 500)
 
     def read(self, timeout_s: float) -> bytes:
+        timeout_ms = max(1, int(timeout_s * 1000))
         try:
-            count = self._device.read(_REPLIES, self._buffer, max(1, int(timeout_s * 1000)))
+            count = self._backend.bulk_read(self._handle, _REPLIES, _INTERFACE, self._buffer, timeout_ms)
         except usb.core.USBTimeoutError:
             return b""
         return self._buffer[:count].tobytes()
@@ -51,10 +45,13 @@ def open_u3(address: str) -> Iterator[UsbTransport]:
     serial = address.removeprefix("usb:") if address.startswith("usb:") else ""
     failure = OSError(errno.ENODEV, f"no U3 with serial number {serial}" if serial else "no U3 is plugged in")
     with _backend(address) as backend:
-        for device in usb.core.find(find_all=True, idVendor=_VENDOR, idProduct=_PRODUCT, backend=backend):
-            try:
+        for device in backend.enumerate_devices():
+            with contextlib.ExitStack() as held:
                 try:
-                    transport = UsbTransport(device)
+                    descriptor = backend.get_device_descriptor(device)
+                    if (descriptor.idVendor, descriptor.idProduct) != (_VENDOR, _PRODUCT):
+                        continue
+                    transport = held.enter_context(_claimed(backend, device))
                     if serial and read_serial_number(transport) != int(serial):
                         continue
                 except OSError as error:
@@ -62,10 +59,28 @@ def open_u3(address: str) -> Iterator[UsbTransport]:
                     continue
                 yield transport
                 return
-            finally:
-                with contextlib.suppress(OSError):
-                    usb.util.dispose_resources(device)
     raise failure
+
+
+@contextlib.contextmanager
+def _claimed(backend: Any, device: Any) -> Iterator[UsbTransport]:
+    """A U3 has one configuration, with one interface."""
+    count = backend.get_interface_descriptor(device, _INTERFACE, 0, 0).bNumEndpoints
+    endpoints = (backend.get_endpoint_descriptor(device, n, _INTERFACE, 0, 0) for n in range(count))
+    if not any(endpoint.bEndpointAddress == _REPLIES for endpoint in endpoints):
+        raise OSError("this U3 has no reply endpoint 0x82; its firmware is too old")
+    handle = backend.open_device(device)
+    try:
+        if not backend.get_configuration(handle):  # only when none is active: it may reset the unit
+            backend.set_configuration(
+                handle, backend.get_configuration_descriptor(device, 0).bConfigurationValue
+            )
+        backend.claim_interface(handle, _INTERFACE)
+        yield UsbTransport(backend, handle)
+    finally:
+        with contextlib.suppress(OSError):  # it was never claimed, or is unplugged
+            backend.release_interface(handle, _INTERFACE)
+        backend.close_device(handle)
 
 
 @contextlib.contextmanager
