@@ -1,8 +1,11 @@
 """`iwf-bench perf`: each figure beside its reference, in one run, with the daemon as its own process."""
 
+import compileall
 import sys
 from pathlib import Path
 
+import drivers
+import iwf
 from hw_sim.bench.campaign import progress_bar
 from hw_sim.bench.perf import cpu, delay, startup, tables
 from hw_sim.bench.perf.row import Row
@@ -11,6 +14,7 @@ from hw_sim.bench.usage import machine_ticks
 
 def measure_all(log: Path | None, presses: int, seconds: float) -> list[Row]:
     sys.setswitchinterval(0.0002)  # the simulated devices share this process, and must answer at once
+    _compile_as_installed()
     steps = (
         lambda: delay.to_the_wire(presses, hindered=False),
         lambda: delay.to_the_wire(presses, hindered=True),
@@ -28,3 +32,9 @@ def measure_all(log: Path | None, presses: int, seconds: float) -> list[Row]:
             rows += step()
     worked, stolen = (after - first for first, after in zip(before, machine_ticks(), strict=True))
     return [*rows, Row("Time lost to this machine's host, of its working time", "%", 100 * stolen / worked)]
+
+
+def _compile_as_installed() -> None:
+    """pip and apt leave bytecode, and the references have theirs. A working copy may have none."""
+    for folder in (*drivers.__path__, *iwf.__path__):
+        compileall.compile_dir(folder, quiet=2)

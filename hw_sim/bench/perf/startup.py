@@ -47,7 +47,7 @@ def measure() -> list[Row]:
         config = write_config(world, Path(name), rack.ports)
         for _ in range(_ROUNDS):
             with timed_start(config) as (daemon, ready_ms):
-                wait_for(lambda: daemon.ask("status")["healthy"], "every device")
+                wait_for(lambda: _is_settled(daemon), "every device")
                 rounds.append(
                     (ready_ms, _run_ms([*IWF, "status", "--config", str(config)]), _run_ms(_IMPORTS))
                 )
@@ -56,6 +56,12 @@ def measure() -> list[Row]:
         Row("Start to ready", "ms", ready_ms, imports_ms, 2),
         Row("iwf status", "ms", status_ms, imports_ms, 1.5),
     ]
+
+
+def _is_settled(daemon: DaemonProcess) -> bool:
+    """A fix that was retained from the round before looks healthy too, but only for a moment."""
+    status = daemon.ask("status")
+    return bool(status["healthy"] and status["anchor"]["age_s"] < status["uptime_s"])
 
 
 def _run_ms(command: list[str]) -> float:
