@@ -52,6 +52,13 @@ def test_a_modems_quirks_cost_no_call(quirk):
     assert journey.numbers == ["1200", "1200"] and journey.radio.element == NUMBER_ALONE
 
 
+def test_a_touch_too_brief_to_be_a_press_leaves_nothing_for_the_next_press():
+    touches = [{"at_s": 3 + count * 0.507, "hold_s": 0.012} for count in range(8)]
+    journey = Journey(presses=[*touches, 12], duration_s=15)
+    journey.assert_on_the_train()
+    assert journey.numbers == ["1200"] and len(journey.journal) == 1
+
+
 def test_the_position_stays_until_the_setup_has_gone_and_no_longer():
     simulation = Simulation(world(radio={"set_up_s": 6} | LONG_CALL, presses=[3]))
     assert len(simulation.run(6).radio.element) == 27  # SETUP at 5.1 s, alerting at 6.3 s
