@@ -120,6 +120,10 @@ class Calls:
         if self._changed_at <= asked_at:
             self.checked_at = asked_at
 
+    def check_if_older(self, moment: float) -> Exchange[None]:
+        if self.checked_at < moment:
+            yield from self.check()
+
     def confirm(self) -> Exchange[None]:
         """The last step before we act on the lists. They are read again only once, so that we do act."""
         yield WHEN_FREE

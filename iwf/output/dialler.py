@@ -91,7 +91,12 @@ class Dialler:
     def _place(self) -> Exchange[None]:
         """One attempt: see that the radio is free, store the element, dial."""
         presses, keeper, call = self.presses, self._radio.keeper, self.presses.current
-        if call is None or not (yield from self._is_free(call)):
+        if call is None:
+            return
+        # The first lists may be slow, as from a radio that dozes. They are then read again before the
+        # element is stored rather than after, because any call that begins meanwhile would take it.
+        yield from self._calls.check_if_older(call.pressed_at)
+        if not (yield from self._is_free(call)):
             return
         yield from self._radio.network.read_if_in_doubt()
         if self._radio.network.missing and call.cause == _NO_NETWORK:  # a dial has already borne that out
@@ -112,8 +117,7 @@ class Dialler:
     def _is_free(self, call: Call) -> Exchange[bool]:
         """Dialling would put another call on hold, so only a list made since the press will do."""
         calls = self._calls
-        if calls.checked_at < max(call.pressed_at, self._clock() - _LIST_HOLDS_S):
-            yield from calls.check()
+        yield from calls.check_if_older(max(call.pressed_at, self._clock() - _LIST_HOLDS_S))
         progress = calls.progress
         if progress and progress.yields_to(call) and calls.is_alone(progress.entry(calls.listed)):
             progress.will_end("ended for a press of higher priority")

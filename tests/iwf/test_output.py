@@ -59,6 +59,19 @@ def test_a_touch_too_brief_to_be_a_press_leaves_nothing_for_the_next_press():
     assert journey.numbers == ["1200"] and len(journey.journal) == 1
 
 
+@pytest.mark.parametrize("by_button", [False, True])
+def test_lists_that_a_dozing_radio_delays_are_read_again_before_the_position_goes_in(by_button):
+    simulation = Simulation(world(faults=[("radio_dozes",)], presses=[8.9] * by_button, duration_s=13))
+    simulation.run(8.9)
+    if not by_button:
+        core = simulation.core
+        core.press(core.compose("1200", 3, "socket", "", core.clock()))
+    sent = [(at_s, text) for at_s, text in simulation.run().radio.commands if at_s > 8.9]
+    dial = next(n for n, (_, text) in enumerate(sent) if text.startswith("ATD"))
+    assert sent[0][0] > 9.3, "the radio was awake"
+    assert "060E" in sent[dial - 1][1]
+
+
 def test_the_position_stays_until_the_setup_has_gone_and_no_longer():
     simulation = Simulation(world(radio={"set_up_s": 6} | LONG_CALL, presses=[3]))
     assert len(simulation.run(6).radio.element) == 27  # SETUP at 5.1 s, alerting at 6.3 s
