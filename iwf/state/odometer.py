@@ -26,6 +26,8 @@ _JITTER_S = 0.02
 _SUSTAINED_MS2 = 1.5
 _STANDING_MS = 0.3
 _CREEP_M = 1.0
+_LEEWAY_M = 5.0
+_UNPROVED = "the count cannot be proved to have run on while nothing read it"
 _BY_TIME = attrgetter("at")
 
 
@@ -65,6 +67,7 @@ class Odometer:
         self.contradicted = False  # and GPS has shown it to be wrong
         self._counter = ""
         self._poll: Poll | None = None
+        self._after_gap: Poll | None = None  # the first poll after a gap that is not yet judged
         self._net = self._path = self._starts = 0
         self._resting_at: float | None = None  # the path at which it came to rest
         self._marks: deque[Mark] = deque(maxlen=_HISTORY)
@@ -92,14 +95,16 @@ class Odometer:
         self._counter = opened.counter
 
     def feed(self, poll: Poll) -> None:
-        before, self._poll = self._poll, poll
-        if before:
-            change, seconds = count_change(before.count, poll.count), poll.at - before.at
-            if fault := self._judge_step(change, seconds + before.spread_s + poll.spread_s, poll):
+        if before := self._poll:
+            if (fault := self._judge_step(before, poll)) is None:
+                return
+            if fault:
                 self._break(fault)
             else:
+                change = count_change(before.count, poll.count)
                 self._net += change
                 self._path += abs(change)
+        self._poll, self._after_gap = poll, None
         if not self._marks or poll.at - self._marks[-1].at >= _STEP_S * 0.95:
             self._keep(poll)
 
@@ -168,23 +173,33 @@ class Odometer:
         self.suspect = saved.suspect or saved.contradicted
         self._marks.append(mark)
 
-    def _judge_step(self, change: int, seconds: float, poll: Poll) -> str:
-        moved_m = change * self.count_m
+    def _judge_step(self, before: Poll, poll: Poll) -> str | None:
+        """Why the run ends between two polls, or "" if it does not. None: it is too soon to say."""
+        change = count_change(before.count, poll.count)
+        moved_m, seconds = change * self.count_m, poll.at - before.at + before.spread_s + poll.spread_s
         if abs(moved_m) > MAX_SPEED_MPS * (seconds + _JITTER_S) + 2 * self.count_m:
             return "the count rose at an impossible rate"
         if change < 0 and not self.settings.quadrature:
             return "the counter was reset"
-        if seconds <= _GAP_S or not self._marks:
-            return ""
-        speed = self._marks[-1].rate * self.count_m
-        miss_m, leeway_m = abs(moved_m - speed * seconds), 5 + 0.05 * abs(speed) * seconds
-        swing_m = _SUSTAINED_MS2 * seconds**2 / 2
-        could_have_restarted = (
-            abs(count_change(0, poll.count)) * self.count_m < abs(speed) * seconds + swing_m
-        )
-        if miss_m > leeway_m + (0 if could_have_restarted else swing_m):
-            return "the count cannot be proved to have run on while nothing read it"
-        return ""
+        return self._judge_gap(moved_m, seconds, poll) if seconds > _GAP_S and self._marks else ""
+
+    def _judge_gap(self, moved_m: float, seconds: float, poll: Poll) -> str | None:
+        def fits(rate: float, swing_m: float = 0) -> bool:
+            steady_m = rate * self.count_m * seconds
+            return abs(moved_m - steady_m) <= _LEEWAY_M + 0.05 * abs(steady_m) + swing_m
+
+        rate, swing_m = self._marks[-1].rate, _SUSTAINED_MS2 * seconds**2 / 2
+        from_zero_m = abs(count_change(0, poll.count)) * self.count_m
+        if from_zero_m >= abs(rate) * self.count_m * seconds + swing_m:
+            return "" if fits(rate, swing_m) else _UNPROVED
+        # A counter that was zeroed in the gap could show as much. With a change of speed it can pass
+        # for a steady run, so the count must fit the speeds at both ends of the gap.
+        if from_zero_m <= _LEEWAY_M or not fits(rate):
+            return _UNPROVED
+        first = self._after_gap = self._after_gap or poll
+        if poll.at - first.at < _WINDOW_S:
+            return None
+        return "" if fits(count_change(first.count, poll.count) / (poll.at - first.at)) else _UNPROVED
 
     def _mark(self, poll: Poll) -> Mark:
         rate = 0.0

@@ -121,6 +121,30 @@ def test_a_count_that_a_lost_link_zeroed_is_not_trusted():
     Journey(line=TUNNEL, faults=faults, presses=[30]).assert_no_distance("cannot be proved")
 
 
+@pytest.mark.parametrize("odometer", ["quadrature", "single"])
+@pytest.mark.parametrize("reset_s", [7, 8, 9, 10, 11, 12, 13])
+def test_a_zeroed_count_does_not_pass_for_a_steady_run_while_the_train_gathers_speed(odometer, reset_s):
+    train = {"speed_kmh": 18, "odometer": odometer, "changes": [{"at_s": 2, "speed_kmh": 120, "rate_ms2": 1}]}
+    faults = [
+        ("u3_reset_zeroes_count",),
+        ("gps_silent", 2),
+        ("host_killed", 2, 14),
+        ("u3_bus_reset", reset_s, 0.2),
+    ]
+    Journey(train=train, faults=faults, presses=[20]).assert_no_distance("cannot be proved")
+
+
+def test_a_count_that_is_zero_before_and_after_a_gap_does_not_show_that_the_train_stood():
+    train = {"speed_kmh": 0, "changes": [{"at_s": 8, "speed_kmh": 30}, {"at_s": 25, "speed_kmh": 0}]}
+    faults = [("u3_reset_zeroes_count",), ("gps_silent", 5), ("u3_unplugged", 6, 50)]
+    Journey(train=train, faults=faults, presses=[60]).assert_no_distance("cannot be proved")
+
+
+def test_a_count_that_stood_through_a_long_gap_is_trusted():
+    train = {"speed_kmh": 54, "changes": [{"at_s": 15, "speed_kmh": 0}]}
+    Journey(line=TUNNEL, train=train, faults=[("u3_unplugged", 60, 300)], presses=[370]).assert_on_the_train()
+
+
 def test_a_saved_count_is_not_matched_to_a_later_set_up():
     faults = [("host_disk_read_only", 10), ("u3_power_cycle", 12, 1), ("host_killed", 50, 1)]
     Journey(line=TUNNEL, faults=faults, presses=[55]).assert_no_distance("reset")
