@@ -45,7 +45,7 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
 FOLLOWING: tuple[State, ...] = ("first", "trusted")  # the latest fix is the anchor
 UNDECIDED: tuple[State, ...] = ("conflict", "deadlock")  # no location is sent
 CLASHING: tuple[State, ...] = ("contested", "deadlock")
-_WHEEL_YIELDS: tuple[State, ...] = ("trusted", "conflict")  # no old anchor needs the wheel's distance
+_WHEEL_YIELDS: tuple[State, ...] = ("trusted", "conflict")
 
 
 class Standing(msgspec.Struct, frozen=True):
@@ -125,7 +125,7 @@ class Anchor:
         follows = not step.failed and (latest is held or step.calm)  # a way back must be a clear one
         if not follows and latest is not held:
             step = follow(latest, new)
-        if blamed := step.failed == "wheel" and blames_wheel(step, self.state in _WHEEL_YIELDS):
+        if blamed := step.failed == "wheel" and blames_wheel(step, self._wheel_yields(step.story)):
             step, follows = step.without("wheel"), step.story.since == held.since
         if blamed or new.wheel_suspect:
             self._proof_at, self._proof_m = self._unbroken  # the wheel's earlier objections fall too
@@ -139,7 +139,7 @@ class Anchor:
             self._proof_at, self._proof_m = new.at, story.gone_m
         if step.failed not in ("", "wheel") or estimating or story.since != latest.since:
             self._unbroken = (self._proof_at, self._proof_m)
-        proved = new.at - self._proof_at >= PROOF_S and story.gone_m - self._proof_m >= PROOF_M
+        proved = _has_proved(story, self._proof_at, self._proof_m)
         if self.state == "contested" and self._outlasted(held, new, proved):
             self._fire("outlasts")
         if proved and step.calm and story.gone_m > latest.gone_m:
@@ -147,6 +147,11 @@ class Anchor:
         if self.following:
             self._story, self._astray_m, self._leeway_m = story, 0j, 0.0
         return step
+
+    def _wheel_yields(self, story: Story) -> bool:
+        """No old anchor needs the wheel's distance, or the wheel alone keeps the first story unproved."""
+        first_story = self.state == "unproved" and self._story and self._story.since == story.since
+        return self.state in _WHEEL_YIELDS or bool(first_story and _has_proved(story, *self._unbroken))
 
     def _doubt(self, held: Story, step: Step, lasted_s: float) -> None:
         """`lasted_s` is how long the story before this step had."""
@@ -156,6 +161,7 @@ class Anchor:
         if step.failed:
             self.broken_by, before_m = step.failed, self._astray_m
             self._astray_m = None if before_m is None or step.miss_m is None else before_m + step.miss_m
+        if step.failed not in ("", "outage"):
             self._leeway_m += ACCELERATION_MPS2 * max(step.values["outage"] ** 2 - 1, 0) / 2
         if self._clashes(held, step):
             self._clashed_at = new.at
@@ -193,3 +199,7 @@ class Anchor:
 
     def _fire(self, event: Event) -> None:
         self.state = TRANSITIONS[self.state].get(event, self.state)
+
+
+def _has_proved(story: Story, from_s: float, from_m: float) -> bool:
+    return story.last.at - from_s >= PROOF_S and story.gone_m - from_m >= PROOF_M

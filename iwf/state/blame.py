@@ -52,7 +52,7 @@ class Blame:
             self._quarrel, self.disputed = _Quarrel(story.since, story.gone_m, yields), plausible
         self.disputed = self.disputed and (plausible or self._left_behind(story.last))
         outvoted = story.gone_m - self._quarrel.gone_m >= _OUTVOTED_M
-        outranked = self.disputed and self._quarrel.yields and "drift" in step.values
+        outranked = self.disputed and (yields or self._quarrel.yields) and "drift" in step.values
         # Against a wheel at rest, a slow receiver may be wandering.
         moving = (story.last.mark and story.last.mark.rate) or abs(story.velocity or 0) > UNDER_WAY_MPS
         if odometer.suspect or (moving and (outvoted or outranked)):

@@ -139,11 +139,14 @@ def follow(story: Story, new: Sighting) -> Step:
     estimated_s = min(new.estimated_s - old.estimated_s, seconds)
     debt_s = max(story.debt_s + estimated_s - (seconds - estimated_s) * _REPAID_PER_S, 0)
     values = {"outage": seconds, "dead_reckoning": debt_s}
-    if seconds > CHECKS["outage"].limit:
-        return Step(begin(new), values, "outage")
-
     untimed_s = new.revised_s - old.revised_s
     miss_m, swing_mps = _miss(story, new, moved, seconds, untimed_s)
+    if seconds > CHECKS["outage"].limit:
+        # A fix that is where the velocities say has not leapt unseen, unless it was reckoned from them.
+        measured = None not in (old.velocity, new.velocity) and not estimated_s
+        bridged = measured and _unexplained_m(miss_m, swing_mps, new) <= CHECKS["jump"].limit
+        return Step(begin(new), values, "outage", 0j if bridged else None)
+
     values["jump"] = _unexplained_m(miss_m, swing_mps, new)
     drift_m, all_swing_mps = 0j, 0j
     if new.velocity is not None and story.velocity is not None:

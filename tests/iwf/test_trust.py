@@ -330,6 +330,25 @@ def test_a_story_that_outvoted_a_dead_wheel_is_proved_and_does_not_lose_to_a_lea
     assert [second for second in drive.wrong if second >= 45] == []
 
 
+@pytest.mark.parametrize("speed_mps", [5, 6, 9])
+def test_a_dead_wheel_does_not_keep_a_slow_trains_first_story_unproved(speed_mps):
+    drive = Drive(speed_mps, turned=lambda time_s: 0).run(
+        150, lambda second: {"east_m": 130 * (second >= 35)}
+    )
+    assert [second for second in drive.wrong if second >= 35] == []
+
+
+@either_fitting
+@pytest.mark.parametrize(("outage_s", "after_s"), [(12, 2), (14, 5), (40, 8)])
+def test_fixes_that_come_out_of_an_outage_where_they_should_can_be_clashed_with(wheel, outage_s, after_s):
+    back_s = 100 + outage_s
+    drive = Drive(20, wheel).run(
+        back_s + 150,
+        lambda second: tunnel(100, back_s)(second) | {"east_m": 120 * (second >= back_s + after_s)},
+    )
+    assert drive.wrong == []
+
+
 def test_one_epoch_that_is_stamped_early_does_not_make_all_that_follow_seem_late():
     drive = Drive(80).run(60, lambda second: {"at": 29.8} if second == 30 else {})
     assert drive.sent[-1].distance_m == pytest.approx(80 * 0.05, abs=1)
