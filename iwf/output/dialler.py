@@ -195,7 +195,9 @@ class Dialler:
     # Following and ending it.
 
     def _check_at(self, now: float) -> float:
-        return now if self._calls.checked_at < self._contact_at else self._calls.follow_at(now)
+        """Lists that a silent radio does not give would only put off its recovery."""
+        expected = self._calls.checked_at < self._contact_at and not self._radio.silent
+        return now if expected else self._calls.follow_at(now)
 
     def _check(self) -> Exchange[None]:
         expected, self._contact_at = self._calls.checked_at < self._contact_at, -math.inf

@@ -192,6 +192,16 @@ def test_of_two_buttons_at_once_the_higher_priority_is_dialled_and_both_are_jour
     ]
 
 
+@pytest.mark.parametrize("press_s", [12, 12.7, 13.4, 14.1, 14.8])
+def test_a_press_asks_a_silent_radio_for_no_lists_before_it_is_recovered(press_s):
+    simulation = Simulation(world(faults=[("radio_silent", 2, 30)], presses=[press_s], duration_s=20))
+    radio, written = simulation.run(press_s - 0.1).radio, []
+    receive = radio.receive
+    radio.receive = lambda data, time_s: (written.append(data), receive(data, time_s))[1]
+    simulation.run()
+    assert set(written) == {b"\x1b\r", b"ATQ0\r", b"+++"}
+
+
 def test_a_ring_that_has_ended_blocks_no_press_though_clcc_fails():
     assert Journey(faults=[("radio_clcc_fails",), ("radio_incoming_call", 3, 2)], presses=[6]).numbers == [
         "1200"
