@@ -29,7 +29,8 @@ _READS: dict[str, Callable[..., ModbusPDU]] = {
 _REFUSALS = {1: "no such function", 2: "no such address", 3: "a bad value", 4: "the module has failed"}
 _REFUSED = 0x80
 _SILENT = ("silent", "it does not answer")
-_HEADER, _MAX_FRAME = 7, 260
+_MBAP = struct.Struct(">HHHB")  # a frame's header: its number, the protocol, its length, and the unit
+_MAX_FRAME = 260
 _REMEMBERED = 32  # requests that went unanswered
 
 
@@ -68,7 +69,7 @@ class _Request(NamedTuple):
 
 
 def _coded(request: ModbusPDU) -> bytes:
-    return _FRAMER.buildFrame(request)[_HEADER:]
+    return _FRAMER.buildFrame(request)[_MBAP.size :]
 
 
 @functools.cache
@@ -115,16 +116,28 @@ class Exchanges:
         self._ask(_writing(coil, on), deadline)
 
     def _ask(self, request: _Request, deadline: float) -> Sequence[int]:
-        self._number = self._number % 0xFFFF + 1
-        self._transport.write(_FRAMER.encode(request.body, self._unit, self._number))
-        self._unanswered[self._number] = (request, self._clock())
+        number = self._number = self._number % 0xFFFF + 1
+        self._transport.write(_MBAP.pack(number, 0, len(request.body) + 1, self._unit) + request.body)
+        asked_at, length = self._clock(), request.answer_length
+        heard = bool(self._received) or self._receive(deadline - asked_at)
+        # Nearly always the answer has come whole and alone. Taking it at once saves much of a poll's CPU.
+        begins = _MBAP.pack(number, 0, length + 1, self._unit) + request.answer_begins
+        if len(reply := self._received) == _MBAP.size + length and reply.startswith(begins):
+            self._received, self._miss = b"", _SILENT
+            return request.values(reply[_MBAP.size :])
+        self._unanswered[number] = (request, asked_at)
         if len(self._unanswered) > _REMEMBERED:
             del self._unanswered[next(iter(self._unanswered))]
-        while frame := self._next_frame(deadline):
+        while heard and (frame := self._next_frame(deadline)):
             if (values := self._take(*frame)) is not None:
                 self._miss = _SILENT
                 return values
         raise ReplyError(*self._miss)
+
+    def _receive(self, left_s: float) -> bool:
+        data = self._transport.read(left_s) if left_s >= 0 else b""
+        self._received += data
+        return bool(data)
 
     def _next_frame(self, deadline: float) -> tuple[int, int, bytes] | None:
         while True:
@@ -135,10 +148,8 @@ class Exchanges:
                 if used:
                     self._received = self._received[used:]
                     return unit, number, body
-            left_s = deadline - self._clock()
-            if left_s < 0 or not (data := self._transport.read(left_s)):
+            if not self._receive(deadline - self._clock()):
                 return None
-            self._received += data
 
     def _take(self, unit: int, number: int, body: bytes) -> Sequence[int] | None:
         """The values, if this is the reply that is awaited."""

@@ -50,7 +50,11 @@ class ModbusSession:
         self._apart = layout.apart(self._words, self._lines)
         blocks = (*self._together, *self._apart)
         self._lines_in = {block: layout.within(block, self._lines) for block in blocks}
-        self._with_count = {block for block in blocks if self._words and all(map(block.holds, self._words))}
+        self._words_in = {  # the highest first
+            block: [word.address - block.first for word in reversed(self._words)]
+            for block in blocks
+            if all(map(block.holds, self._words))
+        }
         self._apart_until = self._counted_at = -math.inf
         self._values: dict[Block, Sequence[int]] = {}
         self._written: list[bool | None] = [None] * len(self._coils)
@@ -153,9 +157,9 @@ class ModbusSession:
                 refusal = error
                 continue
             unread &= ~self._take_lines(block, values)
-            if block in self._with_count:
+            if words := self._words_in.get(block):
                 spread_s = (self._clock() - sent_at) / 2
-                counted = (sent_at + spread_s, self._take_count(block, values, sent_at), spread_s)
+                counted = (sent_at + spread_s, self._take_count(words, values, sent_at), spread_s)
         if refusal and not self._values:
             raise refusal
         if refusal:
@@ -175,12 +179,12 @@ class ModbusSession:
             self._failures, self._answered = 0, True
         return read
 
-    def _take_count(self, block: Block, values: Sequence[int], now: float) -> int:
+    def _take_count(self, words: list[int], values: Sequence[int], now: float) -> int:
         """A 16-bit count is carried on to 32 bits, while it is read before it can turn half round."""
         raw = 0
-        for word in reversed(self._words):
-            raw = raw << 16 | values[word.address - block.first]
-        if len(self._words) > 1 or self._raw is None:
+        for word in words:
+            raw = raw << 16 | values[word]
+        if len(words) > 1 or self._raw is None:
             self._count = raw
         else:
             if (self._clock() - self._counted_at) * self._wiring.max_rate >= _HALF_WORD:
