@@ -51,10 +51,9 @@ def part(daemon, name, **wanted):
 
 
 def test_a_press_is_dialled_while_the_child_works_and_after_it_dies_with_the_old_zones(folder):
+    (folder / "zones.geojson").write_text(geojson(AROUND_THE_TRAIN))
     with devices(folder, WITH_ZONES) as (rack, config), DaemonProcess(config) as daemon:
-        cab, zones = Cab(rack, daemon), folder / "zones.geojson"
-        zones.write_text(geojson(AROUND_THE_TRAIN))
-        os.kill(daemon.pid, signal.SIGHUP)
+        cab = Cab(rack, daemon)
         cab.healthy()
         write_tables(folder, 0.1, rack.world.point(0))
         (folder / "balises.csv").unlink()
