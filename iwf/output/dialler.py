@@ -33,6 +33,7 @@ class Dialler:
             "press": Job(self._press_at, self._place, self._press_cuts_in),
             "hang up": Job(self._hang_up_at, self._hang_up, self._hang_up_cuts_in),
             "check": Job(self._check_at, self._check),
+            "follow": Job(self._calls.follow_at, self._calls.list_calls),
         }
 
     def press(self, call: Call) -> None:
@@ -85,6 +86,14 @@ class Dialler:
 
     # Placing a call.
 
+    def _check_at(self, now: float) -> float:
+        """Lists that a silent radio does not give would only put off its recovery."""
+        return now if self._calls.checked_at < self._contact_at and not self._radio.silent else math.inf
+
+    def _check(self) -> Exchange[None]:
+        self._contact_at = -math.inf
+        return self._calls.check()
+
     def _press_at(self, now: float) -> float:
         return self.presses.retry_at if self.presses.current and not self._radio.silent else math.inf
 
@@ -93,6 +102,7 @@ class Dialler:
         presses, keeper, call = self.presses, self._radio.keeper, self.presses.current
         if call is None:
             return
+        self._contact_at = -math.inf
         # The first lists may be slow, as from a radio that dozes. They are then read again before the
         # element is stored rather than after, because any call that begins meanwhile would take it.
         yield from self._calls.check_if_older(call.pressed_at)
@@ -192,16 +202,7 @@ class Dialler:
             return now - call.pressed_at > self.presses.hold_s - _PATIENCE_S
         return pending.command.theirs and now - pending.sent_at > _PATIENCE_S
 
-    # Following and ending it.
-
-    def _check_at(self, now: float) -> float:
-        """Lists that a silent radio does not give would only put off its recovery."""
-        expected = self._calls.checked_at < self._contact_at and not self._radio.silent
-        return now if expected else self._calls.follow_at(now)
-
-    def _check(self) -> Exchange[None]:
-        expected, self._contact_at = self._calls.checked_at < self._contact_at, -math.inf
-        yield from self._calls.check() if expected else self._calls.list_calls()
+    # Ending it.
 
     def _hang_up_at(self, now: float) -> float:
         progress = self._calls.progress

@@ -14,7 +14,10 @@ from drivers.radio.pending import Pending
 _T = TypeVar("_T")
 Exchange: TypeAlias = Generator[Command, Reply, _T]
 
-WHEN_FREE = Command("")  # sends nothing; the exchange resumes when its next command can go at once
+# It sends nothing. The exchange resumes when its next command can go at once, and hears of any doubt.
+WHEN_FREE = Command("")
+# Its answer is never empty and never unsolicited, so it ends a doubt without the wait for quiet.
+_MARKER = Command("AT+CPAS", 0.5)
 
 JobName = Literal[
     "urgent dial",
@@ -22,6 +25,7 @@ JobName = Literal[
     "press",
     "hang up",
     "check",
+    "follow",
     "clean",
     "relay",
     "clean again",
@@ -44,12 +48,15 @@ ORDER: dict[JobName, Rank] = {
     "recover": Rank((*FREE, "online"), ("urgent dial",)),  # bring a silent radio back to commands
     "press": Rank(),
     "hang up": Rank(),
-    "check": Rank(),  # list the calls, at a contact or to follow one
+    "check": Rank(),  # list the calls while a contact is debounced
+    "follow": Rank(),  # list the calls, to see what has become of one
     "clean": Rank(FREE, ("urgent dial", "recover", "press")),  # take the position out of the radio
     "relay": Rank((*FREE, "hands off"), ()),  # any other command of the equipment's
     "clean again": Rank(FREE, ("urgent dial", "recover", "press")),  # the same, while +CUUS1 is failing
     "request": Rank(),  # for iwf doctor
-    "survey": Rank(FREE, ("urgent dial", "recover", "press", "hang up", "check", "clean", "clean again")),
+    "survey": Rank(
+        FREE, ("urgent dial", "recover", "press", "hang up", "check", "follow", "clean", "clean again")
+    ),
 }
 
 
@@ -61,7 +68,16 @@ class Job(NamedTuple):
     cuts_in: Callable[[Pending, float], bool] | None = None
 
 
+def end_doubt() -> Exchange[bool]:
+    """Whether there was any."""
+    if in_doubt := (yield WHEN_FREE).in_doubt:
+        yield _MARKER
+    return in_doubt
+
+
 def query(text: str) -> Exchange[Reply]:
     """An empty answer must be a true one. The first command may only wake the radio, or get another's OK."""
-    reply = yield Command(text, 0.5)
-    return reply if reply.answered and not reply.in_doubt else (yield Command(text, 0.5))
+    command = Command(text, 0.5)
+    if not (yield from end_doubt()) and (reply := (yield command)).answered:
+        return reply
+    return (yield command)

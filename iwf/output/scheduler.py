@@ -6,8 +6,6 @@ from drivers.radio.channel import Channel
 from drivers.radio.commands import ESCAPE, Reply
 from iwf.output.jobs import ORDER, WHEN_FREE, Exchange, Job, JobName
 
-_FREE = Reply("OK")
-
 
 class Scheduler:
     def __init__(self, channel: Channel, jobs: dict[JobName, Job]) -> None:
@@ -36,7 +34,7 @@ class Scheduler:
             elif now < (free_at := channel.free_at(self._next)):
                 return free_at
             elif self._next is WHEN_FREE:
-                self._resume(_FREE)
+                self._resume(Reply("OK", in_doubt=channel.mode == "in doubt"))
             else:
                 channel.send(self._next, now)
         return channel.wake_at()

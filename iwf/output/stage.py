@@ -52,7 +52,7 @@ class OutputStage:
         return self._due_at
 
     def _step(self, now: float) -> float:
-        self.dialler.admit(being_tried=self._scheduler.running in ("recover", "press", "check"))
+        self.dialler.admit(being_tried=self._scheduler.running in ("recover", "press", "check", "follow"))
         if not self.radio.is_open:
             return now + RETRY_S
         wake_at = self._scheduler.step(now)

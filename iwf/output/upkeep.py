@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from drivers.radio.commands import CANCEL, ESCAPE, Command
 from drivers.radio.pending import Pending
-from iwf.output.jobs import Exchange, Job, JobName
+from iwf.output.jobs import Exchange, Job, JobName, end_doubt
 from iwf.output.presses import Presses
 from iwf.output.radio import Radio
 
@@ -60,6 +60,7 @@ class Upkeep:
         return self._when_idle(self._next_clean_at, now) if self._radio.keeper.needs_cleaning else math.inf
 
     def _clean(self) -> Exchange[None]:
+        yield from end_doubt()  # or a radio that ignores only +CUUS1 would be taken for silent
         yield from self._radio.keeper.remove_position()
         if self._radio.keeper.needs_cleaning:
             self._next_clean_at = self._clock() + _CLEAN_RETRY_S

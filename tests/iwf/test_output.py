@@ -110,6 +110,12 @@ def test_a_cuus1_that_is_known_to_go_unanswered_is_not_waited_for_in_full():
     assert max(call.dialled_ms for call in journey.journal[1:]) < 2500
 
 
+@pytest.mark.parametrize("press_s", [10 + step / 4 for step in range(12)])
+def test_a_radio_that_ignores_only_cuus1_is_not_taken_for_silent_and_is_dialled_within_2_s(press_s):
+    journey = Journey(faults=[("radio_cuus1_unanswered", 2, 100)], presses=[5, press_s], duration_s=20)
+    assert commands(journey, "ATQ0") == [] and journey.journal[1].dialled_ms < 2000
+
+
 def test_a_radio_that_wants_the_other_form_is_cleared_and_still_dials():
     journey = Journey(
         {"radio": {"uuie_form": "value", "find_form": False}}, radio={"uuie_form": "whole"}, presses=[3]
