@@ -133,7 +133,7 @@ class Anchor:
         if follows:
             self._fire("follows")
         else:
-            self._doubt(held, step, lasted_s=latest.last.at - latest.since)
+            self._doubt(held, latest, step)
         estimating = new.estimated_s > latest.last.estimated_s and not follows
         if step.failed or estimating:
             self._proof_at, self._proof_m = new.at, story.gone_m
@@ -153,11 +153,11 @@ class Anchor:
         first_story = self.state == "unproved" and self._story and self._story.since == story.since
         return self.state in _WHEEL_YIELDS or bool(first_story and _has_proved(story, *self._unbroken))
 
-    def _doubt(self, held: Story, step: Step, lasted_s: float) -> None:
-        """`lasted_s` is how long the story before this step had."""
+    def _doubt(self, held: Story, latest: Story, step: Step) -> None:
+        """`latest` is the story before this step."""
         new = step.story.last
-        if self.state == "proving" and self._astray_m is None and step.failed and lasted_s >= PROOF_S / 2:
-            self._astray_m, self._leeway_m = 0j, 0.0  # a story that is half proved can be clashed with too
+        if self.state == "proving" and self._astray_m is None and step.failed and _is_credible(latest, held):
+            self._astray_m, self._leeway_m = 0j, 0.0
         if step.failed:
             self.broken_by, before_m = step.failed, self._astray_m
             self._astray_m = None if before_m is None or step.miss_m is None else before_m + step.miss_m
@@ -203,3 +203,9 @@ class Anchor:
 
 def _has_proved(story: Story, from_s: float, from_m: float) -> bool:
     return story.last.at - from_s >= PROOF_S and story.gone_m - from_m >= PROOF_M
+
+
+def _is_credible(rival: Story, held: Story) -> bool:
+    """Whether a leap away from an unproved story is a clash, and not the receiver finding its feet."""
+    measured = not rival.last.poor and rival.last.estimated_s == held.last.estimated_s
+    return measured or rival.last.at - rival.since >= PROOF_S / 2

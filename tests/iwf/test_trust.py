@@ -349,6 +349,29 @@ def test_fixes_that_come_out_of_an_outage_where_they_should_can_be_clashed_with(
     assert drive.wrong == []
 
 
+@either_fitting
+@pytest.mark.parametrize("after_s", [1, 3, 9])
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_leap_from_a_good_fix_is_a_clash_though_the_train_stopped_unseen(wheel, after_s, restarts):
+    def change(second):
+        return None if 60 <= second < 140 else {"east_m": 80 * (second >= 140 + after_s)}
+
+    drive = Drive(stopping(90, 110), wheel).run(139, change)
+    assert (drive.restart() if restarts else drive).run(300, change).wrong == []
+
+
+@either_fitting
+@pytest.mark.parametrize("inside", ["void", "estimated"])
+def test_a_leap_from_a_poor_or_a_reckoned_fix_costs_only_the_short_proof(wheel, inside):
+    def change(second):
+        if 140 <= second < 143:
+            return {"east_m": 80, "satellites": 4 if inside == "void" else 9}
+        return {"disowned": inside} if 60 <= second < 140 else {}
+
+    drive = Drive(stopping(90, 110), wheel).run(200, change)
+    assert drive.first("trusted", 141) == 163 and drive.wrong == []
+
+
 def test_one_epoch_that_is_stamped_early_does_not_make_all_that_follow_seem_late():
     drive = Drive(80).run(60, lambda second: {"at": 29.8} if second == 30 else {})
     assert drive.sent[-1].distance_m == pytest.approx(80 * 0.05, abs=1)
