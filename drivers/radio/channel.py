@@ -14,13 +14,12 @@ from drivers.radio.commands import ESCAPE, Command, Reply, Trait, declare
 from drivers.radio.data_mode import DataMode
 from drivers.radio.feed import Feed
 from drivers.radio.modes import DOUBTFUL, TRANSITIONS, Event, Mode
-from drivers.radio.pending import Pending
+from drivers.radio.pending import SET_UP_S, Pending
 from drivers.radio.reader import Heard, Reader
 
 _SETTLE_S = 0.3  # between the results of two commands that the radio had queued
 _SLOWER_S, _SLOWEST_S = 0.3, 2.0  # the extra time that each late result earns the radio, and its limit
 _TEXT_SETTLE_S = 0.1  # between two lines of one reply
-_HANDS_OFF_S = 10.0  # a call is set up within this
 _GUARD_S = 1.1  # the silence before an escape: S12's usual second, and a margin
 _ENDS_MESSAGE = (b"\x1a", b"\x1b")
 
@@ -62,7 +61,7 @@ class Channel:
         if self.pending:
             return self.pending.wake_at
         if self.mode == "hands off":
-            return self._finished_at + _HANDS_OFF_S
+            return self._finished_at + SET_UP_S
         return self._data.ends_at if self.mode == "online" else math.inf
 
     def send(self, command: Command, now: float) -> None:
@@ -192,7 +191,7 @@ class Channel:
     def _route_result(self, heard: Heard, now: float) -> None:
         pending, result = self.pending, heard.text
         connects = result.startswith("CONNECT")
-        if (connects or result in at.CALL_ENDINGS) and not (pending and pending.may_end_in(result)):
+        if (connects or result in at.CALL_ENDINGS) and not (pending and pending.claims(result, now)):
             self._of_a_call(heard, now)
         elif pending is None or pending.takes_late_result():
             self._extra_s = min(self._extra_s + _SLOWER_S, _SLOWEST_S)

@@ -63,6 +63,7 @@ class Command(msgspec.Struct, frozen=True):
     original: str | None = None
     urgent: bool = False  # it does not wait for the gap between commands
     continued: bool = False  # it is the first piece of the equipment's line, whose OK is yet to come
+    beside_call: bool = False  # it is a dial, and the end of a call that is up would read as its result
 
     @property
     def theirs(self) -> bool:

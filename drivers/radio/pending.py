@@ -10,6 +10,7 @@ _YIELD_WAIT_S = 0.05
 _ECHO_WITHIN_S = 0.5  # a radio echoes as it reads, before it does anything
 _LOCAL_ECHO_S = 0.1  # an echo from the far end of a call takes several times as long
 _MAX_LINES = 32
+SET_UP_S = 10.0  # a call is set up within this
 
 
 class Pending:
@@ -17,6 +18,7 @@ class Pending:
         """`echo_due`: the radio echoes, so a dial that it does not echo never reached it."""
         self.command, self.sent_at = command, now
         self.echoed = self.aborted = self._late_result_due = False
+        self._beside_call = command.beside_call
         self.results: list[tuple[str, bytearray]] = []  # those that may yet prove not to be its own
         self._lines: list[str] = []
         self._timeout_at = now + command.timeout_s + extra_s
@@ -52,8 +54,15 @@ class Pending:
         if len(self._lines) < _MAX_LINES:
             self._lines.append(text)
 
-    def may_end_in(self, call_result: str) -> bool:
-        """A maker's own command may also connect."""
+    def claims(self, call_result: str, now: float) -> bool:
+        """Whether that is its own result. A maker's own command may also connect.
+
+        Beside a call, one NO CARRIER leaves either that call or this dial alive. Any byte would abort
+        the dial, so it is taken to be running until it has had the time to set up.
+        """
+        if self._beside_call and call_result == "NO CARRIER" and not self.aborted:
+            self._beside_call, self._timeout_at = False, min(self._timeout_at, now + SET_UP_S)
+            return False
         return self.command.makes_call or (self.command.theirs and call_result.startswith("CONNECT"))
 
     def shows(self, result: str) -> bool:

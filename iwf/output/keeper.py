@@ -16,6 +16,7 @@ class Keeper:
         self.form, self._finds_form, self._functional_number = form, finds_form, functional_number
         self.fault = ""  # the result of the last +CUUS1, if it failed
         self.standing: bytes | None = None  # an element that belongs in the radio in place of our number
+        self._position = ""  # the last element with a location, in hexadecimal and without its header
         self.forget()
 
     def forget(self) -> None:
@@ -51,6 +52,8 @@ class Keeper:
         for line in reply.lines:
             if (setting := at.parse_uus(line.partition(":")[2])).first is not None:
                 self._modes = (setting.first, setting.second or 0)
+            if self._position and self._position in line.upper():  # the OK of its removal was another's
+                self.may_hold_position = True
         if self._modes is None and (reply.ok or reply.result == "ERROR"):
             self._modes = (0, 0)
         return reply
@@ -58,6 +61,8 @@ class Keeper:
     def store_for(self, call: Call, urgent: bool = False) -> Exchange[Reply]:
         """Give the radio the call's element, and record what became of that."""
         self.may_hold_position, self._stored = True, None
+        if call.location:
+            self._position = call.uuie[4:]
         reply = yield from self._store(bytes.fromhex(call.uuie), urgent)
         call.offered(
             "stored" if reply.ok else "an old one may have gone out", f"+CUUS1 failed: {reply.result}"

@@ -10,7 +10,7 @@ from iwf.config import schema
 from iwf.output.call import Call, Train
 from iwf.output.calls import DIAL_TIMEOUT_S
 from iwf.output.equipment_input import Item
-from iwf.output.jobs import Exchange
+from iwf.output.jobs import WHEN_FREE, Exchange
 from iwf.output.radio import Radio
 
 _COMMAND_TIMEOUT_S = 180.0  # a search for networks is that slow; a press does not wait for it
@@ -67,9 +67,7 @@ class Relay:
             return
         if dial and keeper.needs_cleaning and may_wait:
             yield from keeper.remove_position(urgent)
-        if command.makes_call:
-            calls.dialling(None, ours=False)
-        yield from self._send(command)
+        yield from self._dial(command, None) if command.makes_call else self._send(command)
 
     def _locate(self, command: Command, dial: at.Dial, may_wait: bool) -> Exchange[None]:
         keeper, calls, head = self._radio.keeper, self._radio.calls, dial.head
@@ -90,10 +88,16 @@ class Relay:
             call.offered("an old one may have gone out", f"+CUUS1 is failing: {keeper.fault}")
         elif not (yield from keeper.store_for(call, command.urgent)).ok and not command.urgent:
             yield from keeper.clear_for(call)
+        command = msgspec.structs.replace(command, text=head + call.number + dial.tail)
+        calls.dialled((yield from self._dial(command, call)))
+
+    def _dial(self, command: Command, call: Call | None) -> Exchange[Reply]:
+        calls = self._radio.calls
+        if not command.urgent:
+            yield WHEN_FREE  # a call may still end in the gap between commands
+        command = msgspec.structs.replace(command, beside_call=bool(calls.progress and calls.listed))
         calls.dialling(call, ours=False)
-        calls.dialled(
-            (yield from self._send(msgspec.structs.replace(command, text=head + call.number + dial.tail)))
-        )
+        return (yield from self._send(command))
 
     def _with_their_tags(self, call: Call) -> Call:
         if not (theirs := self._radio.keeper.standing):

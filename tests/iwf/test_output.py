@@ -116,6 +116,14 @@ def test_a_radio_that_ignores_only_cuus1_is_not_taken_for_silent_and_is_dialled_
     assert commands(journey, "ATQ0") == [] and journey.journal[1].dialled_ms < 2000
 
 
+@pytest.mark.parametrize("uuie_form", ["value", "whole"])
+def test_a_position_that_is_found_still_in_the_radio_is_taken_out(uuie_form):
+    simulation = Simulation(world(radio={"uuie_form": uuie_form}, presses=[3], duration_s=20))
+    radio = simulation.run(10).radio
+    radio.uus.elements[1] = radio.setups[0].element
+    assert simulation.run(13).radio.element == NUMBER_ALONE
+
+
 def test_a_radio_that_wants_the_other_form_is_cleared_and_still_dials():
     journey = Journey(
         {"radio": {"uuie_form": "value", "find_form": False}}, radio={"uuie_form": "whole"}, presses=[3]

@@ -121,6 +121,29 @@ def test_an_urgent_dial_aborts_our_own_pending_one():
     assert [call.number for call in equipment.radio.calls.up] == ["299"]
 
 
+@pytest.mark.parametrize("line", ["ATD*754#1300;", "ATD*751#1300;", "ATD5551234;", "ATD112;"])
+@pytest.mark.parametrize("before_s", [0.1, 0.5, 1.5])
+def test_the_end_of_our_call_is_not_taken_for_the_result_of_the_equipments_dial(line, before_s):
+    equipment = Equipment(radio={"ok_on_answer": True, "set_up_s": 2, "call_s": 3}, presses=[5.1])
+    equipment.say(b"", 3)
+    [ours] = equipment.radio.calls.up
+    equipment.say(b"", ours.next_s - before_s - equipment.simulation.time_s)
+    assert equipment.say(line.encode() + b"\r", 3) == b"\r\nNO CARRIER\r\n" + OK
+    assert len(equipment.radio.calls.up) == 1 and read_element(equipment.radio.element)[1] is None
+
+
+def test_a_dial_that_fails_beside_our_call_holds_the_line_for_10_s_at_most():
+    equipment = Equipment(
+        radio={"ok_on_answer": True, "call_s": 60},
+        faults=[("radio_no_carrier", 8, 4)],
+        presses=[5.1, {"at_s": 20, "button": "urgent"}],
+    )
+    equipment.say(b"", 3)
+    assert equipment.say(b"ATD5551234;\r", 3) == b"\r\nNO CARRIER\r\n"
+    equipment.say(b"", 13)
+    assert len(equipment.radio.setups) == 3
+
+
 def test_we_never_hang_up_the_equipments_call():
     equipment = Equipment(radio={"call_s": 60}, presses=[{"at_s": 8, "button": "urgent"}])
     equipment.say(b"ATD*754#1200;\r", 2)
