@@ -36,7 +36,7 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
     "none": {"follows": "first"},
     "first": {"proves": "trusted", "breaks": "unproved", "clashes": "conflict"},
     "unproved": {"follows": "first", "proves": "trusted", "clashes": "conflict"},
-    "conflict": {"follows": "first", "proves": "trusted"},
+    "conflict": {"follows": "first", "proves": "trusted", "outlasts": "deadlock"},
     "trusted": {"breaks": "proving", "clashes": "contested"},
     "proving": {"follows": "trusted", "proves": "trusted", "clashes": "contested", "outlasts": "deadlock"},
     "contested": {"follows": "trusted", "outlasts": "deadlock", "settles": "proving"},
@@ -156,7 +156,8 @@ class Anchor:
     def _doubt(self, held: Story, latest: Story, step: Step) -> None:
         """`latest` is the story before this step."""
         new = step.story.last
-        if self.state == "proving" and self._astray_m is None and step.failed and _is_credible(latest, held):
+        leaves_rival = self._astray_m is None and step.failed and self._is_credible(latest, held)
+        if leaves_rival:
             self._astray_m, self._leeway_m = 0j, 0.0
         if step.failed:
             self.broken_by, before_m = step.failed, self._astray_m
@@ -165,10 +166,17 @@ class Anchor:
             self._leeway_m += ACCELERATION_MPS2 * max(step.values["outage"] ** 2 - 1, 0) / 2
         if self._clashes(held, step):
             self._clashed_at = new.at
-            self._fire("clashes")
+            self._fire("outlasts" if leaves_rival and self.state == "conflict" else "clashes")
         elif self._astray_m is not None and abs(self._astray_m) <= CLASH_M and not new.poor:
             self._fire("settles")
         self._fire("breaks")
+
+    def _is_credible(self, rival: Story, held: Story) -> bool:
+        """Whether a leap from a story that followed an outage is a clash, and not the receiver settling."""
+        if rival.last.at - rival.since >= PROOF_S / 2:
+            return self.state in ("proving", "conflict")
+        measured = not rival.last.poor and rival.last.estimated_s == held.last.estimated_s
+        return measured and self.state == "proving"
 
     def _clashes(self, held: Story, step: Step) -> bool:
         astray = self._astray_m is not None and abs(self._astray_m) > CLASH_M + self._leeway_m
@@ -203,9 +211,3 @@ class Anchor:
 
 def _has_proved(story: Story, from_s: float, from_m: float) -> bool:
     return story.last.at - from_s >= PROOF_S and story.gone_m - from_m >= PROOF_M
-
-
-def _is_credible(rival: Story, held: Story) -> bool:
-    """Whether a leap away from an unproved story is a clash, and not the receiver finding its feet."""
-    measured = not rival.last.poor and rival.last.estimated_s == held.last.estimated_s
-    return measured or rival.last.at - rival.since >= PROOF_S / 2

@@ -372,6 +372,19 @@ def test_a_leap_from_a_poor_or_a_reckoned_fix_costs_only_the_short_proof(wheel, 
     assert drive.first("trusted", 141) == 163 and drive.wrong == []
 
 
+@either_fitting
+@pytest.mark.parametrize("leap_s", [112, 116, 119])
+@pytest.mark.parametrize("restarts", [False, True])
+def test_after_an_outage_a_leap_from_a_half_proved_story_does_not_win_a_conflict(wheel, leap_s, restarts):
+    def change(second):
+        east_m = 3000 if second < 5 else 150 * (leap_s <= second < 220)
+        return None if 10 <= second < 100 else {"east_m": east_m}
+
+    drive = Drive(stopping(40, 70), wheel).run(99, change)
+    drive = (drive.restart() if restarts else drive).run(250, change)
+    assert [second for second in drive.wrong if second >= 5] == [] and drive.first("trusted") == 240
+
+
 def test_one_epoch_that_is_stamped_early_does_not_make_all_that_follow_seem_late():
     drive = Drive(80).run(60, lambda second: {"at": 29.8} if second == 30 else {})
     assert drive.sent[-1].distance_m == pytest.approx(80 * 0.05, abs=1)
