@@ -10,7 +10,7 @@ _YIELD_WAIT_S = 0.05
 _ECHO_WITHIN_S = 0.5  # a radio echoes as it reads, before it does anything
 _LOCAL_ECHO_S = 0.1  # an echo from the far end of a call takes several times as long
 _MAX_LINES = 32
-SET_UP_S = 10.0  # a call is set up within this
+SET_UP_S = 10.0  # the longest set-up of a call that EIRENE allows
 
 
 class Pending:

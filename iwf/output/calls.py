@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from drivers.radio import at
-from drivers.radio.commands import Command, Reply
+from drivers.radio.commands import Reply
 from iwf.output.call import Call
-from iwf.output.jobs import WHEN_FREE, Exchange, query
+from iwf.output.jobs import ASK_ACTIVITY, WHEN_FREE, Exchange, query
 from iwf.output.progress import Progress
 
 _RINGS_FOR_S = 6.0  # a ring is repeated within this
@@ -169,5 +169,5 @@ class Calls:
 
 def _ask_if_active() -> Exchange[bool | None]:
     """Whether a call of any kind is up or ringing. None: the radio would not say."""
-    reply = yield Command("AT+CPAS", 0.5)
+    reply = yield ASK_ACTIVITY
     return reply.lines[0][-1] in "34" if reply.ok and reply.lines else None

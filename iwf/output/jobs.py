@@ -17,7 +17,7 @@ Exchange: TypeAlias = Generator[Command, Reply, _T]
 # It sends nothing. The exchange resumes when its next command can go at once, and hears of any doubt.
 WHEN_FREE = Command("")
 # Its answer is never empty and never unsolicited, so it ends a doubt without the wait for quiet.
-_MARKER = Command("AT+CPAS", 0.5)
+ASK_ACTIVITY = Command("AT+CPAS", 0.5)
 
 JobName = Literal[
     "urgent dial",
@@ -71,7 +71,7 @@ class Job(NamedTuple):
 def end_doubt() -> Exchange[bool]:
     """Whether there was any."""
     if in_doubt := (yield WHEN_FREE).in_doubt:
-        yield _MARKER
+        yield ASK_ACTIVITY
     return in_doubt
 
 

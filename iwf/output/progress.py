@@ -5,6 +5,7 @@ from typing import Literal
 
 from drivers.radio import at
 from drivers.radio.commands import Reply
+from drivers.radio.pending import SET_UP_S
 from iwf.output.call import Call, Outcome
 
 Stage = Literal["dialled", "setting up", "alerting", "connected", "ended"]
@@ -23,7 +24,6 @@ _BEFORE_SETUP: tuple[Stage, ...] = ("dialled", "setting up")  # the SETUP may no
 
 AT_ONCE_S = 0.3  # a result that comes this soon did not wait for the network
 _APPEARS_WITHIN_S = 3.0  # a voice OK can precede the call's first listing
-_SET_UP_WITHIN_S = 10.0  # the longest set-up that EIRENE allows
 _UNLISTED_FOR_S = 60.0
 _FAR_END = ("BUSY", "NO ANSWER")
 
@@ -46,7 +46,7 @@ class Progress:
     def yields_to(self, call: Call) -> bool:
         return self.ours and call.outranks(self.call)
 
-    def set_up_is_over(self, now: float, within_s: float = _SET_UP_WITHIN_S) -> bool:
+    def set_up_is_over(self, now: float, within_s: float = SET_UP_S) -> bool:
         """Whether the SETUP has gone, so that the position may leave the radio."""
         return self.stage not in _BEFORE_SETUP or now - self._dialled_at > within_s
 
