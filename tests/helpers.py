@@ -25,6 +25,7 @@ from iwf.tables.job import Job
 
 PROJECT = Path(__file__).parents[1]
 EXAMPLE = bytes.fromhex("7E 19 00  05 06 40 26 21 43 05 F1  06 0E B3 DD DB D6 7D DD BC 53 65 4C FB 92 8E 5F")
+NUMBER_ALONE = bytes.fromhex("7E09 00 0506 4024003701F1")
 GOOD = b"$GNRMC,101500.00,A,4712.3456,N,00321.6543,E,54.0,87.5,140325,,,A*4F\r\n"
 
 
@@ -95,6 +96,15 @@ class Journey:
     def assert_no_distance(self, cause):
         assert self.report.distance_m is None
         assert cause in self.journal[-1].omissions["distance"]
+
+
+def commands(journey, prefix=""):
+    return [text for _, text in journey.radio.commands if text.startswith(prefix)]
+
+
+def obstacle(simulation, at_s):
+    simulation.run(at_s)
+    return simulation.core.obstacle()
 
 
 def epoch(time_s, north_m=0.0, east_m=0.0, **fields):

@@ -1,16 +1,11 @@
-"""The rules at the radio, against the simulated one."""
+"""Placing, refusing and ending a call, against the simulated radio."""
 
 import pytest
 
 from hw_sim.bench.simulated import Simulation
-from tests.helpers import Journey, world
+from tests.helpers import NUMBER_ALONE, Journey, commands, obstacle, world
 
-NUMBER_ALONE = bytes.fromhex("7E09 00 0506 4024003701F1")
 LONG_CALL = {"call_s": 60}
-
-
-def commands(journey, prefix=""):
-    return [text for _, text in journey.radio.commands if text.startswith(prefix)]
 
 
 @pytest.mark.parametrize("uuie_form", ["value", "whole"])
@@ -57,78 +52,6 @@ def test_a_touch_too_brief_to_be_a_press_leaves_nothing_for_the_next_press():
     journey = Journey(presses=[*touches, 12], duration_s=15)
     journey.assert_on_the_train()
     assert journey.numbers == ["1200"] and len(journey.journal) == 1
-
-
-@pytest.mark.parametrize("by_button", [False, True])
-def test_lists_that_a_dozing_radio_delays_are_read_again_before_the_position_goes_in(by_button):
-    simulation = Simulation(world(faults=[("radio_dozes",)], presses=[8.9] * by_button, duration_s=13))
-    simulation.run(8.9)
-    if not by_button:
-        core = simulation.core
-        core.press(core.compose("1200", 3, "socket", "", core.clock()))
-    sent = [(at_s, text) for at_s, text in simulation.run().radio.commands if at_s > 8.9]
-    dial = next(n for n, (_, text) in enumerate(sent) if text.startswith("ATD"))
-    assert sent[0][0] > 9.3, "the radio was awake"
-    assert "060E" in sent[dial - 1][1]
-
-
-def test_the_position_stays_until_the_setup_has_gone_and_no_longer():
-    simulation = Simulation(world(radio={"set_up_s": 6} | LONG_CALL, presses=[3]))
-    assert len(simulation.run(6).radio.element) == 27  # SETUP at 5.1 s, alerting at 6.3 s
-    assert (
-        simulation.run(6.7).radio.element == NUMBER_ALONE
-        and len(simulation.record.radio.setups[0].element) == 27
-    )
-
-
-def test_a_position_left_by_kill_9_is_removed_when_the_port_opens():
-    simulation = Simulation(world(presses=[3], faults=[("host_killed_in_call", 0, 5)]))
-    assert len(simulation.run(7).radio.element) == 27
-    assert simulation.run(9).radio.element == NUMBER_ALONE
-
-
-def test_a_failed_clean_up_is_retried_until_it_works():
-    simulation = Simulation(world(presses=[3], faults=[("radio_cuus1_refused", 3.2, 10)]))
-    assert len(simulation.run(13).radio.element) == 27
-    assert simulation.run(15).radio.element == NUMBER_ALONE
-
-
-def test_the_report_modes_of_other_equipment_are_kept():
-    simulation = Simulation(world(presses=[3]))
-    simulation.record.radio.modes = (1, 1)
-    assert simulation.run().radio.modes == (1, 1) and simulation.record.radio.setups
-
-
-@pytest.mark.parametrize("fault", ["radio_cuus1_refused", "radio_cuus1_unanswered"])
-def test_when_cuus1_fails_the_call_goes_out_and_the_journal_says_so(fault):
-    journey = Journey(faults=[(fault, 2, 100)], presses=[5], duration_s=12)
-    assert journey.numbers == ["1200"] and journey.journal[0].element == "an old one may have gone out"
-
-
-def test_a_cuus1_that_is_known_to_go_unanswered_is_not_waited_for_in_full():
-    journey = Journey(faults=[("radio_cuus1_unanswered", 2, 100)], presses=[5, 15, 25], duration_s=30)
-    assert max(call.dialled_ms for call in journey.journal[1:]) < 2500
-
-
-@pytest.mark.parametrize("press_s", [10 + step / 4 for step in range(12)])
-def test_a_radio_that_ignores_only_cuus1_is_not_taken_for_silent_and_is_dialled_within_2_s(press_s):
-    journey = Journey(faults=[("radio_cuus1_unanswered", 2, 100)], presses=[5, press_s], duration_s=20)
-    assert commands(journey, "ATQ0") == [] and journey.journal[1].dialled_ms < 2000
-
-
-@pytest.mark.parametrize("uuie_form", ["value", "whole"])
-def test_a_position_that_is_found_still_in_the_radio_is_taken_out(uuie_form):
-    simulation = Simulation(world(radio={"uuie_form": uuie_form}, presses=[3], duration_s=20))
-    radio = simulation.run(10).radio
-    radio.uus.elements[1] = radio.setups[0].element
-    assert simulation.run(13).radio.element == NUMBER_ALONE
-
-
-def test_a_radio_that_wants_the_other_form_is_cleared_and_still_dials():
-    journey = Journey(
-        {"radio": {"uuie_form": "value", "find_form": False}}, radio={"uuie_form": "whole"}, presses=[3]
-    )
-    assert journey.sent[0].setup.element == b"" and journey.journal[0].element == "cleared"
 
 
 @pytest.mark.parametrize(
@@ -206,16 +129,6 @@ def test_of_two_buttons_at_once_the_higher_priority_is_dialled_and_both_are_jour
     ]
 
 
-@pytest.mark.parametrize("press_s", [12, 12.7, 13.4, 14.1, 14.8])
-def test_a_press_asks_a_silent_radio_for_no_lists_before_it_is_recovered(press_s):
-    simulation = Simulation(world(faults=[("radio_silent", 2, 30)], presses=[press_s], duration_s=20))
-    radio, written = simulation.run(press_s - 0.1).radio, []
-    receive = radio.receive
-    radio.receive = lambda data, time_s: (written.append(data), receive(data, time_s))[1]
-    simulation.run()
-    assert set(written) == {b"\x1b\r", b"ATQ0\r", b"+++"}
-
-
 def test_a_ring_that_has_ended_blocks_no_press_though_clcc_fails():
     assert Journey(faults=[("radio_clcc_fails",), ("radio_incoming_call", 3, 2)], presses=[6]).numbers == [
         "1200"
@@ -253,62 +166,6 @@ def test_a_list_from_before_the_process_stood_still_is_not_acted_on(presses, ms)
     assert journey.radio.calls.disturbed == [] and [call.number for call in journey.radio.calls.up] == ["299"]
 
 
-def test_a_dial_that_the_radio_swallowed_does_not_block_presses_for_long():
-    unechoed = {"radio": {"passthrough": "pty:/equipment"}}
-    journey = Journey(
-        unechoed, radio={"ok_on_answer": True}, faults=[("radio_silent", 3.065, 1)], presses=[3, 24]
-    )
-    assert journey.radio.swallowed_s and [call.press.at_s for call in journey.sent] == [24]
-
-
-def test_a_dial_that_the_radio_did_not_echo_is_made_again():
-    journey = Journey(
-        radio={"ok_on_answer": True}, faults=[("radio_silent", 3.065, 1)], presses=[3], duration_s=9
-    )
-    journey.assert_on_the_train()
-    assert journey.radio.swallowed_s and [call.outcome for call in journey.journal] == ["connected"]
-
-
-def obstacle(simulation, at_s):
-    simulation.run(at_s)
-    return simulation.core.obstacle()
-
-
-@pytest.mark.parametrize("at_s", [0, 5])
-@pytest.mark.parametrize("extra", [[], [("radio_numeric",)], [("radio_no_chld",)]])
-@pytest.mark.parametrize("fault", ["radio_left_online", "radio_left_at_prompt"])
-def test_a_radio_that_was_left_deaf_is_brought_back_within_15_s(fault, extra, at_s):
-    simulation = Simulation(world(faults=[(fault, at_s, 8), *extra], presses=[at_s + 15]))
-    assert obstacle(simulation, at_s + 14) == ""
-    radio = simulation.run().radio
-    assert [setup.number for setup in radio.setups] == ["1200"] and radio.messages.sent == []
-
-
-@pytest.mark.parametrize("tenths", range(100, 160, 5))
-def test_a_press_does_not_wait_for_the_next_escape_when_the_last_fell_into_silence(tenths):
-    woke_s = tenths / 10
-    faults = [("radio_silent", 2, woke_s - 2), ("radio_left_online", 6, 8)]
-    heard = Journey(faults=faults, presses=[woke_s + 0.1], duration_s=25).radio.commands
-    (dialled_s,) = (at_s for at_s, text in heard if text.startswith("ATD"))
-    assert dialled_s < woke_s + 5  # the default hold
-
-
-def test_a_radio_that_was_left_with_its_results_off_is_brought_back():
-    simulation = Simulation(world(presses=[6]))
-    simulation.record.radio.settings.execute("Q1")
-    assert [setup.number for setup in simulation.run().radio.setups] == ["1200"]
-
-
-def test_a_data_call_that_was_left_up_is_ended_only_for_a_press():
-    assert Simulation(world(faults=[("radio_left_online", 0, 8)])).run(60).radio.calls.up
-
-
-@pytest.mark.parametrize("at_s", [5, 5.5, 6, 6.5])
-def test_noise_from_before_a_radio_went_online_does_not_make_its_call_look_alive(at_s):
-    faults = [("radio_dirty_lines",), ("radio_message", at_s, 0), ("radio_left_online", at_s + 0.1, 8)]
-    assert Journey(faults=faults, presses=[20], duration_s=25).numbers == ["1200"]
-
-
 @pytest.mark.parametrize("at_s", range(5, 13))
 def test_a_radio_that_dozes_is_seen_to_lose_its_network_at_the_next_survey(at_s):
     simulation = Simulation(world(faults=[("radio_dozes",), ("radio_no_network", at_s, 20)]))
@@ -330,14 +187,6 @@ def test_a_press_waits_behind_a_dial_that_had_no_network_and_got_no_result():
 def test_a_press_is_dialled_if_the_network_returns_just_after_the_port(ms):
     faults = [("radio_unplugged", 2, 4), ("radio_no_network", 1, 5 + ms / 1000)]
     assert Journey(faults=faults, presses=[5], duration_s=10).numbers[-1:] == ["1200"]
-
-
-def test_a_data_call_that_is_alive_is_left_up_even_for_a_press():
-    simulation = Simulation(world(faults=[("radio_left_in_live_call", 0, 60)], presses=[20]))
-    assert obstacle(simulation, 15) == "a call is already up"
-    radio = simulation.run().radio
-    assert radio.calls.disturbed == [] and len(radio.calls.up) == 1
-    assert [call.outcome for call in simulation.journal.values()] == ["busy"]
 
 
 @pytest.mark.parametrize("extra", [[], [("radio_numeric",)], [("host_killed", 4, 3)]])
@@ -399,14 +248,3 @@ def test_a_call_that_fails_once_the_network_is_back_is_not_dialled_again(ms, set
         duration_s=15,
     )
     assert len(journey.radio.setups) == 1
-
-
-@pytest.mark.parametrize(("configured", "wanted"), [("value", "whole"), ("whole", "value")])
-def test_the_form_that_the_radio_takes_is_found_when_its_port_opens(configured, wanted):
-    journey = Journey({"radio": {"uuie_form": configured}}, radio={"uuie_form": wanted}, presses=[3])
-    journey.assert_on_the_train()
-
-
-@pytest.mark.parametrize("hundredths", range(0, 30, 2))
-def test_a_refusal_that_passes_between_two_tries_is_not_taken_for_the_other_form(hundredths):
-    Journey(faults=[("radio_cuus1_refused", 0, hundredths / 100)], presses=[3]).assert_on_the_train()
