@@ -224,6 +224,9 @@ def over_the_network():
     from hw_sim.world.scenario import PressPlan, Scenario, TrainPlan
     from hw_sim.world.world import World
 
+    # The running daemon is still looking for the receiver's pty. Were it to share that with the bridge,
+    # it could take the bytes that socat was woken for, and socat takes an empty read for the end.
+    sh("systemctl stop iwf")
     sh("ip address add 192.0.2.10/32 dev lo && ip address add 192.0.2.1/32 dev lo")
     DEVICES.mkdir()
     plan = Scenario(duration_s=3600, train=TrainPlan(speed_kmh=36, inputs="modbus"))
@@ -237,13 +240,22 @@ def over_the_network():
             ("-u", f"{DEVICES}/gps,raw,b9600", "UDP-SENDTO:192.0.2.10:10110,bind=192.0.2.1"),
         )
     ]
+
+    def bridged_status():
+        for bridge in bridges:
+            assert bridge.poll() is None, f"the bridge {bridge.args} has ended with {bridge.returncode}"
+        return status()
+
     Path("/etc/iwf/iwf.toml").write_text(NETWORKED)
-    sh("systemctl restart iwf")
-    until(lambda: status()["devices"].get("gps", {}).get("fault") == "silent", "the unit to block the sender")
+    sh("systemctl start iwf")
+    until(
+        lambda: bridged_status()["devices"].get("gps", {}).get("fault") == "silent",
+        "the unit to block the sender",
+    )
     assert not status()["devices"]["gpio"]["ok"]
     assert "IPAddressDeny blocks 192.0.2.10" in sh("iwf check").stdout
     sh("iwf install && systemctl daemon-reload && systemctl restart iwf")
-    until(lambda: status()["healthy"] and "distance" not in status()["omissions"], "every device")
+    until(lambda: bridged_status()["healthy"] and "distance" not in status()["omissions"], "every device")
     assert sorted(unit("IPAddressAllow").split()) == ["192.0.2.1/32", "192.0.2.10/32"]
 
     def located():
