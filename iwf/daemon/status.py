@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from drivers.clock import boot_time
 from iwf.coding import with_suffix
 from iwf.daemon.devices import Devices
 from iwf.daemon.health import device_health
@@ -17,7 +16,7 @@ from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
 def current_status(
     devices: Devices, others: dict[str, Health], last_call: dict[str, Any] | None, hashes: dict[str, str]
 ) -> Status:
-    core, now = devices.core, boot_time()
+    core, now = devices.core, devices.core.clock()
     with core.state(1.0) as state:
         snapshot = state.snapshot(now)
         health = device_health(devices, state, now) | others
