@@ -17,6 +17,12 @@ def suffixes(group: BaliseGroup) -> tuple[int | None, int | None]:
     return group.suffix, group.suffix if group.reverse_suffix == "same" else group.reverse_suffix
 
 
+def chainages_m(world: World, group: BaliseGroup) -> list[float]:
+    """Of those of the group's balises that this train's reader can read. A transponder stands alone."""
+    count = {"none": 0, "tag": 1}.get(world.scenario.train.balise_reader, group.count)
+    return [group.at_m + (position - (count - 1) / 2) * SPACING_M for position in range(count)]
+
+
 def telegram(nid_bg: int, position: int, group: BaliseGroup) -> bytes:
     """Version 2.0 user data: short at even positions and long at odd ones."""
     fields = [
@@ -66,10 +72,8 @@ def transmissions(world: World) -> list[tuple[float, bytes]]:
     """All that the reader sends in the journey, in order of time."""
     framing, faults, motion = world.scenario.train.balise_reader, world.faults, world.motion
     sent = []
-    for nid_bg, group in world.groups.items() if framing != "none" else ():
-        count = 1 if framing == "tag" else group.count
-        for position in range(count):
-            chainage_m = group.at_m + (position - (count - 1) / 2) * SPACING_M
+    for nid_bg, group in world.groups.items():
+        for position, chainage_m in enumerate(chainages_m(world, group)):
             data = telegram(nid_bg, position, group)
             line = tag_of(nid_bg) if framing == "tag" else data.hex().upper()
             frame = hdlc(data) if framing == "hdlc" else line.encode() + b"\r\n"
@@ -88,3 +92,13 @@ def transmissions(world: World) -> list[tuple[float, bytes]]:
         seconds = min(fault.for_s, world.duration_s)
         sent += [(fault.at_s + tenth / 10, b"\x55" * 96) for tenth in range(int(seconds * 10))]
     return sorted(sent)
+
+
+def last_sent_s(world: World, before_s: float) -> float:
+    return max((time_s for time_s, _ in transmissions(world) if time_s < before_s), default=0.0)
+
+
+def is_spoilt(world: World, from_s: float, to_s: float) -> bool:
+    """Whether frames of that time are damaged. Bytes with no delimiter also spoil the line that follows."""
+    swamped = world.faults.during(last_sent_s(world, from_s), to_s, "balise_endless_frame")
+    return bool(swamped or world.faults.during(from_s, to_s, "balise_bad_fcs"))

@@ -21,6 +21,7 @@ class SimCall:
     group: bool = False
     dead: bool = False  # a data call whose user has gone
     setup_sent: bool = False
+    set_up_s: float = math.inf  # from then on, the port could be asked, and would say that the SETUP has gone
     ended_s: float = math.inf
 
 
@@ -31,6 +32,7 @@ class Calls:
         self.up: list[SimCall] = []
         self.history: list[SimCall] = []
         self.disturbed: list[tuple[float, SimCall]] = []  # other people's calls that the port ended or held
+        self.cut_short: list[tuple[float, SimCall]] = []  # and the buttons' calls
 
     def begin(self, number: str, time_s: float, state: int, next_s: float, by_port: bool = True) -> SimCall:
         index = min(set(range(1, len(self.up) + 2)) - {call.index for call in self.up})
@@ -40,21 +42,26 @@ class Calls:
         return call
 
     def end(self, call: SimCall, time_s: float) -> None:
-        call.ended_s = time_s
+        call.ended_s, call.set_up_s = time_s, min(call.set_up_s, time_s)
         self.up.remove(call)
 
     def release_from_port(self, calls: list[SimCall], time_s: float) -> None:
         for call in list(calls):
-            self._disturb(call, time_s)
+            self.disturb(call, time_s)
             self.end(call, time_s)
 
     def hold_all(self, time_s: float, priority: int | None) -> None:
         """As a mobile does when it is told to dial during a call."""
         for call in self.up:
             if priority != self._spared:  # what other equipment does by its own dial is its own affair
-                self._disturb(call, time_s)
+                self.disturb(call, time_s)
             call.state = HELD if call.state == ACTIVE else call.state
 
-    def _disturb(self, call: SimCall, time_s: float) -> None:
-        if (not call.by_port and not call.dead) or call.priority == self._spared:
+    def is_buttons(self, call: SimCall) -> bool:
+        return call.by_port and call.priority != self._spared
+
+    def disturb(self, call: SimCall, time_s: float) -> None:
+        if self.is_buttons(call):
+            self.cut_short.append((time_s, call))
+        elif not call.dead:
             self.disturbed.append((time_s, call))

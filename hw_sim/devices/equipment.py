@@ -28,6 +28,7 @@ class Errand(NamedTuple):
     """`missed` is what it waited for in vain, if anything."""
 
     fault: Fault
+    began_s: float
     ended_s: float
     missed: str
 
@@ -39,11 +40,13 @@ class Equipment:
         self._due = deque(sorted((f for f in kinds if self._dialogue(f.kind)), key=lambda fault: fault.at_s))
         self._turns: deque[Turn] = deque()
         self._current: Fault | None = None
+        self._began_s = 0.0
         self._since_s, self._mark, self._unanswered = math.inf, 0, 0
         self.heard = bytearray()
         self.heard_at: list[tuple[float, int]] = []  # each time, and how much it had read before
         self.errands: list[Errand] = []
         self.dialled_s: list[float] = []
+        self.said_s: list[float] = []
 
     def attends(self, time_s: float) -> bool:
         return not self._world.faults.active("equipment_away", time_s)
@@ -65,7 +68,7 @@ class Equipment:
         elif self._current:
             return self._finish(self._turns[0].awaits, time_s)
         elif self._due and self._due[0].at_s <= time_s:
-            self._current = self._due.popleft()
+            self._current, self._began_s = self._due.popleft(), time_s
             self._turns, self._mark = deque(self._dialogue(self._current.kind)), len(self.heard)
             self._unanswered = len(self._turns)
         else:
@@ -73,6 +76,7 @@ class Equipment:
         if not self._turns:
             return self._finish("", time_s)
         self._since_s = time_s
+        self.said_s.append(time_s)
         if "D*75" in self._turns[0].says:
             self.dialled_s.append(time_s)
         return self._turns[0].says.encode() if self.attends(time_s) else b""
@@ -86,8 +90,9 @@ class Equipment:
 
     def _finish(self, missed: str, time_s: float) -> bytes:
         assert self._current
-        self.errands.append(Errand(self._current, time_s, missed))
+        self.errands.append(Errand(self._current, self._began_s, time_s, missed))
         self._current = None
+        self.said_s += [time_s] * bool(missed)
         return b"\x1b\r" if missed and self.attends(time_s) else b""  # which aborts a dial or a message
 
     def _dialogue(self, kind: str) -> list[Turn]:

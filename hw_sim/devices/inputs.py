@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from array import array
 from collections.abc import Sequence
 
 from hw_sim.world.faults import Fault
@@ -50,12 +51,13 @@ class Wheel:
 
 
 class Buttons:
-    """`seen` has, for each press, the times of the intact replies that showed its contact closed."""
+    """`readings_s` has the time of every intact reply, and `seen` the first two that showed each press."""
 
     def __init__(self, world: World) -> None:
         self._faults, self._dice = world.faults, world.dice("buttons")
         self.presses: list[PressPlan] = []
         self.seen: dict[PressPlan, list[float]] = {}
+        self.readings_s = array("d")
         self.keys: set[str] = set()  # the cabs that have theirs in
         self.outputs: dict[str, list[tuple[float, bool]]] = {name: [] for name in OUTPUTS}  # each change
         self._times: list[float] = []
@@ -66,6 +68,8 @@ class Buttons:
             self.press(press)
             if world.faults.active("button_pair", press.at_s) and press.button == "primary":
                 self.press(PressPlan(press.at_s, "urgent", hold_s=press.hold_s))
+        for fault in world.faults.of("button_urgent"):
+            self.press(PressPlan(fault.at_s, "urgent"))
         self._held = [
             PressPlan(fault.at_s, "spare", hold_s=fault.for_s) for fault in world.faults.of("button_stuck")
         ]
@@ -112,6 +116,7 @@ class Buttons:
         )
 
     def shown(self, closed: Sequence[PressPlan], time_s: float) -> None:
+        self.readings_s.append(time_s)
         for press in closed:
             if len(self.seen[press]) < 2:
                 self.seen[press].append(time_s)

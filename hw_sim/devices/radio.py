@@ -3,6 +3,7 @@
 import math
 import re
 from collections import deque
+from typing import NamedTuple
 
 from hw_sim.devices.calls import ACTIVE, ALERTING, DIALLING, INCOMING, Calls, SimCall
 from hw_sim.devices.equipment import PRIORITY
@@ -19,10 +20,25 @@ _DEAF_S = 0.125
 _DOZE_S, _WOKEN_S = 0.9, 5.0
 _USUAL_GUARD_S = 1.0
 _DATA_EVERY_S = 0.5
+_LATE_SHARE, _LATE_S = 0.25, (0.2, 2.5)  # a real cab radio allows its module 5 s
 _CALLS = ("radio_other_call", "radio_incoming_call", "radio_group_call")
 _EVENTS = ("radio_restart", "radio_no_network", "radio_message", *_CALLS, *LEFT_DEAF)
 _DIAL = re.compile(r"D[TP]?(\*17)?(?:\*75(\d))?#?\+?([0-9]+)#?I?(;?)")
+_DIAL_LINE = re.compile(r"AT(?:.*;|X1)?D")
 _COMMAND_LINE = re.compile(r"AT.*", re.I | re.DOTALL)
+
+
+class Exchange(NamedTuple):
+    """A command as the radio met it. `result` is empty if it was not heard, or got no reply."""
+
+    at_s: float
+    command: str
+    result: str = ""
+    late_s: float = 0.0
+
+    @property
+    def prompt(self) -> bool:
+        return bool(self.result) and not self.late_s
 
 
 class Radio:
@@ -34,6 +50,8 @@ class Radio:
         )
         self.setups: list[Setup] = []
         self.commands: deque[tuple[float, str]] = deque(maxlen=10_000)
+        self.exchanges: deque[Exchange] = deque(maxlen=100_000)
+        self.left_deaf_s: list[float] = []
         self.swallowed_s: list[float] = []  # dials that will never get a result
         self.delivered: list[tuple[float, str]] = []  # incoming messages
         self.data_received = bytearray()
@@ -86,11 +104,13 @@ class Radio:
         dozing = self._faults.has("radio_dozes") and time_s > self._awake_s and not self._online
         self._awake_s = max(self._awake_s, time_s + (_WOKEN_S if dozing else _DOZE_S))
         deaf = self._fails("radio_silent") or self._fails("radio_restart") or dozing or self._multiplexing
-        if (deaf or self._online) and re.match(rb"AT(?:.*;|X1)?D", data):
+        if (deaf or self._online) and _DIAL_LINE.match(data.decode("latin-1")):
             self.swallowed_s.append(time_s)
-        if self._online and not deaf:
+        if deaf:
+            self.exchanges.append(Exchange(time_s, data.decode("latin-1")))
+        elif self._online:
             self._carry(data, quiet_s)
-        elif not deaf:
+        else:
             while data:
                 data = self._read(data)
 
@@ -112,6 +132,7 @@ class Radio:
         """Up to the end of a line or of a message; it returns the rest."""
         if self._dialling:
             if self._time_s - self._dialling.began_s >= _DEAF_S:
+                self.calls.disturb(self._dialling, self._time_s)
                 self._end(self._dialling, "NO CARRIER")
             return b""
         drafting = self.messages.draft is not None
@@ -127,11 +148,21 @@ class Radio:
         if self._typed.endswith(b"\r"):
             line, self._typed = _COMMAND_LINE.search(self._typed[:-1].decode("latin-1")), b""
             if line:
-                self.commands.append((self._time_s, line[0]))
-                self._answer(self._execute_line(line[0]))
-                if self.messages.draft is not None:
-                    self._prompt()
+                self._obey(line[0])
         return data[end:]
+
+    def _obey(self, line: str) -> None:
+        """It acts at once. Only the reply may be late, and all that the radio says after it."""
+        self.commands.append((self._time_s, line))
+        lines, due_s = self._execute_line(line), self._time_s + self._plan.reply_ms / 1000
+        late = self._faults.active("radio_late", self._time_s)
+        if late and (late.size or self._dice.random() < _LATE_SHARE):
+            self._output.send(b"", due_s + (late.size or self._dice.uniform(*_LATE_S)))
+        result = lines[-1] if lines else "dialling" if self._dialling else ""
+        self.exchanges.append(Exchange(self._time_s, line, result, self._output.free_s(due_s) - due_s))
+        self._answer(lines)
+        if self.messages.draft is not None:
+            self._prompt()
 
     def _fails(self, kind: str) -> bool:
         return self._faults.active(kind, self._time_s) is not None
@@ -263,8 +294,10 @@ class Radio:
             self._end(call, "BUSY" if self._fails("radio_busy") else "NO CARRIER")
         elif call.state == DIALLING:
             call.state, call.next_s = ALERTING, self._time_s + _TO_ANSWER * self._plan.set_up_s
+            call.set_up_s = math.inf if self._dialling is call else self._time_s
         else:
             call.state, call.next_s = ACTIVE, self._time_s + self._plan.call_s
+            call.set_up_s = min(call.set_up_s, self._time_s)
             if self._dialling is call:
                 self._dialling, self._online = None, call if call.data else None
                 self._say("CONNECT 4800" if call.data else "OK")
@@ -296,10 +329,8 @@ class Radio:
             self._pre_empt(kind, end_s)
 
     def _pre_empt(self, kind: str, end_s: float) -> None:
-        just_now_s = self._time_s - self._plan.reply_ms / 1000  # the OK of a dial since then is still unsent
-        unanswered = self._dialling or any(
-            call.by_port and call.began_s > just_now_s for call in self.calls.up
-        )
+        unsent = self._output.free_s(self._time_s) > self._time_s
+        unanswered = self._dialling or (unsent and self.commands and _DIAL_LINE.match(self.commands[-1][1]))
         if kind == "radio_restart" and unanswered:
             self.swallowed_s.append(self._time_s)
         for call in list(self.calls.up):
@@ -316,6 +347,7 @@ class Radio:
 
     def _go_deaf(self, kind: str, end_s: float) -> None:
         """As an earlier user of the port left it. Nothing announces that."""
+        self.left_deaf_s.append(self._time_s)
         if kind == "radio_left_at_prompt":
             self.messages.draft = b""
             return

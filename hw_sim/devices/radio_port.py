@@ -24,8 +24,12 @@ class Output:
     def next_s(self) -> float:
         return self._queue[0][0] if self._queue else math.inf
 
+    def free_s(self, time_s: float) -> float:
+        """When something that it has to say then would leave, behind all that is waiting."""
+        return max(time_s, self._queue[-1][0]) if self._queue else time_s
+
     def send(self, data: bytes, at_s: float) -> None:
-        self._queue.append((max(at_s, self._queue[-1][0] if self._queue else 0), data))
+        self._queue.append((self.free_s(at_s), data))
 
     def say(self, line: str, numeric: bool, at_s: float) -> None:
         self.send(framed(line, numeric, self._faults.has("radio_dirty_lines")), at_s)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 
 class Kind(NamedTuple):
@@ -77,6 +78,7 @@ KINDS = {
     "button_bounce": Kind("contacts bounce for 15 ms as they close and 30 ms as they open", None),
     "button_stuck": Kind("the button `spare` is held down", (15, 60)),
     "button_pair": Kind("`urgent` goes down with `primary`", (5, 15)),
+    "button_urgent": Kind("`urgent` is pressed; put just before or after another press", (0, 0)),
     "balise_unplugged": Kind("the port vanishes", (1, 20)),
     "balise_bad_fcs": Kind("frames are damaged", (5, 40)),
     "balise_missed": Kind("the first balise of each group is not read", (5, 60)),
@@ -89,6 +91,7 @@ KINDS = {
     "radio_no_network": Kind("it is searching, and ATD gives NO CARRIER", (1, 20)),
     "radio_cuus1_refused": Kind("+CUUS1 gives ERROR", (3, 30)),
     "radio_cuus1_unanswered": Kind("+CUUS1 gets no reply", (3, 30)),
+    "radio_late": Kind("a quarter of its replies come 0.2 to 2.5 s late, or `size` seconds for all", (3, 30)),
     "radio_busy": Kind("calls end in BUSY", (3, 20)),
     "radio_no_carrier": Kind("calls end in NO CARRIER", (3, 20)),
     "radio_other_call": Kind("other equipment has a call up, which pre-empts ours", (2, 20)),
@@ -104,9 +107,9 @@ KINDS = {
     "radio_chatter": Kind("vendor lines land inside replies", None),
     "radio_group_call": Kind("a railway emergency call is up, which only +CALCC lists", (2, 20)),
     "radio_message": Kind("a message comes in whose text reads like the protocol", (0, 0)),
-    "radio_left_online": Kind("it is online in a data call that nobody is using", (8, 8)),
+    "radio_left_online": Kind("it is online in a data call that nobody is using", (0, 0)),
     "radio_left_in_live_call": Kind("it is online in other equipment's data call, and data flows", (10, 30)),
-    "radio_left_at_prompt": Kind("it waits for the text of a message", (4, 4)),
+    "radio_left_at_prompt": Kind("it waits for the text of a message", (0, 0)),
     "radio_packet_session": Kind("+CLCC also lists a packet session", None),
     "radio_bare_prompt": Kind("its prompt for a message has no space", None),
     "radio_numeric": Kind("it gives its results as numbers", None),
@@ -131,6 +134,29 @@ KINDS = {
     "host_disk_stalled": Kind("writes do not return", (10, 120)),
     "host_log_blocked": Kind("nobody reads the log pipe (real time only)", (10, 120)),
 }
+# Errors that the daemon's checks cannot see, or see badly. Only `iwf-bench positions` draws them.
+HARD_TO_SEE = {
+    "gps_offset_in_outage": Kind("an offset that begins while there is no fix", (20, 183)),
+    "gps_offset_before_proof": Kind("an offset that begins within 20 s of the first fix", (20, 183)),
+    "gps_offset_unsaved": Kind("an offset that begins just before a kill, with the disk full", (20, 183)),
+    "gps_offset_after_outage": Kind("an offset within 10 s of estimated fixes, or of poor ones", (20, 183)),
+    "gps_long_offset": Kind("an offset that lasts over 200 s", (210, 400)),
+    "gps_slow_drift": Kind("the position slides sideways at under 1 m/s, then leaps back", (80, 240)),
+    "gps_shared_drift": Kind("it slides sideways at 2 to 6 m/s, and the velocity agrees", (20, 80)),
+    "gps_drift_like_lag": Kind(
+        "it runs ahead by 2 s of each change of speed, as if the velocity lagged", (60, 180)
+    ),
+    "gps_drift_like_slip": Kind("it gains or loses 10 to 30% of the way, and the velocity agrees", (20, 80)),
+    "gps_small_leaps": Kind("it leaps 25 to 38 m further aside every 35 s", (80, 240)),
+    "gps_lag_and_leap": Kind(
+        "it falls behind smoothly, by up to 180 m, and then leaps to the train", (8, 40)
+    ),
+    "gps_sparse": Kind("fixes are 1 to 3 s apart or more, noisy in spells, and say nothing of quality", None),
+    "gps_position_only": Kind("it gives no speed, course, satellites or HDOP", None),
+    "gps_estimating": Kind("it estimates under open sky", (12, 40)),
+    "gps_poor_geometry": Kind("it has 4 or 5 satellites, and is right all the same", (5, 15)),
+}
+KINDS |= HARD_TO_SEE
 
 # On a train with a Modbus module, each of these faults of the U3 becomes the module's like one.
 AS_MODBUS = {
@@ -150,11 +176,8 @@ AS_MODBUS = {
     "u3_keeps_unread_reply": "modbus_writes_refused",
 }
 LEFT_DEAF = ("radio_left_online", "radio_left_in_live_call", "radio_left_at_prompt")
-# While one of these lasts, the radio cannot take a call. The last two last as long as recovery may take.
-RADIO_DOWN = (
-    *("radio_unplugged", "radio_silent", "radio_restart", "radio_sim_busy", "radio_no_network"),
-    *("radio_left_online", "radio_left_at_prompt"),
-)
+# While one of these lasts, the radio cannot take a call.
+RADIO_DOWN = ("radio_unplugged", "radio_silent", "radio_restart", "radio_sim_busy", "radio_no_network")
 
 
 class Fault(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -170,6 +193,17 @@ class Fault(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     @property
     def end_s(self) -> float:
         return self.at_s + self.for_s
+
+
+def ended_by(faults: Iterable[Fault], end_s: float) -> list[Fault]:
+    """The same faults, with none but the devices' traits lasting past that time."""
+    return [
+        fault
+        if KINDS[fault.kind].seconds is None
+        else replace(fault, for_s=min(fault.for_s, end_s - fault.at_s))
+        for fault in faults
+        if fault.at_s < end_s
+    ]
 
 
 class Faults:

@@ -22,6 +22,10 @@ BUTTONS: dict[ButtonName, tuple[int, str, int]] = {
     "spare": (12, "1500", 3),
 }
 KEYS = {"a": 16, "b": 17}  # each cab's line
+INTERNATIONAL_CODE, TRAIN_NUMBER = "044", "731"
+FUNCTIONAL_NUMBER = (
+    "04420073101"  # the code, call type 2, the number in five digits, and the lead driver's 01
+)
 OUTPUTS = {"lamp": 13, "buzzer": 14}
 
 _Positive = Annotated[float, Meta(gt=0, le=1e7)]
@@ -146,10 +150,15 @@ class Scenario(_Part, frozen=True):
     radio: RadioPlan = RadioPlan()
     faults: tuple[Fault, ...] = ()
     presses: tuple[PressPlan, ...] = ()
+    faults_end_s: _Positive | None = None  # then they all end, and the daemon must recover
 
     def __post_init__(self) -> None:
         if self.duration_s and any(press.at_s >= self.duration_s for press in self.presses):
             raise ValueError("a press comes after the journey's end; raise duration_s, or leave it out")
+        if self.faults_end_s and self.duration_s:
+            raise ValueError("faults_end_s decides when the journey ends; leave duration_s out")
+        if self.faults_end_s and any(press.at_s >= self.faults_end_s for press in self.presses):
+            raise ValueError("a press comes after the faults have ended; raise faults_end_s")
 
 
 def with_inputs(scenario: Scenario, inputs: Inputs | None) -> Scenario:

@@ -1,9 +1,10 @@
 """One train on one line: the truth behind every device."""
 
 import bisect
+import math
 import random
 
-from hw_sim.world.faults import Faults
+from hw_sim.world.faults import Faults, ended_by
 from hw_sim.world.line import Line, Point, lay
 from hw_sim.world.motion import Motion
 from hw_sim.world.scenario import BaliseGroup, PressPlan, Scenario
@@ -12,6 +13,8 @@ WHEEL_DIAMETER_M = 0.92  # as configured; the true one is off by the scenario's 
 PULSES_PER_REVOLUTION = 100
 NID_C = 44
 NID_XUSER = 300
+RECOVERY_S = 30.0  # our own bar: this long after the last fault, the daemon must be whole again
+LATEST_DIAL_S = 10.0  # the longest time that EIRENE allows for setting up any call
 _LAST_CALL_S = 3.0
 
 
@@ -29,9 +32,14 @@ class World:
         sections = [(part.length_m, part.radius_m, part.gradient) for part in plan.sections]
         self.line = line or lay(start, plan.bearing_deg, sections)
         self.motion = motion or _planned_motion(scenario)
-        self.faults = Faults(scenario.faults)
+        self.faults_end_s = scenario.faults_end_s or math.inf
+        self.faults = Faults(ended_by(scenario.faults, self.faults_end_s))
         self.presses: list[PressPlan] = sorted(scenario.presses, key=lambda press: press.at_s)
+        self.inspection_s = self.faults_end_s + RECOVERY_S
         self.duration_s = scenario.duration_s or (self.presses[-1].at_s if self.presses else 0) + _LAST_CALL_S
+        if scenario.faults_end_s:
+            self.presses.append(PressPlan(self.inspection_s + 0.5, label="after the faults"))
+            self.duration_s = self.presses[-1].at_s + LATEST_DIAL_S
         self.groups: dict[int, BaliseGroup] = dict(enumerate(plan.balises, 1))  # by NID_BG
         self._cells = cells
 
