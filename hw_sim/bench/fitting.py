@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hw_sim.devices.balise import suffixes, tag_of
 from hw_sim.devices.modbus import FIRST_LINE, map_of
-from hw_sim.world.scenario import BUTTONS, OUTPUTS
+from hw_sim.world.scenario import BUTTONS, INTERNATIONAL_CODE, OUTPUTS, TRAIN_NUMBER
 from hw_sim.world.world import NID_C, NID_XUSER, PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
 
 Settings = dict[str, dict[str, object]]
@@ -16,7 +16,7 @@ def write_config(world: World, folder: Path, ports: dict[str, str], changes: Set
     train, gps = world.scenario.train, world.scenario.gps
     sections: Settings = {
         "daemon": {"socket": str(folder / "control.sock"), "state_dir": str(folder / "state")},
-        "train": {"international_code": "044", "train_number": "731"},
+        "train": {"international_code": INTERNATIONAL_CODE, "train_number": TRAIN_NUMBER},
         "gpio": {"device": ports["gpio"]},
         "radio": {"port": ports["radio"], "uuie_form": world.scenario.radio.uuie_form},
     }

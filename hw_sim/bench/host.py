@@ -9,7 +9,9 @@ import sqlite3
 from pathlib import Path
 
 from hw_sim.bench.process import DaemonProcess
+from hw_sim.devices.radio import Radio
 from hw_sim.wire.rack import Rack
+from hw_sim.world.world import World
 from iwf.storage.journal import JOURNAL_FILE
 from iwf.storage.store import STATE_FILE
 
@@ -42,28 +44,41 @@ def stall_disk(state_dir: Path) -> contextlib.ExitStack:
     return undo
 
 
+class KillsInCall:
+    """Each `host_killed_in_call` waits from its time until a call is up with a position in the radio."""
+
+    def __init__(self, world: World, radio: Radio) -> None:
+        self._radio, self._end_s = radio, world.faults_end_s
+        self._waiting = sorted(world.faults.of("host_killed_in_call"), key=lambda fault: fault.at_s)
+
+    def due(self, now_s: float) -> float:
+        """For how long the daemon is to be down from now, or 0."""
+        waiting = self._waiting and self._waiting[0].at_s <= now_s < self._end_s
+        if waiting and len(self._radio.element) > 16 and self._radio.calls.up:
+            return min(self._waiting.pop(0).for_s, self._end_s - now_s)
+        return 0.0
+
+
 class Host:
     """Call `step` often; it starts and ends each host fault when its time comes."""
 
     def __init__(self, daemon: DaemonProcess, rack: Rack, log: LogPipe) -> None:
         self._daemon, self._rack, self._log = daemon, rack, log
         self._faults, self._state_dir = rack.world.faults, daemon.config.with_name("state")
-        self._ambushes = sorted(self._faults.of("host_killed_in_call"), key=lambda fault: fault.at_s)
+        self._in_call = KillsInCall(rack.world, rack.radio)
         self._in_force: dict[str, contextlib.ExitStack] = {}
         self._restart_s = 0.0
         self._down_since: float | None = None
         self.down: list[tuple[float, float]] = []
 
     def step(self) -> None:
-        now_s, daemon, radio = self._rack.now(), self._daemon, self._rack.radio
+        now_s, daemon = self._rack.now(), self._daemon
         if not self._faults.active("host_log_blocked", now_s):
             self._log.copy_to(daemon.log)
         if fault := self._faults.active("host_killed", now_s):
             self._kill(fault.end_s)
-        elif (
-            self._ambushes and self._ambushes[0].at_s <= now_s and len(radio.element) > 16 and radio.calls.up
-        ):
-            self._kill(now_s + self._ambushes.pop(0).for_s)
+        elif down_s := self._in_call.due(now_s):
+            self._kill(now_s + down_s)
         elif daemon.process is None and now_s >= self._restart_s:
             daemon.start(wait=False)
         elif daemon.process and self._down_since is not None and daemon.is_ready():

@@ -6,7 +6,7 @@ import random
 from msgspec.structs import replace
 
 from hw_sim.bench import hardships
-from hw_sim.world.faults import AS_MODBUS, KINDS, LEFT_DEAF, Fault
+from hw_sim.world.faults import AS_MODBUS, HARD_TO_SEE, KINDS, LEFT_DEAF, Fault, Faults
 from hw_sim.world.line import Line, Point, lay
 from hw_sim.world.motion import Motion
 from hw_sim.world.scenario import (
@@ -25,7 +25,10 @@ from hw_sim.world.world import World
 
 _TURNS: tuple[ButtonName, ...] = ("primary", "secondary", "power")  # in turn, so that a dial names its press
 _START_M = 40_000
-_PLACED = ("gps_multipath", "gps_wrong_first_fix", "wheel_slow_slip")
+_PLACED = ("gps_multipath", "gps_wrong_first_fix", "wheel_slow_slip", "button_urgent")
+_GROUPS_APART_M = 30  # groups that overlap have no order, so no suffix would be the right one
+_URGENT_EVERY_S = 150
+_URGENT_APART_S = 15  # so that a dial of its code names its press
 _HARDSHIPS = {"gps_flicker": 0.4, "host_rebooted": 0.5}  # with the share of journeys that have each
 _LASTING = ("gps_offset", "gps_drift")
 _RADIO_TRAITS = {
@@ -37,11 +40,13 @@ _RADIO_TRAITS = {
 _RADIO_EVENTS = {
     "radio_group_call": 0.3,
     "radio_message": 3.0,
+    "radio_late": 1.0,
     **dict.fromkeys(LEFT_DEAF, 0.1),
 }  # in five minutes
 _ERRANDS = {name: 1.5 for name, kind in KINDS.items() if name.startswith("equipment_") and kind.seconds}
 # Each of these groups is drawn with dice of its own, so that a new kind changes no other fault of a seed.
 _APART = (*_HARDSHIPS, *_LASTING, *_RADIO_TRAITS, *_RADIO_EVENTS, *_ERRANDS, *AS_MODBUS.values())
+_COMMON = [name for name in KINDS if name not in (*_APART, *_PLACED, *HARD_TO_SEE)]
 _SIMULATED_ONLY = ("host_gps_thread_hangs", "host_clock_step", "host_rebooted", "equipment_fitted", *_ERRANDS)
 _REAL_ONLY = ("host_log_blocked",)
 _RECEIVERS = [
@@ -67,8 +72,8 @@ def faulty_journey(
     inputs: Inputs = "u3",
 ) -> World:
     dice = random.Random(f"faults/{seed}/{index}")
-    motion = _motion(dice, duration_s)
-    tunnels = _tunnels(dice, motion, duration_s)
+    motion = random_motion(dice, duration_s)
+    tunnels = random_tunnels(dice, motion, duration_s)
     places = [
         motion.at(dice.uniform(0, duration_s)).chainage_m + dice.choice((1.5, 20))
         for _ in range(int(duration_s / 40))
@@ -81,7 +86,8 @@ def faulty_journey(
             dice.choice((500, 5000)),
             dice.randint(1, 3),
         )
-        for at_m in places
+        for count, at_m in enumerate(places)
+        if all(abs(at_m - other_m) > _GROUPS_APART_M for other_m in places[:count])
     )
     gps = receiver(
         dice.choice((0, 0, 1, 1, 1, 2, 3, 4)), dice, dice.choice((0, 1.5, 3)), dice.choice((0, 0, 0, 8))
@@ -103,37 +109,38 @@ def faulty_journey(
     while at_s < duration_s - 9:
         presses.append(PressPlan(at_s, _TURNS[len(presses) % len(_TURNS)], hold_s=dice.uniform(0.12, 0.5)))
         at_s += dice.uniform(3, 6)
-    faults = _faults(dice, motion, duration_s, int(faults_per_minute * duration_s / 60))
-    faults += _placed_faults(dice, motion, duration_s, tunnels, gps.first_fix_s)
+    faults = random_faults(dice, _COMMON, motion, duration_s, faults_per_minute)
+    faults += placed_faults(dice, motion, duration_s, tunnels, gps.first_fix_s)
     hard = random.Random(f"hardships/{seed}/{index}")
     gps = replace(gps, wander_m=hardships.WANDER_M * gps.noise_m / 3, speed_lag_s=hardships.speed_lag_s(hard))
     train = replace(train, creep=hardships.creep(hard))
     faults += [Fault(name) for name, share in _HARDSHIPS.items() if hard.random() < share]
     faults += hardships.lasting_errors(hard, int(hard.random() < 0.4), motion, duration_s, tunnels, faults)
     faults += _radio_faults(random.Random(f"radio/{seed}/{index}"), duration_s)
+    faults += _urgent_presses(random.Random(f"urgent/{seed}/{index}"), presses, faults)
     faults = [fault for fault in faults if fault.kind not in (_SIMULATED_ONLY if real_time else _REAL_ONLY)]
     line = LinePlan(tunnels=tunnels, balises=balises)
     scenario = Scenario(
-        f"Journey {index} of seed {seed}",
-        duration_s,
-        dice.getrandbits(32),
-        line,
-        train,
-        gps,
-        radio,
-        tuple(faults),
-        tuple(presses),
+        title=f"Journey {index} of seed {seed}",
+        seed=dice.getrandbits(32),
+        line=line,
+        train=train,
+        gps=gps,
+        radio=radio,
+        faults=tuple(faults),
+        presses=tuple(presses),
+        faults_end_s=duration_s,
     )
-    return World(with_inputs(scenario, inputs), _line(), motion)
+    return World(with_inputs(scenario, inputs), winding_line(), motion)
 
 
 @functools.cache
-def _line() -> Line:
+def winding_line() -> Line:
     bends = [(2000, 0, 0.005), (4000, 5000, -0.01), (1000, 0, 0), (5000, -5500, 0.006)]
     return lay(Point(47.2, -0.5, 300), 60, bends * 7)  # it crosses the prime meridian
 
 
-def _motion(dice: random.Random, duration_s: float) -> Motion:
+def random_motion(dice: random.Random, duration_s: float) -> Motion:
     """Runs, stops, crawls and reversals."""
     top_ms = dice.choice((12, 25, 45, 70, 97))
     motion, way = Motion(_START_M, dice.uniform(0, top_ms)), 1
@@ -148,7 +155,7 @@ def _motion(dice: random.Random, duration_s: float) -> Motion:
     return motion
 
 
-def _tunnels(dice: random.Random, motion: Motion, duration_s: float) -> tuple[tuple[float, float], ...]:
+def random_tunnels(dice: random.Random, motion: Motion, duration_s: float) -> tuple[tuple[float, float], ...]:
     tunnels = []
     for _ in range(dice.randint(0, 2)):
         begin_s = dice.uniform(0.1, 0.9) * duration_s
@@ -160,12 +167,13 @@ def _tunnels(dice: random.Random, motion: Motion, duration_s: float) -> tuple[tu
     return tuple(tunnels)
 
 
-def _faults(dice: random.Random, motion: Motion, duration_s: float, count: int) -> list[Fault]:
-    traits = [name for name, kind in KINDS.items() if kind.seconds is None and name not in _APART]
+def random_faults(
+    dice: random.Random, kinds: list[str], motion: Motion, duration_s: float, per_minute: float
+) -> list[Fault]:
+    count = int(per_minute * duration_s / 60)
+    traits = [name for name in kinds if KINDS[name].seconds is None]
     faults = [Fault(name) for name in traits if dice.random() < 0.2]
-    events = [
-        name for name, kind in KINDS.items() if kind.seconds is not None and name not in _PLACED + _APART
-    ]
+    events = [name for name in kinds if name not in traits]
     for name in dice.choices(events, k=dice.randint(0, 2 * count)):
         least_s, most_s = KINDS[name].seconds or (0, 0)
         fault = Fault(
@@ -196,7 +204,18 @@ def _radio_faults(dice: random.Random, duration_s: float) -> list[Fault]:
     return faults
 
 
-def _placed_faults(
+def _urgent_presses(dice: random.Random, presses: list[PressPlan], others: list[Fault]) -> list[Fault]:
+    """Each comes during another press's call, or has that press come during its own."""
+    faults, placed = Faults(others), list[Fault]()
+    for _ in range(int(presses[-1].at_s / _URGENT_EVERY_S + dice.random())):
+        at_s = dice.choice(presses[1:]).at_s + dice.choice((-1, 1)) * dice.uniform(0.1, 2.5)
+        if not faults.during(at_s - _URGENT_APART_S, at_s + _URGENT_APART_S, "button_pair", "button_urgent"):
+            faults.add(fault := Fault("button_urgent", at_s, 0))
+            placed.append(fault)
+    return placed
+
+
+def placed_faults(
     dice: random.Random,
     motion: Motion,
     duration_s: float,

@@ -11,7 +11,7 @@ from pathlib import Path
 from hw_sim.bench.fitting import write_config
 from hw_sim.bench.host import Host, LogPipe
 from hw_sim.bench.process import DaemonProcess
-from hw_sim.bench.record import Record
+from hw_sim.bench.record import Inspection, Record
 from hw_sim.wire.rack import Rack
 from hw_sim.world.world import World
 
@@ -37,6 +37,8 @@ def run_live(
         rack.start()
         while rack.now() < world.duration_s:
             host.step()
+            if rack.now() >= world.inspection_s and not record.inspection:
+                record.inspection = Inspection(rack.now(), rack.radio.element, daemon.ask("status"))
             watch(record, rack.now())
             time.sleep(0.02)
     return record

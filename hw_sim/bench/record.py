@@ -1,6 +1,7 @@
 """What a journey leaves behind for the judge."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from hw_sim.devices.equipment import Equipment
 from hw_sim.devices.gps import Receiver
@@ -8,6 +9,14 @@ from hw_sim.devices.inputs import Buttons
 from hw_sim.devices.radio import Radio
 from hw_sim.devices.u3 import U3
 from hw_sim.world.world import World
+
+
+class Inspection(NamedTuple):
+    """Some time after the faults have ended: the element in the radio, and the daemon's status."""
+
+    time_s: float
+    element: bytes
+    status: dict[str, Any]
 
 
 @dataclass
@@ -20,6 +29,7 @@ class Record:
     radio: Radio
     down: list[tuple[float, float]]
     equipment: Equipment | None = None
+    inspection: Inspection | None = None
 
     @property
     def buttons(self) -> Buttons:

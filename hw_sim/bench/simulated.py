@@ -13,13 +13,17 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import msgspec
+
 from drivers.balise.decoder import BaliseDecoder
 from drivers.gps.epochs import SILENCE_S, EpochDecoder
 from drivers.inputs import POLL_PERIOD_S, TIMEOUT_S, Session
 from drivers.link import LinkChange
+from hw_sim.bench.disk import BOOT_S, Disk
 from hw_sim.bench.fitting import Settings, write_config
-from hw_sim.bench.plugs import Plug
-from hw_sim.bench.record import Record
+from hw_sim.bench.host import KillsInCall
+from hw_sim.bench.plugs import Plug, PluggedDevices
+from hw_sim.bench.record import Inspection, Record
 from hw_sim.devices import balise
 from hw_sim.devices.equipment import Equipment
 from hw_sim.devices.gps import Receiver
@@ -29,19 +33,13 @@ from hw_sim.devices.u3 import U3
 from hw_sim.world.world import World
 from iwf.config.load import load_config
 from iwf.daemon.core import Core
+from iwf.daemon.status import current_status
 from iwf.output.call import Call
-from iwf.state.fix import Fix, Heading
-from iwf.state.retained import Retained
-from iwf.storage.saving import SavePolicy
-from iwf.storage.store import decode_state, encode_state
 from iwf.tables.balises import load_balise_table
 
 Process = Iterator[float]  # yields the time at which it wants to go on
-_BOOT_S = 1000.0  # the boot clock at the world's time 0
-_REBOOT_S = 60.0
 _TICK_S = 0.5
 _REOPEN_S = 0.4
-_DISK_FAULTS = ("host_disk_full", "host_disk_read_only", "host_disk_stalled")
 _PORTS = {"gps": "/gps", "balise": "/balise", "radio": "/radio"}
 _DEVICES = {"u3": "usb", "modbus": "modbus://localhost"}
 
@@ -57,20 +55,19 @@ class Simulation:
             self._table = load_balise_table(self.config.balise) if self.config.balise else None
         self.time_s = 0.0
         self.journal: dict[str, Call] = {}
-        self.saved = encode_state(self._before_reboot()) if world.faults.has("host_rebooted") else b""
-        self.saves = 0
+        self.disk = Disk(world, self.record.receiver)
         self.on_call: Callable[[Call], object] = lambda call: self.journal.update({call.key: call})
-        self.on_save: Callable[[Retained], object] = lambda state: None
         self.to_equipment = bytearray()
         self._queue: list[tuple[float, int, Process]] = []
         self._order = itertools.count()
         self._frozen_until = 0.0
         self._radio_due_s = math.inf
-        self._ambushes = sorted(world.faults.of("host_killed_in_call"), key=lambda fault: fault.at_s)
+        self._in_call = KillsInCall(world, self.record.radio)
         self.core: Core | None = None
         self._boot()
         for process in (self._gps(), self._gpio(), self._balise(), self._tick(), self._host()):
             self._spawn(process, 0.0)
+        self._spawn(self._inspect(), world.inspection_s)
 
     def run(self, until_s: float | None = None) -> Record:
         until_s = self.world.duration_s if until_s is None else until_s
@@ -85,20 +82,12 @@ class Simulation:
         return self.record
 
     def clock(self) -> float:
-        return _BOOT_S + self.time_s
+        return BOOT_S + self.time_s
 
     def from_equipment(self, data: bytes) -> None:
         assert self.core and self.core.output and self.core.output.passthrough
         self.core.output.passthrough.receive(data, self.clock())
         self._turn_radio()
-
-    def _before_reboot(self) -> Retained:
-        start, utc = self.world.point(0), self.record.receiver.utc(-_REBOOT_S)
-        utc_s = int(utc[:2]) * 3600 + int(utc[2:4]) * 60 + float(utc[4:])
-        chainage_m, speed_mps, _ = self.world.motion.at(0)
-        heading = Heading(self.world.line.at(chainage_m)[1] + 180 * (speed_mps < 0), start[:2])
-        fix = Fix(0.0, utc_s, start[:2], start.height_m, abs(speed_mps) * 3.6, heading)
-        return Retained("the boot before", 0.0, fix)
 
     def _spawn(self, process: Process, at_s: float) -> None:
         if at_s < math.inf:
@@ -116,12 +105,11 @@ class Simulation:
             self._radio_due_s = self.time_s
 
         self.core = Core(self.config, self.clock, wall_clock, wake_radio)
+        self._devices = PluggedDevices(self.core)
         with self.core.state() as state:
-            if self.saved:
-                state.restore(decode_state(self.saved), "boot")
+            self.disk.restore(state, self.time_s)
             if state.balise and self._table is not None:
                 state.balise.retable(self._table)
-            self._policy = SavePolicy(state, self.clock())
         wake_radio()
 
     def _kill(self, seconds: float) -> None:
@@ -134,6 +122,11 @@ class Simulation:
             self.record.down.append((self.time_s, self.time_s + seconds))
             self._spawn(restart(), self.time_s + seconds)
 
+    def _inspect(self) -> Process:
+        status = msgspec.to_builtins(current_status(self._devices, {}, None, {}))
+        self.record.inspection = Inspection(self.time_s, self.record.radio.element, status)
+        yield math.inf
+
     def _host(self) -> Process:
         for fault in sorted(self._faults.of("host_killed", "host_frozen"), key=lambda fault: fault.at_s):
             if fault.kind != "host_killed_in_call":
@@ -145,18 +138,11 @@ class Simulation:
                 self.record.down.append((fault.at_s, fault.end_s))
 
     def _tick(self) -> Process:
-        waiting: Retained | None = None  # as the writer's thread holds it, until the disk takes it
-        owner = None
         while True:
             if core := self._awake:
-                waiting, owner = waiting if core is owner else None, core
                 with core.state() as state:
                     state.snapshot(self.clock())
-                    if self._policy.due(self.clock()):
-                        waiting = state.retain("boot", self.clock())
-                if waiting and not any(self._faults.active(kind, self.time_s) for kind in _DISK_FAULTS):
-                    self.on_save(waiting)
-                    self.saved, self.saves, waiting = encode_state(waiting), self.saves + 1, None
+                    self.disk.save_if_due(state, self.time_s)
             yield self.time_s + _TICK_S
 
     def _gps(self) -> Process:
@@ -176,10 +162,13 @@ class Simulation:
                 continue
             if core is not owner:  # the port opens somewhere in this epoch, perhaps within its burst
                 opened_s = self.world.dice(str(epoch)).uniform(end_s - 1 / receiver.plan.rate_hz, end_s)
-                decoder, owner = EpochDecoder(_BOOT_S + opened_s), core
+                decoder, owner = EpochDecoder(BOOT_S + opened_s), core
+                self._devices.opened(decoder)
                 if opened_s > begin_s:
                     burst, begin_s = burst[int((opened_s - begin_s) * receiver.plan.baud / 10) :], opened_s
-            for reading in decoder.feed(burst, _BOOT_S + begin_s, _BOOT_S + end_s) if burst else ():
+            if burst and self._devices.gps:
+                self._devices.gps.heard_at = self.clock()
+            for reading in decoder.feed(burst, BOOT_S + begin_s, BOOT_S + end_s) if burst else ():
                 core.deliver(reading)
             if end_s + SILENCE_S < receiver.send_time(epoch + 1) or not burst:
                 yield min(end_s + SILENCE_S + 1e-6, receiver.send_time(epoch + 1))
@@ -196,6 +185,7 @@ class Simulation:
                 if core := self._awake:
                     session = plug.connect(core)
                     core.polled(session.open())
+                    self._devices.opened(session)
                     while self.core is core:
                         plug.blocked_s = 0.0
                         if self._awake:
@@ -204,6 +194,7 @@ class Simulation:
                         calm_s = edges[index] - self.time_s if index < len(edges) else math.inf
                         idle = calm_s > self._idle_poll_s
                         yield self.time_s + max(self._idle_poll_s if idle else POLL_PERIOD_S, plug.blocked_s)
+            self._devices.mark("gpio", "lost")
             yield self.time_s + _REOPEN_S / 4
 
     def _poll(self, core: Core, session: Session) -> None:
@@ -223,6 +214,7 @@ class Simulation:
             if core and reading is not owner:
                 core.deliver(LinkChange("balise", self.clock(), "open" if reading else "lost"))
                 decoder = BaliseDecoder(settings.format)
+                self._devices.opened(decoder)
             owner = reading
             while due and due[-1][0] <= self.time_s:
                 data = due.pop()[1]
@@ -243,9 +235,10 @@ class Simulation:
         sent, channel, is_open = radio.transmit(now_s), output.radio.channel, output.radio.is_open
         if is_open == bool(self._faults.active("radio_unplugged", now_s)):
             output.set_open(not is_open)
+            self._devices.mark("radio", "lost" if is_open else "open")
         elif sent and is_open:
             channel.receive(sent, self.clock())
-        wake_s = output.step() - _BOOT_S
+        wake_s = output.step() - BOOT_S
         if data := channel.take_for_radio():
             radio.receive(data, now_s)
         if equipment:
@@ -260,5 +253,5 @@ class Simulation:
         while core.reports:
             self.on_call(core.reports.popleft())
         self._radio_due_s = min(wake_s + 1e-9, radio.next_event_s())
-        if self._ambushes and self._ambushes[0].at_s <= now_s and len(radio.element) > 16 and radio.calls.up:
-            self._kill(self._ambushes.pop(0).for_s)
+        if down_s := self._in_call.due(now_s):
+            self._kill(down_s)

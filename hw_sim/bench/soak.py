@@ -59,22 +59,25 @@ def _simulated(days: int, day_s: float) -> dict[str, Any]:
     simulation, samples = Simulation(World(scenario, motion=motion), idle_poll_s=1.0), []
     with tempfile.TemporaryDirectory() as folder, progress_bar() as bar:
         journal = Journal(Path(folder), _JOURNAL_CALLS)
-        simulation.on_call, simulation.on_save = lambda call: journal.write([call]), Store(Path(folder)).save
+        simulation.on_call = lambda call: journal.write([call])
+        simulation.disk.on_save = Store(Path(folder)).save
         for hour in bar.track(range(1, days * 24 + 1), description="Simulated hours"):
             record = simulation.run(hour * day_s / 24)
             for truth in (
                 record.receiver.measurements,
                 record.radio.commands,
+                record.radio.exchanges,
                 record.radio.setups,
                 record.radio.calls.history,
             ):
                 truth.clear()  # the simulator's own memory is not what is on trial
+            del record.buttons.readings_s[:]
             if hour % 24 == 0:
                 gc.collect()
                 samples.append((usage(os.getpid()), journal.path.stat().st_size))
         result = _verdict(samples, journal)
         journal.close()
-    return result | {"state_writes_a_day": round(simulation.saves / days)}
+    return result | {"state_writes_a_day": round(simulation.disk.saves / days)}
 
 
 def _packed(days: int) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def test_after_a_reboot_there_is_the_fix_and_the_number_but_no_time_distance_or_
 
 def test_the_flash_is_written_at_changes_and_otherwise_once_a_minute():
     def saves(**parts):
-        return Journey(duration_s=290, **parts).simulation.saves
+        return Journey(duration_s=290, **parts).simulation.disk.saves
 
     assert saves() == 1 + 4  # the first fix
     assert saves(line=TUNNEL) == 3 + 4  # also the suffix, and the loss of the fix
@@ -67,7 +67,7 @@ def test_a_write_is_synced_before_and_after_its_rename(tmp_path, journey, monkey
     monkeypatch.setattr(
         os, "fsync", lambda fd: synced.append((stat.S_ISDIR(os.fstat(fd).st_mode), store.path.exists()))
     )
-    store.save(state := decode_state(journey.simulation.saved))
+    store.save(state := decode_state(journey.simulation.disk.saved))
     assert synced == [(False, False), (True, True)] and store.load() == (state, "")
 
 
@@ -86,7 +86,7 @@ def test_a_write_is_synced_before_and_after_its_rename(tmp_path, journey, monkey
 )
 def test_a_damaged_state_file_is_set_aside_with_a_warning(tmp_path, journey, damage):
     store = Store(tmp_path)
-    store.path.write_bytes(data := damage(journey.simulation.saved))
+    store.path.write_bytes(data := damage(journey.simulation.disk.saved))
     state, warning = store.load()
     assert state is None and "set aside" in warning and (tmp_path / "state.json.bad").read_bytes() == data
 
