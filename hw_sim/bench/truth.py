@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from hw_sim.bench.record import Record
@@ -11,9 +12,9 @@ from hw_sim.devices.setup import Setup
 from hw_sim.ground.message import Report, read_setup
 from hw_sim.world.line import Point, offset
 from hw_sim.world.scenario import BUTTONS, PressPlan
-from hw_sim.world.world import World
+from hw_sim.world.world import LATEST_DIAL_S, World
 
-LATEST_DIAL_S = 8.5  # the daemon's hold, and its last try
+_SHIFTS_S = sorted((tenth / 10 for tenth in range(-10, 11)), key=lambda shift_s: abs(shift_s + 0.5))
 
 
 class Sent(NamedTuple):
@@ -36,13 +37,17 @@ def press_behind(presses: list[PressPlan], number: str, dialled_s: float) -> Pre
     return None
 
 
+def is_equipments(record: Record, setup: Setup) -> bool:
+    return record.equipment is not None and setup.priority == PRIORITY
+
+
 def sent_calls(record: Record) -> list[Sent]:
     presses = record.buttons.presses
     return [
         Sent(press, setup, read_setup(setup.message()).report)
         for setup in list(record.radio.setups)
         if setup.by_port
-        and setup.priority != PRIORITY
+        and not is_equipments(record, setup)
         and (press := press_behind(presses, setup.number, setup.dialled_s))
     ]
 
@@ -51,23 +56,22 @@ def apart_m(a: Point, b: Point) -> float:
     return math.hypot(*offset(a, b))
 
 
-def position_error_m(world: World, report: Report, time_s: float) -> float:
-    """From where the train was `elapsed` seconds before, give or take the second."""
+def position_errors_m(world: World, report: Report, time_s: float) -> Iterator[float]:
+    """From where the train was `elapsed` seconds before, give or take a second; the likeliest first."""
     then_s = time_s - report.elapsed_s
-    return min(apart_m(report.point, world.point(max(then_s + tenth / 10, 0))) for tenth in range(-10, 11))
+    return (apart_m(report.point, world.point(max(then_s + shift_s, 0))) for shift_s in _SHIFTS_S)
 
 
-def measurement_behind(record: Record, report: Report, time_s: float) -> Measurement | None:
+def measurement_behind(measurements: list[Measurement], report: Report, time_s: float) -> Measurement | None:
     """The receiver's own measurement that the position came from, if it is one of them."""
-    measurements = record.receiver.measurements
     then_s = time_s - report.elapsed_s
     first, claimed, last = (
         bisect.bisect(measurements, then_s + shift_s, key=lambda m: m.time_s) for shift_s in (-1.5, -1.05, 1)
     )
     made = min(last, bisect.bisect(measurements, time_s, key=lambda m: m.time_s))
     # With noise, two can fall on one spot. So those of the claimed second that were made by then come first.
-    for candidates in (measurements[claimed:made], measurements[first:last], measurements[:first]):
-        nearest = min(candidates, key=lambda m: apart_m(report.point, m.point), default=None)
+    for part in (slice(claimed, made), slice(first, last), slice(first)):
+        nearest = min(measurements[part], key=lambda m: apart_m(report.point, m.point), default=None)
         if nearest and apart_m(report.point, nearest.point) < 0.5:
             return nearest
     return None
@@ -82,7 +86,7 @@ def signed_distance_m(world: World, report: Report, fix_chainage_m: float) -> fl
 def along_track_error_m(record: Record, report: Report, time_s: float) -> float:
     """Go the distance along the line from the position sent: how far is that from the train?"""
     world = record.world
-    source = measurement_behind(record, report, time_s)
+    source = measurement_behind(record.receiver.measurements, report, time_s)
     near_m = source.chainage_m if source else world.motion.at(time_s - report.elapsed_s).chainage_m
     point, bearing = world.line.at(near_m)
     north_m, east_m = offset(point, report.point)

@@ -88,7 +88,7 @@ def test_a_dead_wheel_gives_no_distance_as_the_train_pulls_away_under_a_lagging_
 def test_a_dead_wheel_does_not_hold_up_the_proof_after_a_wrong_first_fix(speed_kmh):
     faults = [("wheel_dead", 0, 100), ("gps_wrong_first_fix", 0, 4)]
     journey = Journey(train={"speed_kmh": speed_kmh}, faults=faults, presses=[30], duration_s=35)
-    assert truth.position_error_m(journey.record.world, journey.report, 30) < 50
+    assert min(truth.position_errors_m(journey.record.world, journey.report, 30)) < 50
     journey.assert_no_distance("contradicts")
 
 

@@ -1,0 +1,22 @@
+"""Holds a journey to the two rules. It sees the truth and the devices, and none of the daemon's time-outs.
+
+Every failure is counted. A cause only says why it happened, and is given where the devices' own
+records show it. docs/bench.md explains the method.
+"""
+
+from hw_sim.bench.judge.contents import judge_contents
+from hw_sim.bench.judge.equipment import judge_equipment
+from hw_sim.bench.judge.obstacles import Obstacles
+from hw_sim.bench.judge.presses import judge_precedence, judge_presses
+from hw_sim.bench.judge.recovery import judge_recovery
+from hw_sim.bench.judge.verdict import UNKNOWN, Verdict
+from hw_sim.bench.record import Record
+
+
+def judge(record: Record) -> Verdict:
+    verdict, obstacles = Verdict(), Obstacles(record)
+    for part in (judge_presses, judge_precedence, judge_contents, judge_equipment, judge_recovery):
+        part(record, obstacles, verdict)
+    for frame in record.u3.flash_writes:
+        verdict.add("flash_writes", UNKNOWN, 0, frame.hex())
+    return verdict
