@@ -1,27 +1,29 @@
-"""The fault campaign: random journeys with faults, held to the two rules."""
+"""The fault campaign: random journeys with faults, held to the two rules and to the caps."""
 
 import functools
 from collections import Counter
 from typing import Any
 
+from hw_sim.bench import caps
 from hw_sim.bench.campaign import each_result, progress_bar
 from hw_sim.bench.journeys import faulty_journey
-from hw_sim.bench.judge import MUST_BE_ZERO, UNSEEN, Verdict, judge
+from hw_sim.bench.judge import judge
+from hw_sim.bench.judge.presses import BUSY
+from hw_sim.bench.judge.verdict import CAUSES, FAILURES, GROUPS, UNKNOWN, Group, Verdict
 from hw_sim.bench.live import run_live
 from hw_sim.bench.simulated import Simulation
+from hw_sim.world.faults import KINDS
 from hw_sim.world.scenario import Inputs
 from hw_sim.world.world import World
 
 _LIVE_JOURNEY_S = 45.0
 _LIVE_FAULTS_PER_MINUTE = 6.0
-# Withholding everything would never be wrong, so it must not pass.
-_MOST_WITHHELD = 0.25
-_ENOUGH_FOR_A_SHARE = 500
-_NOT_DIALLED = {
-    "radio_busy": "a call was already up",
-    "radio_not_working": "the radio was not working",
-    "daemon_down": "no daemon was running",
-}
+_MOST_LISTED = 20
+# The causes that the JSON key `undetectable` has always listed.
+_UNDETECTABLE = (
+    *("wrong_first_fix", "slow_slip", "dead_at_stop", "unread_wheel_fault"),
+    *("unread_press", "unremovable_position", "swallowed_dial", "call_race"),
+)
 
 
 def run_campaign(
@@ -29,75 +31,130 @@ def run_campaign(
 ) -> dict[str, Any]:
     """Journeys are added until they hold that many presses. `only` runs one of them alone."""
     build = functools.partial(_live_journey if real_time else faulty_journey, seed, inputs=inputs)
-    sizes: dict[int, int] = {} if only is None else {only: len(build(only).presses)}
-    while only is None and sum(sizes.values()) < presses:
-        sizes[len(sizes)] = len(build(len(sizes)).presses)
+    worlds = {} if only is None else {only: build(only)}
+    planned = 0
+    while only is None and planned < presses:
+        worlds[len(worlds)] = world = build(len(worlds))
+        planned += len(world.presses)
+    sizes = [len(world.presses) for world in worlds.values()]
     if real_time:
         verdicts = []
         with progress_bar() as bar:
-            task = bar.add_task("Presses, in real time", total=sum(sizes.values()))
-            for index, size in sizes.items():
-                verdicts.append(_tagged(index, world := build(index), judge(run_live(world))))
+            task = bar.add_task("Presses, in real time", total=sum(sizes))
+            for world, size in zip(worlds.values(), sizes, strict=True):
+                verdicts.append(judge(run_live(world)))
                 bar.advance(task, size)
     else:
         verdicts = list(
-            each_result(
-                "Presses", functools.partial(_simulate, seed, inputs), list(sizes), list(sizes.values())
-            )
+            each_result("Presses", functools.partial(_simulate, seed, inputs), list(worlds), sizes)
         )
-    counts = sum((verdict.counts for verdict in verdicts), Counter[str]())
-    withheld = {
-        "location": counts["location_withheld"] / max(counts["setups"], 1),
-        "distance": counts["distance_withheld"] / max(counts["with_odometer"], 1),
-    }
-    failures = [failure for verdict in verdicts for failure in verdict.failures]
-    most = _MOST_WITHHELD if counts["setups"] >= _ENOUGH_FOR_A_SHARE else 0.999
-    failures += [
-        f"the {part} was withheld from {share:.0%} of calls"
-        for part, share in withheld.items()
-        if share > most
+    over = _over_caps(verdicts, real_time)
+    unexplained = [
+        f"Journey {index}: {failure}"
+        for index, verdict in zip(worlds, verdicts, strict=True)
+        for failure in verdict.failures
     ]
-    if not counts["dialled"]:
-        failures.append("no press was dialled")
+    injected = Counter(fault.kind for world in worlds.values() for fault in world.scenario.faults)
+    events = sum(count for kind, count in injected.items() if KINDS[kind].seconds)
     return {
-        "passed": not failures,
+        "passed": not over,
         "seed": seed,
         "real_time": real_time,
         "inputs": inputs,
-        "journeys": len(sizes),
-        "presses": counts["presses"],
-        "dialled": counts["dialled"],
-        **{name: counts[name] for name in MUST_BE_ZERO},
-        "not_dialled": {name: counts[name] for name in _NOT_DIALLED},
-        "undetectable": {name: counts[name] for name in UNSEEN},
-        "undetectable_share": sum(counts[name] for name in UNSEEN) / max(counts["presses"], 1),
-        "withheld": withheld,
-        "faults_injected": {
-            name[1:]: count for name, count in sorted(counts.items()) if name.startswith("+")
-        },
-        "failures": failures,
+        **_figures(verdicts),
+        "faults_injected": dict(sorted(injected.items())),
+        "faults_a_minute": events * 60 / sum(world.faults_end_s for world in worlds.values()),
+        "unexplained": unexplained,
+        "failures": over + unexplained if over else [],
     }
 
 
 def summary(result: dict[str, Any]) -> list[str]:
-    injected = result["faults_injected"]
+    injected, withheld, limits = result["faults_injected"], result["withheld"], caps.load_caps()
     lines = [
-        f"{result['presses']} presses in {result['journeys']} journeys, {result['dialled']} dialled; "
-        f"{sum(injected.values())} faults of {len(injected)} kinds",
-        "",
-        f"{'':<56}{'Must be 0':>10}{'Undetectable':>14}",
-        *(f"{title:<56}{result[name]:>10}" for name, title in MUST_BE_ZERO.items()),
-        *(
-            f"{title[0].upper() + title[1:]:<66}{result['undetectable'][name]:>14}"
-            for name, title in UNSEEN.items()
-        ),
-        f"{'Together, as a share of all presses':<66}{result['undetectable_share']:>14.2%}",
-        "",
-        *(f"Not dialled, as {cause}: {result['not_dialled'][name]}" for name, cause in _NOT_DIALLED.items()),
-        f"Location withheld: {result['withheld']['location']:.2%} of calls",
-        f"Distance withheld: {result['withheld']['distance']:.2%} of located calls with an odometer",
+        f"{result['presses']:,} presses in {result['journeys']:,} journeys: "
+        f"{result['dialled']:,} were dialled, and {result['not_dialled'][BUSY]:,} met a call.",
+        f"{sum(injected.values()):,} faults and quirks of {len(injected)} kinds; "
+        f"{result['faults_a_minute']:.1f} faults began each minute.",
     ]
-    return [*lines, *result["failures"][:20], "Passed." if result["passed"] else "FAILED."]
+    for group, title in GROUPS.items():
+        lines += ["", f"{title:<45}{'Per 100,000':>12}{'Cap':>7}{'Count':>7}{'Journeys':>9}"]
+        lines.append(_row("all causes", result["all_causes"][group], ""))
+        for cause, figure in result["by_cause"][group].items():
+            cap = "" if cause == UNKNOWN else f"{getattr(limits, group).get(cause, 0):,g}"
+            lines.append(_row(cause, figure, cap))
+    met = {cause for causes in result["by_cause"].values() for cause in causes}
+    lines += [
+        "",
+        *(f"{cause}: {meaning}" for cause, meaning in CAUSES.items() if cause in met),
+        "",
+        f"Location withheld: {withheld['location']:.2%} of calls",
+        f"Distance withheld: {withheld['distance']:.2%} of located calls with an odometer",
+        f"Suffix withheld: {withheld['suffix']:.2%} of calls where one was due",
+    ]
+    listed = result["failures"] or result["unexplained"]
+    return [
+        *lines,
+        *listed[:_MOST_LISTED],
+        "Passed: no cause is over its cap." if result["passed"] else "FAILED.",
+    ]
+
+
+def _row(name: str, figure: dict[str, Any], cap: str) -> str:
+    return f"  {name:<43}{figure['per_100000']:>12,.0f}{cap:>7}{figure['count']:>7,}{figure['journeys']:>9,}"
+
+
+def _figures(verdicts: list[Verdict]) -> dict[str, Any]:
+    counts = sum((verdict.counts for verdict in verdicts), Counter[str]())
+    findings = [finding for verdict in verdicts for finding in verdict.findings]
+    lost = Counter(finding.cause for finding in findings if finding.failure == "lost_presses")
+    undetectable = {cause: sum(finding.cause == cause for finding in findings) for cause in _UNDETECTABLE}
+
+    def figure(group: Group, *causes: str) -> dict[str, Any]:
+        each = [sum(caps.count_of(verdict, group, cause) for cause in causes) for verdict in verdicts]
+        rate = sum(each) / counts["presses"] * caps.FULL_RUN
+        return {"count": sum(each), "per_100000": round(rate, 1), "journeys": sum(map(bool, each))}
+
+    by_cause = {}
+    for group in GROUPS:
+        figures = sorted(
+            ((cause, figure(group, cause)) for cause in CAUSES), key=lambda pair: -pair[1]["count"]
+        )
+        by_cause[group] = {cause: each for cause, each in figures if each["count"] or cause == UNKNOWN}
+    return {
+        "journeys": len(verdicts),
+        "presses": counts["presses"],
+        "dialled": counts["dialled"],
+        "all_causes": {group: figure(group, *CAUSES) for group in GROUPS},
+        "by_cause": by_cause,
+        "by_failure": {name: sum(finding.failure == name for finding in findings) for name in FAILURES},
+        # Each of these keys counts only the failures with no known cause.
+        **{
+            name: sum((each.failure, each.cause) == (name, UNKNOWN) for each in findings) for name in FAILURES
+        },
+        "not_dialled": {
+            BUSY: counts[BUSY],
+            "radio_not_working": lost["radio_not_working"] + lost["radio_left_deaf"],
+            "daemon_down": lost["daemon_down"],
+        },
+        "undetectable": undetectable,
+        "undetectable_share": sum(undetectable.values()) / counts["presses"],
+        "withheld": {
+            part: counts[withheld] / max(counts[calls], 1)
+            for part, (withheld, calls) in caps.WITHHELD.items()
+        },
+    }
+
+
+def _over_caps(verdicts: list[Verdict], real_time: bool) -> list[str]:
+    """The caps on known causes are for the density of faults on simulated time."""
+    limits, counts = caps.load_caps(), sum((verdict.counts for verdict in verdicts), Counter[str]())
+    over = [*caps.unknown_over_cap(limits, verdicts)]
+    if not real_time:
+        over += [*caps.causes_over_caps(limits, verdicts), *caps.withheld_over_caps(limits, verdicts)]
+    if counts["location_withheld"] == counts["setups"]:
+        over.append("No call had a location")
+    return over
 
 
 def _live_journey(seed: int, index: int, inputs: Inputs) -> World:
@@ -107,14 +164,4 @@ def _live_journey(seed: int, index: int, inputs: Inputs) -> World:
 
 
 def _simulate(seed: int, inputs: Inputs, index: int) -> Verdict:
-    world = faulty_journey(seed, index, inputs=inputs)
-    simulation = Simulation(world)
-    verdict = judge(simulation.run())
-    if simulation.core and simulation.core.state_fault:
-        verdict.failures.append(f"the state raised {simulation.core.state_fault}")
-    return _tagged(index, world, verdict)
-
-
-def _tagged(index: int, world: World, verdict: Verdict) -> Verdict:
-    verdict.counts.update(f"+{fault.kind}" for fault in world.scenario.faults)
-    return Verdict(verdict.counts, [f"Journey {index}: {failure}" for failure in verdict.failures])
+    return judge(Simulation(faulty_journey(seed, index, inputs=inputs)).run())
