@@ -14,9 +14,8 @@ import click
 
 from hw_sim.bench.campaign import progress_bar
 from hw_sim.bench.fitting import write_config
-from hw_sim.bench.judge import judge
 from hw_sim.bench.live import run_live
-from hw_sim.bench.outcomes import Outcome, outcomes, unmet_expectations
+from hw_sim.bench.outcomes import Outcome, Unmet, answered_text, outcomes, unmet_expectations, who_answers
 from hw_sim.bench.page import report_page
 from hw_sim.bench.record import Record
 from hw_sim.bench.simulated import Simulation
@@ -80,13 +79,15 @@ def run(scenario: str, out: Path | None, simulated: bool, inputs: Inputs | None,
 def devices(scenario: str, folder: Path | None, inputs: Inputs | None) -> None:
     """Only serve the devices, and print a configuration for them.
 
-    Enter presses the primary button, and a button's name presses that one. Ctrl-C ends it.
+    Enter presses the primary button, and a button's name presses that one. It says who
+    answers each call. Ctrl-C ends it.
 
     \b
     Example:
       iwf-bench devices --dir out/bench
     """
     world, stop = _world(scenario, inputs), threading.Event()
+    atlas = _atlas(scenario, world)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     with contextlib.ExitStack() as stack:
@@ -106,9 +107,9 @@ def devices(scenario: str, folder: Path | None, inputs: Inputs | None) -> None:
             for setup in rack.radio.setups[shown:]:
                 shown += 1
                 (folder / "calls.pcap").write_bytes(pcap(rack.radio.setups, began))
-                click.echo(
-                    f"SETUP to {setup.number}: {setup.element.hex().upper() or 'no element'}", err=True
-                )
+                answered = answered_text(*who_answers(atlas, setup, world.cell(setup.dialled_s)))
+                element = setup.element.hex().upper() or "no element"
+                click.echo(f"SETUP to {setup.number}: {element}\n  {printable(answered)}", err=True)
 
 
 COMMANDS = (demo, run, devices)
@@ -119,6 +120,13 @@ def _world(name: str, inputs: Inputs | None) -> World:
         return World(with_inputs(load_scenario(name), inputs))
     except ValueError as error:
         raise Failure(str(error)) from None
+
+
+def _atlas(name: str, world: World) -> Atlas:
+    try:
+        return Atlas(draw_scenario(world))
+    except ValueError as error:
+        raise Failure(f"{name}: line.areas: {error}") from None
 
 
 def _press_from_keyboard(rack: Rack) -> None:
@@ -136,11 +144,7 @@ def _run(name: str, inputs: Inputs | None, out: Path | None, simulated: bool, as
     world, began = _world(name, inputs), time.time()
     if not world.presses:
         raise Failure(f"{name} has no [[presses]], so there is nothing to check")
-    try:
-        atlas = Atlas(draw_scenario(world))
-    except ValueError as error:
-        raise Failure(f"{name}: line.areas: {error}") from None
-    shown = 0
+    atlas, shown = _atlas(name, world), 0
 
     def show(calls: list[Outcome]) -> None:
         nonlocal shown
@@ -168,9 +172,10 @@ def _run(name: str, inputs: Inputs | None, out: Path | None, simulated: bool, as
 
             record = run_live(world, watch, out and out / "daemon.log")
     show(calls := outcomes(record, atlas))
-    failures = unmet_expectations(record, calls) + judge(record).failures
+    unmet = unmet_expectations(record, calls)
+    failures = list(map(str, unmet))
     if out:
-        _write_files(out, record, atlas, calls, began)
+        _write_files(out, record, atlas, calls, unmet, began)
     if as_json:
         fields = ("number", "error_m", "controller", "by_cell")
         listed = [{"at_s": call.press.at_s, **{key: getattr(call, key) for key in fields}} for call in calls]
@@ -184,20 +189,27 @@ def _run(name: str, inputs: Inputs | None, out: Path | None, simulated: bool, as
     sys.exit(bool(failures))
 
 
-def _write_files(out: Path, record: Record, atlas: Atlas, calls: list[Outcome], began: float) -> None:
+def _write_files(
+    out: Path, record: Record, atlas: Atlas, calls: list[Outcome], unmet: list[Unmet], began: float
+) -> None:
     table = [["Press", "Dialled", "Since the fix", "Error", "Answered by", "Cell alone"]]
-    for count, call in enumerate(calls, 1):
-        since, error = "no fix", "-" if call.error_m is None else f"{abs(call.error_m):.2f} m"
-        if report := call.report:
-            since = f"{report.elapsed_s} s" + (
-                "" if report.distance_m is None else f", {report.distance_m:.1f} m"
-            )
-        label = f"{count}. {call.press.label or call.press.button}"
-        table.append(
-            [label, call.number, since, error, call.controller or "nobody", call.by_cell or "nobody"]
-        )
+    table += [_row(count, call) for count, call in enumerate(calls, 1)]
+    dialled = {call.press for call in calls}
+    for press in record.world.presses:
+        if press not in dialled:
+            table.append([f"{press.label or press.button}, at {press.at_s:g} s", "nothing", *"----"])
     missed = [call for call in calls if call.press.expect.controller not in (None, call.controller)]
-    page = report_page(record.world.scenario.title, atlas.document, calls, missed, table, calls)
+    page = report_page(record.world.scenario.title, atlas.document, calls, missed, table, calls, unmet)
     (out / "report.html").write_text(page, "utf-8")
     (out / "calls.pcap").write_bytes(pcap(record.radio.setups, began))
     (out / "map.geojson").write_text(json.dumps(atlas.document))
+
+
+def _row(count: int, call: Outcome) -> list[str]:
+    since, error = "no fix", "-" if call.error_m is None else f"{abs(call.error_m):.2f} m"
+    if report := call.report:
+        since = f"{report.elapsed_s} s" + (
+            "" if report.distance_m is None else f", {report.distance_m:.1f} m"
+        )
+    label = f"{count}. {call.press.label or call.press.button}"
+    return [label, call.number, since, error, call.controller or "nobody", call.by_cell or "nobody"]
