@@ -1,12 +1,13 @@
-"""`iwf-bench faults`, `accuracy`, `soak` and `perf`: the commands that measure."""
+"""`iwf-bench faults`, `positions`, `accuracy`, `soak` and `perf`: the commands that measure."""
 
 import sys
 from pathlib import Path
 
 import click
 
-from hw_sim.bench import accuracy, faults
+from hw_sim.bench import accuracy, faults, positions
 from hw_sim.bench.cli_journeys import inputs_option
+from hw_sim.bench.outcomes import Unmet
 from hw_sim.bench.page import report_page
 from hw_sim.bench.perf import measure_all
 from hw_sim.bench.soak import run_soak
@@ -38,7 +39,7 @@ def faults_(
     inputs: Inputs | None,
     as_json: bool,
 ) -> None:
-    """Count lost presses and wrong locations under faults; exit 1 on any.
+    """Count lost presses and wrong calls under faults; exit 1 over a cap.
 
     \b
     Example:
@@ -55,6 +56,24 @@ def faults_(
     else:
         click.echo("\n".join(faults.summary(result)))
     sys.exit(not result["passed"])
+
+
+@click.command("positions")
+@click.option("--presses", type=click.IntRange(1), default=1_000_000, show_default=True)
+@_seed_option
+@json_option
+def positions_(presses: int, seed: int, as_json: bool) -> None:
+    """Count wrong and withheld locations, with the state alone under faults.
+
+    \b
+    Example:
+      iwf-bench positions --presses 5000 --seed 7
+    """
+    result = positions.run_campaign(seed, presses)
+    if as_json:
+        print_json(result)
+    else:
+        click.echo("\n".join(positions.summary(result)))
 
 
 @click.command("accuracy")
@@ -78,9 +97,13 @@ def accuracy_(calls: int, seed: int, out: Path, as_json: bool) -> None:
     table = accuracy.summary(result)
     drawn, plotted = ([trial.outcome for trial in trials if trial.outcome] for trials in (noisy, clean))
     missed = [trial.outcome for trial in noisy if trial.outcome and not trial.right["right_controller"]]
-    page = report_page(
-        f"Who answers: {calls:,} calls, seed {seed}", railway().atlas.document, drawn, missed, table, plotted
-    )
+    unmet = [
+        Unmet("the campaign", name.replace("_", " "), f"at least {target:.1%}", f"{result[name]:.2%}")
+        for name, target in accuracy.TARGETS.items()
+        if calls >= _TARGETS_HOLD_FROM and result[name] < target
+    ]
+    title = f"Who answers: {calls:,} calls, seed {seed}"
+    page = report_page(title, railway().atlas.document, drawn, missed, table, plotted, unmet)
     (out / "report.html").write_text(page, "utf-8")
     if as_json:
         print_json(result)
@@ -90,8 +113,7 @@ def accuracy_(calls: int, seed: int, out: Path, as_json: bool) -> None:
             "".join(f"\nMiss: {miss}" for miss in result["misses"])
             + f"\nThe report is {out / 'report.html'}."
         )
-    met = all(result[name] >= target for name, target in accuracy.TARGETS.items())
-    sys.exit(calls >= _TARGETS_HOLD_FROM and not met)
+    sys.exit(bool(unmet))
 
 
 @click.command()
@@ -144,7 +166,7 @@ def perf(log: Path | None, presses: int, seconds: float, as_json: bool) -> None:
     sys.exit(any(row.met is False for row in rows))
 
 
-COMMANDS = (faults_, accuracy_, soak, perf)
+COMMANDS = (faults_, positions_, accuracy_, soak, perf)
 
 
 def _print_table(rows: list[list[str]]) -> None:

@@ -1,0 +1,98 @@
+"""`iwf-bench positions`: how often the state gives a wrong location, or none, under faults."""
+
+import functools
+import itertools
+from collections import Counter
+from typing import Any, NamedTuple
+
+from hw_sim.bench.campaign import each_result
+from hw_sim.bench.judge.location import LocationError, location_error
+from hw_sim.bench.judge.verdict import UNKNOWN
+from hw_sim.bench.positions.journeys import JOURNEY_S, position_journey
+from hw_sim.bench.positions.ride import Ride
+from hw_sim.ground.message import Report
+from hw_sim.world.line import Point
+from hw_sim.world.world import World
+from iwf.coding import Location
+
+_FRESH_S = 5
+
+
+class Tally(NamedTuple):
+    counts: Counter[str]
+    wrong_by_cause: Counter[str]
+    injected: Counter[str]
+
+
+def run_campaign(seed: int, presses: int) -> dict[str, Any]:
+    sizes = [min(JOURNEY_S, presses - done) for done in range(0, presses, JOURNEY_S)]
+    tallies = list(
+        each_result("Presses", functools.partial(_run_journey, seed), list(enumerate(sizes)), sizes)
+    )
+    counts, wrong, injected = (sum(part, Counter[str]()) for part in zip(*tallies, strict=True))
+    journeys = Counter(cause for tally in tallies for cause in tally.wrong_by_cause)
+    return {
+        "seed": seed,
+        "journeys": len(sizes),
+        "presses": counts["presses"],
+        "wrong": wrong.total(),
+        **{name: counts[name] for name in ("no_location", "no_distance", "located_with_a_wheel", "usable")},
+        "wrong_by_cause": dict(wrong.most_common()),
+        "journeys_by_cause": {cause: journeys[cause] for cause, _ in wrong.most_common()},
+        "faults_injected": dict(sorted(injected.items())),
+    }
+
+
+def summary(result: dict[str, Any]) -> list[str]:
+    presses, with_wheel = result["presses"], result["located_with_a_wheel"]
+    lines = [
+        f"{presses:,} presses in {result['journeys']:,} journeys, a second apart",
+        "",
+        f"Wrong:       {result['wrong']:>9,}{result['wrong'] / presses:>8.2%}",
+        f"No location: {result['no_location']:>9,}{result['no_location'] / presses:>8.2%}",
+        f"No distance: {result['no_distance']:>9,}{result['no_distance'] / max(with_wheel, 1):>8.2%}"
+        " of located presses on trains with a wheel",
+        f"Usable:      {result['usable']:>9,}{result['usable'] / presses:>8.2%}"
+        f" are right, and at most {_FRESH_S} s old or with a distance",
+        "",
+        f"{'Wrong, by cause':<28}{'Presses':>9}{'Journeys':>10}",
+    ]
+    for cause, count in result["wrong_by_cause"].items():
+        lines.append(f"  {cause:<26}{count:>9,}{result['journeys_by_cause'][cause]:>10,}")
+    return [*lines, "", "`iwf-bench faults --list` explains each cause."]
+
+
+def _run_journey(seed: int, job: tuple[int, int]) -> Tally:
+    index, presses = job
+    world = position_journey(seed, index)
+    ride, has_wheel = Ride(world), world.scenario.train.odometer != "none"
+    counts, wrong = Counter(presses=presses), Counter[str]()
+    for time_s, location in itertools.islice(ride.presses(), presses):
+        if location is None:
+            counts["no_location"] += 1
+            continue
+        counts["located_with_a_wheel"] += has_wheel
+        counts["no_distance"] += has_wheel and location.distance_m is None
+        if error := location_error(world, ride.receiver.measurements, _as_report(location), time_s):
+            wrong[_cause_of(world, error, time_s - location.elapsed_s, time_s)] += 1
+        else:
+            counts["usable"] += location.distance_m is not None or location.elapsed_s <= _FRESH_S
+    return Tally(counts, wrong, Counter(fault.kind for fault in world.scenario.faults))
+
+
+def _as_report(location: Location) -> Report:
+    point = Point(location.latitude_deg, location.longitude_deg, location.height_m)
+    speed_kmh, heading_deg = round(location.speed_kmh), round(location.heading_deg)
+    return Report(point, speed_kmh, heading_deg, int(location.elapsed_s), location.distance_m)
+
+
+def _cause_of(world: World, error: LocationError, claimed_s: float, time_s: float) -> str:
+    """The fault that made the fix false or old, or that made the wheel miscount since it."""
+    false_by = error.source.false_by if error.source else ""
+    if false_by == "estimate":
+        false_by = "gps_flicker"
+    if error.in_position:
+        frozen = world.faults.during(claimed_s - 1, claimed_s, "gps_frozen")
+        return "gps_frozen" if frozen else false_by or UNKNOWN
+    wheel = world.faults.during(error.fix_s, time_s, "wheel_")
+    return wheel[0].kind if wheel else false_by or UNKNOWN
