@@ -1,0 +1,23 @@
+"""Coincidences of faults that a random journey meets only rarely: a scenario for each mechanism."""
+
+from pathlib import Path
+
+import pytest
+
+from hw_sim.bench.judge import judge
+from hw_sim.bench.outcomes import outcomes, unmet_expectations
+from hw_sim.bench.simulated import Simulation
+from hw_sim.ground.atlas import Atlas
+from hw_sim.ground.drawing import draw_scenario
+from hw_sim.world.scenario import load_scenario
+from hw_sim.world.world import World
+
+SCENARIOS = sorted(Path(__file__).with_name("coincidences").glob("*.toml"))
+
+
+@pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path.stem)
+def test_no_call_goes_wrong_for_any_cause_and_each_press_fares_as_the_scenario_expects(path):
+    world = World(load_scenario(str(path)))
+    record = Simulation(world).run()
+    assert [finding for finding in judge(record).findings if finding.failure != "lost_presses"] == []
+    assert unmet_expectations(record, outcomes(record, Atlas(draw_scenario(world)))) == []
