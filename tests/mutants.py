@@ -1,53 +1,112 @@
-"""`make mutants`: breaks a copy of the daemon in five ways, and checks that the tests notice each."""
+"""`make mutants`: breaks a copy of the daemon in many ways. The fault campaign must catch each."""
 
-import re
+import json
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 PROJECT = Path(__file__).parents[1]
+PRESSES = 2000
+
+
+class Mutant(NamedTuple):
+    """`shows_as` is the key of the campaign's JSON that must count it, with no known cause."""
+
+    path: str
+    old: str
+    new: str
+    shows_as: str
+
+
 MUTANTS = {
-    "no height offset": ("iwf/coding/location.py", "_HEIGHT_OFFSET_M = 100", "_HEIGHT_OFFSET_M = 0"),
-    "the count taken late": (
-        "iwf/state/position.py",
-        "odometer.at(at)",
-        "odometer.at(epoch.at + 0.2)",
+    "suffix 29": Mutant(
+        "iwf/output/call.py",
+        "with_suffix(short_code, snapshot.suffix)",
+        "with_suffix(short_code, 29)",
+        "wrong_suffixes",
     ),
-    "the position left in the radio": (
+    "priority 0": Mutant("iwf/output/dialler.py", "call.priority or 0)", "0)", "wrong_priorities"),
+    "a wrong train number": Mutant(
+        "iwf/output/call.py",
+        "element_hex(snapshot.functional_number,",
+        'element_hex("04429999901",',
+        "wrong_numbers",
+    ),
+    "the position left in the radio": Mutant(
         "iwf/output/upkeep.py",
         "now) if self._radio.keeper.needs_cleaning else",
         "now) if False else",
+        "wrong_locations",
     ),
-    "no jump check": ("iwf/state/anchor.py", "follows = not step.failed and", "follows = True or"),
-    "the suffix never lapsing": ("iwf/state/suffix.py", "self._held = self._in_doubt = None", "pass"),
+    "the position taken out 5 s late": Mutant(
+        "iwf/output/upkeep.py",
+        "self._when_idle(self._next_clean_at, now)",
+        "self._when_idle(max(self._next_clean_at, self._radio.calls._changed_at + 5), now)",
+        "wrong_locations",
+    ),
+    "no height offset": Mutant(
+        "iwf/coding/location.py", "_HEIGHT_OFFSET_M = 100", "_HEIGHT_OFFSET_M = 0", "wrong_locations"
+    ),
+    "the count taken late": Mutant(
+        "iwf/state/position.py", "odometer.at(at)", "odometer.at(epoch.at + 0.2)", "wrong_locations"
+    ),
+    "no jump check": Mutant(
+        "iwf/state/anchor.py", "follows = not step.failed and", "follows = True or", "wrong_locations"
+    ),
+    "the suffix never lapsing": Mutant(
+        "iwf/state/suffix.py", "self._held = self._in_doubt = None", "pass", "wrong_suffixes"
+    ),
+    "a call that gives way to its equal": Mutant(
+        "iwf/output/call.py",
+        "self.priority < other.priority",
+        "self.priority <= other.priority",
+        "calls_cut_short",
+    ),
+    "a call that never gives way": Mutant(
+        "iwf/output/progress.py", "self.ours and call.outranks(self.call)", "False", "lost_presses"
+    ),
+    "a dial over another's call": Mutant(
+        "iwf/output/dialler.py",
+        "elif calls.in_use or calls.progress:",
+        "elif calls.progress:",
+        "calls_disturbed",
+    ),
+    "a status that sees no fault": Mutant(
+        "iwf/daemon/health.py", "Health(False, fault, detail,", 'Health(True, "", detail,', "not_recovered"
+    ),
 }
 
 
-def failures(change=None):
+def campaign(mutant=None, presses=PRESSES):
+    """The result of `iwf-bench faults`, on a copy of the daemon with that change."""
     with tempfile.TemporaryDirectory() as copy:
-        for part in ("drivers", "hw_sim", "iwf", "tests"):
+        for part in ("drivers", "hw_sim", "iwf"):
             shutil.copytree(PROJECT / part, Path(copy, part))
-        shutil.copy(PROJECT / "pyproject.toml", copy)
-        if change:
-            path = Path(copy, change[0])
-            path.write_text(path.read_text().replace(*change[1:]))
-        files = [
-            f"tests/iwf/test_{name}.py"
-            for name in ("coding", "fixes", "trust", "odometry", "output", "suffix")
-        ]
-        command = [sys.executable, "-m", "pytest", "-q", "--tb=no", "-n", "2", *files]
-        done = subprocess.run(command, cwd=copy, capture_output=True, text=True)
-    if done.returncode not in (0, 1):
-        sys.exit(done.stdout)
-    return re.findall(r"^FAILED (\S+)", done.stdout, re.M)
+        if mutant:
+            path = Path(copy, mutant.path)
+            path.write_text(path.read_text().replace(mutant.old, mutant.new))
+        bench = [sys.executable, "-c", "from hw_sim.bench.cli import main; main()"]
+        done = subprocess.run(
+            [*bench, "faults", "--presses", str(presses), "--json"], cwd=copy, capture_output=True, text=True
+        )
+    if not done.stdout:
+        raise RuntimeError(done.stderr)
+    return json.loads(done.stdout)
 
 
 if __name__ == "__main__":
-    if failed := failures():
-        sys.exit(f"{failed[0]} fails with nothing broken")
-    noticed = {name: failures(change) for name, change in MUTANTS.items()}
-    for name, failed in noticed.items():
-        print(f"{name}: {len(failed)} tests fail" + (f", such as {failed[0]}" if failed else ""))
-    sys.exit(not all(noticed.values()))
+    if not (sound := campaign())["passed"]:
+        sys.exit(f"With nothing broken: {sound['failures'][0]}")
+    missed = []
+    for name, mutant in MUTANTS.items():
+        result = campaign(mutant)
+        caught = not result["passed"] and result[mutant.shows_as] > 0
+        missed += [] if caught else [name]
+        print(
+            f"{'caught' if caught else 'MISSED'}  {name}: {mutant.shows_as} is {result[mutant.shows_as]}",
+            flush=True,
+        )
+    sys.exit(bool(missed))

@@ -93,6 +93,7 @@ def test_the_table_scenario_request_and_python_shown_work(tmp_path):
     exec(*blocks("python"))
 
 
+@pytest.mark.slow
 def test_every_example_in_the_help_and_each_iwf_command_in_the_docs_runs(folder):
     lines = []
     for name, command in COMMANDS.items():
@@ -138,7 +139,7 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("name", MUTANTS)
 def test_each_mutant_still_has_its_line_to_break(name):
-    path, old, _ = MUTANTS[name]
+    path, old, *_ = MUTANTS[name]
     assert (PROJECT / path).read_text().count(old) == 1
 
 
