@@ -1,15 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST = $(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS := nmea balise radio command_line shared_line u3 modbus gpsd element
 
-.PHONY: demo test lint deb test-system fuzz mutants picture clean
+.PHONY: demo test test-slow test-all lint deb test-system fuzz mutants picture clean
 
 demo: .venv/installed
 	$(BIN)/iwf-bench demo
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 $(PYTEST_ARGS)
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/installed-test
+	$(PYTEST) -m slow
+
+test-all: .venv/installed-test
+	$(PYTEST)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
@@ -28,7 +35,7 @@ fuzz: $(addprefix fuzz-,$(FUZZ_TARGETS))
 fuzz-%: .venv/installed-fuzz
 	$(BIN)/python -m tests.fuzz.run $* -max_total_time=$(FUZZ_SECONDS)
 
-mutants: .venv/installed-test
+mutants: .venv/installed
 	$(BIN)/python tests/mutants.py
 
 picture: .venv/installed-test

@@ -79,6 +79,7 @@ def browser(tmp_path):
         pytest.skip("chromium is not installed")
     quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
     command = [chromium, "--headless", "--no-first-run", *(f"--disable-{part}" for part in quiet)]
+    command.append("--allow-file-access-from-files")  # so that a page can measure another in a frame
     command += [f"--user-data-dir={tmp_path}/profile", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
 
     def load(page, width=1000):

@@ -5,6 +5,7 @@ import threading
 
 import pytest
 
+from drivers.gps.epochs import SILENCE_S
 from drivers.gps.reader import GpsReader
 from drivers.link import Link
 from drivers.port import Port
@@ -74,7 +75,7 @@ def test_a_port_that_is_busy_then_free_then_replugged_is_followed_by_its_name(pt
         for _ in range(2):
             wait_for(lambda: link.change.state == "open", "the port to open")
             epochs.clear()
-            wait_for(lambda: pty.write(GOOD) or epochs, "an epoch")
+            wait_for(lambda: pty.write(GOOD) or epochs, "an epoch", every_s=2 * SILENCE_S)
             pty.plug(False)
             wait_for(lambda: link.change.state == "missing", "the loss to be noticed")
             pty.plug(True)

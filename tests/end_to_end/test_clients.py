@@ -6,12 +6,15 @@ import select
 import shutil
 import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from hw_sim.bench.process import DaemonProcess, wait_for
 from hw_sim.ground.message import read_element
 from tests.helpers import devices
+
+pytestmark = pytest.mark.slow
 
 BUS = """<busconfig><listen>unix:path={}</listen><auth>EXTERNAL</auth><policy context="default">
 <allow user="*"/><allow own="*"/>
@@ -43,16 +46,19 @@ def modem(folder, through):
 
 def both_ways(folder, client):
     """What the client saw, which must be the same both ways. Only the daemon adds a location."""
-    seen = []
-    for through in (False, True):
+
+    def one_way(through):
         with modem(folder, through) as (radio, port):
             result = client(radio, port)
-            wait_for(lambda radio=radio: not radio.calls.up, "the call to end")
+            wait_for(lambda: not radio.calls.up, "the call to end")
             [setup] = radio.setups
             assert bool(setup.element and read_element(setup.element)[1]) == through
-            seen.append((result, setup.number, setup.data, radio.messages.sent))
-    assert seen[0] == seen[1]
-    return seen[0]
+            return result, setup.number, setup.data, radio.messages.sent
+
+    with ThreadPoolExecutor() as pool:  # the clients mostly wait
+        direct, through = pool.map(one_way, (False, True))
+    assert direct == through
+    return direct
 
 
 def test_chat_makes_a_data_call_escapes_and_hangs_up(folder):

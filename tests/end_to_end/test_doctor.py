@@ -19,6 +19,8 @@ from iwf.daemon.protocol import WheelStatus
 from iwf.storage.store import Store
 from tests.helpers import Journey, alone, devices, iwf, running
 
+pytestmark = pytest.mark.slow
+
 
 def faults(config):
     result = iwf("doctor", "--json", "--config", config)

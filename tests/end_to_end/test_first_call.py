@@ -7,9 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from hw_sim.bench.process import DaemonProcess
 from hw_sim.ground.message import read_setup
 from tests.helpers import PROJECT, Cab, devices
+
+pytestmark = pytest.mark.slow
 
 PAGE = (PROJECT / "docs/first-call.md").read_text()
 PLACES = '[daemon]\nsocket = "control.sock"\nstate_dir = "state"\n'

@@ -16,6 +16,8 @@ from iwf.cli import ports
 from iwf.cli.listening import recognise
 from tests.helpers import Cab, devices, iwf
 
+pytestmark = pytest.mark.slow
+
 BALISES = {"balises": [{"at_m": at_m} for at_m in range(10, 3000, 15)]}
 
 

@@ -21,6 +21,8 @@ from iwf.storage.reading import read_journal, read_movements
 from tests.end_to_end.test_links import in_process
 from tests.helpers import PROJECT, Cab, alone, devices, epoch, iwf, running
 
+pytestmark = pytest.mark.slow
+
 RULES = PROJECT / "systemd/iwf-alerts.yml"
 
 

@@ -43,6 +43,7 @@ def test_the_units_exposure_is_2_or_less(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_wheel_installs_the_service_and_runs_the_demo_outside_the_checkout(tmp_path):
     """The environment borrows this one's dependencies, so that the test needs no package index."""
 

@@ -34,6 +34,8 @@ from iwf.daemon.service import Service
 from tests.end_to_end.servers import serial_server, spare_port
 from tests.helpers import GOOD, PROJECT, Cab, alone, devices, iwf, world
 
+pytestmark = pytest.mark.slow
+
 BAUDS = {"gps": 38400, "balise": 9600, "radio": 115200}
 STANDING = {"train": {"speed_kmh": 0}}
 HERE = pytest.approx((52.2, -1.2))

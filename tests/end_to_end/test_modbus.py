@@ -40,6 +40,7 @@ def test_a_press_is_located_and_lights_the_lamp_and_a_start_and_a_stop_clear_it(
         assert not buttons.is_on("lamp") and not buttons.is_on("buzzer")
 
 
+@pytest.mark.slow
 def test_a_dead_link_is_named_with_its_cure_and_the_count_after_it_is_a_new_one(folder):
     with running(folder, train={"inputs": "modbus"}) as cab:
         cab.healthy()

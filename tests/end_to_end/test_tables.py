@@ -20,6 +20,8 @@ from iwf.tables.job import Job
 from iwf.tables.loader import Loader, LoaderError
 from tests.helpers import Cab, alone, devices, geojson, iwf
 
+pytestmark = pytest.mark.slow
+
 TABLE = "nid_c,nid_bg,suffix,Q_DIR\n1,1,7,\n"
 READER = {"balise": {"port": "loop://", "table": "balises.csv"}}
 AROUND_THE_TRAIN = (5, -2, 52, -1, 53)

@@ -196,6 +196,7 @@ def test_check_warns_of_what_this_machine_lacks(write):
     assert all(cause in shown for cause in ("no group no-such", "is no socket", "is a file"))
 
 
+@pytest.mark.slow
 def test_a_table_of_half_a_million_balises_loads(write):
     rows = "".join(f"{count // 10_000},{count % 10_000},{count % 31}\n" for count in range(500_000))
     table = load_balise_table(Balise("x", table=str(write("big.csv", "nid_c,nid_bg,suffix\n" + rows))))

@@ -61,6 +61,7 @@ def flipped(data, place, bit):
     return data[:place] + bytes([data[place] ^ 1 << bit]) + data[place + 1 :]
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_costs_one_call_at_most_and_never_in_silence(tmp_path, whole):
     dice, told = random.Random(1), 0
     pages = range(0, len(whole), 4096)

@@ -137,11 +137,13 @@ def scored(shared, tool):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_logs_of_real_receivers_are_read_correctly(shared):
     """The logs are those of the GPSD project's regression suite, captured by its contributors."""
     assert "63 logs" in scored(shared, "check_nmea.py")
 
 
+@pytest.mark.slow
 def test_real_journeys_meet_their_targets(shared):
     """The recordings are public, on github.com. Trains at Brussels Airport, by Infrabel: Matdata-eu/tp-lib.
 
