@@ -20,7 +20,11 @@ def judge_presses(record: Record, obstacles: Obstacles, verdict: Verdict) -> Non
         if press and (cut_off or not first):
             dialled[press] = call
         else:
-            cause = _why_confused(record, obstacles, first, call.began_s) if first else UNKNOWN
+            cause = (
+                _why_confused(record, obstacles, first, call.began_s)
+                if first
+                else _why_stray(obstacles, call)
+            )
             verdict.add("stray_calls", cause, call.began_s, call.number)
     for press in record.buttons.presses:
         verdict.counts["presses"] += 1
@@ -141,6 +145,13 @@ def _began_unseen(obstacles: Obstacles, call: SimCall, time_s: float) -> bool:
         default=0.0,
     )
     return listed_s <= call.began_s and time_s <= deadline_s(obstacles.delays, listed_s)
+
+
+def _why_stray(obstacles: Obstacles, call: SimCall) -> str:
+    """A message's text ends in Ctrl-Z, and no command does."""
+    in_a_message = any(each.at_s == call.began_s and "\x1a" in each.command for each in obstacles.exchanges)
+    late = during(obstacles.late_replies, call.began_s, call.began_s)
+    return "message_dialled" if in_a_message and late else UNKNOWN
 
 
 def _why_confused(record: Record, obstacles: Obstacles, call: SimCall, time_s: float) -> str:

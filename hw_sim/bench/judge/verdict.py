@@ -52,6 +52,7 @@ CAUSES = {
     "unremovable_position": "an old element could not yet be taken out of the radio",
     "call_race": "another call began between our last look and our command",
     "mistaken_result": "the end of another call was taken for the result of a dial",
+    "message_dialled": "after late replies, a message's text reached the radio as a command",
     "wrong_first_fix": "the first fix was wrong",
     "unseen_offset": "an offset began while the daemon was down",
     "slow_slip": "the wheel slipped slowly in a tunnel",
