@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from hw_sim.devices.gps import Receiver
 from hw_sim.world.world import World
-from iwf.state.fix import Fix, Heading
+from iwf.state.receiver.fix import Fix, Heading
 from iwf.state.retained import Retained
 from iwf.state.train import TrainState
 from iwf.storage.saving import SavePolicy

@@ -16,8 +16,8 @@ from iwf.cli.client import ask, socket_of
 from iwf.cli.common import Failure, config_option, warn
 from iwf.daemon.protocol import Request, Status
 from iwf.state.anchor import State
-from iwf.state.soundness import REASONS
-from iwf.state.story import CHECKS
+from iwf.state.receiver.checks import CHECKS
+from iwf.state.receiver.soundness import REASONS
 
 _REFUSED = "refused_"
 _FLAGS = ("binary_protocol", "warnings")  # among the counters, these count nothing

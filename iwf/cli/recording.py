@@ -21,10 +21,10 @@ from drivers.inputs import Poll
 from iwf.config import schema
 from iwf.config.text import FileError, read_source, wide_encoding
 from iwf.state.anchor import Standing
-from iwf.state.fix import Heading
 from iwf.state.geometry import utc_change_s
-from iwf.state.odometer import Odometer
+from iwf.state.receiver.fix import Heading
 from iwf.state.retained import Start
+from iwf.state.wheel.odometer import Odometer
 from iwf.tables.rows import Column, Rows
 
 WHEEL = schema.Odometer(0.92, 100, quadrature=True)  # where no configuration gives one

@@ -3,9 +3,9 @@
 from drivers.gps.gpsd import GpsdDecoder
 from iwf.daemon.devices import Devices
 from iwf.daemon.protocol import Health
-from iwf.state.calibration import MAX_WEAR
-from iwf.state.timing import LATE_S
+from iwf.state.receiver.timing import LATE_S
 from iwf.state.train import FIX_CURRENT_S, TrainState
+from iwf.state.wheel.calibration import MAX_WEAR
 
 _FIRST_COUNT_S = 2.0
 _SUSPECT_S = 30.0  # a slip under open sky is forgiven well within this

@@ -9,7 +9,7 @@ from iwf.daemon.health import device_health
 from iwf.daemon.protocol import AnchorStatus, CheckStatus, Health, Status, WheelStatus
 from iwf.output.call import element_hex
 from iwf.state.position import Position
-from iwf.state.story import CHECKS
+from iwf.state.receiver.checks import CHECKS
 from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
 
 

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-from iwf.state.story import ACCELERATION_MPS2, Sighting, Step, Story, begin, follow, within_reach
+from iwf.state.receiver.checks import ACCELERATION_MPS2, Candidate, Step, Story, begin, follow, within_reach
 
 PROOF_S = 20.0  # in the recordings, dead reckoning passes for a fix on a moving train for 15 s at most
 PROOF_M = 100.0  # four times the checks' limits, so that a receiver that is stuck cannot agree by chance
@@ -68,7 +68,7 @@ class Needs(NamedTuple):
 class Anchor:
     def __init__(self) -> None:
         self.state: State = "none"
-        self.step: Step | None = None  # of the latest sighting, in the anchor's story or in the rival's
+        self.step: Step | None = None  # of the latest candidate, in the anchor's story or in the rival's
         self.broken_by = ""  # the check that last failed
         self._story: Story | None = None  # the one that the anchor is in
         self._since = self._clashed_at = 0.0
@@ -99,14 +99,14 @@ class Anchor:
     def standing(self) -> Standing:
         return Standing(self.state, self._since, self._clashed_at)
 
-    def resume(self, last: Sighting, standing: Standing) -> None:
+    def resume(self, last: Candidate, standing: Standing) -> None:
         self._story = story = begin(last)
         self.step, self._proof_at, self._unbroken = Step(story, {}), last.at, (last.at, 0.0)
         self._astray_m = 0j if standing.state not in CLASHING else None
         self.state, self._since, self._clashed_at = standing.state, standing.since, standing.clashed_at
 
     def needs(self) -> Needs:
-        """What the latest sighting's story has still to prove."""
+        """What the latest candidate's story has still to prove."""
         if self.step is None or self.state == "trusted":
             return Needs(0, 0)
         story, until = self.step.story, self._proof_at + PROOF_S
@@ -114,8 +114,8 @@ class Anchor:
             until = max(until, self._clashed_at + CLASH_S)
         return Needs(max(until - story.last.at, 0), max(self._proof_m + PROOF_M - story.gone_m, 0))
 
-    def offer(self, new: Sighting, blames_wheel: Callable[[Step, bool], bool]) -> Step:
-        """Take a sighting; `following` then says whether it became the anchor."""
+    def offer(self, new: Candidate, blames_wheel: Callable[[Step, bool], bool]) -> Step:
+        """Take a candidate; `following` then says whether it became the anchor."""
         if self._story is None or self.step is None:
             self.resume(new, Standing("none", new.at))
             self._fire("follows")
@@ -187,14 +187,14 @@ class Anchor:
             return step.failed not in ("", "wheel") and (astray or not within_reach(held, step.story.last))
         return astray and not step.story.last.poor  # poor geometry explains a leap, and passes
 
-    def _outlasted(self, held: Story, new: Sighting, proved: bool) -> bool:
+    def _outlasted(self, held: Story, new: Candidate, proved: bool) -> bool:
         """Whether the rival has lasted as long as the anchors did. Against a wheel, it must be proved."""
         tenure_s = held.last.at - self._since
         if held.last.mark is None or held.last.wheel_suspect:
             return new.at - held.last.at > tenure_s
         return proved and new.at - self._proof_at > tenure_s
 
-    def _weigh(self, new: Sighting) -> None:
+    def _weigh(self, new: Candidate) -> None:
         """The latest story has given the short proof."""
         if self.state in CLASHING and new.at - self._clashed_at >= CLASH_S:
             self._fire("settles")

@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import msgspec
 
-from iwf.state.odometer import Odometer
-from iwf.state.story import (
+from iwf.state.receiver.checks import (
     CHECKS,
     SPEED_LAG_S,
     STANDING_MPS,
     UNDER_WAY_MPS,
     WHEEL_ERROR,
-    Sighting,
+    Candidate,
     Step,
     Story,
 )
+from iwf.state.wheel.odometer import Odometer
 
 _SILENT_S = 5.0  # a train that pulls away needs longer than this to disagree with a dead sensor
 _CREEPING_MPS = 0.5  # a standing receiver whose position wanders reports less
@@ -71,11 +71,11 @@ class Blame:
         if followed or (agreed and wheel_m >= _OUTVOTED_M):
             self._quarrel = None
 
-    def _left_behind(self, seen: Sighting) -> bool:
+    def _left_behind(self, seen: Candidate) -> bool:
         """The receiver is under way and the wheel silent. That shows before the distance between them."""
         return abs(seen.velocity or 0) > UNDER_WAY_MPS and self._silent(seen, SPEED_LAG_S)
 
-    def _silent(self, seen: Sighting, for_s: float) -> bool:
+    def _silent(self, seen: Candidate, for_s: float) -> bool:
         return seen.mark is not None and self._odometer.stood(seen.mark, for_s)
 
     def _could_be_wrong(self, story: Story) -> bool:
@@ -87,7 +87,7 @@ class Blame:
         return gps_mps / _SLIP <= wheel_mps <= gps_mps * _SLIP
 
 
-def _same_speed(seen: Sighting) -> bool:
+def _same_speed(seen: Candidate) -> bool:
     """Agreeing at rest proves no dead sensor alive."""
     if not (seen.mark and seen.velocity and abs(seen.velocity) >= STANDING_MPS):
         return False

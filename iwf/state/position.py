@@ -14,14 +14,14 @@ from iwf.coding.location import MAX_ELAPSED_S
 from iwf.config.schema import Gps
 from iwf.state.anchor import UNDECIDED, Anchor, Standing
 from iwf.state.blame import Blame
-from iwf.state.calibration import Calibration
-from iwf.state.distance import CONTRADICTED, Distance, distance_since, withheld
-from iwf.state.fix import Fix, FixMaker
-from iwf.state.odometer import Odometer
-from iwf.state.soundness import Refusal, Soundness
-from iwf.state.speed_lag import SpeedLag
-from iwf.state.story import CHECKS, STANDING_MPS, Sighting, Step, begin, within_reach
-from iwf.state.timing import LATE_S, Timing
+from iwf.state.receiver.checks import CHECKS, STANDING_MPS, Candidate, Step, begin, within_reach
+from iwf.state.receiver.fix import Fix, FixMaker
+from iwf.state.receiver.soundness import Refusal, Soundness
+from iwf.state.receiver.speed_lag import SpeedLag
+from iwf.state.receiver.timing import LATE_S, Timing
+from iwf.state.wheel.calibration import Calibration
+from iwf.state.wheel.distance import CONTRADICTED, Distance, distance_since, withheld
+from iwf.state.wheel.odometer import Odometer
 
 _STEP_BACK_S = 25.0  # as long as the checks remember; mostly it is a few seconds
 _GOOD_SATELLITES, _GOOD_HDOP = 6, 2.5  # with less, a receiver has too few spares to find a reflection
@@ -75,7 +75,7 @@ class Position:
         if fix.at is not None:
             self._soundness.remember(fix.utc_s, fix.position)
             self.timing.resume(fix.utc_s, fix.at)
-            self.anchor.resume(self._as_sighting(fix, fix.at), standing)
+            self.anchor.resume(self._as_candidate(fix, fix.at), standing)
         if fix.at is not None or standing.state not in UNDECIDED:
             self._fixes.append((fix, True))
 
@@ -128,7 +128,7 @@ class Position:
         disputed = self._blame.disputed or self.anchor.out_of_reach
         return withheld(CONTRADICTED) if disputed and not distance.withheld else distance
 
-    def _timed(self, epoch: Epoch) -> Sighting:
+    def _timed(self, epoch: Epoch) -> Candidate:
         assert epoch.utc_s is not None and epoch.position is not None
         timing, odometer, velocity = self.timing, self._odometer, _velocity(epoch.speed_kmh, epoch.course_deg)
         at = timing.measured_at(epoch.utc_s, epoch.at - self._settings.latency_ms / 1000)
@@ -137,20 +137,20 @@ class Position:
         count_m = odometer.count_m if odometer else 0.0
         poor = (epoch.satellites or _GOOD_SATELLITES) < _GOOD_SATELLITES or (epoch.hdop or 0) > _GOOD_HDOP
         totals, doubts = (self._estimated_s, timing.revised_s), (poor, bool(odometer and odometer.suspect))
-        return Sighting(
+        return Candidate(
             at, epoch.position, velocity, mark, count_m, *totals, self._speed_lag.bounds_s, *doubts
         )
 
-    def _offer(self, epoch: Epoch, sighting: Sighting) -> Refusal | None:
+    def _offer(self, epoch: Epoch, candidate: Candidate) -> Refusal | None:
         anchor, blame = self.anchor, self._blame
         if anchor.state == "none" and self.fix and epoch.utc_s is not None:
-            self._recall(self.fix, sighting, epoch.utc_s)
+            self._recall(self.fix, candidate, epoch.utc_s)
         before = anchor.state
-        step = anchor.offer(sighting, blame.on_wheel if blame else lambda *_: True)
+        step = anchor.offer(candidate, blame.on_wheel if blame else lambda *_: True)
         if epoch.speed_kmh is not None:
-            self._speed = (sighting.at, epoch.speed_kmh / 3.6)
+            self._speed = (candidate.at, epoch.speed_kmh / 3.6)
         elif step.story.velocity is not None:
-            self._speed = (sighting.at, abs(step.story.velocity))
+            self._speed = (candidate.at, abs(step.story.velocity))
         self._speed_lag.feed(step.story, anchor.following)
         if blame:
             blame.observe(step, anchor.following)
@@ -163,13 +163,13 @@ class Position:
         if (fix := self.fix) and fix.at is not None and step.story.since > fix.at:
             self._elder = fix if before == "proving" else None
         if self.calibration:
-            self.calibration.feed(sighting)
+            self.calibration.feed(candidate)
         self._fixes.append((self._maker.make(epoch, step.story, self.fix), step.calm))
         return None
 
-    def _recall(self, retained: Fix, first: Sighting, utc_s: float) -> None:
+    def _recall(self, retained: Fix, first: Candidate, utc_s: float) -> None:
         """After a reboot, UTC gives the least time that has passed, which may rule out the first fix."""
-        then = self._as_sighting(retained, first.at - (utc_s - retained.utc_s) % 86_400)
+        then = self._as_candidate(retained, first.at - (utc_s - retained.utc_s) % 86_400)
         if not within_reach(begin(then), first):
             self.anchor.resume(then, Standing("unproved"))
 
@@ -180,9 +180,9 @@ class Position:
             self.anchor = Anchor()
             self._fixes.pop()
 
-    def _as_sighting(self, fix: Fix, at: float) -> Sighting:
+    def _as_candidate(self, fix: Fix, at: float) -> Candidate:
         course_deg = fix.heading.degrees if fix.heading else None
-        return Sighting(at, fix.position, _velocity(fix.speed_kmh, course_deg), fix.mark)
+        return Candidate(at, fix.position, _velocity(fix.speed_kmh, course_deg), fix.mark)
 
     def _step_back(self) -> None:
         """Trouble starts before it shows, so the anchor goes back to the last fix that was calm."""

@@ -3,9 +3,9 @@
 import msgspec
 
 from iwf.state.anchor import Standing
-from iwf.state.fix import Fix
-from iwf.state.odometer import Resume
+from iwf.state.receiver.fix import Fix
 from iwf.state.suffix import Held
+from iwf.state.wheel.odometer import Resume
 
 
 class SetSuffix(msgspec.Struct, frozen=True):

@@ -11,13 +11,13 @@ from drivers.inputs import CounterOpened, Poll
 from drivers.link import LinkChange
 from iwf.coding import Location
 from iwf.config.schema import Config, Gps
-from iwf.state.fix import Fix, Heading
 from iwf.state.geometry import MAX_SPEED_MPS
 from iwf.state.history import BaliseSample, FixSample, History, WheelSample
-from iwf.state.odometer import Mark, Odometer
 from iwf.state.position import Located, Position
+from iwf.state.receiver.fix import Fix, Heading
 from iwf.state.retained import Retained, SetSuffix, Wheel
 from iwf.state.suffix import BaliseSuffix, Travel
+from iwf.state.wheel.odometer import Mark, Odometer
 from iwf.tables.zone_index import MARGIN_M, ZoneMap
 
 FIX_CURRENT_S = 3.0

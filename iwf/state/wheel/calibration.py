@@ -11,8 +11,8 @@ from collections import deque
 from typing import NamedTuple
 
 from iwf.state.geometry import offset_m
-from iwf.state.odometer import Odometer
-from iwf.state.story import SPEED_LAG_S, Sighting
+from iwf.state.receiver.checks import SPEED_LAG_S, Candidate
+from iwf.state.wheel.odometer import Odometer
 
 MAX_WEAR = 0.08  # beyond this the configuration is wrong, and that is for a person to mend
 _MISSIZED = 0.05  # the share by which a distance may be out
@@ -42,8 +42,8 @@ class Calibration:
         self.extra_latency_s: float | None = None
         self._diameters: deque[float] = deque(maxlen=_KEPT_STRETCHES)
         self._stretches: deque[_Stretch] = deque(maxlen=100)
-        self._first: Sighting | None = None
-        self._last: Sighting | None = None
+        self._first: Candidate | None = None
+        self._last: Candidate | None = None
         self._gps_m, self._moved_m, self._steady = 0.0, 0.0, True
 
     def adopt(self, diameter_m: float) -> None:
@@ -65,8 +65,8 @@ class Calibration:
         diameter_m = odometer.diameter_m * moved_m / (counts * odometer.count_m)
         self._use(diameter_m if abs(diameter_m / configured_m - 1) > _ROUGH_ERROR else configured_m)
 
-    def feed(self, new: Sighting) -> None:
-        """Take a trusted sighting."""
+    def feed(self, new: Candidate) -> None:
+        """Take a trusted candidate."""
         first, last, self._last = self._first, self._last, new
         if not (new.mark and new.mark.rate and new.velocity and abs(new.velocity) >= _LEAST_SPEED_MPS):
             self._first = None

@@ -6,7 +6,7 @@ have must be allowed for, and as much real drift goes unseen.
 
 from collections import deque
 
-from iwf.state.story import SPEED_LAG_S, Story
+from iwf.state.receiver.checks import SPEED_LAG_S, Story
 
 _EVIDENCE = 100.0  # (m/s)² x s. This much, as from 10 s of ordinary braking, halves the doubt
 _MEMORY_S = 3600.0

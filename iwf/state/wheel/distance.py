@@ -8,10 +8,10 @@ import math
 from typing import NamedTuple
 
 from iwf.coding.location import MAX_DISTANCE_M
-from iwf.state.fix import Fix
 from iwf.state.geometry import offset_m
-from iwf.state.odometer import Mark, Odometer
-from iwf.state.story import SPEED_LAG_S, STANDING_MPS, UNDER_WAY_MPS
+from iwf.state.receiver.checks import SPEED_LAG_S, STANDING_MPS, UNDER_WAY_MPS
+from iwf.state.receiver.fix import Fix
+from iwf.state.wheel.odometer import Mark, Odometer
 
 CONTRADICTED = "the wheel contradicts GPS"
 _UNMOVED_M = 1.0

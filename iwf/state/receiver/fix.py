@@ -7,8 +7,8 @@ import msgspec
 
 from drivers.gps.merge import Epoch
 from iwf.config.schema import Gps
-from iwf.state.odometer import Mark, Odometer
-from iwf.state.story import SPEED_LAG_S, Story
+from iwf.state.receiver.checks import SPEED_LAG_S, Story
+from iwf.state.wheel.odometer import Mark, Odometer
 
 _COURSE_KMH = 5.0  # below this, the course is noise
 # A course from two positions is worse than one reported a moment ago, unless the train is fast.

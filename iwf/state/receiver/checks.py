@@ -10,7 +10,7 @@ from typing import NamedTuple
 import msgspec
 
 from iwf.state.geometry import MAX_SPEED_MPS, offset_m
-from iwf.state.odometer import Mark
+from iwf.state.wheel.odometer import Mark
 
 
 class Check(NamedTuple):
@@ -47,7 +47,7 @@ _SAME_SPOT_M = 15.0  # as far as a standing receiver wanders
 _REACH_SCALE = 1.1  # the most wear that is learned, and creep
 
 
-class Sighting(msgspec.Struct, frozen=True, gc=False):
+class Candidate(msgspec.Struct, frozen=True, gc=False):
     """A sound epoch. `velocity` is as reported, north and east, and lags by between `speed_lag_s`."""
 
     at: float
@@ -74,11 +74,11 @@ class Agreement(msgspec.Struct, frozen=True, gc=False):
 
 
 class Story(msgspec.Struct, frozen=True, gc=False):
-    last: Sighting
+    last: Candidate
     velocity: complex | None  # as reported, else derived
     since: float
-    trail: tuple[Sighting, ...]  # a sighting for each of the last seconds
-    leg: Sighting  # where the positions were last held against the wheel
+    trail: tuple[Candidate, ...]  # a candidate for each of the last seconds
+    leg: Candidate  # where the positions were last held against the wheel
     agreement: Agreement
     gone_m: float = 0.0
     debt_s: float = 0.0
@@ -107,12 +107,12 @@ class Step(NamedTuple):
         )
 
 
-def begin(first: Sighting, velocity: complex | None = None) -> Story:
+def begin(first: Candidate, velocity: complex | None = None) -> Story:
     known = velocity if first.velocity is None else first.velocity
     return Story(first, known, first.at, (first,), first, Agreement())
 
 
-def within_reach(story: Story, new: Sighting) -> bool:
+def within_reach(story: Story, new: Candidate) -> bool:
     """Whether the train can have got there, by the wheel or else by how it can move."""
     old, way_m = story.last, wheel_m(story.last, new)
     if way_m is None or old.wheel_suspect or new.wheel_suspect:
@@ -122,14 +122,14 @@ def within_reach(story: Story, new: Sighting) -> bool:
     return abs(offset_m(old.position, new.position)) <= way_m * _REACH_SCALE + 2 * CHECKS["jump"].limit
 
 
-def wheel_m(start: Sighting, end: Sighting) -> float | None:
-    """The wheel's net distance between two sightings, if it counted all the way."""
+def wheel_m(start: Candidate, end: Candidate) -> float | None:
+    """The wheel's net distance between two candidates, if it counted all the way."""
     if start.mark and end.mark and start.mark.run == end.mark.run:
         return abs(end.mark.net - start.mark.net) * end.count_m
     return None
 
 
-def follow(story: Story, new: Sighting) -> Step:
+def follow(story: Story, new: Candidate) -> Step:
     """The story with `new` in it; or, if the receiver has broken with itself, a story that begins there.
 
     A disagreement with the wheel ends only the agreement, because the wheel may be the one at fault.
@@ -192,7 +192,7 @@ def follow(story: Story, new: Sighting) -> Step:
     return Step(longer, values, failed, lead_m * velocity / abs(velocity) if velocity else 0j)
 
 
-def _stood(story: Story, new: Sighting, moved: complex) -> bool:
+def _stood(story: Story, new: Candidate, moved: complex) -> bool:
     """A train that was standing, and is seen standing at the same spot, has had no outage to speak of."""
     return (
         new.at - story.last.at > CHECKS["outage"].limit
@@ -203,7 +203,7 @@ def _stood(story: Story, new: Sighting, moved: complex) -> bool:
 
 
 def _miss(
-    story: Story, new: Sighting, moved: complex, seconds: float, untimed_s: float
+    story: Story, new: Candidate, moved: complex, seconds: float, untimed_s: float
 ) -> tuple[complex, complex]:
     """How far the position is from where the velocities put it, and how the velocity changed."""
     if not story.gone_m and story.leg.position == story.last.position == new.position:
@@ -223,32 +223,32 @@ def _shrunk(vector: complex, by: float) -> complex:
     return vector * (1 - by / abs(vector)) if abs(vector) > by else 0j
 
 
-def _unexplained_m(miss_m: complex, swing_mps: complex, new: Sighting) -> float:
+def _unexplained_m(miss_m: complex, swing_mps: complex, new: Candidate) -> float:
     """A velocity that lags leaves the position ahead by the lag times the change of velocity."""
     least_s, most_s = new.speed_lag_s
     lag_s = min(max((miss_m / swing_mps).real, least_s), most_s) if swing_mps else 0
     return abs(miss_m - lag_s * swing_mps)
 
 
-def _derived(start: Sighting, end: Sighting) -> complex | None:
+def _derived(start: Candidate, end: Candidate) -> complex | None:
     seconds = end.at - start.at + end.revised_s - start.revised_s
     return offset_m(start.position, end.position) / seconds if seconds > _LEAST_S else None
 
 
-def _swerve_mps(first: Sighting, middle: Sighting, last: Sighting) -> float:
+def _swerve_mps(first: Candidate, middle: Candidate, last: Candidate) -> float:
     """The change of velocity beyond what a train can make."""
     change_mps = abs((_derived(middle, last) or 0) - (_derived(first, middle) or 0))
     return max(change_mps - ACCELERATION_MPS2 * (last.at - first.at) / 2, 0)
 
 
-def _leg_ends(start: Sighting, end: Sighting, leg_m: float) -> bool:
+def _leg_ends(start: Candidate, end: Candidate, leg_m: float) -> bool:
     """The wheel decides where it can, since it has no noise. A train that starts again may have reversed."""
     if start.mark and end.mark:
         return start.mark.starts != end.mark.starts or (wheel_m(start, end) or 0) >= _LEG_M
     return start.mark is not end.mark or leg_m >= _LEG_M
 
 
-def _agreement(story: Story, new: Sighting, leg_m: float) -> Agreement:
+def _agreement(story: Story, new: Candidate, leg_m: float) -> Agreement:
     before, turned_m = story.agreement, wheel_m(story.leg, new)
     spent = max(before.ahead_m, before.behind_m) > CHECKS["wheel"].limit
     if turned_m is None or new.revised_s > story.leg.revised_s:
