@@ -53,8 +53,11 @@ MUTANTS = {
     "the count taken late": Mutant(
         "iwf/state/position.py", "odometer.at(at)", "odometer.at(epoch.at + 0.2)", "wrong_locations"
     ),
-    "no jump check": Mutant(
-        "iwf/state/anchor.py", "follows = not step.failed and", "follows = True or", "wrong_locations"
+    "no check of a fix": Mutant(
+        "iwf/state/receiver/checks.py",
+        "values.get(check, 0) > CHECKS[check].limit",
+        "False",
+        "wrong_locations",
     ),
     "the suffix never lapsing": Mutant(
         "iwf/state/suffix.py", "self._held = self._in_doubt = None", "pass", "wrong_suffixes"

@@ -15,7 +15,7 @@ from iwf import __version__
 from iwf.cli.client import ask, socket_of
 from iwf.cli.common import Failure, config_option, warn
 from iwf.daemon.protocol import Request, Status
-from iwf.state.anchor import State
+from iwf.state.anchor.choice import State
 from iwf.state.receiver.checks import CHECKS
 from iwf.state.receiver.soundness import REASONS
 

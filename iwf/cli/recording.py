@@ -20,9 +20,9 @@ from drivers.gps.merge import Epoch
 from drivers.inputs import Poll
 from iwf.config import schema
 from iwf.config.text import FileError, read_source, wide_encoding
-from iwf.state.anchor import Standing
+from iwf.state.anchor.runs import Run, time_of
+from iwf.state.anchor.saved import on_another_clock, runs_of
 from iwf.state.geometry import utc_change_s
-from iwf.state.receiver.fix import Heading
 from iwf.state.retained import Start
 from iwf.state.wheel.odometer import Odometer
 from iwf.tables.rows import Column, Rows
@@ -61,22 +61,23 @@ class Log:
             yield from decoder.feed(wide.decode(chunk).encode("ascii", "replace") if wide else chunk, 0, 0)
         yield from decoder.finish()
 
-    def start(self, first: Epoch) -> Start | None:
-        """How the live daemon's anchor stood, moved to the log's clock by its first timed epoch."""
+    def start(self, first: Epoch) -> tuple[Run, ...]:
+        """The live daemon's evidence, moved to the log's clock by its first timed epoch."""
         line = self._head.partition(b"\n")[0]
         if not line.startswith(START_MARK) or first.utc_s is None:
-            return None
+            return ()
+        damaged = FileError(self._path, (1, "the note of the anchor is damaged; delete that line"))
         try:
             start = msgspec.json.decode(line.removeprefix(START_MARK), type=Start)
         except (ValueError, RecursionError):
-            raise FileError(self._path, (1, "the note of the anchor is damaged; delete that line")) from None
-        fix, standing = start.fix, start.standing
-        at = first.at - max(utc_change_s(fix.utc_s, first.utc_s), 0)
-        shift_s = at - (fix.at or 0)
-        heading = fix.heading and Heading(fix.heading.degrees, fix.heading.position)
-        return Start(
-            msgspec.structs.replace(fix, at=at, mark=None, heading=heading),
-            Standing(standing.state, standing.since + shift_s, standing.clashed_at + shift_s),
+            raise damaged from None
+        fixes = [start.fix, *(fix for run in start.runs for fix in (run.first, run.calm, run.last))]
+        if any(fix.at is None for fix in fixes):
+            raise damaged
+        runs = start.runs or runs_of(start.fix, start.standing)
+        last = runs[-1].last
+        return on_another_clock(
+            runs, first.at - max(utc_change_s(last.utc_s, first.utc_s), 0) - time_of(last)
         )
 
     def no_epochs(self) -> FileError:

@@ -55,8 +55,8 @@ def _replay(log: Log, wheel_path: Path | None, given: Config, as_json: bool) -> 
     wheel = WheelFile(wheel_path, state.odometer) if wheel_path and state.odometer else None
     epochs = fixes = 0
     for epoch in on_log_clock(log.epochs(decoder)):
-        if state.position.fix is None and (start := log.start(epoch)):
-            state.position.resume(start.fix, start.standing)
+        if not state.position.evidence.runs and (runs := log.start(epoch)):
+            state.position.resume(runs, state.position.evidence.wheel)
         for poll in wheel.polls(epoch) if wheel else ():
             state.apply(poll)
         valid = state.position.feed(epoch)
@@ -98,7 +98,7 @@ def _record(epoch: Epoch, valid: bool, state: TrainState, snapshot: Snapshot) ->
         "date": epoch.date,
         "valid": valid,
         "reason": state.position.reason or None,
-        "anchor": state.position.anchor.state,
+        "anchor": state.position.choice.state,
         "latitude_deg": sent and round(sent.latitude_deg, 8),
         "longitude_deg": sent and round(sent.longitude_deg, 8),
         "elapsed_s": sent and sent.elapsed_s,

@@ -153,9 +153,9 @@ def _odometer(state: TrainState, now: float, starting: bool) -> Health:
     counters, configured = {"breaks": odometer.run}, odometer.settings.wheel_diameter_m
     if measured and abs(measured / configured - 1) > MAX_WEAR:
         return faulty("wheel_size", f"GPS makes the wheel {measured:.3f} m, not {configured:.3f} m", counters)
-    if odometer.contradicted:
+    if state.wheel_standing == "contradicted":
         return faulty("contradicted", "the wheel contradicts GPS", counters)
-    if odometer.suspect and now - odometer.suspect_since > _SUSPECT_S:
+    if state.wheel_standing == "suspect" and now - state.position.evidence.wheel.jerked_at > _SUSPECT_S:
         return faulty("suspect", "the wheel misbehaved, and has not agreed with GPS since", counters)
     if not (mark := odometer.at(now)):
         if starting:

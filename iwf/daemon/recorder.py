@@ -17,6 +17,7 @@ from drivers.gps.writing import as_nmea
 from drivers.inputs import CounterOpened, Poll, count_change
 from iwf.daemon.devices import Devices
 from iwf.daemon.protocol import RequestError
+from iwf.state.anchor.saved import standing_of
 from iwf.state.retained import Start
 from iwf.state.train import Reading, TrainState
 
@@ -71,10 +72,11 @@ class Recorder:
             self._asked_at, self._core.tap, gps.tap = boot_time(), self._see, self._hear
             self._add_raw()
             if after is None:
-                fix = state.position.fix
-                return Batch(
-                    self._added, start=Start(fix, state.position.anchor.standing) if fix and fix.at else None
+                runs, choice = state.position.evidence.runs, state.position.choice
+                start = (
+                    Start(choice.anchor or runs[-1].last, standing_of(runs, choice), runs) if runs else None
                 )
+                return Batch(self._added, start=start)
             first = max(after, self._added - len(self._entries))
             skipped = len(self._entries) - (self._added - first)
             entries = list(itertools.islice(self._entries, skipped, skipped + _BATCH))

@@ -8,6 +8,7 @@ from iwf.daemon.devices import Devices
 from iwf.daemon.health import device_health
 from iwf.daemon.protocol import AnchorStatus, CheckStatus, Health, Status, WheelStatus
 from iwf.output.call import element_hex
+from iwf.state.anchor.choice import FOLLOWING
 from iwf.state.position import Position
 from iwf.state.receiver.checks import CHECKS
 from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
@@ -83,14 +84,19 @@ def _wheel(devices: Devices, state: TrainState) -> WheelStatus | None:
 
 
 def _anchor(position: Position, now: float) -> AnchorStatus:
-    anchor, fix = position.anchor, position.fix
-    values, needs = anchor.step.values if anchor.step else {}, anchor.needs()
+    choice, evidence, fix = position.choice, position.evidence, position.fix
+    values = evidence.step.values if evidence.step else {}
     checks = {
         name: CheckStatus(round(values[name], 1) if name in values else None, check.limit, check.unit)
         for name, check in CHECKS.items()
     }
     age_s = round(now - fix.at, 1) if fix and fix.at is not None else None
-    broken_by = "" if anchor.following else anchor.broken_by
+    broken_by = next((run.ended_by for run in reversed(evidence.runs) if run.ended_by), "")
     return AnchorStatus(
-        anchor.state, age_s, broken_by, math.ceil(needs.seconds), math.ceil(needs.metres), checks
+        choice.state,
+        age_s,
+        "" if choice.state in FOLLOWING else broken_by,
+        math.ceil(choice.needs_s),
+        math.ceil(choice.needs_m),
+        checks,
     )

@@ -8,22 +8,27 @@ import math
 from collections import Counter, deque
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from drivers.gps.merge import Epoch
 from iwf.coding import Location
 from iwf.coding.location import MAX_ELAPSED_S
 from iwf.config.schema import Gps
-from iwf.state.anchor import UNDECIDED, Anchor, Standing
-from iwf.state.blame import Blame
-from iwf.state.receiver.checks import CHECKS, STANDING_MPS, Candidate, Step, begin, within_reach
+from iwf.state.anchor.choice import FOLLOWING, Choice, choose
+from iwf.state.anchor.evidence import Evidence
+from iwf.state.anchor.links import can_reach
+from iwf.state.anchor.runs import Run, time_of
+from iwf.state.receiver.checks import CHECKS, STANDING_MPS, Candidate, Step, Tail, begin
 from iwf.state.receiver.fix import Fix, FixMaker
 from iwf.state.receiver.soundness import Refusal, Soundness
 from iwf.state.receiver.speed_lag import SpeedLag
 from iwf.state.receiver.timing import LATE_S, Timing
 from iwf.state.wheel.calibration import Calibration
-from iwf.state.wheel.distance import CONTRADICTED, Distance, distance_since, withheld
+from iwf.state.wheel.distance import Distance, distance_since, withheld
 from iwf.state.wheel.odometer import Odometer
+from iwf.state.wheel.standing import WheelEvidence
 
-_STEP_BACK_S = 25.0  # as long as the checks remember; mostly it is a few seconds
+_RECENT_ANCHORS = 16  # more than can come between a press and its confirmation
 _GOOD_SATELLITES, _GOOD_HDOP = 6, 2.5  # with less, a receiver has too few spares to find a reflection
 _LONGEST_EPOCH_S = 2.0  # the slowest receivers in the logs
 
@@ -41,8 +46,7 @@ class Position:
     def __init__(self, settings: Gps, odometer: Odometer | None) -> None:
         self._settings, self._odometer = settings, odometer
         self._soundness, self._maker = Soundness(settings), FixMaker(settings, odometer)
-        self._blame = Blame(odometer) if odometer else None
-        self.timing, self.anchor, self._speed_lag = Timing(), Anchor(), SpeedLag()
+        self.timing, self.evidence, self._speed_lag = Timing(), Evidence(odometer), SpeedLag()
         self.calibration = Calibration(odometer) if odometer else None
         self.refusals: Counter[str] = Counter()
         self.doubts: Counter[str] = Counter()  # the refusals since the anchor
@@ -52,13 +56,15 @@ class Position:
         self._gaps_s: deque[float] = deque(maxlen=2)  # between the latest epochs
         self._estimated_s = 0.0
         self._speed = (-math.inf, 0.0)
-        self._fixes: deque[tuple[Fix, bool]] = deque(maxlen=256)  # each with whether it was calm
-        self._elder: Fix | None = None  # the proved anchor from before the present anchor's story
+        self._before_reboot: Fix | None = None
+        self._anchors: deque[Fix] = deque(maxlen=_RECENT_ANCHORS)
+        self.choice = Choice("none")
+        self._choose()
 
     @property
     def fix(self) -> Fix | None:
-        """The anchor."""
-        return self._fixes[-1][0] if self._fixes else None
+        """The anchor, or the last one while none can be chosen."""
+        return self._anchors[-1] if self._anchors else self._before_reboot
 
     @property
     def period_s(self) -> float:
@@ -70,19 +76,22 @@ class Position:
         """When the receiver last showed a speed, trusted or not, and that speed in metres a second."""
         return self._speed
 
-    def resume(self, fix: Fix, standing: Standing) -> None:
-        self._speed = (-math.inf if fix.at is None else fix.at, fix.speed_kmh / 3.6)
-        if fix.at is not None:
-            self._soundness.remember(fix.utc_s, fix.position)
-            self.timing.resume(fix.utc_s, fix.at)
-            self.anchor.resume(self._as_candidate(fix, fix.at), standing)
-        if fix.at is not None or standing.state not in UNDECIDED:
-            self._fixes.append((fix, True))
+    def resume(self, runs: tuple[Run, ...], wheel: WheelEvidence, before_reboot: Fix | None = None) -> None:
+        """With the evidence as it was saved. After a reboot there are no runs, but perhaps an old anchor."""
+        last, self._before_reboot = runs[-1].last if runs else before_reboot, before_reboot
+        if last:
+            self._speed = (-math.inf if last.at is None else last.at, last.speed_kmh / 3.6)
+        if last and last.at is not None:
+            self._soundness.remember(last.utc_s, last.position)
+            self.timing.resume(last.utc_s, last.at)
+        self.evidence.resume(runs, wheel, _as_candidate(runs[-1].last) if runs else None)
+        self._choose()
 
     def feed(self, epoch: Epoch) -> bool:
         """Whether the epoch became the anchor."""
         if epoch.disowned == "estimated":
             self._estimated_s += min(max(epoch.at - self.epoch_at, 0), _LONGEST_EPOCH_S)
+            self.evidence.note_estimate()
         self._gaps_s.append(epoch.at - self.epoch_at)
         self.epoch_at = epoch.at
         refusal = self._soundness.refusal(epoch) or self._offer(epoch, self._timed(epoch))
@@ -95,20 +104,23 @@ class Position:
         elif self.doubts:
             self.doubts, self.first_doubt = Counter(), ""
         self.check, self.reason = refusal or ("", "")
+        self.advance(epoch.at)
         return refusal is None
 
     def advance(self, now: float) -> None:
-        """An outage is a break before any fix comes to end it."""
-        if (fix := self.fix) and fix.at is not None and now - fix.at > CHECKS["outage"].limit:
-            self._step_back()
+        runs = self.evidence.runs
+        if runs and now - time_of(runs[-1].last) > CHECKS["outage"].limit + self.timing.lag_s:
+            self.evidence.note_silence()
+        if self.evidence.runs is not self._chosen_from:
+            self._choose()
 
     def locate(self, moment: float) -> Located:
-        # A fix can arrive between the press and its confirmation; it is not the press's.
-        fix = next((fix for fix, _ in reversed(self._fixes) if fix.at is None or fix.at <= moment), self.fix)
+        fix = self._before_reboot if self.choice.state == "none" else self.choice.anchor
         if fix is None:
-            return Located(None, "there has never been a fix")
-        if self.anchor.state in UNDECIDED:
-            return Located(None, "the receiver has told two stories, and neither is proved")
+            return Located(None, self.choice.reason)
+        # A fix can arrive between the press and its confirmation; it is not the press's.
+        if fix.at is not None and fix.at > moment:
+            fix = next((each for each in reversed(self._anchors) if time_of(each) <= moment), fix)
         elapsed_s = MAX_ELAPSED_S if fix.at is None else min(int(max(moment - fix.at, 0)), MAX_ELAPSED_S)
         heading_deg = fix.heading.degrees if fix.heading else 0.0
         distance_m, path_m, cause = self._distance(fix, moment)
@@ -119,14 +131,25 @@ class Position:
         location = Location(*fix.position, fix.height_m, fix.speed_kmh, heading_deg, elapsed_s, distance_m)
         return Located(location, cause, fix, path_m)
 
+    def _choose(self) -> None:
+        evidence, count_m = self.evidence, self._odometer.count_m if self._odometer else 0.0
+        before, self.choice = self.choice, choose(evidence.runs, evidence.wheel, count_m)
+        self._chosen_from = evidence.runs
+        if (anchor := self.choice.anchor) and anchor is not before.anchor:
+            if before.anchor is None:  # those before were withdrawn
+                self._anchors.clear()
+            self._anchors.append(anchor)
+
     def _distance(self, fix: Fix, moment: float) -> Distance:
-        if not self._odometer or not self._blame:
+        if not self._odometer:
             return withheld("no odometer is fitted")
-        distance = distance_since(fix, self._odometer, moment)
-        if self.calibration and self.calibration.missized and not distance.withheld:
+        self._odometer.at(moment)  # which checks the latest poll for a jerk
+        distance = distance_since(fix, self._odometer, self.evidence.wheel, moment)
+        if distance.withheld:
+            return distance
+        if self.calibration and self.calibration.missized:
             return withheld("GPS shows that the wheel's configured size is wrong")
-        disputed = self._blame.disputed or self.anchor.out_of_reach
-        return withheld(CONTRADICTED) if disputed and not distance.withheld else distance
+        return distance if self.choice.distance_holds else withheld(self.choice.reason)
 
     def _timed(self, epoch: Epoch) -> Candidate:
         assert epoch.utc_s is not None and epoch.position is not None
@@ -136,67 +159,56 @@ class Position:
         mark = odometer.at(at) if odometer and not epoch.clipped and timing.lag_s <= LATE_S else None
         count_m = odometer.count_m if odometer else 0.0
         poor = (epoch.satellites or _GOOD_SATELLITES) < _GOOD_SATELLITES or (epoch.hdop or 0) > _GOOD_HDOP
-        totals, doubts = (self._estimated_s, timing.revised_s), (poor, bool(odometer and odometer.suspect))
-        return Candidate(
-            at, epoch.position, velocity, mark, count_m, *totals, self._speed_lag.bounds_s, *doubts
-        )
+        totals = (self._estimated_s, timing.revised_s)
+        return Candidate(at, epoch.position, velocity, mark, count_m, *totals, self._speed_lag.bounds_s, poor)
 
     def _offer(self, epoch: Epoch, candidate: Candidate) -> Refusal | None:
-        anchor, blame = self.anchor, self._blame
-        if anchor.state == "none" and self.fix and epoch.utc_s is not None:
-            self._recall(self.fix, candidate, epoch.utc_s)
-        before = anchor.state
-        step = anchor.offer(candidate, blame.on_wheel if blame else lambda *_: True)
+        def make_fix(tail: Tail, last: Fix | None) -> Fix:
+            return self._maker.make(epoch, tail, last or self.fix, evidence.wheel.standing == "sound")
+
+        evidence = self.evidence
+        if not evidence.runs and self._before_reboot:
+            self._recall(self._before_reboot, make_fix(begin(candidate), None))
+        step = evidence.add(candidate, make_fix)
+        self._choose()
         if epoch.speed_kmh is not None:
             self._speed = (candidate.at, epoch.speed_kmh / 3.6)
-        elif step.story.velocity is not None:
-            self._speed = (candidate.at, abs(step.story.velocity))
-        self._speed_lag.feed(step.story, anchor.following)
-        if blame:
-            blame.observe(step, anchor.following)
-        if not anchor.following:
-            self._step_back()
-            if self._elder and anchor.story_outlasted:
-                self._fixes.append((self._elder, True))
-                self._elder = None
-            return self._doubt(step)
-        if (fix := self.fix) and fix.at is not None and step.story.since > fix.at:
-            self._elder = fix if before == "proving" else None
-        if self.calibration:
+        elif step.tail.velocity is not None:
+            self._speed = (candidate.at, abs(step.tail.velocity))
+        if self.choice.state == "trusted":
+            evidence.note_trusted()
+        following = self.choice.state in FOLLOWING
+        self._speed_lag.feed(step.tail, following)
+        if following and self.calibration:
             self.calibration.feed(candidate)
-        self._fixes.append((self._maker.make(epoch, step.story, self.fix), step.calm))
-        return None
+        return None if following else self._doubt(step)
 
-    def _recall(self, retained: Fix, first: Candidate, utc_s: float) -> None:
+    def _recall(self, retained: Fix, first: Fix) -> None:
         """After a reboot, UTC gives the least time that has passed, which may rule out the first fix."""
-        then = self._as_candidate(retained, first.at - (utc_s - retained.utc_s) % 86_400)
-        if not within_reach(begin(then), first):
-            self.anchor.resume(then, Standing("unproved"))
+        then = replace(retained, at=time_of(first) - (first.utc_s - retained.utc_s) % 86_400)
+        if not can_reach(then, first):
+            self.evidence.resume((Run(then, then, then),), self.evidence.wheel, _as_candidate(then))
 
     def _disown_lone_fix(self) -> None:
         """The only epoch ever seen is being repeated, so it may have been old when it first came."""
-        step, standing = self.anchor.step, self.anchor.standing
-        if step and standing == Standing("first", step.story.last.at):
-            self.anchor = Anchor()
-            self._fixes.pop()
-
-    def _as_candidate(self, fix: Fix, at: float) -> Candidate:
-        course_deg = fix.heading.degrees if fix.heading else None
-        return Candidate(at, fix.position, _velocity(fix.speed_kmh, course_deg), fix.mark)
-
-    def _step_back(self) -> None:
-        """Trouble starts before it shows, so the anchor goes back to the last fix that was calm."""
-        fixes = self._fixes
-        if fixes and (newest_at := fixes[-1][0].at) is not None:
-            while len(fixes) > 1 and not fixes[-1][1] and newest_at - (fixes[-2][0].at or 0) <= _STEP_BACK_S:
-                fixes.pop()
-            fixes[-1] = (fixes[-1][0], True)
+        if self.evidence.step and [run.fixes for run in self.evidence.runs] == [1]:
+            self.evidence.resume((), self.evidence.wheel, None)
+            self._anchors.clear()
 
     def _doubt(self, step: Step) -> Refusal:
         if step.failed:
             limit, unit, failure = CHECKS[step.failed]
             return Refusal(step.failed, f"{failure}: {step.values[step.failed]:.0f} {unit}, over {limit:g}")
-        return Refusal("unconfirmed", f"not yet trusted: {self.anchor.needs()}")
+        # The proof ends on the move, so there is always something left to do.
+        seconds, metres = math.ceil(self.choice.needs_s), max(math.ceil(self.choice.needs_m), 1)
+        return Refusal(
+            "unconfirmed", f"not yet trusted: fixes must agree for {seconds} s and {metres} m more"
+        )
+
+
+def _as_candidate(fix: Fix) -> Candidate:
+    course_deg = fix.heading.degrees if fix.heading else None
+    return Candidate(time_of(fix), fix.position, _velocity(fix.speed_kmh, course_deg), fix.mark)
 
 
 def _velocity(speed_kmh: float | None, course_deg: float | None) -> complex | None:

@@ -2,10 +2,12 @@
 
 import msgspec
 
-from iwf.state.anchor import Standing
+from iwf.state.anchor.choice import State
+from iwf.state.anchor.runs import Run
 from iwf.state.receiver.fix import Fix
 from iwf.state.suffix import Held
 from iwf.state.wheel.odometer import Resume
+from iwf.state.wheel.standing import WheelEvidence
 
 
 class SetSuffix(msgspec.Struct, frozen=True):
@@ -21,11 +23,20 @@ class Wheel(msgspec.Struct, frozen=True):
     measured_diameter_m: float
 
 
+class Standing(msgspec.Struct, frozen=True):
+    """All that earlier releases saved of their trust in the anchor. They still read it, after a rollback."""
+
+    state: State = "none"
+    since: float = 0.0
+    clashed_at: float = 0.0
+
+
 class Start(msgspec.Struct, frozen=True):
-    """How the anchor stood when a recording began."""
+    """The evidence when a recording began. An earlier release wrote, and reads, only the first two."""
 
     fix: Fix
     standing: Standing
+    runs: tuple[Run, ...] = ()
 
 
 class FaultRecord(msgspec.Struct):
@@ -51,6 +62,8 @@ class Retained(msgspec.Struct, frozen=True):
     set_suffix: SetSuffix | None = None
     balise_suffix: Held | None = None
     standing: Standing = Standing("first")  # a fix that was saved without one has proved nothing
-    wheel_suspect: bool = False
+    wheel_suspect: bool = False  # these two outlast a reboot, which the times of `wheel_evidence` do not
     wheel_contradicted: bool = False
     faults: list[FaultRecord] = []
+    runs: tuple[Run, ...] = ()
+    wheel_evidence: WheelEvidence | None = None

@@ -11,13 +11,16 @@ from drivers.inputs import CounterOpened, Poll
 from drivers.link import LinkChange
 from iwf.coding import Location
 from iwf.config.schema import Config, Gps
+from iwf.state.anchor.choice import UNDECIDED
+from iwf.state.anchor.saved import on_another_clock, runs_of, standing_of, uncounted
 from iwf.state.geometry import MAX_SPEED_MPS
 from iwf.state.history import BaliseSample, FixSample, History, WheelSample
 from iwf.state.position import Located, Position
-from iwf.state.receiver.fix import Fix, Heading
+from iwf.state.receiver.fix import Fix
 from iwf.state.retained import Retained, SetSuffix, Wheel
 from iwf.state.suffix import BaliseSuffix, Travel
 from iwf.state.wheel.odometer import Mark, Odometer
+from iwf.state.wheel.standing import NEVER, WheelEvidence, WheelStanding
 from iwf.tables.zone_index import MARGIN_M, ZoneMap
 
 FIX_CURRENT_S = 3.0
@@ -114,7 +117,7 @@ class TrainState:
             self.set_suffix = None
         if not self.balise or now <= self._advanced_at:
             return
-        mark = self.odometer.at(now) if self.odometer and not self.odometer.contradicted else None
+        mark = self.odometer.at(now) if self.odometer and self.wheel_standing != "contradicted" else None
         if self._unread_at is not None and mark is None and now < self._unread_at:
             return
         self.balise.travelled(self._travel(mark, now))
@@ -126,6 +129,10 @@ class TrainState:
     def current_for_s(self) -> float:
         """How long a fix is the latest that can be expected. A router may report only every 5 or 10 s."""
         return max(FIX_CURRENT_S, self.position.period_s + FIX_CURRENT_S / 2)
+
+    @property
+    def wheel_standing(self) -> WheelStanding:
+        return self.position.evidence.wheel.standing
 
     def has_current_fix(self, now: float) -> bool:
         fix = self.position.fix
@@ -149,7 +156,7 @@ class TrainState:
     def _anchor_note(self, fix: Fix | None) -> AnchorNote:
         position, quality = self.position, (fix.satellites, fix.hdop) if fix else (None, None)
         return AnchorNote(
-            position.anchor.state, *quality, dict(position.doubts), position.first_doubt, position.reason
+            position.choice.state, *quality, dict(position.doubts), position.first_doubt, position.reason
         )
 
     def _suffix(self, located: Located, moment: float) -> tuple[int, SuffixSource, str]:
@@ -198,11 +205,22 @@ class TrainState:
                 settings.wheel_diameter_m, settings.pulses_per_revolution, calibration.measured_diameter_m
             )
         held = copy.copy(self.balise.held) if self.balise else None
-        resume = odometer.save() if odometer else None
-        doubts = (odometer.suspect, odometer.contradicted) if odometer else (False, False)
-        fix, standing = self.position.fix, self.position.anchor.standing
+        position, evidence = self.position, self.position.evidence
+        suspect, contradicted = self.wheel_standing != "sound", self.wheel_standing == "contradicted"
         return Retained(
-            boot_id, now, fix, resume, wheel, self.train_number, self.set_suffix, held, standing, *doubts
+            boot_id,
+            now,
+            position.fix,
+            odometer.save(contradicted, suspect) if odometer else None,
+            wheel,
+            self.train_number,
+            self.set_suffix,
+            held,
+            standing_of(evidence.runs, position.choice),
+            suspect,
+            contradicted,
+            runs=evidence.runs,
+            wheel_evidence=evidence.wheel,
         )
 
     def restore(self, saved: Retained, boot_id: str) -> None:
@@ -217,12 +235,9 @@ class TrainState:
             if learned_on == (settings.wheel_diameter_m, settings.pulses_per_revolution):
                 calibration.adopt(wheel.measured_diameter_m)
         counting = same_boot and odometer is not None and saved.odometer is not None
-        if saved.fix:
-            self.position.resume(saved.fix if counting else _uncounted(saved.fix, same_boot), saved.standing)
         if counting and odometer and saved.odometer:
             odometer.resume(saved.odometer)
-        elif odometer and (saved.wheel_suspect or (saved.odometer and saved.odometer.contradicted)):
-            odometer.doubt(saved.wheel_contradicted or not saved.wheel_suspect)
+        self._restore_position(saved, same_boot, counting)
         if same_boot:
             self.set_suffix = saved.set_suffix
         if same_boot and self.balise and saved.balise_suffix:
@@ -231,11 +246,25 @@ class TrainState:
             if counting and saved.odometer:
                 self._mark, self._unread_at = saved.odometer.mark, self._started_at + _SETTLE_S
 
+    def _restore_position(self, saved: Retained, same_boot: bool, counting: bool) -> None:
+        wheel = saved.wheel_evidence if same_boot and saved.wheel_evidence else _wheel_doubts(saved)
+        fix, runs = saved.fix, saved.runs if same_boot else ()
+        if same_boot and not runs and fix and fix.at is not None:  # an earlier release saved it
+            runs = runs_of(fix, saved.standing)
+        if runs:
+            self.position.resume(runs if counting else on_another_clock(runs, 0), wheel)
+        elif fix and saved.standing.state not in UNDECIDED:
+            self.position.resume((), wheel, msgspec.structs.replace(uncounted(fix), at=None))
+        else:
+            self.position.resume((), wheel)
+
+
+def _wheel_doubts(saved: Retained) -> WheelEvidence:
+    """Where the times are lost, what was held against the wheel is dated to the boot."""
+    contradicted = saved.wheel_contradicted or bool(saved.odometer and saved.odometer.contradicted)
+    suspect = saved.wheel_suspect or bool(saved.odometer and saved.odometer.suspect)
+    return WheelEvidence(NEVER, -1.0 if suspect else NEVER, -1.0 if contradicted else NEVER)
+
 
 def _name_of(group: tuple[int, int] | str) -> str:
     return group if isinstance(group, str) else "{}/{}".format(*group)
-
-
-def _uncounted(fix: Fix, same_boot: bool) -> Fix:
-    heading = fix.heading and Heading(fix.heading.degrees, fix.heading.position)
-    return msgspec.structs.replace(fix, at=fix.at if same_boot else None, mark=None, heading=heading)

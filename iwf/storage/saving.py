@@ -2,7 +2,7 @@
 
 import math
 
-from iwf.state.anchor import CLASHING, UNDECIDED
+from iwf.state.anchor.choice import CLASHING, UNDECIDED
 from iwf.state.train import TrainState
 
 _PERIOD_S = 60.0
@@ -57,8 +57,8 @@ class SavePolicy:
     def _choices(self) -> object:
         state = self._state
         held = state.balise.held if state.balise else None
-        doubts = [state.position.anchor.state in states for states in (UNDECIDED, CLASHING)]
-        doubts.append(bool(state.odometer and state.odometer.contradicted))
+        doubts = [state.position.choice.state in states for states in (UNDECIDED, CLASHING)]
+        doubts.append(state.wheel_standing == "contradicted")
         return state.train_number, state.set_suffix, held and (held.suffix, held.group), doubts
 
     def _counted_run(self) -> int | None:

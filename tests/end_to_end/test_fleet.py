@@ -65,7 +65,7 @@ def test_a_recording_replays_to_the_anchors_that_the_daemon_chose(folder):
     assert lines[max(live)]["distance_m"] == pytest.approx(0, abs=5)
 
 
-def test_a_recording_that_begins_amid_a_wrong_story_keeps_the_daemons_doubt(folder):
+def test_a_recording_that_begins_amid_a_wrong_run_keeps_the_daemons_doubt(folder):
     with running(folder) as cab:
         cab.healthy()
         cab.rack.world.faults.add(Fault("gps_offset", cab.rack.now(), size=300))

@@ -34,7 +34,7 @@ class Drive:
                 fields = self.velocity(second) | {"at": now} | fields
                 self.state.apply(epoch(second, self.way(second) + fields.pop("ahead_m", 0), **fields))
             self.sent.append(sent := self.state.snapshot(now + 0.05).location)
-            self.states.append(self.state.position.anchor.state)
+            self.states.append(self.state.position.choice.state)
             if sent and sent.elapsed_s < 2047 and not self._right(sent, now + 0.05):
                 self.wrong.append(second)
         return self
@@ -64,3 +64,22 @@ class Drive:
             ):
                 return True
         return False
+
+
+def between(start, end, **fields):
+    return lambda second: dict(fields) if start <= second < end else {}
+
+
+def tunnel(start, end):
+    return between(start, end, disowned="void")
+
+
+def stopping(stop_s, go_s):
+    """At 20 m/s, braking to a stop at 1 m/s², and pulling away again."""
+
+    def way(time_s):
+        braking_s, pulling_s = min(max(time_s - stop_s + 20, 0), 20), min(max(time_s - go_s, 0), 20)
+        cruising_s = min(time_s, stop_s - 20) + max(time_s - go_s - 20, 0)
+        return 20 * (cruising_s + braking_s) + (pulling_s**2 - braking_s**2) / 2
+
+    return way

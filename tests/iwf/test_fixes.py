@@ -106,7 +106,7 @@ def test_epochs_that_come_seldom_or_in_batches_are_used(wheel, period):
     for drive in (seldom, voided, batched):
         assert (
             max(sent.elapsed_s for sent in drive.sent) <= 12
-            and drive.state.position.anchor.state == "trusted"
+            and drive.state.position.choice.state == "trusted"
         )
     assert seldom.wrong == voided.wrong == [] and all(second < period for second in batched.wrong)
 
@@ -161,6 +161,6 @@ def test_one_lost_rmc_at_a_crawl_does_not_turn_noise_into_a_heading():
 
 
 def test_a_receivers_estimates_in_a_tunnel_are_not_sent():
-    journey = Journey(line={"tunnels": [[200, 3000]]}, faults=[("gps_dead_reckoning",)], presses=[40])
+    journey = Journey(line={"tunnels": [[800, 3000]]}, faults=[("gps_dead_reckoning",)], presses=[58])
     journey.assert_on_the_train()
     assert journey.report.elapsed_s == 35

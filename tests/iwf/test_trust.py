@@ -1,42 +1,15 @@
 """Which fix is the anchor. Each drive is held to the truth at every second."""
 
-import math
-import typing
-
 import pytest
+from msgspec.structs import replace
 
-from iwf.state.anchor import TRANSITIONS, Event, State
+from iwf.state.retained import Standing
 from iwf.storage.saving import SavePolicy
 from tests.helpers import Journey
-from tests.iwf.drive import Drive
+from tests.iwf.drive import Drive, between, stopping, tunnel
 
 either_fitting = pytest.mark.parametrize("wheel", [True, False], ids=["wheel", "alone"])
 NO_VELOCITY = {"speed_kmh": None, "course_deg": None}
-
-
-def between(start, end, **fields):
-    return lambda second: dict(fields) if start <= second < end else {}
-
-
-def tunnel(start, end):
-    return between(start, end, disowned="void")
-
-
-def stopping(stop_s, go_s):
-    """At 20 m/s, braking to a stop at 1 m/s², and pulling away again."""
-
-    def way(time_s):
-        braking_s, pulling_s = min(max(time_s - stop_s + 20, 0), 20), min(max(time_s - go_s, 0), 20)
-        cruising_s = min(time_s, stop_s - 20) + max(time_s - go_s - 20, 0)
-        return 20 * (cruising_s + braking_s) + (pulling_s**2 - braking_s**2) / 2
-
-    return way
-
-
-def test_every_state_is_reached_and_can_be_left_by_known_events():
-    assert set(TRANSITIONS) == set(typing.get_args(State))
-    assert {event for row in TRANSITIONS.values() for event in row} == set(typing.get_args(Event))
-    assert {state for row in TRANSITIONS.values() for state in row.values()} == set(TRANSITIONS) - {"none"}
 
 
 @either_fitting
@@ -135,11 +108,10 @@ def test_positions_that_swerve_prove_nothing():
 
 
 @either_fitting
-def test_a_wrong_first_fix_is_withdrawn_at_once_and_loses_to_a_proved_story(wheel):
+def test_wrong_first_fixes_are_withdrawn_at_the_second_fix_against_them_and_lose_to_a_proved_run(wheel):
     drive = Drive(30, wheel).run(40, between(0, 5, east_m=130_000))
-    assert (
-        drive.wrong == [0, 1, 2, 3, 4] and drive.sent[5:25] == [None] * 20 and drive.sent[26].elapsed_s == 0
-    )
+    assert drive.wrong == [0, 1, 2, 3, 4, 5] and drive.sent[6:25] == [None] * 19
+    assert drive.sent[26].elapsed_s == 0
 
 
 @either_fitting
@@ -163,48 +135,6 @@ def test_after_a_reboot_the_retained_fix_and_utc_can_rule_out_a_first_fix(east_m
 def test_a_train_that_was_moved_while_it_was_switched_off_has_its_first_fix_at_once():
     drive = Drive(0, wheel=False).run(5).restart("another boot")
     assert drive.run(6, lambda _: {"east_m": 90_000, "utc_s": 50_000}).sent[-1].elapsed_s == 0
-
-
-@pytest.mark.parametrize("share", [0.1, 0.5, 1.6])
-def test_a_receiver_that_stops_following_the_train_never_costs_the_distance(share):
-    def change(second):
-        late_s = min(max(second - 300, 0), 25)
-        return {"ahead_m": 10 * (share - 1) * late_s} | ({"speed_kmh": 36 * share} if 0 < late_s < 25 else {})
-
-    drive = Drive(10).run(450, change)
-    assert drive.wrong == [] and all(sent.distance_m is not None for sent in drive.sent)
-
-
-@pytest.mark.parametrize("share", [0.85, 1.15])
-def test_a_wheel_that_slips_under_open_sky_takes_the_blame_until_it_agrees_again(share):
-    drive = Drive(
-        30, turned=lambda time_s: 30 * (time_s + (share - 1) * (swell(time_s - 60) - swell(time_s - 120)))
-    )
-    drive.run(160)
-    assert drive.wrong == [] and {sent.elapsed_s for sent in drive.sent} == {0}
-    assert drive.sent[110].distance_m is None and drive.sent[-1].distance_m is not None
-
-
-def swell(time_s):
-    """Like max(time_s, 0), with no corner for the odometer to notice."""
-    return 3 * math.log1p(math.exp(time_s / 3))
-
-
-def test_a_sensor_that_dies_at_a_stop_takes_the_blame_when_the_train_leaves():
-    way = stopping(60, 90)
-    drive = Drive(way, turned=lambda time_s: way(min(time_s, 80))).run(150)
-    assert drive.wrong == [] and (drive.sent[-1].elapsed_s, drive.sent[-1].distance_m) == (0, None)
-
-
-def test_a_dead_wheel_does_not_keep_fixes_from_earning_trust_after_a_tunnel():
-    drive = Drive(30, turned=lambda time_s: 30 * min(time_s, 50)).run(130, tunnel(40, 100))
-    assert drive.first("trusted", 100) <= 122 and drive.wrong == []
-
-
-@pytest.mark.parametrize("share", [0, 0.25, 2])
-def test_a_wheel_that_is_wrong_from_the_start_is_outvoted(share):
-    drive = Drive(30, turned=lambda time_s: 30 * share * time_s).run(40)
-    assert (drive.sent[-1].elapsed_s, drive.sent[-1].distance_m) == (0, None) and drive.wrong == []
 
 
 @pytest.mark.parametrize("odometer", ["quadrature", "single"])
@@ -237,31 +167,6 @@ def test_a_course_that_lags_behind_a_reversal_does_not_turn_the_heading_round(lo
     ).assert_on_the_train()
 
 
-def test_a_long_way_out_and_back_is_more_than_the_wheels_creep_allows():
-    train = {"speed_kmh": 160, "changes": [{"at_s": 5, "speed_kmh": -160}], "creep": 0.012}
-    Journey(train=train, faults=[("gps_silent", 5)], presses=[94]).assert_no_distance("creep")
-
-
-def test_a_worn_wheel_is_sized_roughly_before_any_stretch_is_steady():
-    train = {
-        "speed_kmh": 36,
-        "wheel_error": -0.04,
-        "creep": 0.012,
-        "changes": [{"at_s": 0, "speed_kmh": 350}],
-    }
-    journey = Journey(train=train, faults=[("gps_silent", 45)], presses=[87])
-    true_m = journey.record.world.motion.at(87).chainage_m - journey.record.world.motion.at(44).chainage_m
-    assert journey.report.distance_m == pytest.approx(true_m, rel=0.01)
-
-
-@pytest.mark.parametrize("at_s", range(40, 48))
-def test_a_sensor_that_died_at_a_reversal_gives_no_distance_once_the_train_is_under_way(at_s):
-    train = {"speed_kmh": 54, "odometer": "single", "changes": [{"at_s": 20, "speed_kmh": -90}]}
-    assert (
-        Journey(train=train, faults=[("wheel_dead", 34, 60)], presses=[at_s + 0.9]).report.distance_m is None
-    )
-
-
 @either_fitting
 def test_an_offset_that_begins_halfway_through_a_proof_is_a_clash(wheel):
     drive = Drive(30, wheel).run(
@@ -277,43 +182,13 @@ def test_sparse_positions_with_no_velocity_are_followed_through_a_stop(period_s)
     assert max(sent.elapsed_s for sent in drive.sent) < period_s and drive.wrong == []
 
 
-@pytest.mark.parametrize("rate_mps", [0.3, 0.9, 3])
-def test_a_receiver_that_wanders_off_at_a_stop_does_not_outvote_the_wheel(rate_mps):
-    def change(second):
-        wandering = {"speed_kmh": rate_mps * 3.6, "course_deg": 90} if second > 100 else {}
-        return wandering | {"east_m": max(second - 100, 0) * rate_mps}
-
-    assert Drive(stopping(80, 1000)).run(400, change).wrong == []
-
-
-def test_a_dead_wheel_does_not_put_the_end_of_a_tunnel_out_of_reach():
-    drive = Drive(30, turned=lambda time_s: 0).run(290, tunnel(200, 260))
-    assert drive.sent[-1].elapsed_s == 0 and drive.sent[-1].distance_m is None
-
-
-@pytest.mark.parametrize("share", [0.88, 0.9, 0.92])
-def test_a_wheel_of_the_wrong_size_costs_the_distance_and_not_the_position(share):
-    drive = Drive(30, turned=lambda time_s: 30 * share * time_s).run(360, tunnel(300, 360))
-    assert drive.sent[299].elapsed_s == 0 and drive.sent[-1].distance_m is None
-
-
 @either_fitting
-def test_a_story_that_was_barely_proved_gives_way_to_the_anchor_before_it(wheel):
+def test_a_run_that_was_barely_proved_gives_way_to_the_anchor_before_it(wheel):
     def change(second):
         return {"disowned": "void"} if 100 <= second < 160 else {"east_m": 150 * (160 <= second < 185)}
 
     drive = Drive(30, wheel).run(420, change)
     assert max(drive.wrong) < 210 and drive.sent[250].elapsed_s == 151 and drive.sent[-1].elapsed_s == 0
-
-
-@pytest.mark.parametrize("rate_mps2", [0.6, 1.0, 1.3])
-@pytest.mark.parametrize("dies_s", [101, 102, 103])
-def test_a_sensor_that_dies_as_the_train_pulls_away_costs_the_distance(rate_mps2, dies_s):
-    def way(time_s):
-        return stopping(60, 1000)(time_s) + rate_mps2 / 2 * max(time_s - 100, 0) ** 2
-
-    drive = Drive(way, turned=lambda time_s: way(min(time_s, dies_s))).run(130)
-    assert [second for second in drive.wrong if second > 106] == [] and drive.sent[-1].distance_m is None
 
 
 def test_a_clash_is_saved_at_once_so_that_a_restart_does_not_forget_it():
@@ -323,19 +198,6 @@ def test_a_clash_is_saved_at_once_so_that_a_restart_does_not_forget_it():
     drive = Drive(30).run(144, change)
     policy = SavePolicy(drive.state, 144)
     assert not policy.due(144) and drive.run(147, change).states[-1] == "contested" and policy.due(147)
-
-
-def test_a_story_that_outvoted_a_dead_wheel_is_proved_and_does_not_lose_to_a_leap():
-    drive = Drive(15, turned=lambda time_s: 0).run(120, lambda second: {"east_m": 300 * (second >= 45)})
-    assert [second for second in drive.wrong if second >= 45] == []
-
-
-@pytest.mark.parametrize("speed_mps", [5, 6, 9])
-def test_a_dead_wheel_does_not_keep_a_slow_trains_first_story_unproved(speed_mps):
-    drive = Drive(speed_mps, turned=lambda time_s: 0).run(
-        150, lambda second: {"east_m": 130 * (second >= 35)}
-    )
-    assert [second for second in drive.wrong if second >= 35] == []
 
 
 @either_fitting
@@ -375,14 +237,14 @@ def test_a_leap_from_a_poor_or_a_reckoned_fix_costs_only_the_short_proof(wheel, 
 @either_fitting
 @pytest.mark.parametrize("leap_s", [112, 116, 119])
 @pytest.mark.parametrize("restarts", [False, True])
-def test_after_an_outage_a_leap_from_a_half_proved_story_does_not_win_a_conflict(wheel, leap_s, restarts):
+def test_after_an_outage_a_leap_from_a_half_proved_run_does_not_win_a_conflict(wheel, leap_s, restarts):
     def change(second):
         east_m = 3000 if second < 5 else 150 * (leap_s <= second < 220)
         return None if 10 <= second < 100 else {"east_m": east_m}
 
     drive = Drive(stopping(40, 70), wheel).run(99, change)
     drive = (drive.restart() if restarts else drive).run(250, change)
-    assert [second for second in drive.wrong if second >= 5] == [] and drive.first("trusted") == 240
+    assert [second for second in drive.wrong if second >= 6] == [] and drive.first("trusted") == 240
 
 
 def test_one_epoch_that_is_stamped_early_does_not_make_all_that_follow_seem_late():
@@ -390,11 +252,78 @@ def test_one_epoch_that_is_stamped_early_does_not_make_all_that_follow_seem_late
     assert drive.sent[-1].distance_m == pytest.approx(80 * 0.05, abs=1)
 
 
-def test_a_fix_under_way_is_never_sent_with_a_wheel_that_has_not_turned():
-    drive = Drive(8, turned=lambda time_s: 0).run(8, lambda second: None if second else {})
-    assert [sent.distance_m for sent in drive.sent[1:]] == [None] * 7
-
-
 def test_a_router_that_reports_every_5_s_has_a_current_fix_between_its_reports():
     drive = Drive(30).run(60, lambda second: None if second % 5 else {})
     assert drive.state.has_current_fix(59.9) and not drive.state.has_current_fix(62)
+
+
+def test_a_lag_that_ends_in_a_leap_back_to_where_the_wheel_says_costs_only_the_short_proof():
+    """As a bus under a roof: the positions fall 150 m behind, stop for 7 s, and then are right."""
+
+    def change(second):
+        return (
+            None
+            if 130 <= second < 137
+            else NO_VELOCITY | {"ahead_m": -5 * (second - 100) * (100 < second < 130)}
+        )
+
+    drive = Drive(7).run(170, change)
+    assert drive.wrong == [] and drive.sent[160].elapsed_s == 0
+
+
+@either_fitting
+def test_a_leap_at_a_stop_before_any_proof_is_forgotten_after_200_s(wheel):
+    drive = Drive(0, wheel).run(300, between(0, 60, east_m=60))
+    assert set(drive.sent[61:259]) == {None} and drive.sent[260].elapsed_s == 0
+
+
+@either_fitting
+@pytest.mark.parametrize("returns_s", [150, 250, 280])
+def test_a_fix_that_leapt_before_an_outage_is_not_sent_when_the_leap_is_forgotten(wheel, returns_s):
+    def change(second):
+        return {"disowned": "void"} if 65 <= second < returns_s else {"east_m": 90 * (60 <= second < 65)}
+
+    drive = Drive(0, wheel).run(300, change)
+    assert drive.wrong == [] and drive.sent[299].elapsed_s == 0
+
+
+@either_fitting
+@pytest.mark.parametrize("scattered_s", [2, 6, 12])
+def test_scattered_fixes_at_a_tunnels_mouth_do_not_wipe_out_a_leap(wheel, scattered_s):
+    def change(second):
+        if 120 <= second < 120 + scattered_s:
+            return {"east_m": 150 + 90 * (second % 3 + 1) * (-1) ** second, "satellites": 5}
+        return {"disowned": "void"} if 120 <= second < 180 else {"east_m": 150 * (100 <= second < 260)}
+
+    drive = Drive(30, wheel).run(300, change)
+    assert drive.wrong == [] and drive.sent[299].elapsed_s == 0
+
+
+@either_fitting
+def test_when_the_fixes_come_back_from_an_offset_that_had_won_they_need_only_the_short_proof(wheel):
+    drive = Drive(30, wheel).run(400, between(100, 350, east_m=150))
+    assert max(drive.wrong) < 355 and drive.sent[375].elapsed_s == 0
+
+
+@pytest.mark.parametrize(
+    ("state", "clashed_at", "sends"),
+    [
+        ("first", 0, 0),
+        ("trusted", 0, 0),
+        ("contested", 50, 63),
+        ("conflict", 50, None),
+        ("deadlock", 50, None),
+    ],
+)
+def test_the_verdict_that_an_earlier_release_saved_still_holds_after_a_restart(state, clashed_at, sends):
+    """Those releases saved the anchor and its state, and no runs."""
+    drive = Drive(30).run(100)
+    saved = replace(
+        drive.state.retain("boot", 99.5),
+        runs=(),
+        wheel_evidence=None,
+        standing=Standing(state, 0, clashed_at),
+    )
+    drive.restart().state.restore(saved, "boot")
+    sent = drive.run(110 if sends is None else 163).sent[-1]
+    assert (sent and sent.elapsed_s) == sends

@@ -1,4 +1,4 @@
-"""A story: an unbroken run of fixes that agree, and the checks that each new one must pass to join it.
+"""The named checks that each new fix must pass to join a run of fixes that agree.
 
 Three witnesses tell how the train moved: the positions, the receiver's velocity (measured apart from
 them, by Doppler), and the wheel. The checks hold the positions against the other two.
@@ -44,7 +44,7 @@ _REPAID_PER_S = 0.25  # so that estimating for over a fifth of the time reaches 
 _LEG_M = 30.0  # long against noise, and short against a curve
 WHEEL_ERROR = 0.06  # 4% of wear that is not yet learned, and 2% of creep
 _SAME_SPOT_M = 15.0  # as far as a standing receiver wanders
-_REACH_SCALE = 1.1  # the most wear that is learned, and creep
+_SCATTER_SHARE = 0.1  # of each new miss in the usual one, which so remembers about ten fixes
 
 
 class Candidate(msgspec.Struct, frozen=True, gc=False):
@@ -59,7 +59,6 @@ class Candidate(msgspec.Struct, frozen=True, gc=False):
     revised_s: float = 0.0  # by how much, in all, the times of earlier epochs have proved wrong
     speed_lag_s: tuple[float, float] = (0.0, SPEED_LAG_S)
     poor: bool = False  # its geometry is
-    wheel_suspect: bool = False
 
 
 class Agreement(msgspec.Struct, frozen=True, gc=False):
@@ -73,7 +72,9 @@ class Agreement(msgspec.Struct, frozen=True, gc=False):
     behind_m: float = 0.0
 
 
-class Story(msgspec.Struct, frozen=True, gc=False):
+class Tail(msgspec.Struct, frozen=True, gc=False):
+    """The end of a run: all that the checks need to try the next fix."""
+
     last: Candidate
     velocity: complex | None  # as reported, else derived
     since: float
@@ -84,42 +85,35 @@ class Story(msgspec.Struct, frozen=True, gc=False):
     debt_s: float = 0.0
     drift_m: complex = 0j
     swing_mps: complex = 0j  # the change of velocity, forgotten at the same rate as the drift
+    scatter_m: float = 0.0  # the usual measure of the jump check
 
 
 class Step(NamedTuple):
     """`values` has each check's measure. `miss_m` is how far a position that failed is out, if known."""
 
-    story: Story
+    tail: Tail
     values: dict[str, float]
     failed: str = ""
     miss_m: complex | None = None
 
     def without(self, check: str) -> "Step":
         """As if that check, the only one to fail, had not been made."""
-        return Step(self.story, {name: value for name, value in self.values.items() if name != check})
+        return Step(self.tail, {name: value for name, value in self.values.items() if name != check})
+
+    @property
+    def steady(self) -> bool:
+        """No check of the position is past half of its limit."""
+        return all(self.values.get(name, 0) <= CHECKS[name].limit / 2 for name in ("jump", "drift", "wheel"))
 
     @property
     def calm(self) -> bool:
-        """No check of the position is past half of its limit, and no dead reckoning is recent."""
-        values = self.values
-        return not values.get("dead_reckoning") and all(
-            values.get(name, 0) <= CHECKS[name].limit / 2 for name in ("jump", "drift", "wheel")
-        )
+        """And no dead reckoning is recent."""
+        return self.steady and not self.values.get("dead_reckoning")
 
 
-def begin(first: Candidate, velocity: complex | None = None) -> Story:
+def begin(first: Candidate, velocity: complex | None = None, scatter_m: float = 0.0) -> Tail:
     known = velocity if first.velocity is None else first.velocity
-    return Story(first, known, first.at, (first,), first, Agreement())
-
-
-def within_reach(story: Story, new: Candidate) -> bool:
-    """Whether the train can have got there, by the wheel or else by how it can move."""
-    old, way_m = story.last, wheel_m(story.last, new)
-    if way_m is None or old.wheel_suspect or new.wheel_suspect:
-        seconds = new.at - old.at
-        speed_mps = MAX_SPEED_MPS if story.velocity is None else abs(story.velocity)
-        way_m = min(speed_mps + ACCELERATION_MPS2 * seconds / 2, MAX_SPEED_MPS) * seconds
-    return abs(offset_m(old.position, new.position)) <= way_m * _REACH_SCALE + 2 * CHECKS["jump"].limit
+    return Tail(first, known, first.at, (first,), first, Agreement(), scatter_m=scatter_m)
 
 
 def wheel_m(start: Candidate, end: Candidate) -> float | None:
@@ -129,33 +123,33 @@ def wheel_m(start: Candidate, end: Candidate) -> float | None:
     return None
 
 
-def follow(story: Story, new: Candidate) -> Step:
-    """The story with `new` in it; or, if the receiver has broken with itself, a story that begins there.
+def follow(tail: Tail, new: Candidate) -> Step:
+    """The tail with `new` in it; or, if the receiver has contradicted itself, one that begins there.
 
-    A disagreement with the wheel ends only the agreement, because the wheel may be the one at fault.
+    A disagreement with the wheel leaves the tail whole, because the wheel may be the one at fault.
     """
-    old, moved = story.last, offset_m(story.last.position, new.position)
-    seconds = 0.0 if _stood(story, new, moved) else max(new.at - old.at, 0.0)
+    old, moved = tail.last, offset_m(tail.last.position, new.position)
+    seconds = 0.0 if _stood(tail, new, moved) else max(new.at - old.at, 0.0)
     estimated_s = min(new.estimated_s - old.estimated_s, seconds)
-    debt_s = max(story.debt_s + estimated_s - (seconds - estimated_s) * _REPAID_PER_S, 0)
+    debt_s = max(tail.debt_s + estimated_s - (seconds - estimated_s) * _REPAID_PER_S, 0)
     values = {"outage": seconds, "dead_reckoning": debt_s}
     untimed_s = new.revised_s - old.revised_s
-    miss_m, swing_mps = _miss(story, new, moved, seconds, untimed_s)
+    miss_m, swing_mps = _miss(tail, new, moved, seconds, untimed_s)
     if seconds > CHECKS["outage"].limit:
         # A fix that is where the velocities say has not leapt unseen, unless it was reckoned from them.
         measured = None not in (old.velocity, new.velocity) and not estimated_s
         bridged = measured and _unexplained_m(miss_m, swing_mps, new) <= CHECKS["jump"].limit
-        return Step(begin(new), values, "outage", 0j if bridged else None)
+        return Step(begin(new, None, tail.scatter_m), values, "outage", 0j if bridged else None)
 
     values["jump"] = _unexplained_m(miss_m, swing_mps, new)
     drift_m, all_swing_mps = 0j, 0j
-    if new.velocity is not None and story.velocity is not None:
+    if new.velocity is not None and tail.velocity is not None:
         kept = math.exp(-seconds / _DRIFT_MEMORY_S)
-        drift_m, all_swing_mps = story.drift_m * kept + miss_m, story.swing_mps * kept + swing_mps
+        drift_m, all_swing_mps = tail.drift_m * kept + miss_m, tail.swing_mps * kept + swing_mps
         values["drift"] = _unexplained_m(drift_m, all_swing_mps, new)
     elif seconds < _BASELINE_S * 2:  # a lost sentence forgives nothing
-        drift_m, all_swing_mps = story.drift_m, story.swing_mps
-    trail = story.trail
+        drift_m, all_swing_mps = tail.drift_m, tail.swing_mps
+    trail = tail.trail
     if new.at - trail[-1].at >= _BASELINE_S:
         trail = (*trail[-4:], new)
         if new.velocity is None and len(trail) == 5 and new.revised_s == trail[0].revised_s:
@@ -167,54 +161,57 @@ def follow(story: Story, new: Candidate) -> Step:
         ("dead_reckoning", miss_m),
     ):
         if values.get(check, 0) > CHECKS[check].limit:
-            # A velocity that is handed on unconfirmed goes stale, and would then fail every story.
-            stale = old.at == story.since and seconds >= _BASELINE_S * 2
-            return Step(begin(new, None if stale else story.velocity), values, check, out_m)
+            # A velocity that is handed on unconfirmed goes stale, and would then fail every run.
+            stale = old.at == tail.since
+            return Step(begin(new, None if stale else tail.velocity, tail.scatter_m), values, check, out_m)
 
     velocity = new.velocity
     if velocity is None:
         base = trail[-2] if len(trail) > 1 else trail[0]
-        young = len(trail) == 1 and story.velocity is not None
-        velocity = story.velocity if young else _derived(base, new)
-    leg_m = abs(offset_m(story.leg.position, new.position))
-    agreement = _agreement(story, new, leg_m)
+        young = len(trail) == 1 and tail.velocity is not None
+        velocity = tail.velocity if young else _derived(base, new)
+    leg_m = abs(offset_m(tail.leg.position, new.position))
+    agreement = _agreement(tail, new, leg_m)
     values["wheel"] = max(agreement.ahead_m, agreement.behind_m)
     failed = "wheel" if values["wheel"] > CHECKS["wheel"].limit else ""
-    leg, gone_m = story.leg, story.gone_m
+    leg, gone_m = tail.leg, tail.gone_m
     if failed or untimed_s or _leg_ends(leg, new, leg_m):
         leg, gone_m = new, gone_m + leg_m
     else:
-        agreement = story.agreement
-    longer = Story(new, velocity, story.since, trail, leg, agreement, gone_m, debt_s, drift_m, all_swing_mps)
+        agreement = tail.agreement
+    scatter_m = tail.scatter_m + (values["jump"] - tail.scatter_m) * _SCATTER_SHARE
+    longer = Tail(
+        new, velocity, tail.since, trail, leg, agreement, gone_m, debt_s, drift_m, all_swing_mps, scatter_m
+    )
     if not failed:
         return Step(longer, values)
     lead_m = agreement.ahead_m - agreement.behind_m
     return Step(longer, values, failed, lead_m * velocity / abs(velocity) if velocity else 0j)
 
 
-def _stood(story: Story, new: Candidate, moved: complex) -> bool:
+def _stood(tail: Tail, new: Candidate, moved: complex) -> bool:
     """A train that was standing, and is seen standing at the same spot, has had no outage to speak of."""
     return (
-        new.at - story.last.at > CHECKS["outage"].limit
+        new.at - tail.last.at > CHECKS["outage"].limit
         and abs(moved) <= _SAME_SPOT_M
-        and max(abs(story.velocity or 0), abs(new.velocity or 0)) < STANDING_MPS
-        and (wheel_m(story.last, new) or 0) <= _SAME_SPOT_M
+        and max(abs(tail.velocity or 0), abs(new.velocity or 0)) < STANDING_MPS
+        and (wheel_m(tail.last, new) or 0) <= _SAME_SPOT_M
     )
 
 
 def _miss(
-    story: Story, new: Candidate, moved: complex, seconds: float, untimed_s: float
+    tail: Tail, new: Candidate, moved: complex, seconds: float, untimed_s: float
 ) -> tuple[complex, complex]:
     """How far the position is from where the velocities put it, and how the velocity changed."""
-    if not story.gone_m and story.leg.position == story.last.position == new.position:
+    if not tail.gone_m and tail.leg.position == tail.last.position == new.position:
         return 0j, 0j  # a position that has never changed is no evidence against the speed, or for it
-    before = new.velocity if story.velocity is None else story.velocity
+    before = new.velocity if tail.velocity is None else tail.velocity
     if before is None:
         return _shrunk(moved, MAX_SPEED_MPS * (seconds + untimed_s)), 0j
     after = before if new.velocity is None else new.velocity
     unknown_m = abs(after) * untimed_s
-    if story.last.velocity is None and len(story.trail) > 1:  # derived from sparse fixes, it is out of date
-        baseline_s = min(story.trail[-1].at - story.trail[-2].at, seconds)
+    if tail.last.velocity is None and len(tail.trail) > 1:  # derived from sparse fixes, it is out of date
+        baseline_s = min(tail.trail[-1].at - tail.trail[-2].at, seconds)
         unknown_m += ACCELERATION_MPS2 * seconds * max(baseline_s - 1, 0)
     return _shrunk(moved - (before + after) / 2 * seconds, unknown_m), after - before
 
@@ -248,10 +245,10 @@ def _leg_ends(start: Candidate, end: Candidate, leg_m: float) -> bool:
     return start.mark is not end.mark or leg_m >= _LEG_M
 
 
-def _agreement(story: Story, new: Candidate, leg_m: float) -> Agreement:
-    before, turned_m = story.agreement, wheel_m(story.leg, new)
+def _agreement(tail: Tail, new: Candidate, leg_m: float) -> Agreement:
+    before, turned_m = tail.agreement, wheel_m(tail.leg, new)
     spent = max(before.ahead_m, before.behind_m) > CHECKS["wheel"].limit
-    if turned_m is None or new.revised_s > story.leg.revised_s:
+    if turned_m is None or new.revised_s > tail.leg.revised_s:
         return Agreement()
     if spent:
         before = Agreement()

@@ -7,7 +7,7 @@ import msgspec
 
 from drivers.gps.merge import Epoch
 from iwf.config.schema import Gps
-from iwf.state.receiver.checks import SPEED_LAG_S, Story
+from iwf.state.receiver.checks import SPEED_LAG_S, Tail
 from iwf.state.wheel.odometer import Mark, Odometer
 
 _COURSE_KMH = 5.0  # below this, the course is noise
@@ -43,12 +43,12 @@ class FixMaker:
         self._settings, self._odometer = settings, odometer
         self._course_at = -math.inf
 
-    def make(self, epoch: Epoch, story: Story, last: Fix | None) -> Fix:
+    def make(self, epoch: Epoch, tail: Tail, last: Fix | None, wheel_is_sound: bool) -> Fix:
         assert epoch.utc_s is not None
-        seen, odometer = story.last, self._odometer
-        mark = seen.mark if odometer and not odometer.suspect else None
-        speed_kmh = abs(story.velocity or 0) * 3.6 if epoch.speed_kmh is None else epoch.speed_kmh
-        heading, course_deg = last.heading if last else None, self._course_deg(epoch, story)
+        seen = tail.last
+        mark = seen.mark if wheel_is_sound else None
+        speed_kmh = abs(tail.velocity or 0) * 3.6 if epoch.speed_kmh is None else epoch.speed_kmh
+        heading, course_deg = last.heading if last else None, self._course_deg(epoch, tail)
         if course_deg is not None and speed_kmh >= _COURSE_KMH:
             wheel = self._steady_wheel(mark)
             if wheel or not (mark and heading):
@@ -66,12 +66,12 @@ class FixMaker:
             epoch.hdop,
         )
 
-    def _course_deg(self, epoch: Epoch, story: Story) -> float | None:
+    def _course_deg(self, epoch: Epoch, tail: Tail) -> float | None:
         if epoch.course_deg is not None:
-            self._course_at = story.last.at
+            self._course_at = tail.last.at
             return epoch.course_deg
-        velocity = story.velocity
-        if velocity and (story.last.at - self._course_at > _REPORTS_COURSE_S or abs(velocity) > _SURE_MPS):
+        velocity = tail.velocity
+        if velocity and (tail.last.at - self._course_at > _REPORTS_COURSE_S or abs(velocity) > _SURE_MPS):
             return math.degrees(cmath.phase(velocity)) % 360
         return None
 

@@ -6,7 +6,7 @@ have must be allowed for, and as much real drift goes unseen.
 
 from collections import deque
 
-from iwf.state.receiver.checks import SPEED_LAG_S, Story
+from iwf.state.receiver.checks import SPEED_LAG_S, Tail
 
 _EVIDENCE = 100.0  # (m/s)² x s. This much, as from 10 s of ordinary braking, halves the doubt
 _MEMORY_S = 3600.0
@@ -15,7 +15,7 @@ _PROBATION_S = 25.0  # a drift shows within this, so evidence that is younger ma
 
 class SpeedLag:
     def __init__(self) -> None:
-        self._story: Story | None = None
+        self._tail: Tail | None = None
         self._young: deque[tuple[float, float, complex, complex]] = deque(maxlen=1000)
         self._drift_by_swing = self._swing_squared = 0.0
 
@@ -25,11 +25,11 @@ class SpeedLag:
         learned_s = min(max(self._drift_by_swing / (self._swing_squared or 1), 0), SPEED_LAG_S) * (1 - doubt)
         return learned_s, learned_s + SPEED_LAG_S * doubt
 
-    def feed(self, story: Story, trusted: bool) -> None:
-        """Take the latest story. What it shows counts once it is the anchor's, and has lasted."""
-        before, self._story, now = self._story, story, story.last.at
-        if before and before.since == story.since:
-            self._young.append((now, min(max(now - before.last.at, 0), 1), story.drift_m, story.swing_mps))
+    def feed(self, tail: Tail, trusted: bool) -> None:
+        """Take the newest run's tail. What it shows counts once that run is the anchor's, and has lasted."""
+        before, self._tail, now = self._tail, tail, tail.last.at
+        if before and before.since == tail.since:
+            self._young.append((now, min(max(now - before.last.at, 0), 1), tail.drift_m, tail.swing_mps))
         else:
             self._young.clear()
         while trusted and self._young and now - self._young[0][0] >= _PROBATION_S:

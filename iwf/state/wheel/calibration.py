@@ -6,6 +6,7 @@ and a receiver's speed may lag.
 """
 
 import math
+import operator
 import statistics
 from collections import deque
 from typing import NamedTuple
@@ -21,17 +22,34 @@ _LEAST_SPEED_MPS = 8.0
 _LONGEST_STEP_S = 2.5
 _STEADY_MPS2 = 0.35
 _LEAST_STRETCHES, _KEPT_STRETCHES = 3, 21
-_ROUGH_ERROR = 0.02  # of creep and noise, over two stretches that are not steady
+_ROLLING_MPS, _ROUGH_M = 2.0, 500.0  # a tram seldom runs a whole stretch at speed
+_ROUGH_ERROR = 0.02  # of creep and noise, over that much running
 _AGREEMENT = 0.005
 _LATENCY_ERROR_S = 0.02
 _PROMPT_SPEED_S = 0.15  # a speed that lags by more would pass for latency
 
 
 class _Stretch(NamedTuple):
-    gps_m: float
-    counts: float
-    speed_change_mps: float
-    moved_m: float  # by the positions, along the velocity
+    gps_m: float = 0.0
+    counts: float = 0.0
+    speed_change_mps: float = 0.0
+    moved_m: float = 0.0  # by the positions, along the velocity
+
+    def plus(self, other: "_Stretch") -> "_Stretch":
+        return _Stretch(*map(operator.add, self, other))
+
+
+def _step(last: Candidate, new: Candidate) -> _Stretch | None:
+    """From one fix to the next, if the wheel was counted all the way."""
+    seconds = new.at - last.at
+    if not (last.mark and new.mark and last.velocity and new.velocity):
+        return None
+    if last.mark.run != new.mark.run or seconds > _LONGEST_STEP_S:
+        return None
+    before_mps, speed_mps = abs(last.velocity), abs(new.velocity)
+    moved_m = (offset_m(last.position, new.position) / new.velocity).real * speed_mps
+    counts = abs(new.mark.net - last.mark.net)
+    return _Stretch((before_mps + speed_mps) / 2 * seconds, counts, speed_mps - before_mps, moved_m)
 
 
 class Calibration:
@@ -42,9 +60,9 @@ class Calibration:
         self.extra_latency_s: float | None = None
         self._diameters: deque[float] = deque(maxlen=_KEPT_STRETCHES)
         self._stretches: deque[_Stretch] = deque(maxlen=100)
-        self._first: Candidate | None = None
         self._last: Candidate | None = None
-        self._gps_m, self._moved_m, self._steady = 0.0, 0.0, True
+        self._stretch, self._steady = _Stretch(), True
+        self._rolled = _Stretch()  # all the steps so far
 
     def adopt(self, diameter_m: float) -> None:
         self.measured_diameter_m = diameter_m
@@ -57,37 +75,34 @@ class Calibration:
         self.missized = abs(self._odometer.diameter_m / diameter_m - 1) > _MISSIZED
 
     def _size_roughly(self) -> None:
-        """Until there are steady stretches, any will show a wheel that is well worn."""
+        """Until there are steady stretches, any running will show a wheel that is well worn.
+
+        The speeds give the way, and the positions correct it by as much as a lag of the speeds can explain.
+        """
+        gps_m, counts, change_mps, moved_m = self._rolled
+        least_m, most_m = sorted((gps_m, gps_m + change_mps * SPEED_LAG_S))
         odometer, configured_m = self._odometer, self._odometer.settings.wheel_diameter_m
-        moved_m, counts = (
-            sum(getattr(part, name) for part in self._stretches) for name in ("moved_m", "counts")
-        )
-        diameter_m = odometer.diameter_m * moved_m / (counts * odometer.count_m)
+        diameter_m = odometer.diameter_m * min(max(moved_m, least_m), most_m) / (counts * odometer.count_m)
         self._use(diameter_m if abs(diameter_m / configured_m - 1) > _ROUGH_ERROR else configured_m)
 
     def feed(self, new: Candidate) -> None:
-        """Take a trusted candidate."""
-        first, last, self._last = self._first, self._last, new
-        if not (new.mark and new.mark.rate and new.velocity and abs(new.velocity) >= _LEAST_SPEED_MPS):
-            self._first = None
+        """Take a trusted fix."""
+        last, speed_mps = self._last, abs(new.velocity or 0)
+        self._last = new if new.mark and new.mark.rate and speed_mps >= _ROLLING_MPS else None
+        step = _step(last, new) if last and self._last else None
+        if last is None or step is None:
+            self._stretch, self._steady = _Stretch(), True
             return
-        speed = abs(new.velocity)
-        if (
-            first
-            and first.mark
-            and first.mark.run == new.mark.run
-            and last
-            and new.at - last.at <= _LONGEST_STEP_S
-        ):
-            step_s, before = new.at - last.at, last.velocity or 0
-            self._gps_m += (abs(before) + speed) / 2 * step_s
-            self._moved_m += (offset_m(last.position, new.position) / new.velocity).real * speed
-            self._steady = self._steady and abs(speed - abs(before)) <= _STEADY_MPS2 * step_s + 0.3
-            if self._gps_m < _STRETCH_M:
-                return
-            counts, change_mps = abs(new.mark.net - first.mark.net), speed - abs(first.velocity or 0)
-            self._close(_Stretch(self._gps_m, counts, change_mps, self._moved_m))
-        self._first, self._gps_m, self._moved_m, self._steady = new, 0.0, 0.0, True
+        self._rolled = self._rolled.plus(step)
+        if self.measured_diameter_m is None and self._rolled.gps_m >= _ROUGH_M and self._rolled.counts:
+            self._size_roughly()
+        self._stretch = self._stretch.plus(step)
+        self._steady = self._steady and abs(step.speed_change_mps) <= _STEADY_MPS2 * (new.at - last.at) + 0.3
+        too_slow = min(speed_mps, speed_mps - step.speed_change_mps) < _LEAST_SPEED_MPS
+        if too_slow or self._stretch.gps_m >= _STRETCH_M:
+            if not too_slow:
+                self._close(self._stretch)
+            self._stretch, self._steady = _Stretch(), True
 
     def _fit_latency_s(self) -> float | None:
         """Latency beyond the configured, once changes of speed have shown it clearly.
@@ -113,8 +128,6 @@ class Calibration:
             return
         self._stretches.append(stretch)
         self.extra_latency_s = self._fit_latency_s()
-        if self.measured_diameter_m is None and len(self._stretches) > 1:
-            self._size_roughly()
         if not self._steady or abs(stretch.speed_change_mps) * SPEED_LAG_S > _AGREEMENT * stretch.gps_m:
             return
         self._diameters.append(

@@ -12,8 +12,8 @@ from iwf.state.geometry import offset_m
 from iwf.state.receiver.checks import SPEED_LAG_S, STANDING_MPS, UNDER_WAY_MPS
 from iwf.state.receiver.fix import Fix
 from iwf.state.wheel.odometer import Mark, Odometer
+from iwf.state.wheel.standing import CONTRADICTED, WheelEvidence
 
-CONTRADICTED = "the wheel contradicts GPS"
 _UNMOVED_M = 1.0
 _SILENT_S = 0.5  # a train under way makes many pulses in this
 _HEADING_HOLDS_M = 300.0  # further on, the line may have curved past a right angle
@@ -35,12 +35,12 @@ def withheld(cause: str, path_m: float | None = None) -> Distance:
     return Distance(None, path_m, cause)
 
 
-def distance_since(fix: Fix, odometer: Odometer, moment: float) -> Distance:
+def distance_since(fix: Fix, odometer: Odometer, wheel: WheelEvidence, moment: float) -> Distance:
     now = odometer.at(moment)
-    if odometer.contradicted:
+    if wheel.standing == "contradicted" or (fix.mark and wheel.contradicted_at >= fix.mark.at):
         return withheld(CONTRADICTED)
-    if odometer.suspect or (fix.mark and fix.mark.run != odometer.run):
-        return withheld(odometer.last_break or "the count broke after the fix")
+    if wheel.standing == "suspect" or (fix.mark and fix.mark.run != odometer.run):
+        return withheld(odometer.last_break or "the wheel misbehaved before the restart")
     if now is None:
         return withheld("the counter is not being read")
     if fix.mark is None:

@@ -44,7 +44,7 @@ class Mark(msgspec.Struct, frozen=True):
 
 
 class Resume(msgspec.Struct, frozen=True):
-    """What a new daemon needs to prove that the counter ran on."""
+    """What a new daemon needs to prove that the counter ran on. The two doubts are for earlier releases."""
 
     counter: str
     count: int
@@ -61,10 +61,9 @@ class Odometer:
         self.diameter_m = settings.wheel_diameter_m
         self.sized = False  # GPS has confirmed the diameter, at least roughly
         self.run = 0
+        self.travelled_m = 0.0  # at the size then in use, so that it never falls
         self.last_break = ""
-        self.suspect = False  # it has misbehaved, and has not agreed with GPS since
-        self.suspect_since = -math.inf
-        self.contradicted = False  # and GPS has shown it to be wrong
+        self.jerked_at = -math.inf  # when it last changed speed faster than a train can
         self._counter = ""
         self._poll: Poll | None = None
         self._after_gap: Poll | None = None  # the first poll after a gap that is not yet judged
@@ -79,10 +78,6 @@ class Odometer:
     @property
     def speed_kmh(self) -> float:
         return abs(self._marks[-1].rate) * self.count_m * 3.6 if self._marks else 0.0
-
-    @property
-    def travelled_m(self) -> float:
-        return self._path * self.count_m
 
     def resize(self, diameter_m: float) -> None:
         self.diameter_m, self.sized = diameter_m, True
@@ -104,6 +99,7 @@ class Odometer:
                 change = count_change(before.count, poll.count)
                 self._net += change
                 self._path += abs(change)
+                self.travelled_m += abs(change) * self.count_m
         self._poll, self._after_gap = poll, None
         if not self._marks or poll.at - self._marks[-1].at >= _STEP_S * 0.95:
             self._keep(poll)
@@ -135,25 +131,11 @@ class Odometer:
         earlier = self.at(until.at - for_s)
         return earlier is not None and earlier.path == until.path
 
-    def contradict(self) -> None:
-        if not self.suspect:
-            self._break("the wheel contradicted GPS")
-        self.suspect = self.contradicted = True
-
-    def vindicate(self) -> None:
-        self.suspect = self.contradicted = False
-        self.suspect_since = -math.inf
-
-    def doubt(self, contradicted: bool) -> None:
-        """It was suspect before a reboot, and nothing has mended it."""
-        self.suspect, self.contradicted = True, contradicted
-        self.last_break = "the wheel misbehaved before the restart"
-
     def direction(self, mark: Mark) -> int:
         """1 or -1 by the way the wheel turns, and 0 at rest."""
         return 0 if abs(mark.rate) * self.count_m < _STANDING_MS else int(math.copysign(1, mark.rate))
 
-    def save(self) -> Resume | None:
+    def save(self, contradicted: bool, suspect: bool) -> Resume | None:
         if not self._poll or not self._marks:
             return None
         return Resume(
@@ -161,16 +143,15 @@ class Odometer:
             self._poll.count,
             self._mark(self._poll),
             self._resting_at,
-            self.contradicted,
-            self.suspect,
+            contradicted,
+            suspect,
         )
 
     def resume(self, saved: Resume) -> None:
         mark = saved.mark
         self._counter, self._poll = saved.counter, Poll(mark.at, saved.count, 0)
         self.run, self._net, self._path, self._starts = mark.run, int(mark.net), int(mark.path), mark.starts
-        self._resting_at, self.contradicted = saved.resting_at, saved.contradicted
-        self.suspect = saved.suspect or saved.contradicted
+        self._resting_at, self.travelled_m = saved.resting_at, mark.path * self.count_m
         self._marks.append(mark)
 
     def _judge_step(self, before: Poll, poll: Poll) -> str | None:
@@ -221,7 +202,7 @@ class Odometer:
         mark = self._mark(poll)
         if self._marks and self._jerked(mark):
             self._break("the wheel changed speed faster than a train can")
-            self.suspect, self.suspect_since = True, self.suspect_since if self.suspect else poll.at
+            self.jerked_at = poll.at
             mark = self._mark(poll)
         elif self._marks and self._follow_rest(mark):
             mark = self._mark(poll)

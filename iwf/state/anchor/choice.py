@@ -1,0 +1,145 @@
+"""The choice of the anchor: a pure function of the evidence. docs/behaviour.md gives the rule in words.
+
+A further witness, such as a track map, belongs in the weight of a run or in the links between runs.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from msgspec.structs import replace
+
+from iwf.state.anchor.links import LEAP_S, SEVERAL_FIXES, Links
+from iwf.state.anchor.runs import PROOF_S, Run, time_of
+from iwf.state.receiver.fix import Fix
+from iwf.state.wheel.standing import CONTRADICTED, WheelEvidence
+
+WINDOW_S = 400.0  # of weight. A run must outweigh the rest, so any past is forgotten in little over half
+_UNDECIDED = "the receiver has contradicted itself, and no run of fixes has won since"
+
+# These only name the outcome, for the status, the journal and the metrics.
+State = Literal["none", "first", "unproved", "conflict", "trusted", "proving", "contested", "deadlock"]
+FOLLOWING: tuple[State, ...] = ("first", "trusted")  # the newest fix is the anchor
+UNDECIDED: tuple[State, ...] = ("conflict", "deadlock")  # no location is sent
+CLASHING: tuple[State, ...] = ("contested", "deadlock")
+
+
+class Choice(NamedTuple):
+    """`reason` says why the anchor, or else the wheel's distance since it, is missing.
+
+    `needs_s` and `needs_m` are what the newest run has still to prove.
+    """
+
+    state: State
+    anchor: Fix | None = None
+    distance_holds: bool = False
+    reason: str = ""
+    needs_s: float = 0.0
+    needs_m: float = 0.0
+
+
+class _Chain(NamedTuple):
+    """Runs that link. `winners` are those that beat every chain before them by a whole proof."""
+
+    weight_s: float
+    end: int
+    winners: tuple[int, ...]
+
+
+def choose(evidence: Sequence[Run], wheel: WheelEvidence, count_m: float) -> Choice:
+    """The runs are in order of time, and `count_m` is the way that the wheel goes in one count."""
+    if not evidence:
+        return Choice("none", reason="there has never been a fix")
+    runs = _without_outlier(evidence)
+    links, newest = Links(runs, wheel, count_m), len(runs) - 1
+    chains = _chains(runs, links)
+    index = _anchor_run(runs, links, max(chains), wheel) if chains else _first_run(runs, links)
+    needs = _needs(evidence[-1], newest, links, chains)
+    if index is None:
+        return Choice("deadlock" if chains else "conflict", None, False, _UNDECIDED, *needs)
+    run = runs[index]
+    contested = index < newest and (links.leaps[newest] is not None or not links.joins(index, newest))
+    state = _state(run, run is evidence[-1] and not run.ended_by, contested)
+    blamed = any(_blames_wheel(each, wheel) for each in runs[index:])
+    holds = not blamed and not (index < newest and links.beyond_the_wheel(index, newest))
+    # Trouble starts before it shows, so a run that has ended gives its last calm fix.
+    return Choice(state, run.calm if run.ended_by else run.last, holds, "" if holds else CONTRADICTED, *needs)
+
+
+def window_weights_s(runs: Sequence[Run]) -> list[float]:
+    """Only the newest WINDOW_S of weight counts."""
+    weights_s, left_s = [], WINDOW_S
+    for run in reversed(runs):
+        weights_s.append(min(run.weight_s, left_s))
+        left_s -= weights_s[-1]
+    return weights_s[::-1]
+
+
+def _without_outlier(runs: Sequence[Run]) -> Sequence[Run]:
+    """One fix against several that agree is no evidence yet."""
+    if len(runs) > 1 and runs[-1].fixes == 1 and runs[-2].fixes >= SEVERAL_FIXES and runs[-2].contradicted:
+        return (*runs[:-2], replace(runs[-2], ended_by=runs[-1].ended_by))
+    return runs
+
+
+def _chains(runs: Sequence[Run], links: Links) -> list[_Chain]:
+    """The heaviest that ends in each run with any weight."""
+    chains: list[_Chain] = []
+    for index, weight_s in enumerate(window_weights_s(runs)):
+        if weight_s:
+            before = max((each for each in chains if links.joins(each.end, index)), default=_Chain(0, -1, ()))
+            lead_s = before.weight_s - max(chains, default=before).weight_s + weight_s
+            wins = lead_s >= PROOF_S and not links.leaps[index]
+            chains.append(_Chain(before.weight_s + weight_s, index, before.winners + (index,) * wins))
+    return chains
+
+
+def _anchor_run(runs: Sequence[Run], links: Links, heaviest: _Chain, wheel: WheelEvidence) -> int | None:
+    """The heaviest chain's last winner, unless a leap from that has put it in doubt."""
+    if not heaviest.winners:
+        return None
+    index, leap = heaviest.winners[-1], links.leaps[-1]
+    if leap is None:
+        return index
+    # A run that is shorter than an error can last may itself have been the error, and the leap its end.
+    lasted_s = time_of(runs[-1].last) - leap.at
+    in_doubt = leap.origin == index and runs[index].weight_s < LEAP_S and lasted_s >= PROOF_S / 2
+    if in_doubt and len(heaviest.winners) > 1:
+        index = heaviest.winners[-2]
+    # With no distance an old fix is worth little, so it is not worth the risk for long.
+    anchor = runs[index].calm
+    has_distance = anchor.mark is not None and wheel.sound_since(time_of(anchor))
+    return index if has_distance or lasted_s <= heaviest.weight_s else None
+
+
+def _first_run(runs: Sequence[Run], links: Links) -> int | None:
+    """While no run has any weight, a first fix counts at once, until the receiver discredits it."""
+    doubted_until = -math.inf  # a run that lasts until then counts as the first again
+    for index, run in enumerate(runs):
+        discredited = run.reckoned or any(each.contradicted for each in runs[index:])
+        if discredited or not all(links.joins(index, later) for later in range(index + 1, len(runs))):
+            doubted_until = time_of(run.last) + LEAP_S
+        elif time_of(run.last) >= doubted_until:
+            return index
+    return None
+
+
+def _state(anchor_run: Run, goes_on: bool, contested: bool) -> State:
+    if not anchor_run.proved:
+        return "first" if goes_on else "unproved"
+    return "trusted" if goes_on else "contested" if contested else "proving"
+
+
+def _needs(run: Run, index: int, links: Links, chains: list[_Chain]) -> tuple[float, float]:
+    seconds = [0.0, PROOF_S - run.agreed_s]
+    if leap := links.leaps[index]:
+        seconds.append(leap.at + LEAP_S - time_of(run.last))
+    if len(chains) > 1 and chains[-1].end == index:
+        seconds.append(max(chains[:-1]).weight_s + PROOF_S - chains[-1].weight_s)
+    return max(seconds), max(run.proof_m - run.agreed_m, 0.0)
+
+
+def _blames_wheel(run: Run, wheel: WheelEvidence) -> bool:
+    """A run that goes on to contradict itself has no case against the wheel."""
+    has_a_case = run.ended_by in ("", "outage", "wheel")
+    return has_a_case and run.blames_wheel_at is not None and run.blames_wheel_at > wheel.agreed_at
