@@ -4,7 +4,7 @@ PYTEST = $(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS := nmea balise radio command_line shared_line u3 modbus gpsd element
 
-.PHONY: demo test test-slow test-all lint deb test-system fuzz mutants picture clean
+.PHONY: demo test test-slow test-all lint deb test-system fuzz mutants every-fix picture clean
 
 demo: .venv/installed
 	$(BIN)/iwf-bench demo
@@ -37,6 +37,9 @@ fuzz-%: .venv/installed-fuzz
 
 mutants: .venv/installed
 	$(BIN)/python tests/mutants.py
+
+every-fix: .venv/installed
+	$(BIN)/python tests/every_fix.py
 
 picture: .venv/installed-test
 	$(BIN)/python -m tests.picture
