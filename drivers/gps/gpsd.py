@@ -13,10 +13,11 @@ from collections import deque
 from dataclasses import dataclass, field
 
 import msgspec
+from msgspec.structs import replace
 
 from drivers.framing import Splitter
 from drivers.gps.framer import SentenceFramer
-from drivers.gps.merge import Epoch, apart
+from drivers.gps.merge import Epoch, Merger, apart, quality_of
 from drivers.gps.sentences import Sentence, parse
 from drivers.link import LinkError
 
@@ -92,6 +93,7 @@ class GpsdDecoder:
         self.framer, self.last_byte_at = SentenceFramer(), opened_at
         self._lines = Splitter(b"\r\n", _MAX_LINE)
         self._receivers: dict[str, _Receiver] = {}
+        self._paths: set[str] = set()  # of gpsd's first two receivers, wanted or not
         self._sentences: deque[tuple[float, Sentence]] = deque(maxlen=24)
         self._datum = ("W84", -math.inf)
 
@@ -119,10 +121,7 @@ class GpsdDecoder:
                 for sentence in (parse(body) for _, body in self.framer.feed(line)):
                     self.last_byte_at = last_at
                     self._datum = (sentence.datum, first_at) if sentence.datum else self._datum
-                    if sentence.position or sentence.disowned not in (
-                        "",
-                        "void",
-                    ):  # void may be another receiver
+                    if sentence.position or sentence.disowned:
                         self._sentences.append((first_at, sentence))
         return epochs
 
@@ -160,6 +159,8 @@ class GpsdDecoder:
         return []
 
     def _receiver(self, name: str) -> _Receiver | None:
+        if len(self._paths) < 2:
+            self._paths.add(name)
         if (
             name not in self._receivers
             and len(self._receivers) < _MAX_RECEIVERS
@@ -169,7 +170,7 @@ class GpsdDecoder:
         return self._receivers.get(name)
 
     def _describe(self, device: _Report) -> None:
-        if device.driver and (receiver := self._receiver(device.path)):
+        if (receiver := self._receiver(device.path)) and device.driver:
             receiver.speaks_nmea = not device.native and device.driver != "u-blox"
 
     def _close(self, name: str) -> list[Epoch]:
@@ -188,17 +189,17 @@ class GpsdDecoder:
     def _merged(self, receiver: _Receiver) -> Epoch:
         last, at = receiver.reports[-1], receiver.opened_at
         date, utc_s = _time_of(last.time)
+        datum = self._datum[0] if at - self._datum[1] < _SKY_HOLDS_S else "W84"
         if last.mode <= _NO_FIX or last.lat is None or last.lon is None:
-            return Epoch(at, utc_s, disowned="void", date=date)
+            return replace(self._without_fix(receiver, utc_s), datum=datum, date=date)
         position = (last.lat, last.lon)
-        sky = (receiver.satellites, receiver.hdop) if at - receiver.sky_at < _SKY_HOLDS_S else (None, None)
-        (satellites, hdop), disowned = sky, ""
-        for heard_at, sentence in self._sentences:
-            timed = utc_s is not None and sentence.utc_s is not None and abs(sentence.utc_s - utc_s) < 0.011
-            if timed and not (sentence.position and apart(sentence.position, position)):
-                at, disowned = min(at, heard_at), disowned or sentence.disowned
-                if sentence.satellites is not None and (receiver.speaks_nmea or sky[0] is None):
-                    satellites, hdop = sentence.satellites, sentence.hdop or hdop
+        heard = [(then, each) for then, each in self._heard(utc_s) if _could_be_of(each, position)]
+        at = min([at, *(then for then, _ in heard)])
+        sky_holds = at - receiver.sky_at < _SKY_HOLDS_S
+        satellites, hdop = (receiver.satellites, receiver.hdop) if sky_holds else (None, None)
+        own_satellites, own_hdop, disowned = quality_of([each for _, each in heard], absent=[])
+        if own_satellites is not None and (receiver.speaks_nmea or satellites is None):
+            satellites, hdop = own_satellites, own_hdop or hdop
         for report in receiver.reports:
             disowned = _DISOWNING.get(report.status, disowned)
         # gpsd 3.22 gives a u-blox's dead reckoning as a 2D fix. From NMEA, that may only mean "no GGA".
@@ -207,7 +208,6 @@ class GpsdDecoder:
         speed_kmh = None if last.speed is None else last.speed * 3.6
         sound = abs(last.lat) <= 90 and abs(last.lon) <= 180 and 0 <= (speed_kmh or 0) < 2000
         height_m = last.alt if last.alt_msl is None else last.alt_msl
-        datum = self._datum[0] if at - self._datum[1] < _SKY_HOLDS_S else "W84"
         damaged = (
             "" if sound and abs(height_m or 0) < 1e5 else "gpsd's position, height or speed is out of range"
         )
@@ -226,6 +226,27 @@ class GpsdDecoder:
             datum,
             date=date,
         )
+
+    def _without_fix(self, receiver: _Receiver, utc_s: float | None) -> Epoch:
+        """gpsd 3.22 reads only GPS's letter in a GNS, and so voids a fix from the other constellations."""
+        alone = receiver.speaks_nmea and len(self._paths) == 1  # so the sentences can only be its own
+        heard = self._heard(utc_s) if alone else []
+        own = [sentence for _, sentence in heard]
+        if not any(each.satellites or each.disowned for each in own):  # then a GSA may be what voids it
+            return Epoch(receiver.opened_at, utc_s, disowned="void")
+        return Merger().merge(min(receiver.opened_at, heard[0][0]), own, [], clipped=False)
+
+    def _heard(self, utc_s: float | None) -> list[tuple[float, Sentence]]:
+        return [
+            (heard_at, sentence)
+            for heard_at, sentence in self._sentences
+            if utc_s is not None and sentence.utc_s is not None and abs(sentence.utc_s - utc_s) < 0.011
+        ]
+
+
+def _could_be_of(sentence: Sentence, position: tuple[float, float]) -> bool:
+    """A void sentence with no position may be another receiver's."""
+    return not apart(sentence.position, position) if sentence.position else sentence.disowned != "void"
 
 
 def _look_at_sky(receiver: _Receiver, sky: _Report, at: float) -> None:

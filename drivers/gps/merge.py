@@ -62,7 +62,7 @@ class Merger:
         # Where they differ, it is GLL that marine receivers send in local time.
         utc_s = next((sentence for sentence in timed if sentence.kind != "GLL"), timed[0]).utc_s
         fresh = timed + [sentence for sentence in untimed if sentence.kind == "GSA"]
-        quality = _quality(fresh, self._absent(fresh, utc_s))
+        quality = quality_of(fresh, self._absent(fresh, utc_s))
         datum = self._datum if self._datum_left > 0 else "W84"
         return Epoch(
             at, utc_s, position, altitude, geoid, speed, course, *quality, damaged, datum, clipped, date
@@ -85,7 +85,7 @@ class Merger:
         return absent
 
 
-def _quality(fresh: list[Sentence], absent: list[Sentence]) -> tuple[int | None, float | None, str]:
+def quality_of(fresh: list[Sentence], absent: list[Sentence]) -> tuple[int | None, float | None, str]:
     """The satellite count, HDOP, and the receiver's word against the fix."""
     satellites = hdop = None
     disowned, in_use = "", []

@@ -53,6 +53,32 @@ def test_a_receivers_own_gga_and_datum_count_though_the_json_lacks_them():
     assert (epoch.satellites, epoch.hdop, epoch.datum, epoch.speed_kmh) == (3, 25, "OGB", 36)
 
 
+@pytest.mark.parametrize("counts", [(11, 0), (0, 11), (3, 11, 2)])
+@pytest.mark.parametrize("device", [[NMEA], []], ids=["driver known", "driver not yet known"])
+def test_of_several_counts_of_satellites_the_highest_holds_as_on_a_serial_port(counts, device):
+    """A Furuno counts all constellations in its GNS, and only GPS in its GGA."""
+    kinds = ("GNGNS,100000,4730.000,N,00315.000,E,NDD", *["GNGGA,100000,4730.000,N,00315.000,E,2"] * 2)
+    said = [sentence(f"{kind},{count:02d},1.3,9,,,,,") for kind, count in zip(kinds, counts, strict=False)]
+    assert [epoch.satellites for epoch in epochs([*device, *said, tpv(0)])] == [11]
+
+
+@pytest.mark.parametrize(
+    ("modes", "others", "disowned"),
+    [("NDD", [], ""), ("NEE", [], "estimated"), ("NNN", [], "void"), ("NDD", [NMEA | {"path": "b"}], "void")],
+)
+def test_a_lone_receivers_own_sentences_decide_where_gpsd_sees_no_fix(modes, others, disowned):
+    """gpsd 3.22 reports this of a Furuno that has a fix from GLONASS and Galileo alone."""
+    said = sentence(f"GNGNS,100000,4730.000,N,00315.000,E,{modes},11,1.3,9,,,,V")
+    [epoch] = epochs([NMEA, *others, said, tpv(0, mode=1, lat=None, lon=None)])
+    assert epoch.disowned == disowned and (disowned or epoch.position == (47.5, 3.25))
+
+
+def test_a_void_sentence_beside_a_good_one_upholds_gpsds_word():
+    good = sentence("GPGGA,100000,4730.000,N,00315.000,E,1,09,1,9,M,,M,,")
+    said = [NMEA, sentence("GPRMC,100000,V,,,,,,,140326,,,N"), good, tpv(0, mode=1)]
+    assert [epoch.disowned for epoch in epochs(said)] == ["void"]
+
+
 def test_it_keeps_to_one_receiver_until_that_has_been_without_a_fix_for_3_s():
     seconds = [[tpv(n, "a", mode=1 if 2 <= n < 8 else 3), tpv(n, "b", lat=10)] for n in range(10)]
     assert [epoch.position[0] for epoch in epochs(*seconds) if epoch.position] == [47.5] * 2 + [10] * 5
