@@ -296,4 +296,4 @@ def test_a_u_bloxs_dead_reckoning_behind_gpsd_is_refused_and_doctor_tells_what_g
         wait_for(lambda: refused("estimated"), "dead reckoning to be refused")
         now |= {"fix_type": ubx.FIX_AND_DEAD_RECKONING, "satellites": 2}
         wait_for(lambda: refused("satellites"), "too few satellites to be refused")
-        assert position(daemon) == pytest.approx((52.2, -1.2), abs=1e-6)
+        assert daemon.ask("status")["location"] is None  # the first fix was not yet proved
