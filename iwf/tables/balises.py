@@ -5,8 +5,8 @@ from pathlib import Path
 
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config.schema import Balise
-from iwf.config.text import MAX_PROBLEMS, FileError, Source, read_source
-from iwf.tables.index import BaliseTable, Entry, Sides, Summary, group_key
+from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable, read_source
+from iwf.tables.index import BaliseTable, Entry, Remark, Sides, Summary, group_key
 from iwf.tables.job import LIMITS_MIB
 from iwf.tables.numbers import number, whole_number
 from iwf.tables.rows import SPREADSHEET_ERROR, Column, Rows
@@ -14,6 +14,8 @@ from iwf.tables.workbook import is_workbook
 
 MAX_ROWS = 2_000_000
 _MAX_CELLS_TEXT = 2000  # some hundreds of cells, which the state must carry
+_MAX_NAME = 200
+_REMARKS = ("controller", "latitude", "longitude")
 _SIDES = {"nominal": (0,), "reverse": (1,), "both": (0, 1), "": (0, 1)}
 # What planners call these columns, in English, German and French.
 _DIRECTION_WORDS = r"(?<![a-z])q?dir|orient|richtung|sens|heading|way$|^(nominal|reverse)$"
@@ -39,23 +41,42 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
         "valid_m": Column(False, _VALID_WORDS, f"every suffix holds for {settings.valid_m:.0f} m"),
         "cell": Column(False, _CELL_WORDS, "every suffix holds in any cell"),
     }
-    rows = Rows(source, dict.fromkeys(needed, Column(needed=True)) | optional)
+    rows = Rows(source, dict.fromkeys(needed, Column(needed=True)) | optional, _REMARKS)
     groups: dict[int | str, Sides] = {}
     first_lines: dict[int | str, int] = {}
     shared: dict[Sides, Sides] = {}  # to save memory
     problems: list[tuple[int | None, str]] = []
+    remarks: list[Remark] = []
+    unplaced: list[int] = []
     for line, row in rows:
+        controller, *degrees = (row.pop(name, "") for name in _REMARKS)
         try:
             _check_marks(row)
             key = group_key(_tag(row) if tagged else _group(row))
             sides = _merged(groups.get(key, (None, None)), row, settings, first_lines.setdefault(key, line))
             groups[key] = shared.setdefault(sides, sides)
+            if controller or any(degrees):
+                place = _place(*degrees)
+                unplaced += [line] * (any(degrees) and not place)
+                suffix = whole_number("suffix", row["suffix"], MAX_SUFFIX)
+                remarks.append(Remark(key, suffix, printable(controller[:_MAX_NAME]), *place or (None, None)))
         except ValueError as error:
             problems.append((line, str(error)))
             if len(problems) > MAX_PROBLEMS:
                 break
     refusals = FileError(source.path, *problems).problems
-    return BaliseTable.of(groups, Summary(source.sha256, len(groups), rows.warnings, refusals))
+    unread = (
+        f"latitude and longitude are not decimal degrees here; rows that are not drawn: {len(unplaced):,}"
+    )
+    warnings = rows.warnings + [placed(source.path, line, unread) for line in unplaced[:1]]
+    return BaliseTable.of(groups, Summary(source.sha256, len(groups), warnings, refusals), remarks)
+
+
+def _place(*texts: str) -> tuple[float, float] | None:
+    if not all(re.fullmatch(r"[-+]?\d{1,3}([.,]\d+)?", text, re.ASCII) for text in texts):
+        return None
+    latitude, longitude = (float(text.replace(",", ".")) for text in texts)
+    return (latitude, longitude) if abs(latitude) <= 90 and abs(longitude) <= 180 else None
 
 
 def _check_length(source: Source) -> None:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from iwf.config.text import Source, placed
@@ -26,8 +26,9 @@ class Column(NamedTuple):
 class Rows:
     """Yields each row's line and cells. `warnings` is complete once the last has been taken."""
 
-    def __init__(self, source: Source, columns: Mapping[str, Column]) -> None:
-        self._source, self._columns = source, columns
+    def __init__(self, source: Source, columns: Mapping[str, Column], remarks: Sequence[str] = ()) -> None:
+        """`remarks` are columns that are for people, so that nothing in them can refuse the table."""
+        self._source, self._columns, self._remarks = source, columns, remarks
         self._needed = [name for name, column in columns.items() if column.needed]
         self._notes: list[str] = []
         self._skipped: dict[str, list[int]] = {}  # lines, by what they are
@@ -42,7 +43,8 @@ class Rows:
             lines = delimited_lines(source, self._is_header)
         self._header = header = self._read_header(lines)
         places = {name: header.index(name) for name in self._columns if name in header}
-        unsampled = set(range(_MAX_COLUMNS)) - set(places.values())
+        remarks = self._remark_places()
+        unsampled = set(range(_MAX_COLUMNS)) - {*places.values(), *remarks.values()}
         for line, cells in lines:
             for place in unsampled.intersection(range(len(cells))):
                 if sample := cells[place].strip():
@@ -51,6 +53,8 @@ class Rows:
             cells += [""] * (len(header) - len(cells))
             row = {name: _plain(cells[place]) for name, place in places.items()}
             if row[self._needed[-1]][:1].isdigit() or self._is_data(line, cells, row):
+                if remarks:
+                    row |= {name: _plain(cells[place]) for name, place in remarks.items()}
                 yield line, row
 
     @property
@@ -58,7 +62,10 @@ class Rows:
         named = (
             place for place, heading in enumerate(self._header) if heading and heading not in self._columns
         )
-        notes = [*map(self._ignored, sorted({*named, *self._samples})), *self._notes]
+        notes = [
+            *map(self._ignored, sorted({*named, *self._samples} - set(self._remark_places().values()))),
+            *self._notes,
+        ]
         for what, lines in self._skipped.items():
             more = f" and {len(lines) - _LINES_NAMED:,} more" if len(lines) > _LINES_NAMED else ""
             numbers = ", ".join(map(str, lines[:_LINES_NAMED])) + more
@@ -68,6 +75,10 @@ class Rows:
                 else f"lines {numbers} are ignored: {what}"
             )
         return [placed(self._source.path, None, note) for note in notes]
+
+    def _remark_places(self) -> dict[str, int]:
+        headings = [heading.lower() for heading in self._header]
+        return {name: headings.index(name) for name in self._remarks if name in headings}
 
     def _is_header(self, cells: list[str]) -> bool:
         return set(self._needed) <= set(map(self._name, cells))

@@ -9,6 +9,7 @@ import shapely
 
 from iwf.tables.zone_index import MARGIN_M, zone_label
 
+SWAPPED = "latitude and longitude seem swapped; GeoJSON puts the longitude first"
 _M_PER_DEGREE = 111_200
 _SLIVER_DEG = 5e-6  # neighbours that overlap by under a metre were drawn to touch
 _LEAST_REACH_M = MARGIN_M + 10  # with a wheel, even a fresh fix has this circle
@@ -29,6 +30,7 @@ class Drawn(NamedTuple):
     name: str
     suffix: int
     area: Any
+    controller: str
 
     def __str__(self) -> str:
         return f"{zone_label(self.number, self.name)} (suffix {self.suffix:02d})"
@@ -47,17 +49,16 @@ def overlaps(zones: list[Drawn]) -> Iterator[str]:
                 yield f"{zone} and {zones[other]} overlap near {where}; redraw one"
 
 
-def seem_swapped(zones: list[Drawn], fix: tuple[float, float] | None) -> bool:
-    """Whether the zones lie in open sea, or far from a known fix that is near their mirror image."""
-    if not zones:
+def seem_swapped(shapes: list[Any], fix: tuple[float, float] | None) -> bool:
+    """Whether the shapes lie in open sea, or far from a known fix that is near their mirror image."""
+    if not shapes:
         return False
-    areas = [zone.area for zone in zones]
-    west, south, east, north = shapely.total_bounds(areas)
+    west, south, east, north = shapely.total_bounds(shapes)
     around = shapely.box(west - 3, south - 3, east + 3, north + 3)
     if fix and around.covers(shapely.Point(fix)) and not around.covers(shapely.Point(fix[::-1])):
         return True
     sea = shapely.union_all([shapely.box(*box) for box in _OPEN_SEA])
-    return bool(2 * shapely.covers(sea, areas).sum() > len(zones))
+    return bool(2 * shapely.covers(sea, shapes).sum() > len(shapes))
 
 
 def too_narrow(zones: list[Drawn], outlines: dict[int, int], shapes: dict[int, Any]) -> list[str]:

@@ -8,8 +8,8 @@ because the train may be near the border between them and still be certain of it
 import itertools
 import math
 from array import array
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 from iwf.tables.index import Index, Summary, new_database
 
@@ -20,8 +20,11 @@ _PIECE_EDGES = 50
 # A look-up holds the state's lock. One that would take more than this many steps, some 10 ms, gives
 # no suffix. It takes hundreds of zones' boxes or borders at one place to come near it.
 _MAX_STEPS = 400
+_MAX_STEPS_ON_TRACK = 800  # enough for kilometres of track in a zone that is drawn close around it
+_SHORTEST_M = 8.0
 _SCHEMA = """
-    CREATE TABLE zones (id INTEGER PRIMARY KEY, name TEXT, suffix INTEGER, area_km2 REAL, outline INTEGER);
+    CREATE TABLE zones (id INTEGER PRIMARY KEY, name TEXT, suffix INTEGER, area_km2 REAL, outline INTEGER,
+                        controller TEXT);
     CREATE VIRTUAL TABLE boxes USING rtree_i32 (id, west, east, south, north);
     CREATE TABLE pieces (owner, ring, west, east, south, north, points BLOB);
     CREATE INDEX pieces_near ON pieces (owner, south, north, west, east);
@@ -40,6 +43,7 @@ class Zone(NamedTuple):
     suffix: int
     area_km2: float
     outline: int
+    controller: str
 
     @property
     def label(self) -> str:
@@ -50,18 +54,24 @@ def zone_label(number: int, name: str) -> str:
     return f"feature {number}" + (f" {name[:40]!r}" if name else "")
 
 
+class Line(Protocol):
+    length_m: float
+
+    def at(self, metres: float) -> tuple[float, float]: ...
+
+
 class _TooIntricateError(Exception):
     pass
 
 
 class ZoneMap(Index):
-    _steps = 0
+    _steps_left = 0
 
     @classmethod
     def of(cls, zones: list[Zone], rings: Iterator[tuple[int, Ring]], summary: Summary) -> "ZoneMap":
         """Each ring comes with the number of its zone, or the key of its joint outline."""
         database = new_database(_SCHEMA, summary)
-        database.executemany("INSERT INTO zones VALUES (?, ?, ?, ?, ?)", zones)
+        database.executemany("INSERT INTO zones VALUES (?, ?, ?, ?, ?, ?)", zones)
         database.executemany(
             "INSERT INTO pieces VALUES (?, ?, ?, ?, ?, ?, ?)",
             ((owner, count, *piece) for count, (owner, ring) in enumerate(rings) for piece in _pieces(ring)),
@@ -75,20 +85,57 @@ class ZoneMap(Index):
 
     def holding(self, latitude: float, longitude: float, radius_m: float) -> tuple[str, int] | None:
         """The name and suffix of the zone that holds every point within the radius, if one does."""
-        x, y, self._steps = longitude * UNITS_PER_DEGREE, latitude * UNITS_PER_DEGREE, 0
-        north_deg = radius_m / LEAST_M_PER_DEGREE
-        east_deg = north_deg / math.cos(math.radians(min(abs(latitude) + north_deg, 89.9)))
-        query = f"SELECT zones.* FROM boxes CROSS JOIN zones USING (id) WHERE {_MEETS}"
+        zone = self.around((latitude, longitude), radius_m)
+        return (zone.label, zone.suffix) if zone else None
+
+    def around(self, place: tuple[float, float], radius_m: float) -> Zone | None:
+        """The zone at that place, if its suffix holds throughout the radius."""
+        self._steps_left = _MAX_STEPS
         try:
-            for zone in itertools.starmap(Zone, self.database.execute(query, (y, y, x, x))):
-                if self._holds(zone.number, x, y):
-                    reach = (east_deg * UNITS_PER_DEGREE, north_deg * UNITS_PER_DEGREE)
-                    return (
-                        None if self._comes_within(zone.outline, x, y, *reach) else (zone.label, zone.suffix)
-                    )
+            return self._around(place, radius_m)
         except _TooIntricateError:
-            pass
+            return None
+
+    def along(
+        self, lines: Iterable[Line], circles: Iterable[tuple[tuple[float, float], float]]
+    ) -> Zone | None:
+        """One of the zones that hold them with the margin to spare, if all those have one suffix."""
+        self._steps_left, first = _MAX_STEPS_ON_TRACK, None
+        around = (self._around(place, radius_m + MARGIN_M) for place, radius_m in circles)
+        try:
+            for zone in itertools.chain(map(self._along, lines), around):
+                if zone is None or (first and zone.suffix != first.suffix):
+                    return None
+                first = first or zone
+        except _TooIntricateError:
+            return None
+        return first
+
+    def _along(self, line: Line) -> Zone | None:
+        zone = self._around(line.at(line.length_m / 2), MARGIN_M)
+        return zone if zone and self._keeps_clear(zone, line, 0, line.length_m) else None
+
+    def _keeps_clear(self, zone: Zone, line: Line, from_m: float, to_m: float) -> bool:
+        """A circle that holds that part of the line clears the outline, or those of its halves do."""
+        middle_m = (from_m + to_m) / 2
+        if self._is_clear(zone, line.at(middle_m), to_m - middle_m + MARGIN_M):
+            return True
+        halves = ((from_m, middle_m), (middle_m, to_m))
+        return to_m - from_m > _SHORTEST_M and all(self._keeps_clear(zone, line, *half) for half in halves)
+
+    def _around(self, place: tuple[float, float], radius_m: float) -> Zone | None:
+        x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
+        query = f"SELECT zones.* FROM boxes CROSS JOIN zones USING (id) WHERE {_MEETS}"
+        for zone in itertools.starmap(Zone, self.database.execute(query, (y, y, x, x))):
+            if self._holds(zone.number, x, y):
+                return zone if self._is_clear(zone, place, radius_m) else None
         return None
+
+    def _is_clear(self, zone: Zone, place: tuple[float, float], radius_m: float) -> bool:
+        north_deg = radius_m / LEAST_M_PER_DEGREE
+        east_deg = north_deg / math.cos(math.radians(min(abs(place[0]) + north_deg, 89.9)))
+        degrees = (place[1], place[0], east_deg, north_deg)
+        return not self._comes_within(zone.outline, *(each * UNITS_PER_DEGREE for each in degrees))
 
     def listed(self) -> Iterator[tuple[Zone, tuple[float, ...]]]:
         """Each zone, and its bounds in degrees: west, south, east, north."""
@@ -133,8 +180,8 @@ class ZoneMap(Index):
             yield from itertools.pairwise(zip(points[::2], points[1::2], strict=True))
 
     def _step(self) -> None:
-        self._steps += 1
-        if self._steps > _MAX_STEPS:
+        self._steps_left -= 1
+        if self._steps_left < 0:
             raise _TooIntricateError
 
 

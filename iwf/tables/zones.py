@@ -26,18 +26,20 @@ def index_zones(source: Source, features: list[Any], fix: tuple[float, float] | 
     drawn, problems, ignored = [], [], dict[str, None]()
     for number, feature in enumerate(map(members, features), 1):
         properties = members(feature.get("properties"))
-        ignored |= dict.fromkeys(key for key in properties if key not in ("name", "suffix"))
-        name = printable(str(properties.get("name") or "")[:_MAX_NAME])
+        ignored |= dict.fromkeys(key for key in properties if key not in ("name", "suffix", "controller"))
+        name, controller = (
+            printable(str(properties.get(key) or "")[:_MAX_NAME]) for key in ("name", "controller")
+        )
         try:
             suffix = whole_number("suffix", str(properties.get("suffix", "")).strip(), MAX_SUFFIX)
-            drawn.append(Drawn(number, name, suffix, _area(members(feature.get("geometry")))))
+            drawn.append(Drawn(number, name, suffix, _area(members(feature.get("geometry"))), controller))
         except ValueError as error:
             problems.append(f"{zone_label(number, name)}: {error}")
             if len(problems) > MAX_PROBLEMS:
                 break
     problems += itertools.islice(zone_checks.overlaps(drawn), MAX_PROBLEMS + 1)
-    if zone_checks.seem_swapped(drawn, fix):
-        problems.append("latitude and longitude seem swapped; GeoJSON puts the longitude first")
+    if zone_checks.seem_swapped([zone.area for zone in drawn], fix):
+        problems.append(zone_checks.SWAPPED)
     shapes = {zone.number: zone.area for zone in drawn}
     outlines = {zone.number: zone.number for zone in drawn}
     for key, (area, numbers) in enumerate(() if problems else _joined(drawn), len(features) + 1):
@@ -52,7 +54,8 @@ def index_zones(source: Source, features: list[Any], fix: tuple[float, float] | 
         FileError(source.path, *((None, problem) for problem in problems)).problems,
     )
     zones = [
-        Zone(*zone[:3], zone_checks.in_metres(zone.area).area / 1e6, outlines[zone.number]) for zone in drawn
+        Zone(*zone[:3], zone_checks.in_metres(zone.area).area / 1e6, outlines[zone.number], zone.controller)
+        for zone in drawn
     ]
     return ZoneMap.of(zones, _rings(shapes), summary)
 
