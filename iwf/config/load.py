@@ -29,6 +29,7 @@ _SECTIONS: dict[str, type[Struct]] = {
     "odometer": schema.Odometer,
     "balise": schema.Balise,
     "zones": schema.Zones,
+    "tracks": schema.Tracks,
     "radio": schema.Radio,
     "feedback": schema.Feedback,
 }
@@ -104,12 +105,13 @@ def _read_sections(document: dict[str, Any], complain: Complain) -> dict[str, An
 
 def _completed(config: schema.Config, folder: Path) -> schema.Config:
     """Relative paths start at the configuration's folder, wherever the command is run."""
-    daemon, balise, zones = config.daemon, config.balise, config.zones
+    daemon, balise, zones, tracks = config.daemon, config.balise, config.zones, config.tracks
     return replace(
         config,
         daemon=replace(daemon, socket=str(folder / daemon.socket), state_dir=str(folder / daemon.state_dir)),
         balise=replace(balise, table=str(folder / balise.table)) if balise and balise.table else balise,
         zones=zones and schema.Zones(str(folder / zones.file)),
+        tracks=tracks and schema.Tracks(str(folder / tracks.file)),
     )
 
 

@@ -146,6 +146,10 @@ class Zones(Struct, frozen=True):
     file: _Path
 
 
+class Tracks(Struct, frozen=True):
+    file: _Path
+
+
 class Radio(Struct, frozen=True):
     port: _Port
     baud: _Baud = 115_200
@@ -177,6 +181,7 @@ class Config(Struct, frozen=True):
     radio: Radio | None = None
     cabs: dict[str, Cab] = {}
     feedback: Feedback = Feedback()
+    tracks: Tracks | None = None
 
     def port_of(self, part: str) -> str:
         """The address of a section's device, or nothing."""

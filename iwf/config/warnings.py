@@ -25,6 +25,8 @@ def config_warnings(config: Config) -> list[str]:
         warnings.append("there is no [gpio], so no button or wheel pulse is read")
     if config.zones and not config.gps:
         warnings.append("there is no [gps], so no zone can give its suffix")
+    if config.tracks and not config.gps:
+        warnings.append("there is no [gps], so the track map is not used")
     if len(config.cabs) == 1:
         warnings.append("there is only one cab, so its key changes nothing")
     if odometer and odometer.count_low and not odometer.count_high:

@@ -1,1 +1,1 @@
-"""The balise table and the zones: parsed in a child process, into an index that the daemon looks in."""
+"""The balise table, zones and track map: parsed by a child process into an index that the daemon looks in."""

@@ -19,9 +19,10 @@ def build(job: Job) -> Index:
         return parse_balises(source, job.balise)
     features = read_features(source)
 
-    from iwf.tables.zones import index_zones  # shapely is slow to import, and a refusal should be quick
+    from iwf.tables.tracks import index_tracks  # shapely is slow to import, and a refusal should be quick
+    from iwf.tables.zones import index_zones
 
-    return index_zones(source, features, job.fix)
+    return (index_zones if job.kind == "zones" else index_tracks)(source, features, job.fix)
 
 
 def _answer(job: Job) -> tuple[Answer, bytes]:

@@ -37,7 +37,7 @@ def read_features(source: Source) -> list[Any]:
     document = document if isinstance(document, dict) else {}
     features = document.get("features", [document] if "geometry" in document else None)
     if not isinstance(features, list):
-        raise source.error("has no features; give a GeoJSON FeatureCollection of polygons")
+        raise source.error("has no features; give a GeoJSON FeatureCollection")
     for part in (document, *features, *(members(feature).get("geometry") for feature in features)):
         if (system := _other_system(members(part).get("crs"))) is not None:
             raise source.error(f"its coordinates are in {system}; export it in WGS84 (EPSG:4326)")
@@ -69,7 +69,9 @@ def _members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_limits(source: Source) -> None:
     data = source.data
     if data.count(b"[") + data.count(b"{") > _MAX_POINTS:
-        raise source.error(f"is over the limit of {_MAX_POINTS:,} points; simplify the polygons")
+        raise source.error(
+            f"is over the limit of {_MAX_POINTS:,} points; simplify it, or export a smaller region"
+        )
     plain = data.replace(b"\0", b"").replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = plain.translate(_AS_BRACKETS, _NOT_STRUCTURE).replace(b'""', b"")
     brackets = re.sub(rb'"[^"]*+"?', b"", marks)

@@ -11,10 +11,10 @@ import msgspec
 
 from iwf.config.schema import Balise, Config
 
-Kind = Literal["table", "zones"]
+Kind = Literal["table", "zones", "tracks"]
 
 VERSION = 1
-LIMITS_MIB: dict[Kind, int] = {"table": 128, "zones": 32}
+LIMITS_MIB: dict[Kind, int] = {"table": 128, "zones": 32, "tracks": 192}
 
 
 class Job(msgspec.Struct, frozen=True):
@@ -54,4 +54,6 @@ def jobs_of(config: Config, fix: tuple[float, float] | None = None) -> list[Job]
         jobs.append(Job("table", config.balise.table, config.balise))
     if config.zones:
         jobs.append(Job("zones", config.zones.file, fix=fix))
+    if config.tracks:
+        jobs.append(Job("tracks", config.tracks.file, fix=fix))
     return jobs

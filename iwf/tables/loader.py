@@ -18,7 +18,8 @@ import msgspec
 from iwf.config.text import FileError, unreadable
 from iwf.tables.held import CutShortError, Held
 from iwf.tables.index import BaliseTable
-from iwf.tables.job import LIMITS_MIB, VERSION, Answer, Job
+from iwf.tables.job import LIMITS_MIB, VERSION, Answer, Job, Kind
+from iwf.tables.track_index import TrackMap
 from iwf.tables.zone_index import ZoneMap
 
 TIME_LIMIT_S = 300
@@ -26,6 +27,9 @@ MEMORY_LIMIT_MIB = 2048
 _NICE = 10
 _MAX_LINE = 1 << 16
 _CHILD = ("-P", "-m", "iwf.tables.child")
+
+Loaded = BaliseTable | ZoneMap | TrackMap
+_INDEXES: dict[Kind, type[Loaded]] = {"table": BaliseTable, "zones": ZoneMap, "tracks": TrackMap}
 
 
 class LoaderError(FileError):
@@ -41,12 +45,12 @@ class Loader:
         self._saving = threading.Lock()
         self.parsed = False  # whether the last load needed the child
 
-    def load(self, job: Job) -> BaliseTable | ZoneMap:
+    def load(self, job: Job) -> Loaded:
         """Its summary may still have problems: see `Index.check`."""
         _check_is_file(Path(job.path))
         cached = self._cached(job)
         held, self.parsed = cached or self._parse(job), not cached
-        index = BaliseTable(held.database) if job.kind == "table" else ZoneMap(held.database)
+        index = _INDEXES[job.kind](held.database)
         if self._cache and self.parsed and not index.summary.problems:
             # On a thread of its own, because a stalled disk must not hold up the next reload.
             place = self._cache / f"{job.kind}.index"

@@ -1,0 +1,150 @@
+"""The track map's index: short pieces of track, found by an R*Tree, each with those that follow it.
+
+A train can run along a piece either way. A `course` is a piece with a direction: twice the piece's
+number, plus one if it runs from the last point to the first.
+"""
+
+import bisect
+import itertools
+import math
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from iwf.tables.index import Index, Summary, new_database
+from iwf.tables.zone_index import LEAST_M_PER_DEGREE, UNITS_PER_DEGREE
+
+NEAR_M = 40.0  # a position is wrong at 50 m, which leaves 10 m for the error of a good map
+_COVER_M = 1000.0  # twice the largest error in the recordings; further from all track, the map says nothing
+_MAX_NEAR = 150  # pieces at one place. The throat of a large terminus has under 100
+_SCHEMA = """
+    CREATE TABLE pieces (id INTEGER PRIMARY KEY, length_m REAL, onward BLOB, backward BLOB, points BLOB);
+    CREATE VIRTUAL TABLE boxes USING rtree_i32 (id, west, east, south, north);
+"""
+_COLUMNS = "id, length_m, onward, backward, points"
+_MEETS = "north >= ? AND south <= ? AND east >= ? AND west <= ?"
+
+Place = tuple[float, float]  # latitude and longitude
+
+
+def metres_per_unit(latitude: float) -> tuple[float, float]:
+    """North and east, by the series for WGS84."""
+    angle = math.radians(latitude)
+    north_m = 111_132.92 - 559.82 * math.cos(2 * angle)
+    east_m = 111_412.84 * math.cos(angle) - 93.5 * math.cos(3 * angle)
+    return north_m / UNITS_PER_DEGREE, east_m / UNITS_PER_DEGREE
+
+
+class Foot(NamedTuple):
+    """The point of a piece that is nearest to a place. `direction` is the track's there, north and east."""
+
+    aside_m: float
+    along_m: float
+    direction: complex
+
+
+class Piece(NamedTuple):
+    """`onward` has the courses that follow its last point, `backward` its first. All three are arrays."""
+
+    number: int
+    length_m: float
+    onward: bytes
+    backward: bytes
+    points: bytes  # x, y, x, y and so on
+
+    def after(self, course: int) -> Sequence[int]:
+        return array("i", self.backward if course % 2 else self.onward)
+
+    def places(self) -> list[Place]:
+        units = array("i", self.points)
+        pairs = zip(units[::2], units[1::2], strict=True)
+        return [(y / UNITS_PER_DEGREE, x / UNITS_PER_DEGREE) for x, y in pairs]
+
+    def seen_from(self, place: Place) -> list[complex]:
+        """Its points in metres, with north as the real part and east as the imaginary."""
+        units, (north_m, east_m) = array("i", self.points), metres_per_unit(place[0])
+        x0, y0 = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
+        pairs = zip(units[::2], units[1::2], strict=True)
+        return [complex((y - y0) * north_m, (x - x0) * east_m) for x, y in pairs]
+
+    def foot(self, place: Place) -> Foot:
+        least_m, along_m, direction, gone_m = math.inf, 0.0, 0j, 0.0
+        for start, end in itertools.pairwise(self.seen_from(place)):
+            leg = end - start
+            share = min(max((-start / leg).real, 0), 1) if leg else 0
+            if (aside_m := abs(start + leg * share)) < least_m:
+                least_m, along_m, direction = aside_m, gone_m + abs(leg) * share, leg
+            gone_m += abs(leg)
+        return Foot(least_m, along_m, direction)
+
+
+class Stretch:
+    """The part of a piece between two distances from its first point."""
+
+    def __init__(self, piece: Piece, from_m: float, to_m: float) -> None:
+        self.length_m, self._from_m, self._places = to_m - from_m, from_m, piece.places()
+        legs = itertools.pairwise(piece.seen_from(self._places[0]))
+        self._along_m = [0.0, *itertools.accumulate(abs(end - start) for start, end in legs)]
+
+    def at(self, metres: float) -> Place:
+        along_m, places, wanted_m = self._along_m, self._places, self._from_m + metres
+        index = min(max(bisect.bisect(along_m, wanted_m), 1), len(places) - 1)
+        share = (wanted_m - along_m[index - 1]) / (along_m[index] - along_m[index - 1] or 1)
+        (south, west), (north, east) = places[index - 1 : index + 1]
+        return south + (north - south) * share, west + (east - west) * share
+
+    def places(self) -> list[Place]:
+        points = zip(self._along_m, self._places, strict=True)
+        inner = [place for along_m, place in points if 0 < along_m - self._from_m < self.length_m]
+        return [self.at(0), *inner, self.at(self.length_m)]
+
+
+class TrackMap(Index):
+    """Its length is the number of lines that were read."""
+
+    _last: Piece | None = None
+
+    @classmethod
+    def of(cls, pieces: Iterable[Piece], summary: Summary) -> "TrackMap":
+        database = new_database(_SCHEMA, summary)
+        for piece in pieces:
+            units = array("i", piece.points)
+            xs, ys = units[::2], units[1::2]
+            database.execute("INSERT INTO pieces VALUES (?, ?, ?, ?, ?)", piece)
+            database.execute(
+                "INSERT INTO boxes VALUES (?, ?, ?, ?, ?)", (piece.number, min(xs), max(xs), min(ys), max(ys))
+            )
+        database.commit()
+        return cls(database)
+
+    def piece(self, number: int) -> Piece:
+        query = f"SELECT {_COLUMNS} FROM pieces WHERE id = ?"
+        return Piece(*self.database.execute(query, (number,)).fetchone())
+
+    def listed(self) -> Iterator[Piece]:
+        return itertools.starmap(Piece, self.database.execute(f"SELECT {_COLUMNS} FROM pieces ORDER BY id"))
+
+    def around(self, place: Place, radius_m: float, most: int) -> list[Piece]:
+        """Up to so many of those whose box comes within the radius."""
+        north = radius_m / LEAST_M_PER_DEGREE * UNITS_PER_DEGREE
+        east = north / math.cos(math.radians(min(abs(place[0]), 89.9)))
+        x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
+        query = f"SELECT {_COLUMNS} FROM boxes CROSS JOIN pieces USING (id) WHERE {_MEETS} LIMIT ?"
+        rows = self.database.execute(query, (y - north, y + north, x - east, x + east, most))
+        return list(itertools.starmap(Piece, rows))
+
+    def near(self, place: Place) -> list[tuple[Piece, Foot]]:
+        """Every track that a train with that fix may be on; or none, if there are too many to tell."""
+        pieces = self.around(place, NEAR_M, _MAX_NEAR)
+        feet = ((piece, piece.foot(place)) for piece in pieces if len(pieces) < _MAX_NEAR)
+        return [(piece, foot) for piece, foot in feet if foot.aside_m <= NEAR_M]
+
+    def has_track_at(self, place: Place) -> bool | None:
+        """None where the map has no cover."""
+        if self._last and self._last.foot(place).aside_m <= NEAR_M:
+            return True
+        pieces = self.around(place, NEAR_M, _MAX_NEAR)
+        self._last = next((piece for piece in pieces if piece.foot(place).aside_m <= NEAR_M), None)
+        if self._last:
+            return True
+        return False if len(pieces) < _MAX_NEAR and self.around(place, _COVER_M, 1) else None
