@@ -14,7 +14,7 @@ from iwf.config.text import HASH_DIGITS
 def run(config_path: Path) -> None:
     """Run the daemon in the foreground.
 
-    SIGTERM stops it, and SIGHUP reloads the balise table and the zones.
+    SIGTERM stops it, and SIGHUP reloads the balise table, zones and track map.
 
     \b
     Example:

@@ -21,12 +21,19 @@ CHECK_WORDS = {
     "outage": "the first after a gap",
     "dead_reckoning": "after much dead reckoning",
     "wheel": "against the wheel",
+    "track": "far from every mapped track",
 }
 _FRESH_S = 3
 
 
 def paragraphs(number: int, call: Call) -> list[str]:
-    parts = (_what(number, call), _suffix(call), _location(call), _routing(call), _equipment(call))
+    parts = (
+        _what(number, call),
+        [*_suffix(call), _controller(call)],
+        _location(call),
+        _routing(call),
+        _equipment(call),
+    )
     return [" ".join(filter(None, sentences)) for sentences in parts]
 
 
@@ -72,6 +79,12 @@ def _suffix(call: Call) -> list[str]:
     if call.suffix_source != "none":
         return [f"{suffix} came from a {call.suffix_source}."]
     return [f"There was no suffix: {call.omissions.get('suffix', 'no balise reader or zones were fitted')}."]
+
+
+def _controller(call: Call) -> str:
+    if not call.controller or call.number == call.short_code:
+        return ""
+    return f"By the planner's file, {call.controller} should have answered."
 
 
 def _location(call: Call) -> list[str]:

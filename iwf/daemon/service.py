@@ -139,7 +139,7 @@ class Service:
             self._changes.call(call)
 
     def _other_health(self) -> dict[str, Health]:
-        parts = self._tables.health | self._records.health()
+        parts = self._tables.current_health() | self._records.health()
         if self._control.fault:
             parts["socket"] = health.faulty("failed", self._control.fault)
         if self._log_writer.blocked:

@@ -1,4 +1,4 @@
-"""Loads the balise table and the zones into a running daemon. A bad file leaves the old one in place."""
+"""Loads the table, zones and track map into a running daemon. A bad file leaves the old one in place."""
 
 import threading
 from collections.abc import Callable
@@ -11,10 +11,11 @@ from iwf.daemon.health import faulty, well
 from iwf.daemon.protocol import Health
 from iwf.tables.index import BaliseTable, Index, Summary
 from iwf.tables.job import Job, jobs_of
-from iwf.tables.loader import Loader, LoaderError
+from iwf.tables.loader import Loaded, Loader, LoaderError
+from iwf.tables.track_index import TrackMap
 from iwf.tables.zone_index import ZoneMap
 
-_COUNTED = {"table": "balises listed", "zones": "zones"}
+_COUNTED = {"table": "balises listed", "zones": "zones", "tracks": "lines of track"}
 
 
 class Tables:
@@ -22,6 +23,8 @@ class Tables:
 
     def __init__(self, core: Core, log: Any, changed: Callable[[], None]) -> None:
         self._core, self._log, self._changed = core, log, changed
+        with core.state() as state:
+            self._position = state.position  # two of its fields are read without the lock
         self._jobs = jobs_of(core.config)
         self._loader = Loader(Path(core.config.daemon.state_dir) / "cache")
         self._wanted = threading.Event()
@@ -43,6 +46,14 @@ class Tables:
     def hashes(self) -> dict[str, str]:
         """Of the files in use."""
         return {kind: index.summary.short_hash for kind, index in self._loaded.items()}
+
+    def current_health(self) -> dict[str, Health]:
+        """A map that is wrong in places still serves, so that is told but is no fault."""
+        part, count, place = self.health.get("tracks"), self._position.map_errors, self._position.map_error_at
+        if part is None or not part.ok:
+            return self.health
+        where = "; it seems wrong near latitude {:.5f}, longitude {:.5f}".format(*place) * bool(count)
+        return self.health | {"tracks": well(part.detail + where, part.counters | {"map_errors": count})}
 
     def reload(self) -> None:
         self._wanted.set()
@@ -90,9 +101,11 @@ class Tables:
             self._log.error("file_refused", file=job.kind, action=kept, problem=problem)
         return faulty(fault, f"{kept}: {problems[0]}")
 
-    def _install(self, index: BaliseTable | ZoneMap) -> None:
+    def _install(self, index: Loaded) -> None:
         with self._core.state() as state:
             if isinstance(index, ZoneMap):
                 state.zones = index
+            elif isinstance(index, TrackMap):
+                state.position.tracks = index
             elif state.balise:
                 state.balise.retable(index)

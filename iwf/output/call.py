@@ -48,6 +48,7 @@ class Call(msgspec.Struct, kw_only=True):
     health: dict[str, str] = {}
     hashes: dict[str, str] = {}
     version: str = ""
+    controller: str = ""
 
     def wait(self, cause: str) -> None:
         self.outcome, self.cause, self.dialled_ms = "waiting", cause, None
@@ -122,6 +123,7 @@ def compose(
         cell=None if snapshot.cell is None else f"{snapshot.cell:04X}",
         suffix_detail=snapshot.suffix_detail,
         anchor=snapshot.anchor,
+        controller=snapshot.controller,
     )
 
 

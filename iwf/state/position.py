@@ -27,6 +27,7 @@ from iwf.state.wheel.calibration import Calibration
 from iwf.state.wheel.distance import Distance, distance_since, withheld
 from iwf.state.wheel.odometer import Odometer
 from iwf.state.wheel.standing import WheelEvidence
+from iwf.tables.track_index import NEAR_M, TrackMap
 
 _RECENT_ANCHORS = 16  # more than can come between a press and its confirmation
 _GOOD_SATELLITES, _GOOD_HDOP = 6, 2.5  # with less, a receiver has too few spares to find a reflection
@@ -48,6 +49,11 @@ class Position:
         self._soundness, self._maker = Soundness(settings), FixMaker(settings, odometer)
         self.timing, self.evidence, self._speed_lag = Timing(), Evidence(odometer), SpeedLag()
         self.calibration = Calibration(odometer) if odometer else None
+        self.tracks: TrackMap | None = None
+        self.map_errors, self.map_error_at = (
+            0,
+            (0.0, 0.0),
+        )  # how often a run has outweighed the map, and where last
         self.refusals: Counter[str] = Counter()
         self.doubts: Counter[str] = Counter()  # the refusals since the anchor
         self.check = self.first_doubt = ""  # the check that refused the latest epoch; why the first was
@@ -71,6 +77,11 @@ class Position:
         """How far apart the receiver's epochs have lately been, or 0."""
         period_s = min(self._gaps_s, default=0.0)
         return period_s if period_s <= CHECKS["outage"].limit else 0.0
+
+    @property
+    def off_the_map(self) -> bool:
+        """The fixes are followed though the map has no track there, so the map is taken to be wrong."""
+        return self.choice.state in FOLLOWING and self.evidence.runs[-1].off_track_s is not None
 
     def last_speed(self) -> tuple[float, float]:
         """When the receiver last showed a speed, trusted or not, and that speed in metres a second."""
@@ -160,7 +171,9 @@ class Position:
         count_m = odometer.count_m if odometer else 0.0
         poor = (epoch.satellites or _GOOD_SATELLITES) < _GOOD_SATELLITES or (epoch.hdop or 0) > _GOOD_HDOP
         totals = (self._estimated_s, timing.revised_s)
-        return Candidate(at, epoch.position, velocity, mark, count_m, *totals, self._speed_lag.bounds_s, poor)
+        on_track = self.tracks.has_track_at(epoch.position) if self.tracks is not None else None
+        lag_s = self._speed_lag.bounds_s
+        return Candidate(at, epoch.position, velocity, mark, count_m, *totals, lag_s, poor, on_track)
 
     def _offer(self, epoch: Epoch, candidate: Candidate) -> Refusal | None:
         def make_fix(tail: Tail, last: Fix | None) -> Fix:
@@ -169,8 +182,11 @@ class Position:
         evidence = self.evidence
         if not evidence.runs and self._before_reboot:
             self._recall(self._before_reboot, make_fix(begin(candidate), None))
+        was_off_track = self.off_the_map
         step = evidence.add(candidate, make_fix)
         self._choose()
+        if self.off_the_map and not was_off_track:
+            self.map_errors, self.map_error_at = self.map_errors + 1, candidate.position
         if epoch.speed_kmh is not None:
             self._speed = (candidate.at, epoch.speed_kmh / 3.6)
         elif step.tail.velocity is not None:
@@ -199,6 +215,8 @@ class Position:
         if step.failed:
             limit, unit, failure = CHECKS[step.failed]
             return Refusal(step.failed, f"{failure}: {step.values[step.failed]:.0f} {unit}, over {limit:g}")
+        if self.evidence.runs[-1].against_the_map:
+            return Refusal("track", f"the position is over {NEAR_M:.0f} m from every track of the map")
         # The proof ends on the move, so there is always something left to do.
         seconds, metres = math.ceil(self.choice.needs_s), max(math.ceil(self.choice.needs_m), 1)
         return Refusal(

@@ -1,7 +1,10 @@
 """What outlives the daemon. These records are the stored format, which has a version."""
 
+from typing import Annotated, Literal
+
 import msgspec
 
+from drivers.balise.groups import Passage
 from iwf.state.anchor.choice import State
 from iwf.state.anchor.runs import Run
 from iwf.state.receiver.fix import Fix
@@ -37,6 +40,17 @@ class Start(msgspec.Struct, frozen=True):
     fix: Fix
     standing: Standing
     runs: tuple[Run, ...] = ()
+
+
+class BaliseEvent(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A line of a recording's balises: a passage, the reader's state, a new cell, or the suffix in force."""
+
+    version: Literal[1]
+    utc_s: Annotated[float, msgspec.Meta(ge=0, le=86_401)]
+    passage: Passage | None = None
+    reader_open: bool | None = None
+    cell: int | None = None
+    held: Held | None = None
 
 
 class FaultRecord(msgspec.Struct):

@@ -1,7 +1,7 @@
 """The whole state: readings go in, and a snapshot for any recent moment comes out."""
 
 import copy
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 
@@ -13,7 +13,6 @@ from iwf.coding import Location
 from iwf.config.schema import Config, Gps
 from iwf.state.anchor.choice import UNDECIDED
 from iwf.state.anchor.saved import on_another_clock, runs_of, standing_of, uncounted
-from iwf.state.geometry import MAX_SPEED_MPS
 from iwf.state.history import BaliseSample, FixSample, History, WheelSample
 from iwf.state.position import Located, Position
 from iwf.state.receiver.fix import Fix
@@ -21,7 +20,9 @@ from iwf.state.retained import Retained, SetSuffix, Wheel
 from iwf.state.suffix import BaliseSuffix, Travel
 from iwf.state.wheel.odometer import Mark, Odometer
 from iwf.state.wheel.standing import NEVER, WheelEvidence, WheelStanding
-from iwf.tables.zone_index import MARGIN_M, ZoneMap
+from iwf.state.zone import zone_of
+from iwf.tables.index import name_of
+from iwf.tables.zone_index import ZoneMap
 
 FIX_CURRENT_S = 3.0
 _SETTLE_S = 2.0
@@ -58,6 +59,14 @@ class Snapshot(msgspec.Struct, frozen=True):
     omissions: dict[str, str] = {}
     anchor: AnchorNote | None = None
     cell: int | None = None
+    controller: str = ""  # whom the planner has named for the suffix
+
+
+class _Suffix(NamedTuple):
+    suffix: int
+    source: SuffixSource
+    detail: str
+    controller: str = ""
 
 
 class TrainState:
@@ -105,7 +114,7 @@ class TrainState:
             )
             if self.history:
                 suffix = balise.held.suffix if balise.held else None
-                self.history.balise(BaliseSample(reading.at, _name_of(reading.group), suffix))
+                self.history.balise(BaliseSample(reading.at, name_of(reading.group), suffix))
         elif reading.device == "balise":
             self.advance(reading.at)
             balise.reader_open = reading.state == "open"
@@ -142,7 +151,7 @@ class TrainState:
         self.advance(moment)
         located = self.position.locate(moment)
         number = self._config.train.functional_number(self.train_number)
-        suffix, source, detail = self._suffix(located, moment)
+        suffix, source, detail, controller = self._suffix(located, moment)
         omissions = {}
         if located.withheld:
             omissions["distance" if located.location else "location"] = located.withheld
@@ -151,7 +160,9 @@ class TrainState:
         if not number:
             omissions["functional_number"] = "no train, engine or coach number is set"
         note = self._anchor_note(located.fix) if self._config.gps else None
-        return Snapshot(number, located.location, suffix, source, detail, omissions, note, self.cell)
+        return Snapshot(
+            number, located.location, suffix, source, detail, omissions, note, self.cell, controller
+        )
 
     def _anchor_note(self, fix: Fix | None) -> AnchorNote:
         position, quality = self.position, (fix.satellites, fix.hdop) if fix else (None, None)
@@ -159,26 +170,28 @@ class TrainState:
             position.choice.state, *quality, dict(position.doubts), position.first_doubt, position.reason
         )
 
-    def _suffix(self, located: Located, moment: float) -> tuple[int, SuffixSource, str]:
+    def _suffix(self, located: Located, moment: float) -> _Suffix:
         if self.set_suffix:
-            return self.set_suffix.suffix, "set", f"for {self.set_suffix.expires_at - moment:.0f} s more"
-        untabled = self.balise is not None and self.balise.table is None
-        if self.balise and (held := self.balise.held) and self._unread_at is None and not untabled:
-            return held.suffix, "balise", f"{_name_of(held.group)}, {held.path_m:.0f} of {held.valid_m:.0f} m"
-        fix = located.fix
-        if self.zones and fix and fix.at is not None:
-            if located.path_m is not None:
-                reach_m = located.path_m * 1.05 + 10
-            else:
-                seconds = abs(moment - fix.at)
-                reach_m = min(fix.speed_kmh / 3.6 * seconds + seconds**2, MAX_SPEED_MPS * seconds)
-            if zone := self.zones.holding(*fix.position, min(reach_m + MARGIN_M, 1e6)):
-                return zone[1], "zone", zone[0]
-        if untabled or (self._config.zones and self.zones is None):
-            return 0, "none", "the balise table is not loaded" if untabled else "the zones are not loaded"
+            return _Suffix(
+                self.set_suffix.suffix, "set", f"for {self.set_suffix.expires_at - moment:.0f} s more"
+            )
+        table = self.balise.table if self.balise else None
+        if self.balise and (held := self.balise.held) and self._unread_at is None and table is not None:
+            detail = f"{name_of(held.group)}, {held.path_m:.0f} of {held.valid_m:.0f} m"
+            return _Suffix(held.suffix, "balise", detail, table.controller(held.group, held.suffix))
+        if self.zones and (found := zone_of(located, moment, self.zones, self.position.tracks)):
+            detail = found.zone.label + ", by the track map" * found.by_the_map
+            return _Suffix(found.zone.suffix, "zone", detail, found.zone.controller)
+        return _Suffix(0, "none", self._why_no_suffix())
+
+    def _why_no_suffix(self) -> str:
+        if self.balise and self.balise.table is None:
+            return "the balise table is not loaded"
+        if self._config.zones and self.zones is None:
+            return "the zones are not loaded"
         if self.balise:
-            return 0, "none", self.balise.lapsed or "no listed balise has been passed"
-        return 0, "none", "the train is not certainly inside a zone" if self.zones else ""
+            return self.balise.lapsed or "no listed balise has been passed"
+        return "the train is not certainly inside a zone" if self.zones else ""
 
     def _travel(self, mark: Mark | None, now: float) -> Travel:
         """By the odometer, else by GPS, else blind at the last known speed."""
@@ -264,7 +277,3 @@ def _wheel_doubts(saved: Retained) -> WheelEvidence:
     contradicted = saved.wheel_contradicted or bool(saved.odometer and saved.odometer.contradicted)
     suspect = saved.wheel_suspect or bool(saved.odometer and saved.odometer.suspect)
     return WheelEvidence(NEVER, -1.0 if suspect else NEVER, -1.0 if contradicted else NEVER)
-
-
-def _name_of(group: tuple[int, int] | str) -> str:
-    return group if isinstance(group, str) else "{}/{}".format(*group)

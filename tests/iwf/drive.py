@@ -14,12 +14,13 @@ from tests.helpers import epoch
 class Drive:
     """A press follows each second's epoch. `wrong` has the seconds at which it broke the second rule."""
 
-    def __init__(self, way, wheel=True, turned=None):
+    def __init__(self, way, wheel=True, turned=None, tracks=None, zones=None):
         """`way` is a speed, or gives the metres gone at a time. `turned` does so for a faulty wheel."""
         self.way = way if callable(way) else lambda time_s: way * time_s
         self._turned = turned or self.way
         self._config = Config(gps=Gps("x"), odometer=Odometer(0.92, 100, True) if wheel else None)
-        self.state = TrainState(self._config, 0)
+        self._maps = zones, tracks
+        self.state, self.suffixes = self._started(0), []
         self.sent, self.states, self.wrong, self._tenths = [], [], [], 0
 
     def run(self, until, change=lambda second: {}, arrival=lambda second: second):
@@ -33,7 +34,9 @@ class Drive:
             if (fields := change(second)) is not None:
                 fields = self.velocity(second) | {"at": now} | fields
                 self.state.apply(epoch(second, self.way(second) + fields.pop("ahead_m", 0), **fields))
-            self.sent.append(sent := self.state.snapshot(now + 0.05).location)
+            snapshot = self.state.snapshot(now + 0.05)
+            self.sent.append(sent := snapshot.location)
+            self.suffixes.append(snapshot.suffix)
             self.states.append(self.state.position.choice.state)
             if sent and sent.elapsed_s < 2047 and not self._right(sent, now + 0.05):
                 self.wrong.append(second)
@@ -46,12 +49,17 @@ class Drive:
     def restart(self, boot_id="boot"):
         now = len(self.sent) - 0.5
         saved = decode_state(encode_state(self.state.retain("boot", now)))
-        self.state = TrainState(self._config, now)
+        self.state = self._started(now)
         self.state.restore(saved, boot_id)
         return self
 
     def first(self, state, after=0):
         return self.states.index(state, after)
+
+    def _started(self, now):
+        state = TrainState(self._config, now)
+        state.zones, state.position.tracks = self._maps
+        return state
 
     def _right(self, sent, now):
         line = Geodesic.WGS84.Inverse(47, 3, sent.latitude_deg, sent.longitude_deg)

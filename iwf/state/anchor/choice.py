@@ -1,7 +1,4 @@
-"""The choice of the anchor: a pure function of the evidence. docs/behaviour.md gives the rule in words.
-
-A further witness, such as a track map, belongs in the weight of a run or in the links between runs.
-"""
+"""The choice of the anchor: a pure function of the evidence. docs/behaviour.md gives the rule in words."""
 
 import math
 from collections.abc import Sequence
@@ -16,6 +13,7 @@ from iwf.state.wheel.standing import CONTRADICTED, WheelEvidence
 
 WINDOW_S = 400.0  # of weight. A run must outweigh the rest, so any past is forgotten in little over half
 _UNDECIDED = "the receiver has contradicted itself, and no run of fixes has won since"
+_OFF_TRACK = "no fix has been near a track of the map"
 
 # These only name the outcome, for the status, the journal and the metrics.
 State = Literal["none", "first", "unproved", "conflict", "trusted", "proving", "contested", "deadlock"]
@@ -50,7 +48,10 @@ def choose(evidence: Sequence[Run], wheel: WheelEvidence, count_m: float) -> Cho
     """The runs are in order of time, and `count_m` is the way that the wheel goes in one count."""
     if not evidence:
         return Choice("none", reason="there has never been a fix")
-    runs = _without_outlier(evidence)
+    witnesses = _without_outlier(evidence)
+    runs = _placed(witnesses)
+    if not runs:
+        return Choice("conflict", reason=_OFF_TRACK)
     links, newest = Links(runs, wheel, count_m), len(runs) - 1
     chains = _chains(runs, links)
     index = _anchor_run(runs, links, max(chains), wheel) if chains else _first_run(runs, links)
@@ -58,12 +59,14 @@ def choose(evidence: Sequence[Run], wheel: WheelEvidence, count_m: float) -> Cho
     if index is None:
         return Choice("deadlock" if chains else "conflict", None, False, _UNDECIDED, *needs)
     run = runs[index]
+    ended = run.ended_by or run.against_the_map
     contested = index < newest and (links.leaps[newest] is not None or not links.joins(index, newest))
-    state = _state(run, run is evidence[-1] and not run.ended_by, contested)
-    blamed = any(_blames_wheel(each, wheel) for each in runs[index:])
+    state = _state(run, run is evidence[-1] and not ended, contested)
+    since = (each for each in witnesses if time_of(each.first) >= time_of(run.first))
+    blamed = any(_blames_wheel(each, wheel) for each in since)  # even from off the map, which may be wrong
     holds = not blamed and not (index < newest and links.beyond_the_wheel(index, newest))
     # Trouble starts before it shows, so a run that has ended gives its last calm fix.
-    return Choice(state, run.calm if run.ended_by else run.last, holds, "" if holds else CONTRADICTED, *needs)
+    return Choice(state, run.calm if ended else run.last, holds, "" if holds else CONTRADICTED, *needs)
 
 
 def window_weights_s(runs: Sequence[Run]) -> list[float]:
@@ -80,6 +83,17 @@ def _without_outlier(runs: Sequence[Run]) -> Sequence[Run]:
     if len(runs) > 1 and runs[-1].fixes == 1 and runs[-2].fixes >= SEVERAL_FIXES and runs[-2].contradicted:
         return (*runs[:-2], replace(runs[-2], ended_by=runs[-1].ended_by))
     return runs
+
+
+def _placed(runs: Sequence[Run]) -> Sequence[Run]:
+    """Fixes that have never been near a track are no evidence, not even against the run before them."""
+    placed: list[Run] = []
+    for run in runs:
+        if run.placed:
+            placed.append(run)
+        elif placed and placed[-1].vouched and placed[-1].followed_at == run.first.at:
+            placed[-1] = replace(placed[-1], ended_by="outage")
+    return placed
 
 
 def _chains(runs: Sequence[Run], links: Links) -> list[_Chain]:
@@ -116,12 +130,28 @@ def _first_run(runs: Sequence[Run], links: Links) -> int | None:
     """While no run has any weight, a first fix counts at once, until the receiver discredits it."""
     doubted_until = -math.inf  # a run that lasts until then counts as the first again
     for index, run in enumerate(runs):
+        if run.vouched and (last := _last_in_line(runs, links, index)) is not None:
+            if time_of(runs[last].last) >= doubted_until:
+                return last
+            continue
         discredited = run.reckoned or any(each.contradicted for each in runs[index:])
         if discredited or not all(links.joins(index, later) for later in range(index + 1, len(runs))):
             doubted_until = time_of(run.last) + LEAP_S
         elif time_of(run.last) >= doubted_until:
             return index
     return None
+
+
+def _last_in_line(runs: Sequence[Run], links: Links, first: int) -> int | None:
+    """The map vouches for a first run, and for those that go on from it, until they leap or drift."""
+    index = first
+    while runs[index].contradicted and not runs[index].reckoned and index + 1 < len(runs):
+        drifted = runs[index].ended_by in ("drift", "wheel")
+        index += 1
+        if drifted or not runs[index].on_track or runs[index].poor or links.are_apart(first, index):
+            return None
+    measured = (later for later in range(index + 1, len(runs)) if not runs[later].reckoned)
+    return index if all(links.joins(index, later) for later in measured) else None
 
 
 def _state(anchor_run: Run, goes_on: bool, contested: bool) -> State:

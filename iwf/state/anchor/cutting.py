@@ -5,17 +5,28 @@ from msgspec.structs import replace
 from iwf.state.anchor.choice import window_weights_s
 from iwf.state.anchor.links import SEVERAL_FIXES
 from iwf.state.anchor.runs import PROOF_S, Offset, Run
-from iwf.state.receiver.checks import ACCELERATION_MPS2, Step, Tail
+from iwf.state.receiver.checks import ACCELERATION_MPS2, Candidate, Step, Tail
 from iwf.state.receiver.fix import Fix
 
 _KEPT = 4  # of the proved runs, and as many of the others
 _SCATTERS = 5.0  # a leap that is not plain is known to within this many of the receiver's usual misses
+_BORNE_OUT = 5.0  # so the map is outweighed in 40 s, twice the proof
 _CLEAN_GAP_S = 2.5  # with no velocity reported, a leap across a longer gap cannot be measured
+
+
+def begun(new: Candidate, fix: Fix) -> Run:
+    if new.on_track is False:
+        return Run(fix, fix, fix, poor=new.poor, off_track_s=0.0, placed=False)
+    return Run(fix, fix, fix, poor=new.poor, on_track=bool(new.on_track))
 
 
 def extended(run: Run, before: Tail, step: Step, fix: Fix) -> Run:
     """`before` is the run's tail until that step."""
     new, seconds, metres = step.tail.last, step.values["outage"], step.tail.gone_m - before.gone_m
+    run = replace(run, off_track_s=_held_against_the_map_s(run, before, step))
+    calm = step.calm and not run.against_the_map
+    if run.against_the_map:
+        seconds = metres = 0.0
     if not run.proved:
         if new.estimated_s > before.last.estimated_s:  # a proof has no dead reckoning in it
             seconds, metres = -run.agreed_s, -run.agreed_m
@@ -25,7 +36,9 @@ def extended(run: Run, before: Tail, step: Step, fix: Fix) -> Run:
             seconds /= 2
     return replace(
         run,
-        calm=fix if step.calm else run.calm,
+        calm=fix if calm else run.calm,
+        on_track=bool(new.on_track) if calm else run.on_track,
+        placed=run.placed or calm,
         last=fix,
         fixes=run.fixes + 1,
         agreed_s=run.agreed_s + seconds,
@@ -56,10 +69,21 @@ def cut(runs: tuple[Run, ...], before: Tail, step: Step, fix: Fix) -> tuple[Run,
     if step.failed == "wheel":
         earlier_m = run.against_wheel_m + run.agreed_m if run.against_wheel_m else 0.0
         against_wheel_m = earlier_m + max(step.tail.gone_m - before.gone_m, 1.0)
-    newest = Run(
-        fix, fix, fix, poor=new.poor, offset=offset, settling=settling, against_wheel_m=against_wheel_m
-    )
+    newest = replace(begun(new, fix), offset=offset, settling=settling, against_wheel_m=against_wheel_m)
     return _kept((*ended, newest))
+
+
+def _held_against_the_map_s(run: Run, before: Tail, step: Step) -> float | None:
+    """Time counts several times over while both the wheel and the receiver's velocity bear the fixes out."""
+    new = step.tail.last
+    if new.on_track is not False:
+        return None
+    if run.off_track_s is None or new.estimated_s > before.last.estimated_s:
+        return 0.0
+    borne_out = (
+        new.mark and new.mark.rate and "wheel" in step.values and "drift" in step.values and step.steady
+    )
+    return run.off_track_s + step.values["outage"] * (_BORNE_OUT if borne_out else 1)
 
 
 def _after_leap(run: Run, before: Tail, step: Step, miss_m: complex) -> Offset:
@@ -82,7 +106,14 @@ def _kept(runs: tuple[Run, ...]) -> tuple[Run, ...]:
     """The newest few of each kind, the newest good one, and the first of all while none has any weight."""
     weighty = [run for run, weight_s in zip(runs, window_weights_s(runs), strict=True) if weight_s]
     others = [run for run in runs if not run.weight_s]
-    kept = {id(run) for run in (*(weighty[-_KEPT:] or runs[:1]), *others[-_KEPT:], _newest_good(runs))}
+    kept = {
+        id(run)
+        for run in (
+            *(weighty[-_KEPT:] or [run for run in runs if run.placed][:1]),
+            *others[-_KEPT:],
+            _newest_good(runs),
+        )
+    }
     return tuple(run for run in runs if id(run) in kept)
 
 

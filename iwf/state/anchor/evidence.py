@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from iwf.state.anchor.cutting import cut, extended
+from iwf.state.anchor.cutting import begun, cut, extended
 from iwf.state.anchor.runs import Run
 from iwf.state.receiver.checks import CHECKS, UNDER_WAY_MPS, Candidate, Step, Tail, begin, follow
 from iwf.state.receiver.fix import Fix
@@ -62,7 +62,7 @@ class Evidence:
         if self._latest is None:
             step = Step(begin(new), {})
             fix = make_fix(step.tail, None)
-            self.runs = (Run(fix, fix, fix, poor=new.poor),)
+            self.runs = (begun(new, fix),)
         else:
             before, step = self._place(self._latest, new)
             step = self._add_after(before, step, make_fix)

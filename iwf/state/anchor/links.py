@@ -40,6 +40,9 @@ class Links:
         leap = self.leaps[later]
         return not (leap and leap.origin == earlier) and self._reaches(self._runs[earlier], self._runs[later])
 
+    def are_apart(self, earlier: int, later: int) -> bool:
+        return _are_apart(self._runs[earlier], self._runs[later])
+
     def beyond_the_wheel(self, earlier: int, later: int) -> bool:
         """After an outage the train could be there, but the wheel has not gone so far."""
         start, end = self._runs[earlier], self._runs[later]

@@ -9,6 +9,7 @@ from iwf.state.receiver.fix import Fix
 
 PROOF_S = 20.0  # in the recordings, dead reckoning passes for a fix on a moving train for 15 s at most
 PROOF_M = 100.0  # four times the checks' limits, so that a receiver that is stuck cannot agree by chance
+MAP_WEIGHT_S = 200.0  # the longest error in the recordings lasts 183 s
 _CRAWL_MPS = 1.0  # once it has gone PROOF_M, a run gains weight at any speed above this
 _SUSPECT_END_S = 5.0  # an error takes some seconds to reach a check's limit
 
@@ -51,10 +52,23 @@ class Run(msgspec.Struct, frozen=True):
     ended_by: str = ""  # the check that cut it
     followed_at: float | None = None  # when the next run began
     leapt_at: float | None = None  # the first leap after it
+    on_track: bool = False  # the map has a track at `calm`
+    off_track_s: float | None = None  # how much it has held against the map since it left the track
+    placed: bool = True  # it has had a fix that the map did not speak against
 
     @property
     def proved(self) -> bool:
         return self.agreed_s >= PROOF_S and self.agreed_m >= self.proof_m
+
+    @property
+    def against_the_map(self) -> bool:
+        """Its newest fix is far from every track, and it has not yet outweighed the map."""
+        return self.off_track_s is not None and self.off_track_s < MAP_WEIGHT_S
+
+    @property
+    def vouched(self) -> bool:
+        """The map speaks for it. A lone or a poor fix may be a reflection that is on the track by chance."""
+        return self.on_track and self.fixes > 1 and not self.poor
 
     @property
     def contradicted(self) -> bool:

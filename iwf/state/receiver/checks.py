@@ -59,6 +59,7 @@ class Candidate(msgspec.Struct, frozen=True, gc=False):
     revised_s: float = 0.0  # by how much, in all, the times of earlier epochs have proved wrong
     speed_lag_s: tuple[float, float] = (0.0, SPEED_LAG_S)
     poor: bool = False  # its geometry is
+    on_track: bool | None = None  # None where no map has cover
 
 
 class Agreement(msgspec.Struct, frozen=True, gc=False):

@@ -1,0 +1,137 @@
+"""The track map as a witness, and as the source of a suffix. Each drive runs due north."""
+
+import itertools
+
+import pytest
+
+from tests.iwf.drive import Drive, between, stopping, tunnel
+from tests.iwf.maps import MAIN, tracks_of, zones_of
+
+either_fitting = pytest.mark.parametrize("wheel", [True, False], ids=["wheel", "alone"])
+SOUTH, NORTH = (1, -3000, 4000, -200, 200), (2, 4000, 31_000, -200, 200)
+BRANCH_ZONE = (3, -3000, 31_000, 200, 9000)
+DARK = tunnel(50, 9999)
+
+
+@pytest.fixture
+def drive(write):
+    def drive(*lines, zones=(SOUTH, NORTH, BRANCH_ZONE), way=20, wheel=True):
+        return Drive(way, wheel, tracks=tracks_of(write, *lines), zones=zones_of(write, *zones))
+
+    return drive
+
+
+def changes(suffixes):
+    return [suffix for suffix, _ in itertools.groupby(suffixes)]
+
+
+def test_the_suffix_changes_at_a_border_inside_a_tunnel(drive, write):
+    suffixes = drive(MAIN).run(600, DARK).suffixes
+    # The border is passed at 200 s, 3,020 m after the last fix: 5% of that, 10 m and 30 m take 10 s.
+    assert set(suffixes[:190]) == {1} and set(suffixes[192:210]) == {0} and set(suffixes[212:]) == {2}
+    assert set(Drive(20, zones=zones_of(write, SOUTH, NORTH)).run(600, DARK).suffixes[60:]) == {0}
+
+
+@pytest.mark.parametrize(
+    ("main", "start"),
+    [([(-2000, 0), (2000, 0), (30_000, 0)], (2000, 0)), (MAIN, (2000, 0)), (MAIN, (2000, 2.5))],
+    ids=["shared point", "ends on it", "ends beside it"],
+)
+@pytest.mark.parametrize("drawn", [1, -1], ids=["drawn outwards", "drawn inwards"])
+def test_past_a_junction_whose_legs_lie_in_different_zones_there_is_no_suffix(drive, main, start, drawn):
+    suffixes = drive(main, [start, (22_000, 6000)][::drawn]).run(400, DARK).suffixes
+    assert changes(suffixes) == [1, 0] and suffixes[115] == 1
+
+
+@pytest.mark.parametrize(
+    "other",
+    [[(-18_000, 6000), (2000, 0)], [(1000, -300), (22_000, 6000)], [(2000, 0), (2100, 8000)]],
+    ids=["trailing junction", "bridge", "right angle"],
+)
+def test_a_line_that_the_train_cannot_take_costs_no_suffix(drive, other):
+    assert changes(drive(MAIN, other).run(400, DARK).suffixes) == [1, 0, 2]
+
+
+def test_a_train_that_has_reversed_may_have_come_back_on_the_other_leg(drive):
+    def way(time_s):  # out to 3,200 m, and back
+        return 2 * min(gone_m := stopping(170, 180)(time_s), 3200) - gone_m
+
+    trailing = [(-7000, 3000), (3000, 0)]
+    assert set(drive(MAIN, way=way).run(300, DARK).suffixes) == {1}
+    assert changes(drive(MAIN, trailing, way=way).run(300, DARK).suffixes) == [1, 0]
+
+
+@pytest.mark.parametrize("ends", [[(2500, 0)], [(2500, 0), (2500, 2)]], ids=["single", "double track"])
+def test_where_the_walk_runs_off_the_map_the_circle_decides(drive, ends):
+    lines = [[(-2000, 6 * count), end] for count, end in enumerate(ends)]
+    assert set(drive(*lines).run(400, DARK).suffixes[135:]) == {0}
+    assert set(drive(*lines, zones=[(1, -9e4, 9e4, -9e4, 9e4)]).run(400, DARK).suffixes) == {1}
+
+
+def test_a_train_at_an_underground_buffer_stop_keeps_its_suffix(drive):
+    assert set(drive([(-2000, 0), (2210, 0)], way=stopping(120, 999)).run(200, DARK).suffixes) == {1}
+
+
+def test_with_no_wheel_the_suffix_lapses_before_the_train_can_have_reached_the_border(drive):
+    suffixes = drive(MAIN, wheel=False).run(200, DARK).suffixes
+    assert changes(suffixes) == [1, 0] and suffixes[80] == 1
+
+
+def test_a_press_reads_a_bounded_number_of_pieces_behind_any_number_of_junctions(drive, monkeypatch):
+    loops = [[(at, 0), (at + 40, 8 + at % 7), (at + 80, 0)] for at in range(1100, 29_000, 100)]
+    ride = drive(MAIN, *loops, way=80).run(300, tunnel(12, 999))
+    tracks, read = ride.state.position.tracks, []
+    monkeypatch.setattr(
+        tracks, "piece", lambda number, real=tracks.piece: read.append(number) or real(number)
+    )
+    assert ride.state.snapshot(299.05).suffix == 0 and 0 < len(read) <= 1000 and ride.suffixes[20] == 1
+
+
+@either_fitting
+def test_first_fixes_beside_the_track_are_not_sent_and_do_not_delay_the_true_ones(drive, wheel):
+    ride = drive(MAIN, wheel=wheel).run(40, between(0, 30, east_m=120))
+    assert set(ride.sent[:30]) == {None} and ride.sent[31].elapsed_s == 0 and ride.wrong == []
+
+
+@either_fitting
+def test_an_offset_that_begins_unseen_in_a_tunnel_is_not_sent(drive, wheel):
+    def change(second):
+        return tunnel(40, 80)(second) or {"east_m": 150 * (80 <= second < 115)}
+
+    assert Drive(20, wheel).run(120, change).wrong and not drive(MAIN, wheel=wheel).run(120, change).wrong
+
+
+@pytest.mark.parametrize(("wheel", "after_s"), [(True, 40), (False, 200)])
+def test_a_proved_run_outweighs_a_wrong_map_and_the_position_stays_the_receivers(drive, wheel, after_s):
+    ride = drive([(-2000, 0), (1000, 0), (1100, 100), (30_000, 100)], wheel=wheel).run(300)
+    stale = [second for second, sent in enumerate(ride.sent) if sent.elapsed_s]
+    assert (stale[0], len(stale)) == (53, pytest.approx(after_s, abs=2)) and ride.wrong == []
+    assert ride.sent[-1].longitude_deg == pytest.approx(3) and ride.state.position.map_errors == 1
+
+
+def test_a_train_switched_on_in_a_depot_that_the_map_lacks_is_located_after_200_s(drive):
+    sent = drive([(-2000, 300), (2000, 300)], way=0).run(210).sent
+    assert set(sent[:199]) == {None} and sent[202].elapsed_s == 0
+
+
+@either_fitting
+def test_where_the_map_has_no_cover_nothing_changes(drive, wheel):
+    def change(second):
+        return tunnel(40, 80)(second) or {"east_m": 150 * (130 <= second < 150)}
+
+    far = drive([(0, 5000), (9000, 5000)], wheel=wheel)
+    assert far.run(200, change).sent == Drive(20, wheel).run(200, change).sent
+
+
+@pytest.mark.parametrize(("seconds", "fields"), [(1, {}), (4, {"satellites": 5})])
+def test_the_map_does_not_vouch_for_a_lone_or_a_poor_first_fix(drive, seconds, fields):
+    def change(second):
+        return {"ahead_m": 200, **fields} if second < seconds else {"disowned": "estimated"}
+
+    assert set(drive(MAIN).run(30, change).sent[seconds:]) == {None}
+    assert drive(MAIN).run(30, between(4, 99, disowned="estimated")).sent[-1].elapsed_s == 26
+
+
+def test_a_restart_does_not_forget_that_a_run_is_off_the_track(drive):
+    change = between(0, 99, east_m=120)
+    assert set(drive(MAIN, wheel=False).run(30, change).restart().run(60, change).sent) == {None}
