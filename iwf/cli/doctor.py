@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 import msgspec
 
-from iwf.cli.check import check_tables, host_problems
+from iwf.cli.checking import check_tables, host_problems
 from iwf.cli.client import NotRunning, Unreachable, ask
 from iwf.cli.common import Failure, config_option, json_option, paint, print_json
 from iwf.cli.cures import Finding, cure_for, form_finding, wheel_findings

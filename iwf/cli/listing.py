@@ -1,10 +1,13 @@
 """The balises and zones as they were understood, for `iwf check --show`."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from iwf.tables.index import BaliseTable
 from iwf.tables.zone_index import ZoneMap
+
+if TYPE_CHECKING:
+    from iwf.tables.coverage import Coverage
 
 
 def balises(table: BaliseTable | None) -> Iterator[dict[str, Any]]:
@@ -31,7 +34,24 @@ def zones(zone_map: ZoneMap | None) -> Iterator[dict[str, Any]]:
             "suffix": zone.suffix,
             "area_km2": round(zone.area_km2, 4),
             "bbox": bounds,
+            **({"controller": zone.controller} if zone.controller else {}),
         }
+
+
+def coverage(found: "Coverage") -> dict[str, Any]:
+    gaps = [
+        {
+            "length_m": round(gap.length_m),
+            "suffixes": gap.suffixes,
+            "latitude_deg": round(gap.middle[0], 6),
+            "longitude_deg": round(gap.middle[1], 6),
+        }
+        for gap in found.gaps
+    ]
+    trackless = [
+        {"feature": zone.number, "name": zone.name, "suffix": zone.suffix} for zone in found.trackless
+    ]
+    return {"gaps": gaps, "zones_without_track": trackless}
 
 
 def lines(table: BaliseTable | None, zone_map: ZoneMap | None) -> Iterator[str]:

@@ -1,0 +1,151 @@
+"""Reads the planner's files as the daemon would, and gathers what is wrong with them."""
+
+import contextlib
+import grp
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from drivers.balise.decoder import Framing
+from iwf.config.schema import Balise, Config
+from iwf.config.text import FileError, read_source
+from iwf.storage.store import Store
+from iwf.tables.index import BaliseTable
+from iwf.tables.job import LIMITS_MIB, Job, jobs_of
+from iwf.tables.loader import Loader
+from iwf.tables.track_index import TrackMap
+from iwf.tables.workbook import is_workbook
+from iwf.tables.zone_index import ZoneMap
+
+if TYPE_CHECKING:
+    from iwf.tables.coverage import Coverage
+
+_COUNTED = {"table": "balises", "zones": "zones", "tracks": "lines of track"}
+_GEOMETRY = re.compile(rb'"type"\s*:\s*"\s*(?:multi)?(polygon|linestring)', re.I)
+_SUFFIX = re.compile(rb'"\s*suffix\s*"\s*:', re.I)
+_NAMED = 20
+
+
+@dataclass
+class Checked:
+    """The tables hold what could be read of them, even if they have problems."""
+
+    sound: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    hashes: dict[str, str] = field(default_factory=dict)
+    table: BaliseTable | None = None
+    zones: ZoneMap | None = None
+    tracks: TrackMap | None = None
+    coverage: "Coverage | None" = None
+    paths: list[str] = field(default_factory=list)
+
+    def load(self, job: Job) -> None:
+        self.paths.append(job.path)
+        try:
+            index = Loader().load(job)
+        except FileError as error:
+            self.problems += error.problems
+            return
+        setattr(self, job.kind, index)
+        summary = index.summary
+        self.problems += summary.problems
+        self.warnings += summary.warnings
+        self.hashes[job.kind] = summary.short_hash
+        if not summary.problems:
+            counted = f"{len(index)} {_COUNTED[job.kind]}, hash {summary.short_hash}"
+            self.sound.append(f"{job.path}: ok, {counted}" + "; see the warnings" * bool(summary.warnings))
+
+    def lay_zones_on_tracks(self) -> None:
+        from iwf.tables.coverage import coverage_of  # shapely is slow to import
+
+        if not self.tracks or self.tracks.summary.problems:
+            return
+        self.coverage = coverage = coverage_of(self.zones, self.tracks)
+        gaps = [
+            "{:,.0f} m of track has no suffix, between {:02d} and {:02d}, "
+            "near latitude {:.5f}, longitude {:.5f}".format(gap.length_m, *gap.suffixes, *gap.middle)
+            for gap in coverage.gaps
+        ]
+        trackless = [f"{zone.label} (suffix {zone.suffix:02d}) holds no track" for zone in coverage.trackless]
+        for texts, rest in (
+            (gaps, "shorter stretches have no suffix"),
+            (trackless, "more zones hold no track"),
+        ):
+            self.warnings += texts[:_NAMED]
+            self.warnings += [f"{len(texts) - _NAMED:,} {rest}; --json lists all"] * (len(texts) > _NAMED)
+
+
+def check_tables(config: Config) -> Checked:
+    found, last_position = Checked(), None
+    with contextlib.suppress(OSError, ValueError):
+        fix = Store(Path(config.daemon.state_dir)).read().fix
+        last_position = fix.position if fix else None
+    for job in jobs_of(config, last_position):
+        found.load(job)
+    return found
+
+
+def check_files(paths: Sequence[Path], balise: Balise | None) -> Checked:
+    """Each file's content shows its kind."""
+    found, kinds = Checked(), dict[str, Path]()
+    for path in paths:
+        try:
+            job = job_for(path, balise)
+        except FileError as error:
+            found.problems += error.problems
+            continue
+        if kinds.setdefault(job.kind, path) is path:
+            found.load(job)
+        else:  # it is checked, but the first of its kind is the one that is listed and drawn
+            (further := Checked()).load(job)
+            found.paths += further.paths
+            found.sound += further.sound
+            found.problems += further.problems
+            found.warnings += further.warnings
+    return found
+
+
+def job_for(path: Path, balise: Balise | None) -> Job:
+    if path.suffix.lower() == ".toml":
+        raise FileError(path, (None, "is a configuration; give it with --config"))
+    source = read_source(path, max(LIMITS_MIB.values()))
+    data = source.data.replace(b"\0", b"")  # so that UTF-16 reads as ASCII
+    if not is_workbook(source) and data.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")[:1] in (b"{", b"["):
+        shapes = {shape.lower() for shape in _GEOMETRY.findall(data)}
+        is_map = b"linestring" in shapes and not (b"polygon" in shapes and _SUFFIX.search(data))
+        return Job("tracks" if is_map else "zones", str(path))
+    if balise:
+        return Job("table", str(path), replace(balise, table=str(path)))
+    framings: tuple[Framing, ...] = ("hdlc", "tag")
+    groups, tags = (
+        Job("table", str(path), Balise("none", format=each, table=str(path))) for each in framings
+    )
+    return tags if _has_its_header(tags) and not _has_its_header(groups) else groups
+
+
+def _has_its_header(job: Job) -> bool:
+    try:
+        Loader().load(job)
+    except FileError:
+        return False
+    return True
+
+
+def host_problems(config: Config) -> list[str]:
+    """What is wrong on this machine, which need not be the train."""
+    daemon, problems = config.daemon, []
+    if daemon.control_group and all(group.gr_name != daemon.control_group for group in grp.getgrall()):
+        problems.append(
+            f"daemon.control_group: there is no group {daemon.control_group}; make it with groupadd"
+        )
+    if os.path.isfile(daemon.socket) or os.path.isdir(daemon.socket):
+        problems.append(f"daemon.socket: {daemon.socket} exists and is no socket; give another path")
+    if os.path.isfile(daemon.state_dir):
+        problems.append(f"daemon.state_dir: {daemon.state_dir} is a file; give a folder")
+    return problems

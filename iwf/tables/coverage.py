@@ -1,0 +1,156 @@
+"""Which track the zones give a suffix, for the planner: the gaps, and the zones that hold no track."""
+
+import heapq
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy
+import shapely
+
+from iwf.tables.track_index import Piece, Place, Stretch, TrackMap, metres_per_unit
+from iwf.tables.zone_index import MARGIN_M, UNITS_PER_DEGREE, Zone, ZoneMap
+
+LONGEST_GAP_M = 100_000.0  # a longer way through no zone is taken to be meant
+_BORDER_M = (
+    200.0  # the margins of two zones that touch leave up to this much, where the track meets them aslant
+)
+_SLIVER_M = 1.0
+
+
+class Part(NamedTuple):
+    """A part of a piece with one suffix, or with none. `in_zone` holds too within the margin of a border."""
+
+    piece: Piece
+    from_m: float
+    to_m: float
+    suffix: int | None
+    in_zone: bool
+
+    def places(self) -> list[Place]:
+        return Stretch(self.piece, self.from_m, self.to_m).places()
+
+
+class Gap(NamedTuple):
+    """The shortest way that a train can take from track with a suffix, over track with none, to the next."""
+
+    suffixes: tuple[int, int]
+    parts: tuple[Part, ...]
+
+    @property
+    def length_m(self) -> float:
+        return sum(part.to_m - part.from_m for part in self.parts)
+
+    @property
+    def middle(self) -> Place:
+        left_m = self.length_m / 2
+        for part in self.parts:
+            if (left_m := left_m - (part.to_m - part.from_m)) <= 0:
+                break
+        return Stretch(part.piece, part.from_m, part.to_m).at((part.to_m - part.from_m) / 2)
+
+
+class Coverage(NamedTuple):
+    parts: list[Part]
+    gaps: list[Gap]
+    trackless: list[Zone]
+
+
+_Step = tuple[int, int]  # a course, and a part's place in that course's piece
+
+
+def coverage_of(zones: ZoneMap | None, tracks: TrackMap) -> Coverage:
+    areas = {zone: _area(zones, zone) for zone, _ in zones.listed()} if zones else {}
+    pieces = list(tracks.listed())
+    lines = [shapely.LineString([place[::-1] for place in piece.places()]) for piece in pieces]
+    holding = set(shapely.STRtree(lines).query(numpy.array(list(areas.values()), object), "intersects")[0])
+    trackless = [zone for index, zone in enumerate(areas) if index not in holding]
+    layers = _layers(areas)
+    tree = shapely.STRtree([area for _, area in layers])
+    parts = [
+        list(_parts(piece, line, [layers[index] for index in tree.query(line)]))
+        for piece, line in zip(pieces, lines, strict=True)
+    ]
+    return Coverage(list(itertools.chain.from_iterable(parts)), _gaps(parts), trackless)
+
+
+def _area(zones: ZoneMap, zone: Zone) -> Any:
+    rings = (numpy.reshape(ring, (-1, 2)) / UNITS_PER_DEGREE for ring in zones.rings(zone))
+    area: Any = shapely.Polygon()
+    for ring in rings:  # a hole is a ring within another
+        area = area.symmetric_difference(shapely.Polygon(ring).buffer(0))
+    return area
+
+
+def _layers(areas: dict[Zone, Any]) -> list[tuple[int | None, Any]]:
+    """Each joint outline with no suffix, and what the margin leaves of it with its suffix."""
+    joined = defaultdict(list)
+    for zone, area in areas.items():
+        joined[zone.outline, zone.suffix].append(area)
+    layers: list[tuple[int | None, Any]] = []
+    for (_, suffix), members in joined.items():
+        for area in shapely.get_parts(shapely.union_all(members)):
+            layers += [] if area.is_empty else [(None, area), (suffix, _within_margin(area))]
+    shapely.prepare([area for _, area in layers])
+    return layers
+
+
+def _within_margin(area: Any) -> Any:
+    scale = numpy.array(metres_per_unit(area.centroid.y)[::-1]) * UNITS_PER_DEGREE
+    inner = shapely.transform(area, lambda corners: corners * scale).buffer(-MARGIN_M)
+    return shapely.transform(inner, lambda corners: corners / scale)
+
+
+def _parts(piece: Piece, line: Any, layers: list[tuple[int | None, Any]]) -> Iterator[Part]:
+    layers = [(suffix, area) for suffix, area in layers if area.intersects(line)]
+    cuts_m = {0.0, piece.length_m}
+    for _, area in layers:
+        if not area.covers(line):
+            crossings = shapely.get_coordinates(area.boundary.intersection(line))
+            cuts_m.update(min(piece.foot((y, x)).along_m, piece.length_m) for x, y in crossings.tolist())
+    whole = Stretch(piece, 0, piece.length_m)
+    for from_m, to_m in itertools.pairwise(sorted(cuts_m)):
+        latitude, longitude = whole.at((from_m + to_m) / 2)
+        found = [suffix for suffix, area in layers if shapely.intersects_xy(area, longitude, latitude)]
+        yield Part(piece, from_m, to_m, next((each for each in found if each is not None), None), bool(found))
+
+
+def _gaps(parts: list[list[Part]]) -> list[Gap]:
+    gaps: dict[frozenset[Part], Gap] = {}
+    for course in range(2 * len(parts)):
+        for place, part in enumerate(parts[course // 2]):
+            for step in _steps_after(parts, (course, place)) if part.suffix is not None else ():
+                for gap in _gap_from(parts, part.suffix or 0, step):
+                    outside_m = sum(each.to_m - each.from_m for each in gap.parts if not each.in_zone)
+                    if outside_m > _SLIVER_M or gap.length_m > _BORDER_M:
+                        gaps.setdefault(frozenset(gap.parts), gap)
+    return sorted(gaps.values(), key=lambda gap: -gap.length_m)
+
+
+def _steps_after(parts: list[list[Part]], step: _Step) -> list[_Step]:
+    course, place = step
+    own = parts[course // 2]
+    if 0 <= (further := place + (-1 if course % 2 else 1)) < len(own):
+        return [(course, further)]
+    return [(each, len(parts[each // 2]) - 1 if each % 2 else 0) for each in own[0].piece.after(course)]
+
+
+def _gap_from(parts: list[list[Part]], suffix: int, first: _Step) -> Iterator[Gap]:
+    """At most one, by Dijkstra's search."""
+    waiting: list[tuple[float, _Step, _Step]] = [(0.0, first, first)]
+    before: dict[_Step, _Step] = {}
+    while waiting and waiting[0][0] <= LONGEST_GAP_M:
+        gone_m, step, last = heapq.heappop(waiting)
+        if step in before:
+            continue
+        before[step], part = last, parts[step[0] // 2][step[1]]
+        if part.suffix is not None:
+            way = []
+            while step != first:
+                step = before[step]
+                way.append(parts[step[0] // 2][step[1]])
+            yield Gap((suffix, part.suffix), tuple(reversed(way)))
+            return
+        for further in _steps_after(parts, step):
+            heapq.heappush(waiting, (gone_m + part.to_m - part.from_m, further, step))
