@@ -16,7 +16,7 @@ from iwf.daemon.recorder import Batch, Entry
 from iwf.state.geometry import utc_change_s
 
 _EVERY_S = 0.25
-_FILES = ("gps.nmea", "wheel.csv", "live.csv")
+_FILES = ("gps.nmea", "wheel.csv", "live.csv", "balises.jsonl")
 
 
 @click.command()
@@ -31,9 +31,10 @@ _FILES = ("gps.nmea", "wheel.csv", "live.csv")
 )
 @config_option
 def record(folder: Path, seconds: float, config_path: Path) -> None:
-    """Record the receiver and the wheel, for `iwf replay`.
+    """Record the receiver, wheel and balises, for `iwf replay`.
 
-    It writes gps.nmea and wheel.csv to DIR, and live.csv, which tells the epochs that the daemon used.
+    It writes gps.nmea, wheel.csv and balises.jsonl to DIR, and live.csv, which tells the epochs that
+    the daemon used.
 
     \b
     Example:
@@ -58,21 +59,28 @@ def record(folder: Path, seconds: float, config_path: Path) -> None:
     if dropped:
         warn(f"the recording has a gap: {dropped} pieces were not fetched in time")
     wheel = f" --wheel {folder / 'wheel.csv'}" if files.rows > 1 else ""
-    click.echo(f"Recorded {files.epochs} epochs and {files.rows} readings of the wheel. To replay them:")
-    click.echo(f"  iwf replay {folder / 'gps.nmea'}{wheel} --config {config_path}")
+    balises = f" --balises {folder / 'balises.jsonl'}" if files.has_balises else ""
+    passages = f" Balises passed: {files.passages}." * files.has_balises
+    click.echo(
+        f"Recorded {files.epochs} epochs and {files.rows} readings of the wheel.{passages} To replay them:"
+    )
+    click.echo(f"  iwf replay {folder / 'gps.nmea'}{wheel}{balises} --config {config_path}")
 
 
 class _Files:
-    def __init__(self, gps: BinaryIO, wheel: BinaryIO, live: BinaryIO) -> None:
-        self.gps, self._wheel, self._live = gps, wheel, live
-        self.epochs = self.rows = 0
-        self._begun = False
+    def __init__(self, gps: BinaryIO, wheel: BinaryIO, live: BinaryIO, balises: BinaryIO) -> None:
+        self.gps, self._wheel, self._live, self._balises = gps, wheel, live, balises
+        self.epochs = self.rows = self.passages = 0
+        self._begun = self.has_balises = False
         self._utc_s: float | None = None
         wheel.write(b"utc_s,distance_m\n")
         live.write(b"utc_s,valid\n")
 
     def write(self, entries: list[Entry]) -> None:
         for entry in entries:
+            if entry.balise:
+                self._balises.write(msgspec.json.encode(entry.balise) + b"\n")
+                self.has_balises, self.passages = True, self.passages + bool(entry.balise.passage)
             self.gps.write(entry.nmea)
             self._begun = self._begun or bool(entry.nmea)
             if not self._begun:  # that epoch's bytes came before the recording began
@@ -86,5 +94,5 @@ class _Files:
             ):
                 self._utc_s, self.rows = entry.utc_s, self.rows + 1  # the receiver's clock may step back
                 self._wheel.write(f"{entry.utc_s:.3f},{entry.distance_m:.3f}\n".encode())
-        for file in (self.gps, self._wheel, self._live):
+        for file in (self.gps, self._wheel, self._live, self._balises):
             file.flush()

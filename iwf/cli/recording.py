@@ -9,6 +9,7 @@ import math
 import re
 import zlib
 from array import array
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -23,7 +24,7 @@ from iwf.config.text import FileError, read_source, wide_encoding
 from iwf.state.anchor.runs import Run, time_of
 from iwf.state.anchor.saved import on_another_clock, runs_of
 from iwf.state.geometry import utc_change_s
-from iwf.state.retained import Start
+from iwf.state.retained import BaliseEvent, Start
 from iwf.state.wheel.odometer import Odometer
 from iwf.tables.rows import Column, Rows
 
@@ -177,3 +178,25 @@ class WheelFile:
         if not _DECIMAL.fullmatch(plain := text.replace(",", ".")) or abs(float(plain)) > 1e10:
             raise FileError(self._path, (line, f"{name} is {text[:40]!r}; give a number"))
         return float(plain)
+
+
+class BaliseFile:
+    """The `balises.jsonl` of a recording."""
+
+    def __init__(self, path: Path) -> None:
+        self._events: deque[BaliseEvent] = deque()
+        for number, line in enumerate(read_source(path, _WHEEL_LIMIT_MIB).text().splitlines(), 1):
+            try:
+                self._events += [msgspec.json.decode(line, type=BaliseEvent)] if line.strip() else []
+            except (ValueError, RecursionError) as error:
+                raise FileError(path, (number, f"is not as iwf record writes it ({error})")) from None
+            passage = self._events[-1].passage if self._events else None
+            if passage and any(set(packet.data) - set("01") for packet in passage.packets):
+                raise FileError(path, (number, "is not as iwf record writes it (a packet's data is no bits)"))
+
+    def due(self, epoch: Epoch) -> Iterator[tuple[float, BaliseEvent]]:
+        """Those since the last epoch, up to this one, each with its time on the log's clock."""
+        while self._events and epoch.utc_s is not None:
+            if (ago_s := utc_change_s(self._events[0].utc_s, epoch.utc_s)) < 0:
+                return
+            yield epoch.at - ago_s, self._events.popleft()

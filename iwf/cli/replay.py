@@ -1,94 +1,146 @@
 """`iwf replay`: a recorded log through the daemon's own decoder and state."""
 
 import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import click
 import msgspec
+from msgspec.structs import replace
 
 from drivers.gps.epochs import EpochDecoder
 from drivers.gps.merge import Epoch
-from iwf.cli.common import json_option, position_text, read_config
-from iwf.cli.recording import WHEEL, Log, WheelFile, on_log_clock
-from iwf.config.schema import Config
-from iwf.config.text import printable
+from drivers.link import LinkChange
+from iwf.cli import stretches
+from iwf.cli.checking import Checked, job_for
+from iwf.cli.common import Failure, json_option, read_config, write_output
+from iwf.cli.recording import WHEEL, BaliseFile, Log, WheelFile, on_log_clock
+from iwf.config.schema import Balise, Config, Tracks, Zones
+from iwf.config.text import FileError
 from iwf.output.call import element_hex
-from iwf.state.train import Snapshot, TrainState
-from iwf.tables.job import Job
-from iwf.tables.loader import Loader
-from iwf.tables.zone_index import ZoneMap
+from iwf.state.retained import BaliseEvent
+from iwf.state.train import CellChange, Snapshot, TrainState
+from iwf.tables.index import BaliseTable, Summary
+from iwf.tables.job import jobs_of
+
+_HEADING = f"{'UTC':<13}{'Epoch':<23}{'A press would send':<23}{'Age':>6} {'Since':>7} Suffix"
+
+
+def _file_option(name: str, text: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option(name, type=click.Path(path_type=Path, readable=False), metavar="FILE", help=text)
 
 
 @click.command()
 @click.argument("log", type=click.File("rb"))
-@click.option(
-    "--wheel",
-    "wheel_path",
-    type=click.Path(path_type=Path, readable=False),
-    metavar="FILE",
-    help="Add a wheel: a CSV of utc_s,distance_m.",
-)
-@click.option(
-    "--config",
-    "config_path",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Use its GPS limits, odometer, numbers and zones.",
-)
+@_file_option("--wheel", "Add a wheel: a CSV of utc_s,distance_m.")
+@_file_option("--balises", "Add the balises that iwf record wrote.")
+@_file_option("--config", "Use its GPS limits, odometer, numbers and files.")
+@_file_option("--table", "Use this balise table.")
+@_file_option("--zones", "Use these zones.")
+@_file_option("--tracks", "Use this track map.")
+@click.option("--summary", is_flag=True, help="Print a line for each stretch, not for each epoch.")
+@_file_option("--html", "Also draw the stretches in a web page.")
 @json_option
-def replay(log: BinaryIO, wheel_path: Path | None, config_path: Path | None, as_json: bool) -> None:
+def replay(log: BinaryIO, summary: bool, html: Path | None, as_json: bool, **files: Path | None) -> None:
     """Put a recorded NMEA log through the daemon's logic.
 
-    It prints a line an epoch, with the element that a press at that moment would send. It streams,
-    so LOG may be of any size, gzipped, or - for standard input.
+    It prints a line an epoch, with what a press at that moment would send. It streams, so LOG may be
+    of any size, gzipped, or - for standard input.
 
     \b
     Example:
       iwf replay journey.nmea --json
+      iwf replay journey.nmea --summary
     """
-    _replay(Log(log), wheel_path, read_config(config_path) if config_path else Config(), as_json)
-
-
-def _replay(log: Log, wheel_path: Path | None, given: Config, as_json: bool) -> None:
-    state, decoder = _state(given, wheel_path is not None), EpochDecoder()
-    wheel = WheelFile(wheel_path, state.odometer) if wheel_path and state.odometer else None
-    epochs = fixes = 0
-    for epoch in on_log_clock(log.epochs(decoder)):
-        if not state.position.evidence.runs and (runs := log.start(epoch)):
-            state.position.resume(runs, state.position.evidence.wheel)
-        for poll in wheel.polls(epoch) if wheel else ():
-            state.apply(poll)
-        valid = state.position.feed(epoch)
+    config, decoder, journey = _config(files), EpochDecoder(), stretches.Journey()
+    state, epochs, fixes = _state(config), 0, 0
+    for epoch, valid in _played(Log(log), decoder, state, files["wheel"], files["balises"]):
         snapshot = state.snapshot(epoch.at)
-        record = _record(epoch, valid, state, snapshot)
+        if summary or html:
+            journey.add(epoch.at, _utc_text(epoch.utc_s), snapshot, state.position.off_the_map)
+        if not summary and as_json:
+            sys.stdout.write(msgspec.json.encode(_record(epoch, valid, state, snapshot)).decode() + "\n")
+        elif not summary:
+            sys.stdout.write(f"{_HEADING}\n" * (not epochs) + _line(epoch, state, snapshot) + "\n")
         epochs, fixes = epochs + 1, fixes + valid
-        sys.stdout.write(
-            (msgspec.json.encode(record).decode() if as_json else _line(record, snapshot)) + "\n"
-        )
-    if not epochs:
-        raise log.no_epochs()
-    if wheel:
-        wheel.check_used()
+    if summary:
+        _print_summary(journey.stretches, as_json)
     if not as_json:
         framer = decoder.framer
         click.echo(
             f"{fixes} fixes in {epochs} epochs; "
             f"{framer.bad_checksums} bad checksums, {framer.noise_bytes} other bytes"
         )
+    if html:
+        name = str(getattr(log, "name", "-"))
+        page = stretches.journey_page(Path(name).name, journey.stretches, state.position.tracks)
+        read = (name, *map(str, filter(None, files.values())), *(job.path for job in jobs_of(config)))
+        write_output(html, map(str.encode, page), read)
 
 
-def _state(given: Config, with_wheel: bool) -> TrainState:
-    gps = given.gps and msgspec.structs.replace(given.gps, latency_ms=0)  # the log's clock has none
-    state = TrainState(
-        Config(train=given.train, gps=gps, odometer=(given.odometer or WHEEL) if with_wheel else None), 0
+def _config(files: dict[str, Path | None]) -> Config:
+    """Only what the replay uses. A file that is named takes the place of the configured one."""
+    given = read_config(files["config"]) if files["config"] else Config()
+    balise = given.balise if files["balises"] else None
+    if files["table"] and not files["balises"]:
+        raise Failure("--table needs the balises that were passed; add --balises FILE")
+    if table := files["table"]:
+        balise = replace(balise or job_for(table, None).balise or Balise("none"), table=str(table))
+    if files["balises"] and not balise:
+        raise Failure("--balises needs a table; add --table FILE, or a --config with [balise]")
+    return Config(
+        train=given.train,
+        gps=given.gps and replace(given.gps, latency_ms=0),  # the log's clock has none
+        odometer=(given.odometer or WHEEL) if files["wheel"] else None,
+        balise=balise,
+        zones=Zones(str(files["zones"])) if files["zones"] else given.zones,
+        tracks=Tracks(str(files["tracks"])) if files["tracks"] else given.tracks,
     )
-    if given.zones:
-        zones = Loader().load(Job("zones", given.zones.file))
-        assert isinstance(zones, ZoneMap)
-        zones.check()
-        state.zones = zones
+
+
+def _state(config: Config) -> TrainState:
+    state, found = TrainState(config, 0), Checked()
+    for job in jobs_of(config):
+        found.load(job)
+    if found.problems:
+        raise FileError.of(found.problems)
+    state.zones, state.position.tracks = found.zones, found.tracks
+    if state.balise:
+        state.balise.retable(found.table or BaliseTable.of({}, Summary()))
+        state.balise.reader_open = True
     return state
+
+
+def _played(
+    log: Log, decoder: EpochDecoder, state: TrainState, wheel_path: Path | None, balise_path: Path | None
+) -> Iterator[tuple[Epoch, bool]]:
+    """Each epoch, once the state has had it, and whether it became the anchor."""
+    wheel = WheelFile(wheel_path, state.odometer) if wheel_path and state.odometer else None
+    balises, epoch = BaliseFile(balise_path) if balise_path else None, None
+    for epoch in on_log_clock(log.epochs(decoder)):
+        if not state.position.evidence.runs and (runs := log.start(epoch)):
+            state.position.resume(runs, state.position.evidence.wheel)
+        for poll in wheel.polls(epoch) if wheel else ():
+            state.apply(poll)
+        for at, event in balises.due(epoch) if balises else ():
+            _apply(state, at, event)
+        yield epoch, state.position.feed(epoch)
+    if epoch is None:
+        raise log.no_epochs()
+    if wheel:
+        wheel.check_used()
+
+
+def _apply(state: TrainState, at: float, event: BaliseEvent) -> None:
+    if event.reader_open is not None:
+        state.apply(LinkChange("balise", at, "open" if event.reader_open else "missing"))
+    if event.held and state.balise:
+        state.balise.resume(event.held)
+    if event.cell is not None:
+        state.apply(CellChange(event.cell))
+    if event.passage:
+        state.apply(replace(event.passage, at=at))
 
 
 def _record(epoch: Epoch, valid: bool, state: TrainState, snapshot: Snapshot) -> dict[str, Any]:
@@ -103,15 +155,31 @@ def _record(epoch: Epoch, valid: bool, state: TrainState, snapshot: Snapshot) ->
         "longitude_deg": sent and round(sent.longitude_deg, 8),
         "elapsed_s": sent and sent.elapsed_s,
         "distance_m": None if not sent or sent.distance_m is None else round(sent.distance_m, 2),
-        "suffix": snapshot.suffix if snapshot.suffix_source == "zone" else None,
+        "suffix": snapshot.suffix if snapshot.suffix_source != "none" else None,
+        "suffix_source": snapshot.suffix_source,
+        "off_the_map": state.position.off_the_map,
         "uuie": element_hex(snapshot.functional_number, sent),
     }
 
 
-def _line(record: dict[str, Any], snapshot: Snapshot) -> str:
-    if record["valid"] and snapshot.location:
-        return f"{record['utc']}  fix      {position_text(snapshot.location)}  {record['uuie']}"
-    return f"{record['utc'] or '--:--:--.---'}  refused  {printable(record['reason'] or '')}"
+def _line(epoch: Epoch, state: TrainState, snapshot: Snapshot) -> str:
+    verdict = f"refused {check}" if (check := state.position.check) else "fix"
+    where, age, distance = "no location", "", ""
+    if sent := snapshot.location:
+        north, east = "NS"[sent.latitude_deg < 0], "EW"[sent.longitude_deg < 0]
+        where = f"{abs(sent.latitude_deg):.5f} {north} {abs(sent.longitude_deg):.5f} {east}"
+        age = f"{sent.elapsed_s:.0f} s"
+        distance = "" if sent.distance_m is None else f"{sent.distance_m:.0f} m"
+    suffix = "" if snapshot.suffix_source == "none" else f"{snapshot.suffix:02d}"
+    utc = _utc_text(epoch.utc_s) or "--:--:--.---"
+    return f"{utc} {verdict:<22} {where:<22} {age:>6} {distance:>7} {suffix}".rstrip()
+
+
+def _print_summary(found: list[stretches.Stretch], as_json: bool) -> None:
+    if as_json:
+        sys.stdout.writelines(msgspec.json.encode(stretch.as_json()).decode() + "\n" for stretch in found)
+    else:
+        click.echo("\n".join([stretches.HEADING, *(stretch.line() for stretch in found)]))
 
 
 def _utc_text(utc_s: float | None) -> str | None:

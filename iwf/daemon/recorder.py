@@ -1,25 +1,29 @@
-"""Keeps the receiver's bytes and the wheel's way for `iwf record`, which fetches them.
+"""Keeps the receiver's bytes, the wheel's way and the balises for `iwf record`, which fetches them.
 
 The daemon writes no file for it and never waits for it. What a slow recorder leaves is dropped, and
 the numbering shows that.
 """
 
+import copy
 import itertools
 import math
 from collections import deque
+from typing import Any
 
 import msgspec
 
+from drivers.balise.groups import Passage
 from drivers.clock import boot_time
 from drivers.gps.gpsd import GpsdDecoder
 from drivers.gps.merge import Epoch
 from drivers.gps.writing import as_nmea
 from drivers.inputs import CounterOpened, Poll, count_change
+from drivers.link import LinkChange
 from iwf.daemon.devices import Devices
 from iwf.daemon.protocol import RequestError
 from iwf.state.anchor.saved import standing_of
-from iwf.state.retained import Start
-from iwf.state.train import Reading, TrainState
+from iwf.state.retained import BaliseEvent, Start
+from iwf.state.train import CellChange, Reading, TrainState
 
 _KEPT = 2000  # entries: over a minute, and 2 MiB at most
 _PIECE = 1024
@@ -29,12 +33,13 @@ _FORGET_S = 60.0
 
 
 class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
-    """Bytes of NMEA; or the wheel's signed distance at a time; or whether the epoch of a time was used."""
+    """Bytes of NMEA; the wheel's signed distance at a time; whether an epoch was used; or a balise."""
 
     nmea: bytes = b""
     utc_s: float | None = None
     distance_m: float | None = None
     valid: bool | None = None
+    balise: BaliseEvent | None = None
 
 
 class Batch(msgspec.Struct, frozen=True):
@@ -76,7 +81,11 @@ class Recorder:
                 start = (
                     Start(choice.anchor or runs[-1].last, standing_of(runs, choice), runs) if runs else None
                 )
-                return Batch(self._added, start=start)
+                batch = Batch(self._added, start=start)
+                if balise := state.balise:
+                    held, is_open = copy.copy(balise.held), balise.reader_open
+                    self._add_balise(state, self._asked_at, reader_open=is_open, cell=state.cell, held=held)
+                return batch
             first = max(after, self._added - len(self._entries))
             skipped = len(self._entries) - (self._added - first)
             entries = list(itertools.islice(self._entries, skipped, skipped + _BATCH))
@@ -100,6 +109,12 @@ class Recorder:
             if isinstance(gps.decoder, GpsdDecoder):
                 self._add(Entry(as_nmea(reading)))
             self._add(Entry(utc_s=reading.utc_s, valid=not state.position.check))
+        elif isinstance(reading, Passage):
+            self._add_balise(state, reading.at, passage=reading)
+        elif isinstance(reading, CellChange) and state.balise:
+            self._add_balise(state, boot_time(), cell=reading.cell)
+        elif isinstance(reading, LinkChange) and reading.device == "balise":
+            self._add_balise(state, reading.at, reader_open=reading.state == "open")
         elif isinstance(reading, CounterOpened) and not reading.ran_on:
             self._count = None
         elif isinstance(reading, Poll) and reading.counted and state.odometer:
@@ -109,6 +124,11 @@ class Recorder:
             if tie and reading.at - self._wheel_at >= _WHEEL_EVERY_S:
                 self._wheel_at = reading.at
                 self._add(Entry(utc_s=(tie[0] + reading.at - tie[1]) % 86_400, distance_m=self._distance_m))
+
+    def _add_balise(self, state: TrainState, at: float, **event: Any) -> None:
+        """Until the receiver has given a time, nothing can be placed in its log."""
+        if tie := state.position.timing.tie:
+            self._add(Entry(balise=BaliseEvent(1, (tie[0] + at - tie[1]) % 86_400, **event)))
 
     def _add_raw(self) -> None:
         while self._raw:

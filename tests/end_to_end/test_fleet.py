@@ -65,6 +65,15 @@ def test_a_recording_replays_to_the_anchors_that_the_daemon_chose(folder):
     assert lines[max(live)]["distance_m"] == pytest.approx(0, abs=5)
 
 
+def test_a_recording_replays_the_balise_that_was_in_force_and_the_one_that_was_passed(folder):
+    line = {"balises": [{"at_m": 150, "suffix": 7}, {"at_m": 330, "suffix": 9}]}
+    with running(folder, line=line, gps={"rate_hz": 5, "baud": 38400}) as cab:
+        cab.until(lambda status: status["suffix"] == 7, "the first balise")
+        hint = cab.iwf("record", folder / "run", "--for", 7).output.splitlines()[-1]
+    replayed = map(json.loads, iwf(*hint.split()[1:], "--summary", "--json").output.splitlines())
+    assert list(dict.fromkeys(each["suffix"] for each in replayed if each["source"] == "balise")) == [7, 9]
+
+
 def test_a_recording_that_begins_amid_a_wrong_run_keeps_the_daemons_doubt(folder):
     with running(folder) as cab:
         cab.healthy()

@@ -161,3 +161,10 @@ def test_real_journeys_meet_their_targets(shared):
     # Of that row's two targets only the share of wrong presses is met. docs/measurements.md says why.
     assert report.splitlines()[-1].partition("short: ")[2] in ("nothing", "canyon, later wheel"), report
     assert float(re.search(r"canyon, later +wheel +\d+ +([\d.]+)%", report)[1]) <= 3
+
+
+@pytest.mark.slow
+def test_real_journeys_meet_their_targets_with_real_track_maps(shared):
+    """The maps are Infrabel's and MÁV's. docs/bench.md names their public sources."""
+    done = scored(shared, "check_journeys.py", "--tracks")
+    assert done.returncode == 0 and "4 of 4 rows hold" in done.stdout, done.stdout
