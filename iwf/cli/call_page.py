@@ -7,32 +7,41 @@ from collections import Counter
 from collections.abc import Iterator
 from html import escape
 
+from iwf.cli.checking import Checked
 from iwf.cli.pages import Flat, page_head
 from iwf.cli.story import CHECK_WORDS
 from iwf.output.call import Call
-from iwf.state.history import SPAN_S, Movements
+from iwf.state.history import SPAN_S, FixSample, Movements
+from iwf.state.places import Way, possible_places
+from iwf.tables.track_index import TrackMap
 
 _STYLE = """
 .charts { display: grid; gap: 0 24px; grid-template-columns: repeat(auto-fit, minmax(min(300px, 100%), 1fr)) }
 text { font-size: 13px; fill: #424a53 } line { stroke: #d0d7de } polyline { fill: none; stroke-width: 2 }
 .used { fill: #0969da; color: #0969da } .refused { fill: #d1480b; color: #d1480b }
 .balise { fill: #8250df; color: #8250df } .wheel { stroke: #1a7f37; color: #1a7f37 }
+.track { fill: none; stroke: #8c959f; color: #8c959f; vector-effect: non-scaling-stroke }
 .anchor { fill: none; stroke: #000; stroke-width: 2.5 } .key span { white-space: nowrap; margin-right: .8em }
 """
 _WIDTH, _HEIGHT, _MARGIN = 360, 300, 36
 _LEAST_M = 200.0
 _GAP_S = 3.0
+_PIECES_DRAWN = 5000
+_NUMBERED = {"2": "train", "3": "engine", "4": "coach"}
+_Point = tuple[float, float]  # metres east and south
 _STRAY = 1.0  # a refused fix this much further out than the rest are wide is counted, and not drawn
 
 
-def call_page(number: int, call: Call, told: list[str], movements: Movements | str) -> Iterator[str]:
-    yield page_head(f"Call {number}, for {call.number}", _STYLE)
+def call_page(
+    number: int, call: Call, told: list[str], movements: Movements | str, files: Checked
+) -> Iterator[str]:
+    yield page_head(f"Call {number}, for {call.number}{_from_train(call.functional_number)}", _STYLE)
     yield from (f"<p>{escape(text)}</p>" for text in told)
     if isinstance(movements, str):
         yield f'<p class="note">{escape(movements)}</p>'
     else:
         yield '<div class="charts"><div><h2>Where the receiver put the train</h2>'
-        yield from _map(call, movements)
+        yield from _map(call, movements, files)
         yield "</div><div><h2>Wheel against GPS speed</h2>"
         yield from _speeds(call, movements)
         yield "</div></div>"
@@ -40,40 +49,90 @@ def call_page(number: int, call: Call, told: list[str], movements: Movements | s
     yield f'<h2>The element</h2><p class="note">{escape(call.uuie)}</p></html>\n'
 
 
-def _map(call: Call, movements: Movements) -> Iterator[str]:
+def _from_train(functional_number: str) -> str:
+    """It is three digits of the country, one of the kind of number, the number, and two of the function."""
+    kind = _NUMBERED.get(functional_number[3:4])
+    return f", from {kind} {functional_number[4:-2].lstrip('0') or 0} ({functional_number})" if kind else ""
+
+
+def _map(call: Call, movements: Movements, files: Checked) -> Iterator[str]:
     placed = [(fix, fix.position) for fix in movements.fixes if fix.position]
     anchor = [(call.location.latitude_deg, call.location.longitude_deg)] if call.location else []
     core = [place for fix, place in placed if not fix.check] + anchor or [place for _, place in placed]
     if not core:
         yield "<p>The receiver gave no position in these minutes.</p>"
         return
-    flat = Flat(*map(statistics.median_low, zip(*core, strict=True)))
+    latitude, longitude = map(statistics.median_low, zip(*core, strict=True))
+    flat, middle = Flat(latitude, longitude), (latitude, longitude)
     ways = call.location.distance_m or 0 if call.location else 0
     reach_m = (1 + _STRAY) * max(*(math.hypot(*flat(*place)) for place in core), _LEAST_M) + ways
     near = [(fix, flat(*place)) for fix, place in placed if math.hypot(*flat(*place)) <= reach_m]
-    xs, ys = zip(*(point for _, point in near), *(flat(*place) for place in core), strict=True)
+    balises = _balise_points(call, movements, near, files, flat)
+    shown = [*(point for _, point in near), *(flat(*place) for place in core)]
+    shown += [point for _, point in balises if math.hypot(*point) <= reach_m]
+    if files.tracks and anchor and ways:  # the train has gone on from there, perhaps in a tunnel
+        shown += _possible_points(call, ways, files.tracks, flat)
+    xs, ys = zip(*shown, strict=True)
     size_m = max(
         max(xs) - min(xs), (max(ys) - min(ys)) * (_WIDTH - _MARGIN) / (_HEIGHT - 2 * _MARGIN), _LEAST_M
     )
     scale = (_WIDTH - _MARGIN) / size_m
 
-    def at(point: tuple[float, float]) -> str:
-        x = _WIDTH / 2 + (point[0] - (min(xs) + max(xs)) / 2) * scale
-        return f'cx="{x:.1f}" cy="{_HEIGHT / 2 + (point[1] - (min(ys) + max(ys)) / 2) * scale:.1f}"'
+    left, top = _WIDTH / 2 - (min(xs) + max(xs)) / 2 * scale, _HEIGHT / 2 - (min(ys) + max(ys)) / 2 * scale
+
+    def at(point: _Point) -> str:
+        return f'cx="{left + point[0] * scale:.1f}" cy="{top + point[1] * scale:.1f}"'
 
     yield f'<svg role="img" aria-label="The fixes" viewBox="0 0 {_WIDTH} {_HEIGHT}">'
+    if files.tracks:
+        pieces = files.tracks.around(middle, reach_m + size_m, _PIECES_DRAWN)
+        line = "".join(flat.path(piece.places()) for piece in pieces)
+        yield f'<path class="track" transform="translate({left:.1f} {top:.1f}) scale({scale:g})" d="{line}"/>'
     for fix, point in near:
         yield f'<circle class="{"refused" if fix.check else "used"}" {at(point)} r="2"/>'
-    for balise in movements.balises:
-        if points := [point for fix, point in near if abs(fix.at - balise.at) <= 1 and not fix.check]:
-            yield f'<circle class="balise" {at(points[0])} r="5"/>'
+    for name, point in balises:
+        yield f'<circle class="balise" {at(point)} r="5"><title>{escape(name)}</title></circle>'
     yield from (f'<circle class="anchor" {at(flat(*place))} r="8"/>' for place in anchor)
     bar_m = _round_below(size_m / 3)
     yield f'<path d="M12 {_HEIGHT - 10}h{bar_m * scale:.0f}" stroke="#000"/>'
     yield f'<text x="12" y="{_HEIGHT - 16}">{bar_m:,.0f} m</text></svg>'
-    yield _key(used="● used", refused="● refused", balise="● balise", anchor="○ the position sent")
+    track = {"track": "━ track, by today's map"} if files.tracks else {}
+    yield _key(used="● used", refused="● refused", balise="● balise", anchor="○ the position sent", **track)
     strays = f" {len(placed) - len(near)} refused fixes lie far outside." if len(near) < len(placed) else ""
     yield f'<p class="note">North is up, and there is one fix a second at most.{strays}</p>'
+
+
+def _balise_points(
+    call: Call, movements: Movements, fixes: list[tuple[FixSample, _Point]], files: Checked, flat: Flat
+) -> list[tuple[str, _Point]]:
+    """Where the table puts each, or else the fixes around it, or else the wheel and the map."""
+    names, table = {name for _, name, _ in movements.balises}, files.table
+    listed = {name: flat(*place) for name, place in (table.placed() if table else ()) if name in names}
+    used, points = [(fix.at, point) for fix, point in fixes if not fix.check], []
+    for at, name, _ in movements.balises:
+        before = [each for each in used if each[0] <= at][-1:]
+        after = [each for each in used if each[0] > at][:1]
+        if name in listed:
+            points.append((name, listed[name]))
+        elif before and after:
+            [(from_s, (x, y))], [(to_s, (to_x, to_y))] = before, after
+            share = (at - from_s) / (to_s - from_s)
+            points.append((name, (x + (to_x - x) * share, y + (to_y - y) * share)))
+        elif before and at - before[0][0] <= 1:
+            points.append((name, before[0][1]))
+        elif files.tracks and call.location and call.location.distance_m:
+            since = [each for each in movements.wheel if -call.location.elapsed_s - 1 <= each.at <= at]
+            way_m = sum(abs(a.speed_kmh) / 3.6 * (b.at - a.at) for a, b in itertools.pairwise(since))
+            points += [(name, point) for point in _possible_points(call, way_m, files.tracks, flat)[:1]]
+    return points
+
+
+def _possible_points(call: Call, way_m: float, tracks: TrackMap, flat: Flat) -> list[_Point]:
+    sent = call.location
+    assert sent
+    way = Way(sent.heading_deg, way_m, 0, 1)
+    places = possible_places(tracks, (sent.latitude_deg, sent.longitude_deg), way)
+    return [flat(*stretch.at(0)) for stretch in places.stretches] if places else []
 
 
 def _speeds(call: Call, movements: Movements) -> Iterator[str]:

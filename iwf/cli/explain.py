@@ -7,14 +7,17 @@ from pathlib import Path
 import click
 
 from iwf.cli.call_page import call_page
+from iwf.cli.checking import Checked
 from iwf.cli.common import Failure, config_option, json_option, print_json, read_config, warn, write_output
 from iwf.cli.moments import local_text, span_of
 from iwf.cli.story import paragraphs
+from iwf.config.schema import Config
 from iwf.config.text import printable
 from iwf.output.call import Call
 from iwf.storage import export
 from iwf.storage.journal import JOURNAL_FILE
 from iwf.storage.reading import read_journal, read_movements
+from iwf.tables.job import jobs_of
 
 _COLUMNS, _ROWS = 80, 23
 _NEAR_S = 900.0  # a driver's memory of the time is no better than this
@@ -38,14 +41,15 @@ def explain(words: tuple[str, ...], config_path: Path, as_json: bool, html: Path
     Example:
       iwf explain last --html call.html
     """
-    folder = Path(read_config(config_path).daemon.state_dir)
+    config = read_config(config_path)
+    folder = Path(config.daemon.state_dir)
     rows, losses = read_journal(folder)
     for loss in losses:
         warn(loss)
     (number, call), remark = _choose(rows, " ".join(words).strip().lower())
     told = paragraphs(number, call)
     if html:
-        page = call_page(number, call, told, read_movements(folder, call.key))
+        page = call_page(number, call, told, read_movements(folder, call.key), _surroundings(config))
         write_output(html, map(str.encode, page), (config_path, folder / JOURNAL_FILE))
     if as_json:
         print_json({"call": export.as_json(number, call), "explanation": told, "remark": remark})
@@ -55,6 +59,15 @@ def explain(words: tuple[str, ...], config_path: Path, as_json: bool, html: Path
     ]
     roomy = "\n\n".join(blocks)
     click.echo(roomy if roomy.count("\n") < _ROWS else "\n".join(blocks))
+
+
+def _surroundings(config: Config) -> Checked:
+    """The map and the table as they are today. One that cannot be read is not drawn."""
+    found = Checked()
+    for job in jobs_of(config):
+        if job.kind != "zones":
+            found.load(job)
+    return found
 
 
 def _choose(rows: list[tuple[int, Call]], wanted: str) -> tuple[tuple[int, Call], str]:
