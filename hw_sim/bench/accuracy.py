@@ -6,13 +6,16 @@ import itertools
 import math
 import random
 import statistics
+import tempfile
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 from msgspec.structs import replace
 
-from hw_sim.bench import hardships, truth
+from hw_sim.bench import hardships, maps, truth
 from hw_sim.bench.campaign import each_result
+from hw_sim.bench.fitting import with_maps
 from hw_sim.bench.journeys import receiver
 from hw_sim.bench.outcomes import Outcome
 from hw_sim.bench.simulated import Simulation
@@ -25,7 +28,8 @@ from hw_sim.world.motion import Motion
 from hw_sim.world.scenario import LinePlan, PressPlan, RadioPlan, Scenario, TrainPlan
 from hw_sim.world.world import World
 
-TARGETS = {"right_controller": 0.999, "within_bound": 0.99}
+TARGETS = {"right_controller": 0.999, "within_bound": 0.99, "zones_and_map": 0.96}
+MOST_WRONG_SUFFIXES = 0.001
 NOISE_M = 3.0
 _RUN_IN_M = 10_000
 _PER_JOURNEY = 330
@@ -34,6 +38,13 @@ _STATION_M = 800  # the platforms and their throat
 _FRESH_S = 5
 _APART_S = 2.0  # a call must be over before the next press
 _LASTING_ERROR_EVERY_S = 1800.0  # a guess on the hard side: the recorded open line has none in 5 hours
+_MISSING_FROM_THE_MAP = "platform 1"
+_FAR_OUT_M = {"west": (12_500.0, 15_500.0)}  # it takes in the border between two controllers
+_MAPPED_ROWS = {
+    "Zones and a map, no balises": "zones_and_map",
+    "  wrong suffixes": "wrong_suffixes",
+    "  with no suffix": "suffixes_withheld",
+}
 _SPEEDS_KMH: tuple[float, ...] = (100, 160, 220, 300, 350)
 
 
@@ -61,6 +72,7 @@ class Job(NamedTuple):
     presses: int
     noise_m: float
     station: bool = False
+    maps: Path | None = None  # a folder of zones and a map, which take the place of the balises
 
 
 @dataclasses.dataclass
@@ -74,6 +86,7 @@ class Trial:
     in_tunnel: bool
     why: list[str]
     past_a_junction: bool = False  # between the position sent and the train
+    suffix: Literal["right", "wrong", "none"] = "none"
 
     @property
     def fresh(self) -> bool:
@@ -100,17 +113,24 @@ def run_campaign(seed: int, calls: int) -> tuple[dict[str, Any], list[Trial], li
         Job(seed, index, share, noise_m) for noise_m in (NOISE_M, 0) for index, share in enumerate(shares)
     ]
     jobs += [Job(seed, index, _PER_STATION_VISIT, NOISE_M, True) for index in range(min(journeys, PLATFORMS))]
-    noisy, clean, station = (list[Trial]() for _ in range(3))
-    for job, trials in zip(
-        jobs, each_result("Presses", run_journey, jobs, [job.presses for job in jobs]), strict=True
-    ):
-        (station if job.station else noisy if job.noise_m else clean).extend(trials)
+    noisy, clean, station, mapped = (list[Trial]() for _ in range(4))
+    with tempfile.TemporaryDirectory(prefix="iwf-bench-") as folder:
+        _write_maps(Path(folder))
+        jobs += [Job(seed, index, share, NOISE_M, maps=Path(folder)) for index, share in enumerate(shares)]
+        results = each_result("Presses", run_journey, jobs, [job.presses for job in jobs])
+        for job, trials in zip(jobs, results, strict=True):
+            (mapped if job.maps else station if job.station else noisy if job.noise_m else clean).extend(
+                trials
+            )
     near = [trial for trial in noisy if trial.to_boundary_m <= trial.bound_m + 3 * NOISE_M]
     errors = sorted(abs(t.outcome.error_m) for t in clean if t.outcome and t.outcome.error_m is not None)
     result: dict[str, Any] = {
         "calls": len(noisy),
         "seed": seed,
         **_shares(noisy),
+        "zones_and_map": statistics.fmean(trial.right["suffix_only"] for trial in mapped),
+        "wrong_suffixes": statistics.fmean(trial.suffix == "wrong" for trial in mapped),
+        "suffixes_withheld": statistics.fmean(trial.suffix == "none" for trial in mapped),
         "within_bound": statistics.fmean(trial.within_bound for trial in clean),
         "distance_withheld": 1 - len(errors) / len(clean),
         "median_error_m": statistics.median(errors or [math.nan]),
@@ -127,7 +147,9 @@ def run_campaign(seed: int, calls: int) -> tuple[dict[str, Any], list[Trial], li
 def run_journey(job: Job) -> list[Trial]:
     world, route = _journey(job)
     atlas = railway().atlas
-    record, function, trials = Simulation(world, idle_poll_s=0.25).run(), LocationFunction(atlas), []
+    record = Simulation(world, with_maps(job.maps) if job.maps else None, idle_poll_s=0.25).run()
+    function, trials = LocationFunction(atlas), []
+    suffixes = {part.controller: part.suffix for part in railway().primary_segments}
     sent = {call.press: call for call in truth.sent_calls(record)}
     for press in world.presses:
         chainage_m, cell = world.motion.at(press.at_s).chainage_m, world.cell(press.at_s)
@@ -156,7 +178,9 @@ def run_journey(job: Job) -> list[Trial]:
         ends_m = sorted((chainage_m, world.motion.at(then_s).chainage_m))
         walked = any(ends_m[0] < junction_m < ends_m[1] for _, junction_m in route.tracks[1:])
         to_boundary_m, in_tunnel = route.to_boundary_m(chainage_m), world.in_tunnel(chainage_m)
-        trials.append(Trial(outcome, right, controller, to_boundary_m, in_tunnel, why, walked))
+        trials.append(trial := Trial(outcome, right, controller, to_boundary_m, in_tunnel, why, walked))
+        if outcome and (suffix := int(outcome.number[2:])):
+            trial.suffix = "right" if suffix == suffixes[controller] else "wrong"
     return trials
 
 
@@ -166,9 +190,19 @@ def summary(result: dict[str, Any]) -> list[list[str]]:
     rows = [["Right controller, with", "Whole line", "Station, 30 contacts", "Near a boundary", "Old anchor"]]
     for title, name in zip(titles, FITTINGS, strict=True):
         rows.append([title, *("-" if group[name] is None else f"{group[name]:.2%}" for group in groups)])
+    for title, name in _MAPPED_ROWS.items():
+        rows.append([title, f"{result[name]:.2%}", "", "", ""])
     rows.append(["Calls", *(str(group["calls"]) for group in groups)])
     rows.append(["Within 3 m + 0.3%, noise-free", f"{result['within_bound']:.2%}", "", "", ""])
     return rows
+
+
+def _write_maps(folder: Path) -> None:
+    tracks = railway().tracks
+    origin, drawn = tracks["west"].points[0], tracks.keys() - {_MISSING_FROM_THE_MAP}
+    lines = [maps.surveyed(tracks[name], origin, _FAR_OUT_M.get(name)) for name in sorted(drawn)]
+    maps.write_tracks(folder / maps.TRACKS_FILE, lines)
+    maps.write_zones(folder / maps.ZONES_FILE, tracks, railway().primary_segments)
 
 
 def _shares(trials: list[Trial]) -> dict[str, float | None]:
@@ -241,7 +275,7 @@ def _journey(job: Job) -> tuple[World, Route]:
         presses.append(PressPlan(at_s, hold_s=0.15))
     scenario = Scenario(
         seed=dice.getrandbits(32),
-        line=LinePlan(tunnels=route.tunnels, balises=route.balises),
+        line=LinePlan(tunnels=route.tunnels, balises=() if job.maps else route.balises),
         train=TrainPlan(wheel_error=dice.choice((-0.04, 0.04, dice.uniform(-0.04, 0.04)))),
         gps=receiver(job.number + job.seed, dice, job.noise_m),
         radio=RadioPlan(call_s=0.3),

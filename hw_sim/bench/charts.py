@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
+import shapely
+
 from hw_sim.bench.outcomes import Outcome
 from hw_sim.bench.truth import bound_m
 from hw_sim.world.line import Point, metres_per_degree
@@ -58,11 +60,10 @@ def map_chart(document: dict[str, Any], calls: list[Outcome], missed: list[Outco
             lines.append(stroke(places, colour, 9))
             span = math.dist(view.units(*places[0]), view.units(*places[-1])) / _WIDTH
             if span > _NAMED_WIDE:
-                (x0, _), (x1, _) = view.shares(*places[0]), view.shares(*places[-1])
                 look = f'dy="{46 if " " in name else 30}" fill="{colour}" font-weight="bold"'
                 look += ' text-anchor="middle"' + ("" if span > _NAMED else ' class="wide"')
                 labels.append(
-                    _text((x0 + x1) / 2, view.shares(*places[len(places) // 2])[1], escape(name), look)
+                    _text(*view.shares(*shapely.LineString(places).centroid.coords[0]), escape(name), look)
                 )
     few = len(calls) <= _LABELLED_CALLS
     for count, call in enumerate(calls, 1):

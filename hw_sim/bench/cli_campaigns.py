@@ -61,15 +61,16 @@ def faults_(
 @click.command("positions")
 @click.option("--presses", type=click.IntRange(1), default=1_000_000, show_default=True)
 @_seed_option
+@click.option("--tracks", is_flag=True, help="Give the state a track map.")
 @json_option
-def positions_(presses: int, seed: int, as_json: bool) -> None:
+def positions_(presses: int, seed: int, tracks: bool, as_json: bool) -> None:
     """Count wrong and withheld locations, with the state alone under faults.
 
     \b
     Example:
       iwf-bench positions --presses 5000 --seed 7
     """
-    result = positions.run_campaign(seed, presses)
+    result = positions.run_campaign(seed, presses, tracks)
     if as_json:
         print_json(result)
     else:
@@ -102,6 +103,9 @@ def accuracy_(calls: int, seed: int, out: Path, as_json: bool) -> None:
         for name, target in accuracy.TARGETS.items()
         if calls >= _TARGETS_HOLD_FROM and result[name] < target
     ]
+    if calls >= _TARGETS_HOLD_FROM and (wrong := result["wrong_suffixes"]) > accuracy.MOST_WRONG_SUFFIXES:
+        most = f"at most {accuracy.MOST_WRONG_SUFFIXES:.1%}"
+        unmet.append(Unmet("the campaign", "wrong suffixes", most, f"{wrong:.2%}"))
     title = f"Who answers: {calls:,} calls, seed {seed}"
     page = report_page(title, railway().atlas.document, drawn, missed, table, plotted, unmet)
     (out / "report.html").write_text(page, "utf-8")

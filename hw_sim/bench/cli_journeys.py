@@ -42,7 +42,7 @@ inputs_option = click.option(
 )
 @inputs_option
 def demo(out: Path, inputs: Inputs | None) -> None:
-    """Run a 45-second journey with four calls, in real time.
+    """Run a 45-second journey with five calls, in real time.
 
     \b
     Example:

@@ -3,8 +3,10 @@
 import json
 from pathlib import Path
 
+from hw_sim.bench import maps
 from hw_sim.devices.balise import suffixes, tag_of
 from hw_sim.devices.modbus import FIRST_LINE, map_of
+from hw_sim.ground.drawing import area_segments
 from hw_sim.world.scenario import BUTTONS, INTERNATIONAL_CODE, OUTPUTS, TRAIN_NUMBER
 from hw_sim.world.world import NID_C, NID_XUSER, PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
 
@@ -36,6 +38,8 @@ def write_config(world: World, folder: Path, ports: dict[str, str], changes: Set
         sections["balise"] = {"port": ports["balise"], "format": train.balise_reader, "table": str(table)}
         if any(group.carried for group in world.groups.values()):
             sections["balise"]["nid_xuser"] = NID_XUSER
+    if any(area.zone for area in world.scenario.line.areas):
+        sections |= _write_maps(world, folder)
     for name, (line, short_code, priority) in BUTTONS.items():
         sections[f"buttons.{name}"] = {
             "line": line_name(world, line),
@@ -56,6 +60,20 @@ def line_name(world: World, line: int, output: bool = False) -> str:
     if world.scenario.train.inputs == "u3":
         return f"{'FEC'[line // 8]}IO{line % 8}"
     return f"coil:{line - FIRST_LINE}" if output else f"input:{map_of(world).lines}.{line - FIRST_LINE}"
+
+
+def _write_maps(world: World, folder: Path) -> Settings:
+    segments = [segment._replace(suffix=segment.suffix * area.zone) for area, segment in area_segments(world)]
+    maps.write_zones(folder / maps.ZONES_FILE, {"line": world.line}, segments)
+    maps.write_tracks(folder / maps.TRACKS_FILE, [maps.surveyed(world.line, world.line.points[0])])
+    return with_maps(folder)
+
+
+def with_maps(folder: Path) -> Settings:
+    return {
+        "zones": {"file": str(folder / maps.ZONES_FILE)},
+        "tracks": {"file": str(folder / maps.TRACKS_FILE)},
+    }
 
 
 def _fit_module(world: World, sections: Settings) -> None:

@@ -19,6 +19,7 @@ from drivers.balise.decoder import BaliseDecoder
 from drivers.gps.epochs import SILENCE_S, EpochDecoder
 from drivers.inputs import POLL_PERIOD_S, TIMEOUT_S, Session
 from drivers.link import LinkChange
+from hw_sim.bench import maps
 from hw_sim.bench.disk import BOOT_S, Disk
 from hw_sim.bench.fitting import Settings, write_config
 from hw_sim.bench.host import KillsInCall
@@ -53,6 +54,9 @@ class Simulation:
             ports = _PORTS | {"gpio": _DEVICES[world.scenario.train.inputs]}
             self.config = load_config(write_config(world, Path(folder), ports, changes))
             self._table = load_balise_table(self.config.balise) if self.config.balise else None
+            zones, tracks = self.config.zones, self.config.tracks
+            self._zones = maps.load_zones(zones.file) if zones else None
+            self._tracks = maps.load_tracks(tracks.file) if tracks else None
         self.time_s = 0.0
         self.journal: dict[str, Call] = {}
         self.disk = Disk(world, self.record.receiver)
@@ -108,6 +112,7 @@ class Simulation:
         self._devices = PluggedDevices(self.core)
         with self.core.state() as state:
             self.disk.restore(state, self.time_s)
+            state.zones, state.position.tracks = self._zones, self._tracks
             if state.balise and self._table is not None:
                 state.balise.retable(self._table)
         wake_radio()

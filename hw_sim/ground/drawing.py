@@ -8,6 +8,7 @@ from shapely.geometry import mapping
 
 from hw_sim.ground.atlas import Segment
 from hw_sim.world.line import Line, Point, metres_per_degree
+from hw_sim.world.scenario import Area
 from hw_sim.world.world import World
 
 _SAMPLE_M = 50
@@ -44,16 +45,20 @@ def draw(
     return {"type": "FeatureCollection", "features": features}
 
 
+def area_segments(world: World) -> list[tuple[Area, Segment]]:
+    areas = sorted(world.scenario.line.areas, key=lambda area: area.from_m)
+    ends = [*(area.from_m for area in areas[1:]), world.line.length_m]
+    return [
+        (area, Segment("12", area.controller, area.suffix, "line", area.from_m, to_m))
+        for area, to_m in zip(areas, ends, strict=False)
+    ]
+
+
 def draw_scenario(world: World) -> dict[str, Any]:
     """One track in one cell. The scenario's areas are those of the primary controllers."""
     line, plan = world.line, world.scenario.line
-    areas = sorted(plan.areas, key=lambda area: area.from_m)
-    ends = [*(area.from_m for area in areas[1:]), line.length_m]
-    segments = [
-        Segment("12", area.controller, area.suffix, "line", area.from_m, to_m)
-        for area, to_m in zip(areas, ends, strict=False)
-    ]
-    whole = {"13": "Secondary control", "14": "Power control"} | ({} if areas else {"12": "Control"})
+    segments = [segment for _, segment in area_segments(world)]
+    whole = {"13": "Secondary control", "14": "Power control"} | ({} if segments else {"12": "Control"})
     segments += [Segment(kind, name, 0, "line", 0, line.length_m) for kind, name in whole.items()]
     return draw({"line": line}, segments, [("line", *tunnel) for tunnel in plan.tunnels], line.points[:1])
 

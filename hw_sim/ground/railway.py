@@ -70,13 +70,17 @@ class Railway:
         masts += [branch.at(at_m)[0] for at_m in range(12_000, 40_001, _CELL_M)]
         self.atlas = Atlas(draw(self.tracks, self._segments, list(_TUNNELS), masts))
 
+    @property
+    def primary_segments(self) -> list[Segment]:
+        return [part for part in self._segments if part.kind == "12"]
+
     def route(self, names: list[str]) -> Route:
         lines = [self.tracks[name] for name in names]
         starts = dict(
             zip(names, itertools.accumulate((line.length_m for line in lines), initial=0.0), strict=False)
         )
         tunnels = tuple((starts[name] + a, starts[name] + b) for name, a, b in _TUNNELS if name in starts)
-        primary = [part for part in self._segments if part.kind == "12" and part.track in starts]
+        primary = [part for part in self.primary_segments if part.track in starts]
         primary.sort(key=lambda part: starts[part.track] + part.from_m)
         areas, balises = [(0.0, primary[0].controller)], []
         for before, after in itertools.pairwise(primary):

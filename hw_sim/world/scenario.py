@@ -61,6 +61,7 @@ class Area(_Part, frozen=True):
     from_m: float
     controller: str
     suffix: _Suffix = 0
+    zone: bool = False  # the daemon is given a zone for it, and a map of the line
 
 
 class LinePlan(_Part, frozen=True):

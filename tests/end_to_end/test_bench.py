@@ -73,6 +73,7 @@ def test_the_demos_report_stands_alone_and_wireshark_reads_its_calls(tmp_path, t
     assert [tuple(packet.values()) for packet in packets] == [
         ("1200", ""),
         ("1200", "52"),
+        ("1204", "52"),
         ("1200", "52"),
         ("1207", "52"),
     ]
@@ -109,7 +110,7 @@ def test_at_a_phones_width_the_demos_page_keeps_every_column_and_its_charts_can_
 ):
     bench("run", "demo", "--simulated", "--out", tmp_path)
     shown = json.loads(re.search(r"<title>(.*?)</title>", browser(write("frame.html", MEASURE)))[1])
-    assert shown["cells"] == 4 * 6 and shown["right"] <= 360
+    assert shown["cells"] == 5 * 6 and shown["right"] <= 360
     assert len(shown["charts"]) == 2 and min(shown["charts"]) > 120 and shown["text"] >= 11
 
 

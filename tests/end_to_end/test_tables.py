@@ -14,6 +14,7 @@ import pytest
 from hw_sim.bench.perf.tables import WITH_ZONES, write_tables
 from hw_sim.bench.process import IWF, DaemonProcess, wait_for
 from hw_sim.ground.railway import railway
+from hw_sim.world.line import Point
 from iwf.config.schema import Balise
 from iwf.tables import held, loader
 from iwf.tables.job import Job
@@ -24,6 +25,7 @@ pytestmark = pytest.mark.slow
 
 TABLE = "nid_c,nid_bg,suffix,Q_DIR\n1,1,7,\n"
 READER = {"balise": {"port": "loop://", "table": "balises.csv"}}
+ZONES_ALONE = {"zones": {"file": "zones.geojson"}}
 AROUND_THE_TRAIN = (5, -2, 52, -1, 53)
 
 
@@ -54,7 +56,7 @@ def part(daemon, name, **wanted):
 
 def test_a_press_is_dialled_while_the_child_works_and_after_it_dies_with_the_old_zones(folder):
     (folder / "zones.geojson").write_text(geojson(AROUND_THE_TRAIN))
-    with devices(folder, WITH_ZONES) as (rack, config), DaemonProcess(config) as daemon:
+    with devices(folder, ZONES_ALONE) as (rack, config), DaemonProcess(config) as daemon:
         cab = Cab(rack, daemon)
         cab.healthy()
         write_tables(folder, 0.1, rack.world.point(0))
@@ -243,3 +245,19 @@ def test_the_bench_names_what_is_wrong_with_a_map(write, text, message):
     ]
     done = subprocess.run(command, capture_output=True, text=True)
     assert message in done.stdout + done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_track_map_is_loaded_reloaded_and_kept_when_its_file_turns_bad(folder):
+    write_tables(folder, 0.001, Point(52.2, -1.2))
+    tracks = folder / "tracks.geojson"
+    with devices(folder, WITH_ZONES) as (rack, config), DaemonProcess(config) as daemon:
+        (cab := Cab(rack, daemon)).healthy()
+        assert part(daemon, "tracks", detail="20 lines of track")["counters"]["map_errors"] == 0
+        tracks.write_bytes(changed := tracks.read_bytes() + b"\n")
+        os.kill(daemon.pid, signal.SIGHUP)
+        part(daemon, "tracks", detail=(digits := hashlib.sha256(changed).hexdigest()[:8]))
+        tracks.write_text(geojson(AROUND_THE_TRAIN))
+        os.kill(daemon.pid, signal.SIGHUP)
+        assert "kept the old one" in part(daemon, "tracks", fault="invalid", detail="has no track")["detail"]
+        assert daemon.ask("status")["hashes"]["tracks"] == digits and cab.press().report
+        assert "shapely" not in Path(f"/proc/{daemon.pid}/maps").read_text()

@@ -8,6 +8,7 @@ import time
 import pytest
 from msgspec.structs import replace
 
+from hw_sim.bench.fitting import write_config
 from iwf.cli.moments import span_of
 from iwf.state.history import BaliseSample, FixSample, Movements, WheelSample
 from iwf.storage import traces
@@ -157,3 +158,32 @@ def test_only_the_latest_traces_are_kept_and_turning_them_off_removes_them(journ
     assert read_movements(tmp_path, "2") != empty
     with Journey({"daemon": {"movement_calls": 0}}, duration_s=3).simulation.core.state() as state:
         assert state.history is None
+
+
+def test_a_call_by_the_map_names_its_controller_and_its_page_draws_the_track_and_the_balise(tmp_path, write):
+    areas = [
+        {"from_m": 0, "controller": "West"},
+        {"from_m": 1500, "controller": "<East>", "suffix": 4, "zone": True},
+    ]
+    line = {
+        "tunnels": [[1000, 3900]],
+        "areas": areas,
+        "balises": [{"at_m": 1200, "suffix": 7, "valid_m": 100}],
+    }
+    journey = Journey(line=line, presses=[70])
+    [call], config = (
+        journey.journal,
+        write_config(
+            journey.record.world,
+            tmp_path,
+            {name: f"/{name}" for name in ("gps", "balise", "radio")} | {"gpio": "usb"},
+        ),
+    )
+    (tmp_path / "state").mkdir()
+    with journey.simulation.core.state() as state:
+        Journal(tmp_path / "state").write([call, Trace(call.key, call.pressed_at, state.history.copy())])
+    shown = " ".join(iwf("explain", "1", "--config", config, "--html", tmp_path / "call.html").output.split())
+    page = (tmp_path / "call.html").read_text()
+    assert call.number == "1204" and "by the track map" in shown and "<East> should have answered" in shown
+    assert "from train 731" in page and "<East>" not in page
+    assert '<path class="track"' in page and '<circle class="balise"' in page

@@ -1,4 +1,4 @@
-"""The suffix that is due at each place of a journey (§4.1), from the balises that the train truly passed."""
+"""The suffix that is due at each place of a journey (§4.1), from the balises truly passed, or the zone."""
 
 import itertools
 import math
@@ -9,6 +9,7 @@ from hw_sim.bench.judge.obstacles import PROMPT_S, Obstacles, during
 from hw_sim.bench.judge.verdict import UNKNOWN
 from hw_sim.bench.record import Record
 from hw_sim.devices import balise
+from hw_sim.ground.drawing import area_segments
 from hw_sim.world.world import World
 
 _WHEEL_ERROR = 0.05  # the share by which a distance may be out
@@ -32,17 +33,19 @@ class Suffixes:
     def __init__(self, record: Record, obstacles: Obstacles) -> None:
         self._record, self._world, self._obstacles = record, record.world, obstacles
         self._passages = _passages(record.world)
+        self._zones = [segment for area, segment in area_segments(record.world) if area.zone]
 
     def due(self, time_s: float) -> int:
         path_m = self._world.motion.at(time_s).path_m
         last = next((passage for passage in reversed(self._passages) if passage.from_s <= time_s), None)
-        return last.suffix if last and path_m - last.path_m <= last.valid_m else 0
+        return last.suffix if last and path_m - last.path_m <= last.valid_m else self._zone(time_s)
 
     def is_right(self, suffix: int, time_s: float) -> bool:
         """Whether it is due within WRONG_M of the train, as a position may be."""
         path_m = self._world.motion.at(time_s).path_m
         next_m = [*(passage.path_m for passage in self._passages[1:]), math.inf]
-        return any(
+        in_zone = any(suffix == self._zone(time_s, ahead_m) != 0 for ahead_m in (-WRONG_M, 0, WRONG_M))
+        return in_zone or any(
             passage.suffix == suffix
             and passage.path_m - WRONG_M <= path_m
             and path_m <= min(passage.path_m + passage.valid_m * (1 + _WHEEL_ERROR), until_m) + WRONG_M
@@ -61,6 +64,10 @@ class Suffixes:
         since = itertools.pairwise(passed[passed.index(last) :])
         causes = [self._why_unseen(before, passage, time_s) for before, passage in since]
         return UNKNOWN if UNKNOWN in causes else causes[0]
+
+    def _zone(self, time_s: float, ahead_m: float = 0) -> int:
+        at_m = self._world.motion.at(time_s).chainage_m + ahead_m
+        return next((part.suffix for part in self._zones if part.from_m <= at_m < part.to_m), 0)
 
     def _why_overrun(self, passage: Passage, time_s: float) -> str:
         """The train has gone beyond its `valid_m`. An earlier group may have given the same suffix."""

@@ -127,7 +127,7 @@ def at_scale(presses: int) -> list[Row]:
         if {setup.number for cab in (usual, large) for setup in cab.rack.radio.setups} != {"1201"}:
             raise OSError("a press did not take its zone's suffix, so its delay means nothing")
     large_ms, usual_ms = map(statistics.median, zip(*pairs, strict=True))
-    return [Row("Press, no wire time: 10x table, zones and journal", "ms", large_ms, usual_ms, 1.1)]
+    return [Row("Press, no wire time: 10x table, zones, map and journal", "ms", large_ms, usual_ms, 1.1)]
 
 
 def from_contact(presses: int, inputs: Inputs) -> list[Row]:

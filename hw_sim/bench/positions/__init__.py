@@ -2,20 +2,30 @@
 
 import functools
 import itertools
+import tempfile
 from collections import Counter
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from hw_sim.bench import maps
 from hw_sim.bench.campaign import each_result
+from hw_sim.bench.journeys import winding_line
 from hw_sim.bench.judge.location import LocationError, location_error
 from hw_sim.bench.judge.verdict import UNKNOWN
 from hw_sim.bench.positions.journeys import JOURNEY_S, position_journey
 from hw_sim.bench.positions.ride import Ride
+from hw_sim.ground.atlas import Atlas
+from hw_sim.ground.drawing import draw
 from hw_sim.ground.message import Report
 from hw_sim.world.line import Point
 from hw_sim.world.world import World
 from iwf.coding import Location
+from iwf.tables.track_index import TrackMap
 
 _FRESH_S = 5
+_ON_THE_LINE_M = (
+    25.0  # a position that is 50 m out, and no more than this to the side, is out along the track
+)
 
 
 class Tally(NamedTuple):
@@ -24,10 +34,10 @@ class Tally(NamedTuple):
     injected: Counter[str]
 
 
-def run_campaign(seed: int, presses: int) -> dict[str, Any]:
+def run_campaign(seed: int, presses: int, tracks: bool = False) -> dict[str, Any]:
     sizes = [min(JOURNEY_S, presses - done) for done in range(0, presses, JOURNEY_S)]
     tallies = list(
-        each_result("Presses", functools.partial(_run_journey, seed), list(enumerate(sizes)), sizes)
+        each_result("Presses", functools.partial(_run_journey, seed, tracks), list(enumerate(sizes)), sizes)
     )
     counts, wrong, injected = (sum(part, Counter[str]()) for part in zip(*tallies, strict=True))
     journeys = Counter(cause for tally in tallies for cause in tally.wrong_by_cause)
@@ -35,7 +45,9 @@ def run_campaign(seed: int, presses: int) -> dict[str, Any]:
         "seed": seed,
         "journeys": len(sizes),
         "presses": counts["presses"],
+        "tracks": tracks,
         "wrong": wrong.total(),
+        "wrong_along_the_track": counts["along"],
         **{name: counts[name] for name in ("no_location", "no_distance", "located_with_a_wheel", "usable")},
         "wrong_by_cause": dict(wrong.most_common()),
         "journeys_by_cause": {cause: journeys[cause] for cause, _ in wrong.most_common()},
@@ -49,6 +61,7 @@ def summary(result: dict[str, Any]) -> list[str]:
         f"{presses:,} presses in {result['journeys']:,} journeys, a second apart",
         "",
         f"Wrong:       {result['wrong']:>9,}{result['wrong'] / presses:>8.2%}",
+        f"  along the track: {result['wrong_along_the_track']:,}",
         f"No location: {result['no_location']:>9,}{result['no_location'] / presses:>8.2%}",
         f"No distance: {result['no_distance']:>9,}{result['no_distance'] / max(with_wheel, 1):>8.2%}"
         " of located presses on trains with a wheel",
@@ -62,10 +75,10 @@ def summary(result: dict[str, Any]) -> list[str]:
     return [*lines, "", "`iwf-bench faults --list` explains each cause."]
 
 
-def _run_journey(seed: int, job: tuple[int, int]) -> Tally:
+def _run_journey(seed: int, tracks: bool, job: tuple[int, int]) -> Tally:
     index, presses = job
     world = position_journey(seed, index)
-    ride, has_wheel = Ride(world), world.scenario.train.odometer != "none"
+    ride, has_wheel = Ride(world, _track_map() if tracks else None), world.scenario.train.odometer != "none"
     counts, wrong = Counter(presses=presses), Counter[str]()
     for time_s, location in itertools.islice(ride.presses(), presses):
         if location is None:
@@ -75,9 +88,30 @@ def _run_journey(seed: int, job: tuple[int, int]) -> Tally:
         counts["no_distance"] += has_wheel and location.distance_m is None
         if error := location_error(world, ride.receiver.measurements, _as_report(location), time_s):
             wrong[_cause_of(world, error, time_s - location.elapsed_s, time_s)] += 1
+            counts["along"] += error.in_position and _is_on_the_line(
+                location.latitude_deg, location.longitude_deg
+            )
         else:
             counts["usable"] += location.distance_m is not None or location.elapsed_s <= _FRESH_S
     return Tally(counts, wrong, Counter(fault.kind for fault in world.scenario.faults))
+
+
+@functools.cache
+def _track_map() -> TrackMap:
+    line = winding_line()
+    with tempfile.TemporaryDirectory(prefix="iwf-bench-") as folder:
+        maps.write_tracks(path := Path(folder, maps.TRACKS_FILE), [maps.surveyed(line, line.points[0])])
+        return maps.load_tracks(str(path))
+
+
+@functools.cache
+def _true_line() -> Atlas:
+    return Atlas(draw({"line": winding_line()}, [], [], winding_line().points[:1]))
+
+
+@functools.lru_cache(maxsize=1)  # an old anchor is sent again and again
+def _is_on_the_line(latitude: float, longitude: float) -> bool:
+    return any(aside_m <= _ON_THE_LINE_M for aside_m, _ in _true_line().near(Point(latitude, longitude)))
 
 
 def _as_report(location: Location) -> Report:

@@ -13,13 +13,15 @@ from hw_sim.world.world import PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
 from iwf.coding import Location
 from iwf.config.schema import Config, Gps, Odometer
 from iwf.state.train import TrainState
+from iwf.tables.track_index import TrackMap
 
 _POLLS_A_SECOND = 5
 _KMH_PER_KNOT = 1.852
 
 
 class Ride:
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, tracks: TrackMap | None = None) -> None:
+        self._tracks = tracks
         self._faults, train = world.faults, world.scenario.train
         self.receiver, self._wheel = Receiver(world), Wheel(world)
         self._disk, self._phase_s = Disk(world, self.receiver), world.dice("presses").random()
@@ -51,6 +53,7 @@ class Ride:
 
     def _start(self, time_s: float) -> TrainState:
         state = TrainState(self._config, BOOT_S + time_s)
+        state.position.tracks = self._tracks
         self._disk.restore(state, time_s)
         return state
 
