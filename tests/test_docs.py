@@ -102,7 +102,8 @@ def test_every_example_in_the_help_and_each_iwf_command_in_the_docs_runs(folder)
         ]
         assert any(line.startswith(name) for line in examples), name
         lines += examples
-    scripts = [script for script in blocks("sh") if script not in blocks("sh", "first-call.md")]
+    with_own_tests = blocks("sh", "first-call.md") + blocks("sh", "planning.md")
+    scripts = [script for script in blocks("sh") if script not in with_own_tests]
     parts = (part.strip() for script in scripts for part in re.split(r"\n|&&", script))
     lines += [part + " --root image" * (part == "iwf install") for part in parts if part.startswith("iwf")]
     (folder / "journey.nmea").write_bytes(GOOD)
@@ -118,6 +119,28 @@ def test_every_example_in_the_help_and_each_iwf_command_in_the_docs_runs(folder)
                 takes_config = any(option.name == "config_path" for option in command.params)
                 done = run(line, folder, *(("--config", "iwf.toml") if takes_config else ()))
                 assert done.returncode == 0, f"{line}: {done.stdout}{done.stderr}"
+
+
+@pytest.mark.slow
+def test_the_planners_page_leads_from_a_real_map_to_checked_zones(tmp_path, shared):
+    """The map and the journey are Infrabel's. docs/bench.md names their public sources."""
+    given = {
+        "tracks.geojson": "tracks/be.geojson",
+        "gps.nmea": "journeys/be-28573.nmea",
+        "wheel.csv": "journeys/be-28573.wheel.csv",
+    }
+    for name, source in given.items():
+        (tmp_path / name).symlink_to(shared / source)
+    _, look, check, replay = blocks("sh", "planning.md")
+    [zones] = blocks("geojson", "planning.md")
+    assert run(look, tmp_path).returncode == 0 and 'class="track"' in (tmp_path / "tracks.html").read_text()
+    (tmp_path / "zones.geojson").write_text(zones)
+    assert re.search(
+        r"Warning: [34]\d\d m of track has no suffix, between 01 and 02", run(check, tmp_path).stdout
+    )
+    (tmp_path / "zones.geojson").write_text(zones.replace("50.899", "50.896"))
+    assert not re.search(r"Warning: \d{3} m", run(check, tmp_path).stdout)
+    assert [run(replay, tmp_path).stdout] == blocks("text", "planning.md")
 
 
 def test_every_command_public_name_and_journal_field_is_documented():
