@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from iwf.tables.track_index import Piece, Place, Stretch, TrackMap
 
-# A walk holds the state's lock. One that needs more pieces than this, some 5 ms, gives no answer.
+# A walk holds the state's lock. One that needs more pieces than this gives no answer.
 _MAX_PIECES = 500
 _ROCKING_M = 10.0  # to roll back so far changes no track
 _SAME_M = 5.0  # two routes to a piece that differ by less are walked as one
