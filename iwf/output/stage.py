@@ -5,7 +5,7 @@ import math
 from iwf.config import schema
 from iwf.output.call import Train
 from iwf.output.dialler import Dialler
-from iwf.output.passthrough import Passthrough
+from iwf.output.passthrough.queue import Passthrough
 from iwf.output.presses import RETRY_S
 from iwf.output.radio import Radio
 from iwf.output.scheduler import Scheduler

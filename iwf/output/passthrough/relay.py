@@ -9,8 +9,8 @@ from iwf.coding.tags import merge_elements
 from iwf.config import schema
 from iwf.output.call import Call, Train
 from iwf.output.calls import DIAL_TIMEOUT_S
-from iwf.output.equipment_input import Item
 from iwf.output.jobs import WHEN_FREE, Exchange
+from iwf.output.passthrough.equipment_input import Item
 from iwf.output.radio import Radio
 
 _COMMAND_TIMEOUT_S = 180.0  # a search for networks is that slow; a press does not wait for it
