@@ -22,6 +22,8 @@ def write_config(world: World, folder: Path, ports: dict[str, str], changes: Set
         "gpio": {"device": ports["gpio"]},
         "radio": {"port": ports["radio"], "uuie_form": world.scenario.radio.uuie_form},
     }
+    if world.faults.has("radio_bare_hex"):
+        sections["radio"]["uuie_quotes"] = False
     if world.faults.has("equipment_fitted"):
         sections["radio"]["passthrough"] = f"pty:{folder / 'modem'}"
     if gps.fitted:

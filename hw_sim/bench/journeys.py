@@ -6,7 +6,7 @@ import random
 from msgspec.structs import replace
 
 from hw_sim.bench import hardships
-from hw_sim.world.faults import AS_MODBUS, HARD_TO_SEE, KINDS, LEFT_DEAF, Fault, Faults
+from hw_sim.world.faults import AS_MODBUS, BY_NAME_ONLY, HARD_TO_SEE, KINDS, LEFT_DEAF, Fault, Faults
 from hw_sim.world.line import Line, Point, lay
 from hw_sim.world.motion import Motion
 from hw_sim.world.scenario import (
@@ -37,6 +37,7 @@ _RADIO_TRAITS = {
     "radio_numeric": 0.1,
     "equipment_fitted": 0.25,
 }
+_RADIO_FORMS = {"radio_connected_number": 0.3, "radio_bare_ring": 0.3, "radio_bare_hex": 0.1}
 _RADIO_EVENTS = {
     "radio_group_call": 0.3,
     "radio_message": 3.0,
@@ -45,8 +46,16 @@ _RADIO_EVENTS = {
 }  # in five minutes
 _ERRANDS = {name: 1.5 for name, kind in KINDS.items() if name.startswith("equipment_") and kind.seconds}
 # Each of these groups is drawn with dice of its own, so that a new kind changes no other fault of a seed.
-_APART = (*_HARDSHIPS, *_LASTING, *_RADIO_TRAITS, *_RADIO_EVENTS, *_ERRANDS, *AS_MODBUS.values())
-_COMMON = [name for name in KINDS if name not in (*_APART, *_PLACED, *HARD_TO_SEE)]
+_APART = (
+    *_HARDSHIPS,
+    *_LASTING,
+    *_RADIO_TRAITS,
+    *_RADIO_FORMS,
+    *_RADIO_EVENTS,
+    *_ERRANDS,
+    *AS_MODBUS.values(),
+)
+_COMMON = [name for name in KINDS if name not in (*_APART, *_PLACED, *HARD_TO_SEE, *BY_NAME_ONLY)]
 _SIMULATED_ONLY = ("host_gps_thread_hangs", "host_clock_step", "host_rebooted", "equipment_fitted", *_ERRANDS)
 _REAL_ONLY = ("host_log_blocked",)
 _RECEIVERS = [
@@ -201,7 +210,7 @@ def _radio_faults(dice: random.Random, duration_s: float) -> list[Fault]:
             at_start = name in LEFT_DEAF and dice.random() < 0.5
             at_s = 0.0 if at_start else dice.uniform(2, duration_s - 10)
             faults.append(Fault(name, at_s, dice.uniform(*KINDS[name].seconds or (0, 0))))
-    return faults
+    return faults + [Fault(name) for name, share in _RADIO_FORMS.items() if dice.random() < share]
 
 
 def _urgent_presses(dice: random.Random, presses: list[PressPlan], others: list[Fault]) -> list[Fault]:

@@ -97,7 +97,8 @@ class Equipment:
 
     def _dialogue(self, kind: str) -> list[Turn]:
         whole = self._world.scenario.radio.uuie_form == "whole"
-        element = f'+CUUS1=1,1,1,"{(bytes([0x7E, len(_VALUE)]) * whole + _VALUE).hex().upper()}"'
+        quote = "" if self._world.faults.has("radio_bare_hex") else '"'
+        element = f"+CUUS1=1,1,1,{quote}{(bytes([0x7E, len(_VALUE)]) * whole + _VALUE).hex().upper()}{quote}"
         index, dial = self._dice.randint(1, len(messages.AWKWARD_TEXTS)), f"D*75{PRIORITY}#1200;\r"
         wake = Turn("AT\r", "")  # for a modem that dozes
         return {

@@ -63,6 +63,7 @@ class Buttons:
         self._times: list[float] = []
         self._read_s, self.longest_gap_s = math.inf, 0.0  # between two readings of the lines
         self._open_since = math.inf
+        self._chatter_closed = False
         self._let_go: set[PressPlan] = set()
         for press in world.presses:
             self.press(press)
@@ -106,14 +107,16 @@ class Buttons:
                     closed.append(press)
             elif 0 <= since_s < press.hold_s and press not in self._let_go:
                 closed.append(press)
+        self._chatter_closed = (
+            bool(self._faults.active("button_chatter", time_s)) and not self._chatter_closed
+        )
         self._open_since = math.inf if closed else min(self._open_since, time_s)
         return closed
 
     def lines(self, closed: list[PressPlan]) -> int:
         """The active ones, by the U3's numbers."""
-        return sum(
-            {1 << BUTTONS[press.button][0] for press in closed} | {1 << KEYS[cab] for cab in self.keys}
-        )
+        lines = {BUTTONS[press.button][0] for press in closed} | {KEYS[cab] for cab in self.keys}
+        return sum(1 << line for line in lines | ({BUTTONS["spare"][0]} if self._chatter_closed else set()))
 
     def shown(self, closed: Sequence[PressPlan], time_s: float) -> None:
         self.readings_s.append(time_s)

@@ -5,6 +5,7 @@ import re
 from collections import deque
 from typing import NamedTuple
 
+from hw_sim.devices import radio_lists
 from hw_sim.devices.calls import ACTIVE, ALERTING, DIALLING, INCOMING, Calls, SimCall
 from hw_sim.devices.equipment import PRIORITY
 from hw_sim.devices.messages import AWKWARD_TEXTS, Messages, delivery
@@ -20,6 +21,8 @@ _DEAF_S = 0.125
 _DOZE_S, _WOKEN_S = 0.9, 5.0
 _USUAL_GUARD_S = 1.0
 _DATA_EVERY_S = 0.5
+_BARRED_AFTER = 8  # failed dials in a row
+_USUAL_GAP_S = 0.08
 _LATE_SHARE, _LATE_S = 0.25, (0.2, 2.5)  # a real cab radio allows its module 5 s
 _CALLS = ("radio_other_call", "radio_incoming_call", "radio_group_call")
 _EVENTS = ("radio_restart", "radio_no_network", "radio_message", *_CALLS, *LEFT_DEAF)
@@ -70,10 +73,10 @@ class Radio:
         self._dialling: SimCall | None = None  # its ATD is still unanswered
         self._online: SimCall | None = None
         self._escape_s = self._data_s = math.inf
-        self._multiplexing = False
+        self._multiplexing, self._failed_dials = False, 0
 
     def _reset(self) -> None:
-        self.uus = UserToUser(self._plan.uuie_form == "whole")
+        self.uus = UserToUser(self._plan.uuie_form, bare=self._faults.has("radio_bare_hex"))
         self.settings = Settings(self._plan.echo, self._faults.has("radio_numeric"))
 
     @property
@@ -104,6 +107,8 @@ class Radio:
         dozing = self._faults.has("radio_dozes") and time_s > self._awake_s and not self._online
         self._awake_s = max(self._awake_s, time_s + (_WOKEN_S if dozing else _DOZE_S))
         deaf = self._fails("radio_silent") or self._fails("radio_restart") or dozing or self._multiplexing
+        if gap := self._faults.active("radio_needs_gap", time_s):
+            deaf = deaf or time_s - self._output.sent_s < (gap.size or _USUAL_GAP_S)
         if (deaf or self._online) and _DIAL_LINE.match(data.decode("latin-1")):
             self.swallowed_s.append(time_s)
         if deaf:
@@ -130,6 +135,12 @@ class Radio:
 
     def _read(self, data: bytes) -> bytes:
         """Up to the end of a line or of a message; it returns the rest."""
+        if self._dialling and self._faults.has("radio_aborts_on_ath"):
+            if data.upper().startswith(b"ATH"):
+                self.calls.release_from_port([self._dialling], self._time_s)
+                self._dialling = None
+                self._answer(["OK"])
+            return b""
         if self._dialling:
             if self._time_s - self._dialling.began_s >= _DEAF_S:
                 self.calls.disturb(self._dialling, self._time_s)
@@ -196,12 +207,8 @@ class Radio:
             return self._user_to_user(command)
         if dial := _DIAL.fullmatch(command):
             return self._dial(dial[3], int(dial[2]) if dial[2] else None, data=not dial[4])
-        if command == "+CLCC":
-            return ["+CME ERROR: 100"] if self._fails("radio_clcc_fails") else [*self._call_list(), "OK"]
-        if command in ("+CALCC=0", "+CALCC=1"):
-            return [*(f"+CALCC: {c.number},00001,17,0,1,1,0" for c in calls.up if c.group), "OK"]
-        if command == "+CPAS":
-            return [f"+CPAS: {4 if calls.up else 0}", "OK"]
+        if command in radio_lists.COMMANDS:
+            return radio_lists.listing(command, calls.up, self._faults, self._time_s)
         if command == "+CREG?":
             return [self._registration(True), "OK"]
         if command in ("O", "O0"):
@@ -224,28 +231,32 @@ class Radio:
             self._reset()
         return ["OK"]
 
-    def _call_list(self) -> list[str]:
-        odd = ["+CLCC: 0,0,0,0,0", "+CLCC: 7,0,6,0,0"] if self._faults.has("radio_odd_clcc") else []
-        packets = ['+CLCC: 6,1,0,1,0,"",128'] if self._faults.has("radio_packet_session") else []
-        listed = (
-            f'+CLCC: {c.index},{c.state == INCOMING:d},{c.state},{c.data:d},0,"{c.number}",129'
-            for c in self.calls.up
-            if not c.group
-        )
-        return [*odd, *listed, *packets]
-
     def _user_to_user(self, command: str) -> list[str]:
         if self._fails("radio_cuus1_unanswered"):
             return []
         if self._fails("radio_sim_busy"):
             return ["+CME ERROR: 14"]
-        return ["ERROR"] if self._fails("radio_cuus1_refused") else self.uus.execute(command)
+        is_removal = command.count(",") == 2
+        if self._fails("radio_cuus1_refused") or (is_removal and self._faults.has("radio_no_removal")):
+            return ["ERROR"]
+        answer = self.uus.execute(command)
+        if self._faults.has("radio_cuts_element"):
+            self.uus.cut_at_zero()
+        return answer
 
     def _dial(self, number: str, priority: int | None, data: bool) -> list[str]:
         if self._fails("radio_sim_busy"):
             return ["+CME ERROR: 14"]
         if self._fails("radio_no_network"):
             return ["NO CARRIER"]
+        if self._failed_dials >= _BARRED_AFTER:
+            return ["+CME ERROR: 257"]
+        if self._fails("radio_no_dialtone"):
+            self._failed_dials += 1
+            return ["NO DIALTONE"]
+        if priority is not None and self._faults.has("radio_no_priority"):
+            return ["+CME ERROR: 161"]
+        self._failed_dials = 0
         self.calls.hold_all(self._time_s, priority)
         call = self.calls.begin(
             number, self._time_s, DIALLING, self._time_s + _TO_SETUP * self._plan.set_up_s
@@ -254,7 +265,7 @@ class Radio:
         if data or self._plan.ok_on_answer:
             self._dialling = call
             return []
-        return ["OK"]
+        return [] if self._fails("radio_lost_ok") else ["OK"]
 
     def _registration(self, as_reply: bool) -> str:
         state, cell = (2, 0xFFFF) if self._fails("radio_no_network") else (1, self._world.cell(self._time_s))
@@ -343,7 +354,7 @@ class Radio:
             self.setups.append(Setup(self._time_s, "299", 0, self.element, by_port=False))
         elif kind == "radio_group_call":
             self.calls.begin("299", self._time_s, ACTIVE, end_s, by_port=False).group = True
-            self._say("+CRING: VGC 00001,299,1,0")
+            self._say("RING" if self._faults.has("radio_bare_ring") else "+CRING: VGC 00001,299,1,0")
 
     def _go_deaf(self, kind: str, end_s: float) -> None:
         """As an earlier user of the port left it. Nothing announces that."""

@@ -5,7 +5,7 @@ from collections import deque
 
 from hw_sim.world.faults import Faults
 
-_NUMBERS = {"OK": 0, "CONNECT 4800": 1, "RING": 2, "NO CARRIER": 3, "ERROR": 4, "BUSY": 7}
+_NUMBERS = {"OK": 0, "CONNECT 4800": 1, "RING": 2, "NO CARRIER": 3, "ERROR": 4, "NO DIALTONE": 6, "BUSY": 7}
 
 
 def framed(line: str, numeric: bool, dirty: bool = False) -> bytes:
@@ -19,6 +19,7 @@ class Output:
     def __init__(self, faults: Faults) -> None:
         self._faults = faults
         self._queue: deque[tuple[float, bytes]] = deque()
+        self.sent_s = -math.inf  # when it last said anything
 
     @property
     def next_s(self) -> float:
@@ -37,7 +38,8 @@ class Output:
     def take(self, time_s: float) -> bytes:
         sent = b""
         while self._queue and self._queue[0][0] <= time_s:
-            sent += self._queue.popleft()[1]
+            self.sent_s, data = self._queue.popleft()
+            sent += data
         return sent
 
     def cut_off(self, time_s: float) -> None:

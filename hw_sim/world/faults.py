@@ -113,6 +113,9 @@ KINDS = {
     "radio_packet_session": Kind("+CLCC also lists a packet session", None),
     "radio_bare_prompt": Kind("its prompt for a message has no space", None),
     "radio_numeric": Kind("it gives its results as numbers", None),
+    "radio_connected_number": Kind("once a call is answered, +CLCC lists the controller's own number", None),
+    "radio_bare_ring": Kind("a group call is announced by RING, and only +CALCC=0 lists it", None),
+    "radio_bare_hex": Kind("it takes the element only without quotes", None),
     "equipment_fitted": Kind(
         "other equipment uses the radio through passthrough (simulated time only)", None
     ),
@@ -156,7 +159,25 @@ HARD_TO_SEE = {
     "gps_estimating": Kind("it estimates under open sky", (12, 40)),
     "gps_poor_geometry": Kind("it has 4 or 5 satellites, and is right all the same", (5, 15)),
 }
-KINDS |= HARD_TO_SEE
+# No campaign draws these. A scenario or a test names them.
+BY_NAME_ONLY = {
+    "button_chatter": Kind("the contact of `spare` is closed at every other poll", (2, 30)),
+    "radio_lost_ok": Kind("it takes ATD, and its early OK is lost", (2, 30)),
+    "radio_calcc_lost": Kind("+CALCC gets no reply", (0.1, 30)),
+    "radio_no_dialtone": Kind(
+        "ATD gives NO DIALTONE, and after eight in a row the number is barred", (2, 30)
+    ),
+    "radio_no_priority": Kind("a dial with a priority gives +CME ERROR: 161", None),
+    "radio_aborts_on_ath": Kind("only ATH aborts a dial that is running", None),
+    "radio_no_calcc": Kind("it does not know +CALCC", None),
+    "radio_no_cpas": Kind("it does not know +CPAS", None),
+    "radio_no_removal": Kind("it refuses the +CUUS1 that removes the element", None),
+    "radio_cuts_element": Kind("it cuts the element at its first zero octet", None),
+    "radio_needs_gap": Kind(
+        "it misses a command within `size` seconds of its last reply (default 0.08)", None
+    ),
+}
+KINDS |= HARD_TO_SEE | BY_NAME_ONLY
 
 # On a train with a Modbus module, each of these faults of the U3 becomes the module's like one.
 AS_MODBUS = {

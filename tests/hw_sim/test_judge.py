@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from hw_sim.bench.journeys import faulty_journey
 from hw_sim.bench.judge import judge
 from hw_sim.bench.positions.journeys import position_journey
-from hw_sim.world.faults import KINDS
+from hw_sim.world.faults import BY_NAME_ONLY, KINDS
 from iwf.coding import decode_element, encode_element
 from tests.helpers import NUMBER_ALONE, Journey
 
@@ -189,4 +189,6 @@ def test_the_random_journeys_inject_every_kind_of_fault():
         for inputs in ("u3", "modbus")
     ]
     worlds += [position_journey(1, index) for index in range(100)]
-    assert {fault.kind for world in worlds for fault in world.scenario.faults} == set(KINDS)
+    assert {
+        fault.kind for world in worlds for fault in world.scenario.faults
+    } == KINDS.keys() - BY_NAME_ONLY.keys()

@@ -15,8 +15,10 @@ def judge_presses(record: Record, obstacles: Obstacles, verdict: Verdict) -> Non
     calls, dialled = _presses_behind(record), dict[PressPlan, SimCall]()
     for call, press in calls:
         first = dialled.get(press) if press else None
-        # A call that the network cut off may be made again.
-        cut_off = first and record.world.faults.during(first.began_s, call.began_s, "radio_no_network")
+        # A call that was cut off by the loss of the network, or by the radio's restart, may be made again.
+        cut_off = first and record.world.faults.during(
+            first.began_s, call.began_s, "radio_no_network", "radio_restart"
+        )
         if press and (cut_off or not first):
             dialled[press] = call
         else:

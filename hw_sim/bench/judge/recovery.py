@@ -40,7 +40,7 @@ def _why_stuck(record: Record, obstacles: Obstacles, fault: str) -> str:
     stores = [
         each
         for each in obstacles.exchanges
-        if each.at_s < record.world.inspection_s and '"' in each.command and "+CUUS1=" in each.command
+        if each.at_s < record.world.inspection_s and each.command.count(",") > 2 and "+CUUS1=" in each.command
     ]
     last_s = max((each.at_s for each in stores if each.prompt and each.result == "OK"), default=0.0)
     late_since = during(obstacles.late_replies, last_s, record.world.inspection_s)
