@@ -2,7 +2,7 @@
 
 import functools
 import re
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import msgspec
 
@@ -31,6 +31,10 @@ NUMERIC_RESULTS = {
 _PASSING = re.compile(
     r"\+CME ERROR: *(?:14|30|31|515|SIM busy|no network.*|network timeout)|NO DIAL ?TONE", re.I
 )
+# The radio has barred the number for a while, after too many failed dials.
+_BARRED = re.compile(r"\+CME ERROR: *(?:257|call barred)|BLACKLISTED|DELAYED.*", re.I)
+_REJECTION = re.compile(r"ERROR|NA|COMMAND NOT SUPPORT|\+CME ERROR:.*")
+_ONLY_ANNOUNCED, _ORDINARY_PRIORITIES = "2", ("3", "4")  # in +CALCC
 _CLCC = re.compile(r"\+CLCC: *(\d{1,3}), *(\d), *(\d{1,3}), *(\d{1,3}), *\d(?:, *\"?([^\",]*))?")
 _BOOTING = re.compile(r"(?!\+C).*MRM.*(?<![A-Z])BOOTING.*")
 _PUNCTUATION = re.compile(r"[ ()-]|,[, ]*$")
@@ -55,6 +59,22 @@ class ListedCall(msgspec.Struct, frozen=True):
 
 
 UNLISTED = ListedCall(0, False, ACTIVE, "")  # the radio says only that some call is up
+
+
+class ElementForm(NamedTuple):
+    """How +CUUS1 gives the element: its value alone or the whole of it, in quotes or as bare hex."""
+
+    content: UuieForm
+    quoted: bool = True
+
+    def __str__(self) -> str:
+        return f'the "{self.content}" form' + ("" if self.quoted else " without quotes")
+
+
+# In the order to try them. A radio that wants the value takes a whole element too, and then sends nonsense.
+ELEMENT_FORMS = tuple(
+    ElementForm(content, quoted) for quoted in (True, False) for content in get_args(UuieForm)
+)
 
 
 class UusSetting(NamedTuple):
@@ -98,20 +118,39 @@ def is_passing_failure(result: str) -> bool:
     return bool(_PASSING.fullmatch(result))
 
 
+def is_rejection(result: str) -> bool:
+    """The radio does not take the command as it was put, though it might in another form."""
+    return bool(_REJECTION.fullmatch(result)) and not (
+        is_passing_failure(result) or _BARRED.fullmatch(result)
+    )
+
+
+def is_refusal(result: str) -> bool:
+    """A dial with this result made no call, and is worth making again."""
+    return is_passing_failure(result) or is_rejection(result)
+
+
+def holds_radio(line: str) -> bool:
+    """Whether that line of +CALCC is a call in our way. An ordinary one that nobody has joined is not."""
+    values = [*split_values(line.partition(":")[2]), *[""] * 7]
+    return not (values[3] == _ONLY_ANNOUNCED and values[6] in _ORDINARY_PRIORITIES)
+
+
 def announces_restart(line: str) -> bool:
     return bool(_BOOTING.fullmatch(line)) or line in ("RDY", "^SYSSTART")
 
 
-def set_element(element: bytes | None, form: UuieForm, modes: tuple[int, int]) -> str:
+def set_element(element: bytes | None, form: ElementForm, modes: tuple[int, int]) -> str:
     """Store a whole element for later SETUP messages, or with None remove it."""
     command = f"AT+CUUS1={modes[0]},{modes[1]},1"
     if element is None:
         return command
-    return f'{command},"{(element if form == "whole" else element[2:]).hex().upper()}"'
+    digits = (element if form.content == "whole" else element[2:]).hex().upper()
+    return f'{command},"{digits}"' if form.quoted else f"{command},{digits}"
 
 
-def dial_voice(number: str, priority: int) -> str:
-    return f"ATD*75{priority}#{number};"
+def dial_voice(number: str, priority: int | None) -> str:
+    return f"ATD{number};" if priority is None else f"ATD*75{priority}#{number};"
 
 
 def is_data_dial(command: str) -> bool:

@@ -4,29 +4,36 @@ It moves through the modes of `modes.py`, and gives each line that the reader ha
 """
 
 import math
-from collections import deque
 from collections.abc import Callable
 
 import msgspec
 
 from drivers.radio import at
-from drivers.radio.commands import ESCAPE, Command, Reply, Trait, declare
+from drivers.radio.commands import ASK_ACTIVITY, ESCAPE, Command, Reply, Trait
 from drivers.radio.data_mode import DataMode
+from drivers.radio.doubt import Doubt
 from drivers.radio.feed import Feed
 from drivers.radio.modes import DOUBTFUL, TRANSITIONS, Event, Mode
-from drivers.radio.pending import SET_UP_S, Pending
+from drivers.radio.pending import Pending
 from drivers.radio.reader import Heard, Reader
 
 _SETTLE_S = 0.3  # between the results of two commands that the radio had queued
-_SLOWER_S, _SLOWEST_S = 0.3, 2.0  # the extra time that each late result earns the radio, and its limit
+_SLOW_EXTRA_S, _SLOW_FOR_S = 2.1, 20.0  # a late result earns each command this much more time, for so long
 _TEXT_SETTLE_S = 0.1  # between two lines of one reply
 _GUARD_S = 1.1  # the silence before an escape: S12's usual second, and a margin
 _ENDS_MESSAGE = (b"\x1a", b"\x1b")
 
 
 class Channel:
-    def __init__(self, gap_s: float, unsolicited: Callable[[str], None], shared: bool = False) -> None:
+    def __init__(
+        self,
+        gap_s: float,
+        unsolicited: Callable[[str], None],
+        shared: bool = False,
+        call_is_up: Callable[[], bool] = lambda: False,
+    ) -> None:
         self._gap_s, self._unsolicited, self._shared = gap_s, unsolicited, shared
+        self._call_is_up = call_is_up
         self.feed = Feed()
         self.reset()
 
@@ -37,15 +44,14 @@ class Channel:
         self.unanswered = 0  # commands in a row
         self._reader, self._data, self._to_radio = Reader(), DataMode(False), b""
         self._reply: Reply | None = None
-        self._given_up: deque[Command] = deque(maxlen=4)
-        self._echoes, self._extra_s = False, 0.0
+        self._doubt = Doubt()
+        self._echoes, self._slow_until = False, -math.inf
         self._finished_at = self._wrote_at = -math.inf
 
     @property
-    def in_call(self) -> bool:
-        """Whether the line itself shows a call that we may not disturb."""
-        live = self.mode == "online" and not self._data.ending and self.feed.deserted_at == math.inf
-        return live or self.mode == "hands off"
+    def carries_data(self) -> bool:
+        """Whether the equipment is using the line for a data call."""
+        return self.mode == "online" and not self._data.ending and self.feed.deserted_at == math.inf
 
     def take_for_radio(self) -> bytes:
         data, self._to_radio = self._to_radio, b""
@@ -60,15 +66,14 @@ class Channel:
     def wake_at(self) -> float:
         if self.pending:
             return self.pending.wake_at
-        if self.mode == "hands off":
-            return self._finished_at + SET_UP_S
         return self._data.ends_at if self.mode == "online" else math.inf
 
     def send(self, command: Command, now: float) -> None:
         if not self.unanswered:
             self._reader.forget_stray()
         self._fire("escape" if command is ESCAPE else "send")
-        self.pending = Pending(command, now, self._echoes, 0.0 if command.urgent else self._extra_s)
+        extra_s = _SLOW_EXTRA_S if now < self._slow_until and not command.urgent else 0.0
+        self.pending = Pending(command, now, self._echoes, extra_s)
         self._write(command.text.encode("latin-1") + (b"" if command is ESCAPE else b"\r"), now)
 
     def pass_on(self, data: bytes, now: float) -> None:
@@ -103,7 +108,7 @@ class Channel:
     def receive(self, data: bytes, now: float) -> None:
         if not self._online():
             self._reader.feed(data, now)
-            while not self._online() and (heard := self._reader.take(self._command, self._given_up)):
+            while not self._online() and (heard := self._reader.take(self._command, self._doubt.awaited)):
                 self._route(heard, now)
             data = self._reader.take_rest() if self._online() else b""
         if data:
@@ -124,7 +129,6 @@ class Channel:
                 self._settle(pending, now)
         elif now >= self.wake_at():
             self.leave_data_mode()
-            self._fire("time out")
         reply, self._reply = self._reply, None
         return reply
 
@@ -138,7 +142,7 @@ class Channel:
     def _fire(self, event: Event) -> None:
         self.mode = TRANSITIONS[self.mode].get(event, self.mode)
         if self.mode not in DOUBTFUL:
-            self._given_up.clear()
+            self._doubt.clear()
         if event == "connect":
             self._data = DataMode(self._reader.numeric)
 
@@ -177,83 +181,107 @@ class Channel:
 
     def _route_answer(self, heard: Heard, command: Command) -> None:
         """A prompt, or information."""
-        pending, prefixes = self.pending, set(declare(command.text).prefixes)
+        pending, doubt = self.pending, self._doubt
+        doubt.note_information(command)
         if pending and command is pending.command:
             pending.hear_line(heard.text)
-            if not any(prefixes & set(declare(late.text).prefixes) for late in self._given_up):
-                self._show_late([raw for _, raw in pending.results])  # the radio has got past those
+            late = list(doubt.given_up)
+            if doubt.is_ended_by(command):
+                self._show_late(pending, late, len(pending.results))  # the radio has got past those
                 pending.forget_results()
                 self._fire("prompt" if heard.kind == "prompt" else "answer")
-        elif pending:
-            pending.await_late_result()
+        else:
+            doubt.expect_result_of(command)
         self._deliver(heard.raw, command.theirs)
 
     def _route_result(self, heard: Heard, now: float) -> None:
         pending, result = self.pending, heard.text
         connects = result.startswith("CONNECT")
-        if (connects or result in at.CALL_ENDINGS) and not (pending and pending.claims(result, now)):
+        if (connects or result in at.CALL_ENDINGS) and not (pending and pending.claims(result)):
             self._of_a_call(heard, now)
-        elif pending is None or pending.takes_late_result():
-            self._extra_s = min(self._extra_s + _SLOWER_S, _SLOWEST_S)
-            ours = bool(self._given_up) and not self._given_up[-1].theirs
-            self._deliver(heard.raw, not ours and (self.mode, result) != ("hands off", "OK"))
-            if self.mode == "hands off":
-                self._fire("result")
+        elif pending is None or self._doubt.next_result_is_late:
+            self._take_late(heard, now)
+        elif result == "NO CARRIER" and self._may_end_other_call(pending):
+            self._of_a_call(heard, now)
+            self._keep_hands_off(pending, result, now)
         elif self.mode == "awaiting in doubt" and not connects:
+            self.unanswered = 0
             if not (result == "OK" and at.is_data_dial(pending.command.text)):  # which never ends in OK
-                pending.hold(result, self.feed.hold(heard.raw), now + _SETTLE_S + self._extra_s)
+                pending.hold(result, self.feed.hold(heard.raw), now + _SETTLE_S + pending.extra_s)
         else:
-            self._deliver(heard.raw, pending.shows(result))
+            shown_before = self.mode == "hands off" and result == pending.results[-1][0] == "OK"
+            self._deliver(heard.raw, pending.shows(result) and not shown_before)
             if heard.kind == "perhaps result":
                 self._fire("submit")
                 pending.hold(result, bytearray(), now + _TEXT_SETTLE_S)
             else:
-                self._finish(
-                    pending, result, "connect" if connects and pending.command.theirs else "result", now
-                )
+                event: Event = "connect" if connects and pending.command.theirs else "result"
+                self._finish(pending, result, event, now)
+
+    def _may_end_other_call(self, pending: Pending) -> bool:
+        return self.mode != "hands off" and not pending.aborted and self._call_is_up()
+
+    def _take_late(self, heard: Heard, now: float) -> None:
+        """The result of a command that was given up. It shows that the radio is slow, and not silent."""
+        command, self.unanswered = self._doubt.take_result(), 0
+        if command:
+            self._slow_until = now + _SLOW_FOR_S
+        self._deliver(heard.raw, command is None or command.theirs)
+        if command and not (self._doubt.given_up or (self.pending and self.pending.results)):
+            self._fire("caught up")
 
     def _of_a_call(self, heard: Heard, now: float) -> None:
         """A result that belongs to a call, and not to the pending command."""
         self.feed.show(heard.raw)
-        dialled = self.mode == "hands off" or any(late.theirs and late.makes_call for late in self._given_up)
+        dialled = any(late.theirs and late.makes_call for late in self._doubt.given_up)
         if not heard.text.startswith("CONNECT"):
             self._unsolicited(heard.text)
-            if self.mode == "hands off":
-                self._fire("result")
         elif self._shared and (dialled or self._reader.rang_lately(now)):  # or the radio answered by itself
             if self.pending:
                 self._finish(self.pending, None, "connect", now)
             self._fire("connect")
 
-    def _settle(self, pending: Pending, now: float) -> None:
-        """The radio has fallen quiet. Of two results that came in doubt, the first was the late one."""
-        command = pending.command
-        if not pending.results:
-            self._finish(pending, None, "time out", now)
-            self._given_up.append(command)
-            return
-        *late, (result, raw) = pending.results
-        self._show_late([raw for _, raw in late])
-        if raw and pending.shows(result):
-            self.feed.show(raw)
-        final = result in at.CALL_ENDINGS or at.is_passing_failure(result)  # whichever command it answered
-        may_run_on = command.theirs and command.makes_call and not late and not final
-        self._finish(pending, result, "dial result" if may_run_on else "result", now)
+    def _keep_hands_off(self, pending: Pending, result: str, now: float) -> None:
+        pending.keep_hands_off(result, now)
+        self._fire("dial result")
 
-    def _show_late(self, results: list[bytearray]) -> None:
-        if results and any(late.theirs for late in self._given_up):
-            self.feed.show(results[0])
+    def _settle(self, pending: Pending, now: float) -> None:
+        """The radio has fallen quiet. Of the results that came in doubt, the last is the likeliest."""
+        command, doubt, results = pending.command, self._doubt, pending.results
+        late, result = list(doubt.given_up), results[-1][0] if results else None
+        if result is None or doubt.rules_out(command, pending.has_lines, result):
+            self._show_late(pending, late, len(results))
+            self._finish(pending, None, "time out", now)
+            doubt.give_up(command, len(results))
+            return
+        self._show_late(pending, late, len(results) - 1)
+        if results[-1][1] and pending.shows(result):
+            self.feed.show(results[-1][1])
+        final = result in at.CALL_ENDINGS or at.is_passing_failure(result)  # whichever command it answered
+        doubtful = len(results) <= len(late)
+        if doubtful and command.makes_call and self.mode != "hands off" and not (final or pending.aborted):
+            self._keep_hands_off(pending, result, now)
+        elif doubtful and doubt.can_be_ended and command.text != ASK_ACTIVITY.text:
+            self._finish(pending, result, "doubtful result", now)
+            doubt.give_up(command, len(results))
+        else:
+            self._finish(pending, result, "result", now)
+
+    def _show_late(self, pending: Pending, late: list[Command], count: int) -> None:
+        """The equipment reads one of the first `count` results, if it is still owed one."""
+        if count and any(command.theirs for command in late):
+            self.feed.show(pending.results[0][1])
 
     def _finish(self, pending: Pending, result: str | None, event: Event, now: float) -> None:
-        in_doubt = len(pending.results) < 2 and any(late.theirs for late in self._given_up)
-        self._reply = pending.reply(result, in_doubt, self._reader.amid_data)
+        self._reply = pending.reply(result, event == "doubtful result", self._reader.amid_data)
         self.pending, self._finished_at = None, now
         # A result read after its time-out shows that we were held up, and nothing of the radio's pace.
-        timed = self.mode == "awaiting" and now <= pending.sent_at + pending.command.timeout_s + self._extra_s
-        if result and timed and not (pending.command.theirs or pending.command.makes_call):
-            self._extra_s = min(max(now - pending.sent_at, self._extra_s / 2), _SLOWEST_S)
+        command = pending.command
+        needed_extra = 0 < now - pending.sent_at - command.timeout_s <= pending.extra_s
+        if result and needed_extra and self.mode == "awaiting" and not (command.theirs or command.makes_call):
+            self._slow_until = now + _SLOW_FOR_S
         if result:
-            self.unanswered, self._echoes = 0, pending.echoed and not pending.command.has(Trait.ECHO)
+            self.unanswered, self._echoes = 0, pending.echoed and not command.has(Trait.ECHO)
         elif not pending.aborted:
             self.unanswered += 1
         self._fire(event)

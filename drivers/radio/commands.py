@@ -63,7 +63,6 @@ class Command(msgspec.Struct, frozen=True):
     original: str | None = None
     urgent: bool = False  # it does not wait for the gap between commands
     continued: bool = False  # it is the first piece of the equipment's line, whose OK is yet to come
-    beside_call: bool = False  # it is a dial, and the end of a call that is up would read as its result
 
     @property
     def theirs(self) -> bool:
@@ -85,15 +84,22 @@ class Reply(msgspec.Struct, frozen=True):
     aborted: bool = False
     in_doubt: bool = False
     amid_data: bool = False
+    echoed: bool = False
 
     @property
     def ok(self) -> bool:
         return self.result == "OK"
 
     @property
+    def surely_ok(self) -> bool:
+        return self.ok and not self.in_doubt
+
+    @property
     def answered(self) -> bool:
         return self.result not in (NO_REPLY, UNHEARD)
 
 
+# Its answer is never empty and never unsolicited, so it shows which result is whose.
+ASK_ACTIVITY = Command("AT+CPAS", 0.5)
 CANCEL = Command("\x1b", 0.15)  # leaves a message's prompt unsent, and ends any half of a line
 ESCAPE = Command("+++", 1.25)  # between two silences, leaves a data call up and returns to commands

@@ -1,7 +1,7 @@
 """The modes of the radio's command line.
 
 Results carry no name. So once a command has been given up, the line is *in doubt*: the next result
-may be that command's. The next command then waits for the radio to fall quiet, and takes the last one.
+may be that command's. `doubt.py` says how that ends.
 """
 
 from typing import Literal
@@ -14,7 +14,7 @@ Mode = Literal[
     "online",  # the line carries a data call
     "in doubt",  # free, but a result may still come for a command that was given up
     "awaiting in doubt",
-    "hands off",  # the equipment's dial got a result in doubt. If it is still running, we would abort it
+    "hands off",  # a dial has had a result that may be another's. If it still runs, any byte would abort it
     "recovering",  # the escape from a data call has gone
 ]
 Event = Literal[
@@ -24,7 +24,9 @@ Event = Literal[
     "prompt",
     "submit",  # the end of a message is sent
     "result",
-    "dial result",  # one result in doubt, for the equipment's dial
+    "doubtful result",  # it may have been an earlier command's
+    "dial result",  # the same for a dial, or it may have been the end of another call
+    "caught up",  # every command that was given up has had its result
     "connect",
     "offline",
     "time out",
@@ -33,12 +35,25 @@ Event = Literal[
 # An event that a mode does not list leaves it as it is.
 TRANSITIONS: dict[Mode, dict[Event, Mode]] = {
     "command": {"send": "awaiting", "escape": "recovering", "connect": "online"},
-    "awaiting": {"result": "command", "prompt": "prompt", "connect": "online", "time out": "in doubt"},
+    "awaiting": {
+        "result": "command",
+        "dial result": "hands off",
+        "prompt": "prompt",
+        "connect": "online",
+        "time out": "in doubt",
+    },
     "prompt": {"submit": "submitted", "result": "command", "time out": "in doubt"},
     "submitted": {"result": "command", "time out": "in doubt"},
     "online": {"offline": "command", "escape": "recovering"},
-    "in doubt": {"send": "awaiting in doubt", "escape": "recovering", "connect": "online"},
+    "in doubt": {
+        "send": "awaiting in doubt",
+        "escape": "recovering",
+        "connect": "online",
+        "caught up": "command",
+    },
     "awaiting in doubt": {
+        "caught up": "awaiting",
+        "doubtful result": "in doubt",
         "answer": "awaiting",
         "result": "command",
         "dial result": "hands off",
@@ -46,13 +61,8 @@ TRANSITIONS: dict[Mode, dict[Event, Mode]] = {
         "connect": "online",
         "time out": "in doubt",
     },
-    "hands off": {
-        "send": "awaiting in doubt",
-        "result": "command",
-        "connect": "online",
-        "time out": "command",
-    },
+    "hands off": {"result": "command", "doubtful result": "in doubt", "connect": "online"},
     "recovering": {"result": "command", "time out": "in doubt"},
 }
 FREE: tuple[Mode, ...] = ("command", "in doubt")
-DOUBTFUL: tuple[Mode, ...] = ("in doubt", "awaiting in doubt", "recovering")
+DOUBTFUL: tuple[Mode, ...] = ("in doubt", "awaiting in doubt", "hands off", "recovering")

@@ -16,9 +16,8 @@ SET_UP_S = 10.0  # the longest set-up of a call that EIRENE allows
 class Pending:
     def __init__(self, command: Command, now: float, echo_due: bool, extra_s: float = 0.0) -> None:
         """`echo_due`: the radio echoes, so a dial that it does not echo never reached it."""
-        self.command, self.sent_at = command, now
-        self.echoed = self.aborted = self._late_result_due = False
-        self._beside_call = command.beside_call
+        self.command, self.sent_at, self.extra_s = command, now, extra_s
+        self.echoed = self._aborting = False
         self.results: list[tuple[str, bytearray]] = []  # those that may yet prove not to be its own
         self._lines: list[str] = []
         self._timeout_at = now + command.timeout_s + extra_s
@@ -38,6 +37,15 @@ class Pending:
         """As far as can be told."""
         return self._echo_by == math.inf
 
+    @property
+    def aborted(self) -> bool:
+        """A dial is not, until the character that aborts it has gone."""
+        return self._aborting and self._abort_at == math.inf
+
+    @property
+    def has_lines(self) -> bool:
+        return bool(self._lines)
+
     def hear_echo(self) -> None:
         self.echoed, self._echo_by = True, math.inf
 
@@ -54,44 +62,39 @@ class Pending:
         if len(self._lines) < _MAX_LINES:
             self._lines.append(text)
 
-    def claims(self, call_result: str, now: float) -> bool:
-        """Whether that is its own result. A maker's own command may also connect.
-
-        Beside a call, one NO CARRIER leaves either that call or this dial alive. Any byte would abort
-        the dial, so it is taken to be running until it has had the time to set up.
-        """
-        if self._beside_call and call_result == "NO CARRIER" and not self.aborted:
-            self._beside_call, self._timeout_at = False, min(self._timeout_at, now + SET_UP_S)
-            return False
+    def claims(self, call_result: str) -> bool:
+        """Whether that can be its own result. A maker's own command may also connect."""
         return self.command.makes_call or (self.command.theirs and call_result.startswith("CONNECT"))
 
     def shows(self, result: str) -> bool:
         """Whether the equipment is to read that result."""
         return self.command.theirs and not (self.command.continued and result == "OK")
 
-    def await_late_result(self) -> None:
-        """The radio has begun to answer a command that was given up, so the next result is that one's."""
-        self._late_result_due = True
-
-    def takes_late_result(self) -> bool:
-        due, self._late_result_due = self._late_result_due, False
-        return due
-
     def hold(self, result: str, raw: bytearray, quiet_at: float) -> None:
         """Take a result that is its own unless more comes by then."""
-        self.results, self._quiet_at, self._echo_by = [*self.results[:1], (result, raw)], quiet_at, math.inf
+        self.results, self._quiet_at, self._echo_by = (
+            [*self.results[-_MAX_LINES:], (result, raw)],
+            quiet_at,
+            math.inf,
+        )
+
+    def keep_hands_off(self, result: str, now: float) -> None:
+        """The dial may still be running, so it is left alone until it has had the time to set up."""
+        self.results = []
+        self.hold(result, bytearray(), min(self._timeout_at, now + SET_UP_S))
 
     def forget_results(self) -> None:
         self.results = []
 
     def abort(self, now: float) -> None:
         """End it soon: a dial by sending a character, any other by not waiting."""
-        if self.aborted:
+        if self._aborting:
             return
-        self.aborted = True
+        self._aborting = True
         if self.command.makes_call:
             self._abort_at = max(now, self.sent_at + _ABORT_DEAF_S)
             self._timeout_at = self._abort_at + _ABORT_WAIT_S
+            self._quiet_at = min(self._quiet_at, self._timeout_at)
         else:
             self._timeout_at = min(self._timeout_at, now + _YIELD_WAIT_S)
 
@@ -102,5 +105,5 @@ class Pending:
         return b"\r"
 
     def reply(self, result: str | None, in_doubt: bool, amid_data: bool) -> Reply:
-        silence = NO_REPLY if self.heard or self.aborted else UNHEARD
-        return Reply(result or silence, tuple(self._lines), self.aborted, in_doubt, amid_data)
+        silence = NO_REPLY if self.heard else UNHEARD
+        return Reply(result or silence, tuple(self._lines), self.aborted, in_doubt, amid_data, self.echoed)

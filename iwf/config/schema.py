@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from drivers.balise.decoder import Framing
-from drivers.radio.at import UuieForm
+from drivers.radio.at import ElementForm, UuieForm
 from iwf.coding import functional_number
 
 DEFAULT_PATH = "/etc/iwf/iwf.toml"
@@ -165,6 +165,11 @@ class Radio(Struct, frozen=True):
     ] = ("1200", "1300", "1400", "1500")
     flow_control: Literal["none", "rtscts"] = "none"
     find_form: bool = True
+    uuie_quotes: bool = True
+
+    @property
+    def element_form(self) -> ElementForm:
+        return ElementForm(self.uuie_form, self.uuie_quotes)
 
 
 class Config(Struct, frozen=True):

@@ -15,6 +15,7 @@ _BAUDS = (
 _FULL_DIGITS = {"engine_number": 8, "coach_number": 9}  # EIRENE's numbering plan
 _U3_QUADRATURE_HZ = 7500
 _TOP_SPEED_KMH = 350
+_TRAIN_CONTROL_PRIORITY = 1
 
 
 def config_warnings(config: Config) -> list[str]:
@@ -27,6 +28,12 @@ def config_warnings(config: Config) -> list[str]:
         warnings.append("there is no [gps], so no zone can give its suffix")
     if config.tracks and not config.gps:
         warnings.append("there is no [gps], so the track map is not used")
+    warnings += [
+        f"buttons.{name}.priority is {button.priority}, so its call can cut off train control (ETCS has "
+        "priority 1); a call to a controller has priority 3"
+        for name, button in config.buttons.items()
+        if button.priority <= _TRAIN_CONTROL_PRIORITY
+    ]
     if len(config.cabs) == 1:
         warnings.append("there is only one cab, so its key changes nothing")
     if odometer and odometer.count_low and not odometer.count_high:

@@ -14,8 +14,14 @@ from tests.helpers import EXAMPLE, PROJECT
 
 
 def test_both_forms_of_the_element_are_quoted_hex():
-    assert at.set_element(EXAMPLE, "value", (0, 0)) == f'AT+CUUS1=0,0,1,"{EXAMPLE[2:].hex().upper()}"'
-    assert at.set_element(EXAMPLE, "whole", (1, 1)) == f'AT+CUUS1=1,1,1,"{EXAMPLE.hex().upper()}"'
+    assert (
+        at.set_element(EXAMPLE, at.ElementForm("value"), (0, 0))
+        == f'AT+CUUS1=0,0,1,"{EXAMPLE[2:].hex().upper()}"'
+    )
+    assert (
+        at.set_element(EXAMPLE, at.ElementForm("whole"), (1, 1))
+        == f'AT+CUUS1=1,1,1,"{EXAMPLE.hex().upper()}"'
+    )
 
 
 @pytest.mark.parametrize(
