@@ -93,6 +93,9 @@ class Train(Protocol):
 
     def cell_changed(self, cell: int | None) -> None: ...
 
+    def caught(self, error: Exception) -> None:
+        """A fault of ours, which must not stop the radio's other work."""
+
 
 def compose(
     snapshot: Snapshot,

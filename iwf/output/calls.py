@@ -1,103 +1,124 @@
-"""Who is on a call, by the radio's lists and by what it announces; and the one call that we follow."""
+"""Who is on a call, by the radio's lists and by what it announces; and the calls that we follow."""
 
 import math
-from collections.abc import Callable
 
 from drivers.radio import at
-from drivers.radio.commands import Reply
-from iwf.output.call import Call
-from iwf.output.jobs import ASK_ACTIVITY, WHEN_FREE, Exchange, query
-from iwf.output.progress import Progress
+from drivers.radio.commands import ASK_ACTIVITY
+from iwf.output.call import Call, Train
+from iwf.output.group_calls import GroupCalls
+from iwf.output.jobs import WHEN_FREE, Exchange, guarded, query
+from iwf.output.progress import Progress, Retry
 
 _RINGS_FOR_S = 6.0  # a ring is repeated within this
-_UNLISTED_GROUP_S = 60.0  # a group call that the radio will not confirm is taken to last this long
 DIAL_TIMEOUT_S = 90.0  # for a radio whose OK waits for the answer
-_EARLY_OK_S = 3.0  # and for one that has shown that its OK waits for nothing
-_FOLLOW_SET_UP_S, _FOLLOW_CALL_S = 0.1, 1.0  # the position stays in the radio until a list shows alerting
+_EARLY_OK_S = 1.5  # and for one that has shown that its OK waits for nothing
 
 
 class Calls:
-    def __init__(self, clock: Callable[[], float], report: Callable[[Call], None]) -> None:
-        self._clock, self._report = clock, report
-        self.progress: Progress | None = None
-        self._rang_at = self._group_rang_at = -math.inf
-        self.forget()
+    def __init__(self, train: Train) -> None:
+        self._train, self._clock = train, train.clock
+        self._followed: list[Progress] = []
+        self._rang_at = -math.inf
+        self.forget(restarted=False)
 
-    def forget(self) -> None:
-        if self.progress:
-            self.progress.finish("the radio was lost or restarted", self._clock())
-        self.progress = None
+    def forget(self, restarted: bool) -> None:
+        for progress in self.followed:
+            progress.lose_radio(restarted, self._clock())
+        self.groups = GroupCalls(self._clock)
         self.listed: list[at.ListedCall] = []
         self.voice_timeout_s = DIAL_TIMEOUT_S
         self.known = False  # the last +CLCC worked
-        self.checked_at = -math.inf  # when both lists were last asked for
-        self._group_call = self._orphan = self._equipment_online = False
-        self._listed_at = self._group_known_at = self._changed_at = -math.inf
+        self.listed_at = -math.inf  # when the lists were asked for, if they were answered and still hold
+        self._answered = self._orphan = self._equipment_online = False
+        self.dialled_at = self._polled_at = self._changed_at = self._stood_still_at = -math.inf
+
+    # What we know.
+
+    @property
+    def followed(self) -> list[Progress]:
+        """Our own call, and the equipment's that have a journal entry."""
+        return [progress for progress in self._followed if progress.stage != "ended"]
+
+    @property
+    def own(self) -> Progress | None:
+        return next((progress for progress in self.followed if progress.ours), None)
 
     @property
     def abandoned(self) -> at.ListedCall | None:
         """A data call that was on our own port, and that nobody is using."""
         return next((call for call in self.listed if call.data), None) if self._orphan else None
 
-    @property
-    def in_use(self) -> bool:
-        """What the radio announced counts until a list made since says otherwise."""
-        ringing = self._clock() - max(self._rang_at, self._group_rang_at) < _RINGS_FOR_S
-        return bool(self.listed) or self._group_call or ringing
+    def any_is_up(self) -> bool:
+        """Apart from one whose dial has had no result."""
+        unlisted = any(progress.stage != "dialled" and progress.seems_up for progress in self.followed)
+        return unlisted or bool(self.listed) or self.groups.is_up
+
+    def is_up(self, progress: Progress) -> bool:
+        """Without a list, a call that we follow stands until it is heard to end."""
+        return progress.entry(self.listed) is not None or not self.known
+
+    def other_is_up(self) -> bool:
+        """A call that is neither ours nor abandoned. A ring counts until a list says otherwise."""
+        own = self.own
+        accounted = [own.entry(self.listed), at.UNLISTED] if own else [self.abandoned]
+        return (
+            any(call not in accounted for call in self.listed)
+            or any(self.is_up(progress) for progress in self.followed if not progress.ours)
+            or self.groups.is_up
+            or self._clock() - self._rang_at < _RINGS_FOR_S
+        )
 
     def is_alone(self, entry: at.ListedCall | None) -> bool:
-        return self.listed == [entry] and not self._group_call
+        return self.listed == [entry] and not self.groups.is_up
+
+    def set_ups_are_over(self, now: float, *within_s: float) -> bool:
+        """Until a call's SETUP has gone, the element in the radio is that call's."""
+        return all(progress.set_up_is_over(now, *within_s) for progress in self.followed)
 
     def follow_at(self, now: float) -> float:
-        if not self.progress:
-            return math.inf
-        return self._listed_at + (_FOLLOW_CALL_S if self.progress.set_up_is_over(now) else _FOLLOW_SET_UP_S)
+        return min((self._polled_at + progress.poll_s(now) for progress in self.followed), default=math.inf)
+
+    # What happens.
 
     def hear(self, line: str) -> None:
-        if at.is_group_ring(line):
-            self._group_rang_at = self._clock()
-            self.group_call_began()
-        elif at.is_ring(line):
-            self._rang_at = self._clock()
+        if at.is_ring(line):
+            # Without +CRC=1, a group call rings like any other.
+            if at.is_group_ring(line) or (line == "RING" and self.groups.lists_announced):
+                self.groups.began()
+            else:
+                self._rang_at = self._clock()
         elif line in at.CALL_ENDINGS:
-            if len(self.listed) + self._group_call == 1:
-                self.listed, self._group_call = [], False
-            if self.progress:
-                self.progress.will_end(line)
+            if len(self.listed) + self.groups.is_up == 1:
+                self.listed, self.groups.is_up = [], False
+            for progress in self.followed:
+                progress.will_end(line)
         else:
             return
         self.changed()
 
     def changed(self) -> None:
         """A call has begun or ended, or may have. That outdates even a list that is on its way."""
-        self.checked_at = self._listed_at = -math.inf
+        self.listed_at = self._polled_at = -math.inf
         self._changed_at = self._clock()
 
-    def dialling(self, call: Call | None, ours: bool) -> Progress | None:
-        """A call is about to be made. Without a record, it is not followed."""
-        if call is None and self.progress:
-            self.progress.contest()
-        elif call:
-            if self.progress:
-                self.progress.finish("no longer followed: the equipment dialled", self._clock())
-            self.progress = Progress(call, ours, self._clock(), self._report)
-        return self.progress if call else None
+    def stood_still(self) -> None:
+        """The process was held up, and a call may have begun meanwhile."""
+        self._stood_still_at = self._clock()
 
-    def dialled(self, reply: Reply | None) -> None:
-        """Take the result of the followed call's dial. None: it made no call, and is to be tried again."""
-        if self.progress and reply:
-            self.progress.dial_answered(reply, self._clock())
-        if not reply or (self.progress and self.progress.stage == "ended"):
-            self.progress = None
-        if reply and not reply.answered:
-            self.doubt_early_ok()
-        self.changed()
+    def dialling(self) -> None:
+        """A call is about to be made, and may take the index of one that has just ended."""
+        self.dialled_at = self._clock()
+        for progress in self.followed:
+            progress.contest()
+
+    def follow(self, call: Call, retry: Retry | None = None) -> Progress:
+        """A call of our own has a `retry`."""
+        progress = Progress(call, self._clock(), self._train.report, retry)
+        self._followed = [*self.followed, progress]
+        return progress
 
     def doubt_early_ok(self) -> None:
         self.voice_timeout_s = DIAL_TIMEOUT_S
-
-    def group_call_began(self) -> None:
-        self._group_call, self._group_known_at = True, self._clock()
 
     def equipment_asked_for_data(self) -> None:
         """From now on any data call may be its own. A voice dial leaves an abandoned call abandoned."""
@@ -110,64 +131,63 @@ class Calls:
         """A quiet call is still in use while the equipment that made it is there."""
         self._orphan = deserted or not (amid_data or self._equipment_online)
 
+    # Asking the radio.
+
     def check(self) -> Exchange[None]:
-        """Both lists: 27.007 keeps group and broadcast calls apart from the others (§11.1.6)."""
+        """Both lists. If the group calls' fails when it matters, +CPAS shows whether any call is up."""
         yield WHEN_FREE
-        asked_at = self._clock()
-        self._listed_at = asked_at
-        yield from self._list_group_calls(asked_at)
-        yield from self.list_calls()
-        if self._changed_at <= asked_at:
-            self.checked_at = asked_at
+        asked_at, groups = self._clock(), self.groups
+        self._polled_at = asked_at
+        group_is_up = yield from guarded(groups.ask(), self._train.caught)
+        yield from guarded(self.list_calls(), self._train.caught)
+        if group_is_up is None and not self.listed and (groups.is_up or groups.lists_announced):
+            group_is_up = yield from _ask_if_active()
+        groups.take(group_is_up, asked_at)
+        self.listed_at = asked_at if self._answered and self._changed_at <= asked_at else -math.inf
 
     def check_if_older(self, moment: float) -> Exchange[None]:
-        if self.checked_at < moment:
+        if self.listed_at < max(moment, self._stood_still_at):
             yield from self.check()
 
-    def confirm(self) -> Exchange[None]:
+    def confirm(self, since: float) -> Exchange[None]:
         """The last step before we act on the lists. They are read again only once, so that we do act."""
         yield WHEN_FREE
-        if self.checked_at < self._changed_at:
+        if self.listed_at < max(since, self._stood_still_at):
             yield from self.check()
             yield WHEN_FREE
 
     def list_calls(self) -> Exchange[None]:
-        """+CLCC, or +CPAS for a modem that fails it. If both fail, the last list stands."""
+        """+CLCC, or +CPAS for a modem that fails it. If both are refused, the last list stands."""
         yield WHEN_FREE
         asked_at = self._clock()
         reply = yield from query("AT+CLCC")
-        self.known = answered = reply.ok
+        self.known, self._answered, active = reply.ok, reply.answered, None
         if reply.ok:
             self.listed = at.parse_calls(reply.lines)
             self._equipment_online = self._equipment_online and bool(self.listed)
-        elif reply.answered and (active := (yield from _ask_if_active())) is not None:
-            self.listed, answered = (self.listed or [at.UNLISTED]) if active else [], True
-        self._listed_at = self._clock()
-        self._rang_at = -math.inf if answered and self._rang_at < asked_at else self._rang_at
+        elif (active := (yield from _ask_if_active())) is not None:
+            self.listed, self._answered = [at.UNLISTED] * active, True
+        told, self._polled_at = reply.ok or active is not None, self._clock()
+        self._rang_at = -math.inf if told and self._rang_at < asked_at else self._rang_at
         self._orphan = self._orphan and not (self.known and self.abandoned is None)
-        if self.progress:
-            self.progress.listed(self.listed if answered else None, self._clock())
-            if self.progress.had_early_ok:
-                self.voice_timeout_s = _EARLY_OK_S
-            self.progress = None if self.progress.stage == "ended" else self.progress
+        if told:
+            self._match_followed()
+        else:
+            is_only_call = len(self.followed) == 1 and len(self.listed) <= 1
+            for progress in self.followed:
+                progress.not_listed(is_only_call, self._clock())
 
-    def _list_group_calls(self, asked_at: float) -> Exchange[None]:
-        """Mode 1 gives the one that the radio is in, and mode 0 also those that it has only announced."""
-        reply = yield from query("AT+CALCC=1")
-        active = bool(reply.lines) if reply.ok else None
-        if reply.answered and not reply.ok and self._group_call:
-            active = yield from _ask_if_active()
-        if active:
-            self.group_call_began()
-        elif active is not None or asked_at - self._group_known_at > _UNLISTED_GROUP_S:
-            self._group_call = False
-        if reply.ok and not reply.lines and asked_at - self._group_rang_at < _RINGS_FOR_S:
-            reply = yield from query("AT+CALCC=0")
-            if reply.ok and not reply.lines and self._group_rang_at < asked_at:
-                self._group_rang_at = -math.inf
+    def _match_followed(self) -> None:
+        unclaimed = self.listed
+        for progress in self.followed:
+            progress.listed(unclaimed, self._clock())
+            if progress.stage != "ended":
+                unclaimed = [call for call in unclaimed if call.index != progress.index]
+            if progress.had_early_ok:
+                self.voice_timeout_s = _EARLY_OK_S
 
 
 def _ask_if_active() -> Exchange[bool | None]:
     """Whether a call of any kind is up or ringing. None: the radio would not say."""
     reply = yield ASK_ACTIVITY
-    return reply.lines[0][-1] in "34" if reply.ok and reply.lines else None
+    return reply.lines[-1][-1] in "34" if reply.ok and reply.lines else None

@@ -11,6 +11,7 @@ class Network:
         self._cell_changed = cell_changed
         self.registration: str | None = None
         self.cell: int | None = None
+        self.can_be_read = False
 
     @property
     def missing(self) -> bool:
@@ -23,12 +24,15 @@ class Network:
         if registration := at.parse_registration(line):
             self._enter(*registration)
 
-    def read(self) -> Exchange[None]:
+    def read(self) -> Exchange[bool]:
+        """Whether the radio said."""
         reply = yield from query("AT+CREG?")
         for line in reply.lines:
             self.hear(line)
         if self.registration is None and reply.answered:
             self.registration = "unknown"
+        self.can_be_read = self.can_be_read or bool(reply.lines)
+        return bool(reply.lines)
 
     def read_if_in_doubt(self) -> Exchange[None]:
         """It has not been read since the port opened, or a missing network may have come back."""

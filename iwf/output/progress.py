@@ -1,47 +1,63 @@
 """The life of one dialled call, from its dial through the radio's lists to its end."""
 
+import math
 from collections.abc import Callable
 from typing import Literal
 
 from drivers.radio import at
-from drivers.radio.commands import Reply
+from drivers.radio.commands import UNHEARD, Reply
 from drivers.radio.pending import SET_UP_S
 from iwf.output.call import Call, Outcome
 
-Stage = Literal["dialled", "setting up", "alerting", "connected", "ended"]
-Event = Literal["listed", "alerts", "answers", "ends"]
+Stage = Literal["dialled", "taken", "setting up", "alerting", "connected", "ended"]
+Event = Literal["ok", "listed", "alerts", "answers", "ends"]
+Retry = Callable[[str], None]  # the dial made no call, for that cause
 
 # An event that a stage does not list leaves it as it is.
+_LISTED: dict[Event, Stage] = {"alerts": "alerting", "answers": "connected", "ends": "ended"}
 TRANSITIONS: dict[Stage, dict[Event, Stage]] = {
-    "dialled": {"listed": "setting up", "alerts": "alerting", "answers": "connected", "ends": "ended"},
-    "setting up": {"alerts": "alerting", "answers": "connected", "ends": "ended"},
+    "dialled": {"ok": "taken", "listed": "setting up", **_LISTED},
+    "taken": {"listed": "setting up", **_LISTED},
+    "setting up": _LISTED,
     "alerting": {"answers": "connected", "ends": "ended"},
     "connected": {"ends": "ended"},
     "ended": {},
 }
 _EVENTS: dict[int, Event] = {at.DIALLING: "listed", at.ACTIVE: "answers", at.HELD: "answers"}
-_BEFORE_SETUP: tuple[Stage, ...] = ("dialled", "setting up")  # the SETUP may not have gone
+_BEFORE_SETUP: tuple[Stage, ...] = ("dialled", "taken", "setting up")  # the SETUP may not have gone
 
 AT_ONCE_S = 0.3  # a result that comes this soon did not wait for the network
+_UNSEEN_S = 1.0  # a call that has not been seen for this long may have been answered meanwhile
 _APPEARS_WITHIN_S = 3.0  # a voice OK can precede the call's first listing
+_UNTAKEN_S = 2.0  # with no OK either, the dial is made again while there is still time
 _UNLISTED_FOR_S = 60.0
 _FAR_END = ("BUSY", "NO ANSWER")
 
 
 class Progress:
-    def __init__(self, call: Call, ours: bool, now: float, report: Callable[[Call], None]) -> None:
-        self.call, self.ours, self._report = call, ours, report
+    def __init__(self, call: Call, now: float, report: Callable[[Call], None], retry: Retry | None) -> None:
+        self.call, self.ours, self._report, self._retry = call, retry is not None, report, retry
         self.stage: Stage = "dialled"
         self.index: int | None = None
-        self._dialled_at = self._heard_at = now
+        self._number = call.number  # as the radio lists it
+        self._dialled_at = self._seen_at = self._heard_at = now
         self._ending = ""  # why it is about to end, if we know
-        self._contested = self._ok_at_once = False
+        self._ending_heard = self._contested = self.ok_came_at_once = self._reached_radio = False
         call.dialled(now)
         report(call)
 
     @property
     def had_early_ok(self) -> bool:
-        return self._ok_at_once and self.stage == "setting up"
+        return self.ok_came_at_once and self.stage == "setting up"
+
+    @property
+    def seems_up(self) -> bool:
+        """The radio has announced no call's end since it was dialled, or last listed."""
+        return not self._ending_heard
+
+    def poll_s(self, now: float) -> float:
+        """How often to list it. The position stays in the radio until a list shows that it alerts."""
+        return 1.0 if self.stage == "connected" else 0.4 if self.set_up_is_over(now) else 0.1
 
     def yields_to(self, call: Call) -> bool:
         return self.ours and call.outranks(self.call)
@@ -52,57 +68,131 @@ class Progress:
 
     def will_end(self, cause: str) -> None:
         """Our own reason for ending it outranks the radio's word that follows."""
+        self._ending_heard = self._ending_heard or cause in at.CALL_ENDINGS
         if not self._ending or cause not in at.CALL_ENDINGS:
             self._ending = cause
 
     def contest(self) -> None:
-        """Another call has been made since, and may take our index."""
+        """It may have ended unannounced, and another call may take its index."""
         self._contested = True
 
+    def cede_element(self, now: float) -> None:
+        """An urgent dial is about to replace the element in the radio."""
+        if not self.set_up_is_over(now):
+            self.call.omissions["element"] = "an urgent dial replaced it, perhaps before it had gone out"
+
     def entry(self, calls: list[at.ListedCall]) -> at.ListedCall | None:
-        doubtful = self._contested or self._ending in at.CALL_ENDINGS
-        for listed in calls:
-            same_number = listed.number.endswith(self.call.number) or (not listed.number and not doubtful)
-            if listed.outgoing and same_number and self.index in (None, listed.index):
-                return listed
-        return None
+        """The call in that list: by its number, or else by its index while no other can have taken that."""
+        states = [call.state for call in calls if call.outgoing]
+        maybe_replaced = self._contested and len(states) == 1 and states != [at.HELD]
+        if maybe_replaced and self._ending_heard and self.stage == "connected":
+            return None  # the new call may have been routed to the same number
+        for call in calls:
+            if call.outgoing and self.index in (None, call.index) and call.number.endswith(self._number):
+                return call
+        if maybe_replaced or self._ending_heard:
+            return None
+        lookalikes = self._lookalikes(calls)
+        if self.index is None:  # a dial puts any other call on hold
+            lookalikes = [
+                call
+                for call in lookalikes
+                if not call.number or (self._reached_radio and call.state == at.ACTIVE)
+            ]
+        return lookalikes[0] if len(lookalikes) == 1 else None
+
+    def _lookalikes(self, calls: list[at.ListedCall]) -> list[at.ListedCall]:
+        """From the answer on, a radio may list the number that the short code was routed to."""
+        return [
+            call
+            for call in calls
+            if call.outgoing
+            and self.index in (None, call.index)
+            and (not call.number or (call.state in (at.ACTIVE, at.HELD) and self.stage != "connected"))
+        ]
 
     def dial_answered(self, reply: Reply, now: float) -> None:
-        if reply.result.startswith("CONNECT"):
+        result, at_once = reply.result, now - self._dialled_at < AT_ONCE_S
+        self._reached_radio = reply.echoed or reply.ok
+        if result.startswith("CONNECT"):
             self._fire("answers", now)
         elif reply.ok:
-            self._ok_at_once, self._dialled_at = (
-                now - self._dialled_at < AT_ONCE_S and not reply.in_doubt,
-                now,
-            )
+            self.ok_came_at_once, self._dialled_at = at_once and not reply.in_doubt, now
+            self._seen_at = now if at_once else -math.inf  # a late OK is how some radios report the answer
+            self._ending_heard = False  # it was another call's
+            self._fire("ok", now)
+        elif result == UNHEARD or at.is_refusal(result):
+            self.made_no_call(result, now)
+        elif result in _FAR_END or (reply.answered and reply.aborted):
+            self._finish("unanswered", self._ending or result, now)
+        elif result == "NO CARRIER":  # it may be the end of another call, so the next list decides
+            self.will_end(result)
         elif reply.answered:
-            refused = not self._ending and reply.result not in _FAR_END
-            self.finish(self._ending or reply.result, now, refused)
+            self._finish("failed", result, now)
 
-    def listed(self, calls: list[at.ListedCall] | None, now: float) -> None:
-        """None: the radio would not say."""
-        if calls is None:
-            if self._ending in at.CALL_ENDINGS or now - self._heard_at > _UNLISTED_FOR_S:
-                self.finish(self._ending or "the radio would not list the call", now)
-            return
+    def listed(self, calls: list[at.ListedCall], now: float) -> None:
+        """`calls` leaves out those that are known to be others."""
         self._heard_at = now
         if entry := self.entry(calls):
-            self.index = entry.index
-            self._fire(_EVENTS.get(entry.state, "alerts"), now)
-            if self._ending in at.CALL_ENDINGS:
-                self._ending = ""  # it was another call's
-        elif at.UNLISTED in calls and not self._ending:
-            return
-        elif self.stage != "dialled" or self._ending:
-            refused = self._ending == "NO CARRIER" and self.stage in _BEFORE_SETUP
-            self.finish(self._ending or "cleared", now, refused)
-        elif now - self._dialled_at > _APPEARS_WITHIN_S:
-            self.finish("the radio never listed the call", now)
+            self._take_entry(entry, now)
+        elif at.UNLISTED not in calls:
+            self._take_absence(calls, now)
 
-    def finish(self, cause: str, now: float, refused: bool = False) -> None:
-        outcome: Outcome = "connected" if self.stage == "connected" else "failed" if refused else "unanswered"
+    def not_listed(self, is_only_call: bool, now: float) -> None:
+        """The radio would not say which calls are up."""
+        if self._ending_heard and is_only_call:
+            self._finish_ended(now)
+        elif now - self._heard_at > _UNLISTED_FOR_S:
+            self._finish("dialled", self._ending or "the radio would not list the call", now)
+
+    def _take_entry(self, entry: at.ListedCall, now: float) -> None:
+        if self._ending in at.CALL_ENDINGS or self.index is None:  # that did not end it
+            self._ending = ""
+        self.index, self._number, self._seen_at = entry.index, entry.number or self._number, now
+        self._ending_heard = self._contested = False
+        self._fire(_EVENTS.get(entry.state, "alerts"), now)
+
+    def _take_absence(self, calls: list[at.ListedCall], now: float) -> None:
+        since_dial_s = now - self._dialled_at
+        if self._lookalikes(calls):
+            self._finish("dialled", "it could not be told from another call", now)
+        elif self.stage == "dialled" and not self._ending_heard:
+            if self._ending or since_dial_s > _UNTAKEN_S:
+                self.made_no_call(UNHEARD, now)
+        elif self.stage != "taken" or self._ending:
+            self._finish_ended(now)
+        elif since_dial_s > _APPEARS_WITHIN_S:
+            self._ending = "the radio never listed the call"
+            self._finish_ended(now)
+        elif now - self._seen_at < _UNSEEN_S:
+            self._seen_at = now
+
+    def lose_radio(self, restarted: bool, now: float) -> None:
+        if restarted and self.stage == "dialled" and not self._ending:
+            self.made_no_call("the radio restarted", now)
+        else:
+            self._finish("dialled", "the radio was lost or restarted", now)
+
+    def made_no_call(self, cause: str, now: float) -> None:
+        if self._retry:
+            self._fire("ends", now)
+            self._retry(cause)
+        else:
+            self._finish("failed", cause, now)
+
+    def _finish_ended(self, now: float) -> None:
+        """It has ended since it was last seen, and may have been answered first."""
+        outcome: Outcome = "unanswered"
+        if self._ending not in _FAR_END and now - self._seen_at >= _UNSEEN_S:
+            outcome = "dialled"
+        elif self._ending == "NO CARRIER" and self.stage in _BEFORE_SETUP:
+            outcome = "failed"
+        self._finish(outcome, self._ending or "cleared", now)
+
+    def _finish(self, outcome: Outcome, cause: str, now: float) -> None:
+        """The outcome is that of a call that was not seen to connect. "dialled" says that nobody knows."""
+        self.call.end("connected" if self.stage == "connected" else outcome, cause, now)
         self._fire("ends", now)
-        self.call.end(outcome, cause, now)
         self._report(self.call)
 
     def _fire(self, event: Event, now: float) -> None:

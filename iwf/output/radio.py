@@ -3,34 +3,75 @@
 from drivers.radio import at
 from drivers.radio.channel import Channel
 from iwf.config import schema
+from iwf.output.availability import NO_NETWORK, Facts, Line
 from iwf.output.call import Train
-from iwf.output.calls import Calls
+from iwf.output.calls import DIAL_TIMEOUT_S, Calls
 from iwf.output.keeper import Keeper
 from iwf.output.network import Network
+from iwf.output.progress import AT_ONCE_S
 
 _SILENT_AFTER = 3  # commands in a row; some modems sleep through a first one
+SWALLOWED_S = 20.0  # a dial with no result for this long may never have reached the radio
 
 
 class Radio:
     def __init__(self, settings: schema.Radio, train: Train) -> None:
-        self.channel = Channel(settings.command_gap_ms / 1000, self._hear, bool(settings.passthrough))
+        self._train = train
         self.network = Network(train.cell_changed)
-        self.calls = Calls(train.clock, train.report)
-        self.keeper = Keeper(settings.uuie_form, settings.find_form, train.functional_number)
+        self.calls = Calls(train)
+        self.channel = Channel(
+            settings.command_gap_ms / 1000, self._hear, bool(settings.passthrough), self.calls.any_is_up
+        )
+        self.keeper = Keeper(settings.element_form, settings.find_form, train.functional_number)
         self.is_open = self.restarted = False
 
     @property
     def silent(self) -> bool:
         return self.channel.unanswered >= _SILENT_AFTER
 
+    def facts(self) -> Facts:
+        """Any thread may call this."""
+        calls, own = self.calls, self.calls.own
+        return Facts(
+            is_open=self.is_open,
+            silent=self.silent,
+            line=self.line(),
+            listed_at=calls.listed_at,
+            own_priority=own.call.priority if own else None,
+            own_call_is_up=bool(own and calls.is_up(own)),
+            other_call_is_up=calls.other_is_up(),
+            unlisted_call=bool(calls.followed),
+            hindrance=NO_NETWORK if self.network.missing else self.keeper.not_ready,
+        )
+
+    def line(self) -> Line:
+        """A dial that has had no result at once is a call. One that has had one is soon settled."""
+        channel, pending = self.channel, self.channel.pending
+        if channel.carries_data:
+            return "their call"
+        if not (pending and pending.command.makes_call):
+            return "idle"
+        age_s, theirs = self._train.clock() - pending.sent_at, pending.command.theirs
+        if channel.mode != "hands off":
+            if age_s <= AT_ONCE_S or not pending.heard or pending.results:
+                return "idle"
+            result_was_due = pending.command.timeout_s < DIAL_TIMEOUT_S or self.network.missing
+            if result_was_due or channel.unanswered or (not theirs and age_s > SWALLOWED_S):
+                return "lost dial"
+        return "their call" if theirs else "our dial"
+
     def forget(self, is_open: bool) -> None:
         """The port has opened or closed, or the radio has restarted."""
+        self.calls.forget(self.restarted)
         self.is_open, self.restarted = is_open, False
         self.channel.reset()
-        for part in (self.network, self.calls, self.keeper):
-            part.forget()
+        self.network.forget()
+        self.keeper.forget()
 
     def _hear(self, line: str) -> None:
-        self.network.hear(line)
-        self.calls.hear(line)
-        self.restarted = self.restarted or at.announces_restart(line)
+        try:
+            self.restarted = self.restarted or at.announces_restart(line)
+            self.calls.hear(line)
+            self.network.hear(line)
+        except Exception as error:  # a line that we mishandle must not cost the port
+            self._train.caught(error)
