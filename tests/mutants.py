@@ -28,7 +28,12 @@ MUTANTS = {
         "with_suffix(short_code, 29)",
         "wrong_suffixes",
     ),
-    "priority 0": Mutant("iwf/output/dialler.py", "call.priority or 0)", "0)", "wrong_priorities"),
+    "priority 0": Mutant(
+        "iwf/output/dialler.py",
+        "call.omissions else call.priority",
+        "call.omissions else 0",
+        "wrong_priorities",
+    ),
     "a wrong train number": Mutant(
         "iwf/output/call.py",
         "element_hex(snapshot.functional_number,",
@@ -72,9 +77,9 @@ MUTANTS = {
         "iwf/output/progress.py", "self.ours and call.outranks(self.call)", "False", "lost_presses"
     ),
     "a dial over another's call": Mutant(
-        "iwf/output/dialler.py",
-        "elif calls.in_use or calls.progress:",
-        "elif calls.progress:",
+        "iwf/output/availability.py",
+        "if facts.other_call_is_up:",
+        "if False:",
         "calls_disturbed",
     ),
     "a status that sees no fault": Mutant(

@@ -7,7 +7,7 @@ from top to bottom, and free of I/O and of waiting.
 from collections.abc import Callable, Generator
 from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
-from drivers.radio.commands import Command, Reply
+from drivers.radio.commands import ASK_ACTIVITY, NO_REPLY, Command, Reply
 from drivers.radio.modes import FREE, Mode
 from drivers.radio.pending import Pending
 
@@ -16,8 +16,6 @@ Exchange: TypeAlias = Generator[Command, Reply, _T]
 
 # It sends nothing. The exchange resumes when its next command can go at once, and hears of any doubt.
 WHEN_FREE = Command("")
-# Its answer is never empty and never unsolicited, so it ends a doubt without the wait for quiet.
-ASK_ACTIVITY = Command("AT+CPAS", 0.5)
 
 JobName = Literal[
     "urgent dial",
@@ -35,23 +33,22 @@ JobName = Literal[
 
 
 class Rank(NamedTuple):
+    """A job is dropped, between commands, for those that it `gives_way_to`."""
+
     starts_in: tuple[Mode, ...] = FREE
-    gives_way_to: tuple[JobName, ...] = (
-        "urgent dial",
-        "recover",
-    )  # it is dropped for these, between commands
+    gives_way_to: tuple[JobName, ...] = ("urgent dial", "recover")
 
 
 # Whenever the line is free, the first job that is due has it.
 ORDER: dict[JobName, Rank] = {
-    "urgent dial": Rank((*FREE, "hands off"), ()),  # the equipment's emergency, group or high-priority call
+    "urgent dial": Rank(FREE, ()),  # the equipment's emergency, group or high-priority call
     "recover": Rank((*FREE, "online"), ("urgent dial",)),  # bring a silent radio back to commands
     "press": Rank(),
     "hang up": Rank(),
     "check": Rank(),  # list the calls while a contact is debounced
     "follow": Rank(),  # list the calls, to see what has become of one
     "clean": Rank(FREE, ("urgent dial", "recover", "press")),  # take the position out of the radio
-    "relay": Rank((*FREE, "hands off"), ()),  # any other command of the equipment's
+    "relay": Rank(FREE, ()),  # any other command of the equipment's
     "clean again": Rank(FREE, ("urgent dial", "recover", "press")),  # the same, while +CUUS1 is failing
     "request": Rank(),  # for iwf doctor
     "survey": Rank(
@@ -69,15 +66,26 @@ class Job(NamedTuple):
 
 
 def end_doubt() -> Exchange[bool]:
-    """Whether there was any."""
-    if in_doubt := (yield WHEN_FREE).in_doubt:
+    """Whether the next result is sure to be the next command's."""
+    for _ in range(2):
+        if not (yield WHEN_FREE).in_doubt:
+            return True
         yield ASK_ACTIVITY
-    return in_doubt
+    return not (yield WHEN_FREE).in_doubt
 
 
 def query(text: str) -> Exchange[Reply]:
-    """An empty answer must be a true one. The first command may only wake the radio, or get another's OK."""
-    command = Command(text, 0.5)
-    if not (yield from end_doubt()) and (reply := (yield command)).answered:
-        return reply
-    return (yield command)
+    """An empty answer must be a true one. The first command may be lost, or only wake the radio."""
+    for _ in range(2):
+        if (yield from end_doubt()) and (reply := (yield Command(text, 0.5))).answered:
+            return reply
+    return Reply(NO_REPLY)
+
+
+def guarded(exchange: Exchange[_T], caught: Callable[[Exception], None]) -> Exchange[_T | None]:
+    """A step that a press can do without. If a fault of ours breaks it, the press goes on."""
+    try:
+        return (yield from exchange)
+    except Exception as error:
+        caught(error)
+        return None

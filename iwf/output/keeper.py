@@ -1,19 +1,22 @@
 """The element in the radio. The radio keeps it for later calls, so a position must be taken out again."""
 
+import functools
 from collections.abc import Callable
 
 from drivers.radio import at
 from drivers.radio.commands import NO_REPLY, Command, Reply
-from iwf.output.call import Call, element_hex
-from iwf.output.jobs import Exchange
+from iwf.output.call import Call, Stored, element_hex
+from iwf.output.jobs import Exchange, end_doubt
 
 _URGENT_S = 0.15  # all the time that +CUUS1 gets ahead of an urgent dial
 _BRIEF_S = 0.3  # and at any time, once it has gone unanswered
+_ROUNDS = 3  # of trying the forms, before one is taken that the configuration does not name
 
 
 class Keeper:
-    def __init__(self, form: at.UuieForm, finds_form: bool, functional_number: Callable[[], str]) -> None:
-        self.form, self._finds_form, self._functional_number = form, finds_form, functional_number
+    def __init__(self, form: at.ElementForm, finds_form: bool, functional_number: Callable[[], str]) -> None:
+        self.form = self._configured = form
+        self._finds_form, self._functional_number = finds_form, functional_number
         self.fault = ""  # the result of the last +CUUS1, if it failed
         self.standing: bytes | None = None  # an element that belongs in the radio in place of our number
         self._position = ""  # the last element with a location, in hexadecimal and without its header
@@ -38,7 +41,7 @@ class Keeper:
         )
         for message in sorted(setting.elements.keys() & {at.ANY_MESSAGE, at.SETUP}):
             value = setting.elements[message]
-            whole = value if self.form == "whole" else bytes([0x7E, len(value) & 0xFF]) + value
+            whole = value if self.form.content == "whole" else bytes([0x7E, len(value) & 0xFF]) + value
             self.standing = whole if value else None
             if message == at.SETUP:
                 self.may_hold_position, self._stored = False, self.standing
@@ -64,53 +67,56 @@ class Keeper:
         if call.location:
             self._position = call.uuie[4:]
         reply = yield from self._store(bytes.fromhex(call.uuie), urgent)
-        call.offered(
-            "stored" if reply.ok else "an old one may have gone out", f"+CUUS1 failed: {reply.result}"
-        )
+        stored: Stored = "stored" if reply.surely_ok else "an old one may have gone out"
+        call.offered(stored, f"+CUUS1 failed: {NO_REPLY if reply.ok else reply.result}")
         return reply
 
     def clear_for(self, call: Call) -> Exchange[None]:
-        if (yield from self._store(None, urgent=False)).ok:
+        if (yield from self._store(None)).surely_ok:
             call.offered("cleared", call.omissions["element"])
 
     def remove_position(self, urgent: bool = False) -> Exchange[None]:
         """Put back an element with no location or, failing that, none at all."""
         element = self._idle_element()
-        finding = self._form_unsure and not urgent
-        reply = yield from self._store_in_any_form(element) if finding else self._store(element, urgent)
-        if reply.ok:
+        if self._form_unsure and not urgent:
+            reply = yield from self._settle_form()
+        else:
+            reply = yield from self._store(element, urgent)
+        if reply.surely_ok:
             self._stored = element
         elif self.may_hold_position and reply.answered and not urgent:
-            reply = yield from self._store(None, urgent)
-        self.may_hold_position = self.may_hold_position and not reply.ok
+            reply = yield from self._store(None)
+        self.may_hold_position = self.may_hold_position and not reply.surely_ok
 
-    def find_form(self) -> Exchange[at.UuieForm | None]:
-        """The value form goes first: a radio that wants it takes the other too, and then sends nonsense."""
+    def find_form(self) -> Exchange[at.ElementForm | None]:
+        """The form that the radio takes, without changing the one in use."""
         self._stored = None
-        forms: tuple[at.UuieForm, ...] = ("value", "whole")
-        for form in forms:
-            if (yield Command(at.set_element(self._idle_element(), form, self._modes or (0, 0)))).ok:
-                return form
-        return None
+        return (yield from self._first_form())[0]
 
-    def _store_in_any_form(self, element: bytes) -> Exchange[Reply]:
-        """As `find_form`, and we keep to what it finds. A refusal that has only just passed is not a form."""
-        reply = yield from self._store(element, form="value")
-        found: at.UuieForm = "value"
-        if reply.answered and not reply.ok and not self.not_ready:
-            reply, found = (yield from self._store(element, form="whole")), "whole"
-            if reply.ok and self.form == "value":
-                again = yield from self._store(element, form="value")
-                reply, found = (again, "value") if again.ok or not again.answered else (reply, found)
-        if reply.ok and not reply.in_doubt:
-            self.form, self.fault, self._form_unsure = found, "", False
+    def _settle_form(self) -> Exchange[Reply]:
+        """A refusal that soon passes is not a form, so an unexpected answer must come several times."""
+        found, reply = yield from self._first_form()
+        for _ in range(_ROUNDS - 1):
+            if found not in (None, self._configured, at.ELEMENT_FORMS[0]):
+                again, reply = yield from self._first_form()
+                found = again and min(found, again, key=at.ELEMENT_FORMS.index)
+        if found:
+            self.form, self._form_unsure = found, False
         return reply
 
+    def _first_form(self) -> Exchange[tuple[at.ElementForm | None, Reply]]:
+        for form in at.ELEMENT_FORMS:
+            yield from end_doubt()
+            reply = yield from self._store(self._idle_element(), form=form)
+            if not at.is_rejection(reply.result):
+                break
+        return form if reply.surely_ok else None, reply
+
     def _idle_element(self) -> bytes:
-        return self.standing or bytes.fromhex(element_hex(self._functional_number()))
+        return self.standing or _number_alone(self._functional_number())
 
     def _store(
-        self, element: bytes | None, urgent: bool = False, form: at.UuieForm | None = None
+        self, element: bytes | None, urgent: bool = False, form: at.ElementForm | None = None
     ) -> Exchange[Reply]:
         briefly = self.fault == NO_REPLY
         if self._modes is None and element is not None and not (urgent or briefly):
@@ -118,7 +124,7 @@ class Keeper:
         timeout_s = _URGENT_S if urgent else _BRIEF_S if briefly else 1.0 if element else 0.5
         text = at.set_element(element, form or self.form, self._modes or (0, 0))
         reply = yield from self._ask(Command(text, timeout_s, urgent=urgent))
-        if element is not None:
+        if element is not None and (reply.answered or not reply.aborted):
             self.fault = "" if reply.ok else reply.result
         return reply
 
@@ -126,3 +132,8 @@ class Keeper:
         reply = yield command
         self.not_ready = reply.result if at.is_passing_failure(reply.result) else ""
         return reply
+
+
+@functools.lru_cache(maxsize=1)
+def _number_alone(functional_number: str) -> bytes:
+    return bytes.fromhex(element_hex(functional_number))

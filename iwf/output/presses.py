@@ -2,69 +2,84 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 from iwf.output.call import Call, Train
 
 RETRY_S = 0.2
 _LAST_TRY_S = 3.0  # an attempt begun within the hold may run this far past it
 _MAX_WAITING = 16
+# From one dial of a press to its next, as shares of the hold. Radios bar a number that fails often.
+_PAUSES = (0.1, 0.3, 0.5)
+
+
+@dataclass(eq=False)
+class Press:
+    call: Call
+    dials: int = 0
+    dialled_at: float = -math.inf
+    retry_at: float = -math.inf
 
 
 class Presses:
     def __init__(self, hold_s: float, train: Train) -> None:
         self.hold_s, self._train = hold_s, train
-        self.retry_at = -math.inf
-        self.waiting: list[Call] = []
-        self._arrivals: deque[Call] = deque()
+        self.waiting: list[Press] = []
+        self._arrivals: deque[Press] = deque()
 
     def __bool__(self) -> bool:
-        return bool(self.waiting or self._arrivals)
+        return bool(self._arrivals or self.waiting)
 
     @property
-    def current(self) -> Call | None:
+    def current(self) -> Press | None:
         return next(iter(self.waiting), None)
 
     def add(self, call: Call) -> None:
         """The only method that another thread may call."""
-        if len(self._arrivals) + len(self.waiting) < _MAX_WAITING:
-            self._arrivals.append(call)
-        else:
-            self._finish(call, "too many presses are waiting", busy=True)
+        self._arrivals.append(Press(call))
 
     def admit(self, being_tried: bool) -> None:
         while self._arrivals:
-            self.waiting = sorted(
-                [*self.waiting, self._arrivals[0]], key=lambda call: (call.priority, call.pressed_at)
-            )
+            self._queue(self._arrivals[0])
             self._arrivals.popleft()
-            self.retry_at = -math.inf
-        for call in self.waiting:
-            if self._train.clock() - call.pressed_at > self.hold_s + _LAST_TRY_S * being_tried:
-                self.refuse(call, call.cause or "the radio did not take the call in time")
+        for press in self.waiting[_MAX_WAITING:]:
+            self.refuse(press, "too many presses are waiting", busy=True)
+        for press in self.waiting:
+            if self._train.clock() - press.call.pressed_at > self.hold_s + _LAST_TRY_S * being_tried:
+                self.refuse(press, press.call.cause or "the radio did not take the call in time")
 
-    def take(self, call: Call) -> None:
-        self.waiting = [other for other in self.waiting if other is not call]
+    def take(self, press: Press) -> None:
+        """It is being dialled."""
+        press.dials, press.dialled_at = press.dials + 1, self._train.clock()
+        self.waiting = [other for other in self.waiting if other is not press]
 
-    def put_back(self, call: Call, cause: str) -> None:
-        """The radio turned the dial down for a reason that may pass."""
-        call.wait(cause)
-        self._train.report(call)
-        self._arrivals.appendleft(call)
-        self.admit(being_tried=False)
-        self.hold(cause)
+    def put_back(self, press: Press, cause: str) -> None:
+        """Its dial made no call. The last of its dials comes just before the hold ends."""
+        press.call.wait(cause)
+        if press.dials > len(_PAUSES) or self._train.clock() > press.call.pressed_at + self.hold_s:
+            self.refuse(press, cause)
+            return
+        first, this = (
+            press.dialled_at + self.hold_s * share for share in (_PAUSES[0], _PAUSES[press.dials - 1])
+        )
+        press.retry_at = max(first, min(this, press.call.pressed_at + self.hold_s - 2 * RETRY_S))
+        self._train.report(press.call)
+        self._queue(press)
 
     def hold(self, cause: str) -> None:
-        self.retry_at = self._train.clock() + RETRY_S
-        for call in self.waiting:
-            if call.cause != cause:
-                call.wait(cause)
-                self._train.report(call)
+        for press in self.waiting:
+            press.retry_at = max(press.retry_at, self._train.clock() + RETRY_S)
+            if press.call.cause != cause:
+                press.call.wait(cause)
+                self._train.report(press.call)
 
-    def refuse(self, call: Call, cause: str, busy: bool = False) -> None:
-        self.take(call)
-        self._finish(call, cause, busy)
+    def refuse(self, press: Press, cause: str, busy: bool = False) -> None:
+        self.waiting = [other for other in self.waiting if other is not press]
+        if not press.call.finished:
+            press.call.end("busy" if busy else "failed", cause, self._train.clock())
+            self._train.report(press.call)
 
-    def _finish(self, call: Call, cause: str, busy: bool) -> None:
-        if not call.finished:
-            call.end("busy" if busy else "failed", cause, self._train.clock())
-            self._train.report(call)
+    def _queue(self, press: Press) -> None:
+        self.waiting = sorted(
+            [*self.waiting, press], key=lambda each: (each.call.priority, each.call.pressed_at)
+        )

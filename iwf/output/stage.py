@@ -26,7 +26,7 @@ class OutputStage:
         if settings.passthrough:
             self.passthrough = Passthrough(radio, settings, train)
             jobs |= self.passthrough.jobs
-        self._scheduler = Scheduler(radio.channel, jobs)
+        self._scheduler = Scheduler(radio.channel, jobs, train.caught)
         self._due_at = math.inf
 
     def set_open(self, is_open: bool) -> None:
@@ -47,7 +47,7 @@ class OutputStage:
             self.set_open(True)
         now = self._clock()
         if now > self._due_at + _HELD_UP_S:
-            self.radio.calls.changed()
+            self.radio.calls.stood_still()
         self._due_at = self._step(now)
         return self._due_at
 

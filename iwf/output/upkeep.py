@@ -4,15 +4,16 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from drivers.radio.commands import CANCEL, ESCAPE, Command
+from drivers.radio.commands import ASK_ACTIVITY, CANCEL, ESCAPE, Command
 from drivers.radio.pending import Pending
-from iwf.output.jobs import Exchange, Job, JobName, end_doubt
+from iwf.output.jobs import Exchange, Job, JobName, end_doubt, query
 from iwf.output.presses import Presses
 from iwf.output.radio import Radio
 
 _LAST_WAIT_S = 1.2  # at a stop, for the SETUP to go before the position is taken out
 _CLEAN_RETRY_S = 0.5
 _SURVEY_S = 2.0
+_BEHIND_PRESSES_S = 10.0  # how long presses that keep coming may put off a survey
 _SET_UP_EVERY = 30  # surveys, in case the radio restarted and did not say so
 # The echo shows whether a dial was heard. An early OK lets us follow the call, and take the position out.
 _SET_UP = ("ATE1", "AT+CMEE=1", "AT+CREG=2", "AT+COLP=0")
@@ -40,7 +41,8 @@ class Upkeep:
         }
 
     def forget(self) -> None:
-        self._next_clean_at = self._next_survey_at = self._next_probe_at = self._escaped_at = -math.inf
+        self._next_clean_at = self._next_probe_at = self._escaped_at = -math.inf
+        self._next_survey_at = self._clock()
         self._surveys, self._probed = 0, False
 
     def request(self, exchange: Exchange[None]) -> None:
@@ -52,9 +54,8 @@ class Upkeep:
 
     def _when_idle(self, due_at: float, now: float) -> float:
         """Until a SETUP has gone, the element in the radio is that call's."""
-        progress = self._radio.calls.progress
-        setting_up = progress and not progress.set_up_is_over(now) and now < self._stopped_at + _LAST_WAIT_S
-        return math.inf if setting_up or self._presses.current or self._radio.silent else due_at
+        setting_up = not self._radio.calls.set_ups_are_over(now) and now < self._stopped_at + _LAST_WAIT_S
+        return math.inf if setting_up or self._radio.silent else due_at
 
     def _clean_at(self, now: float) -> float:
         return self._when_idle(self._next_clean_at, now) if self._radio.keeper.needs_cleaning else math.inf
@@ -66,13 +67,15 @@ class Upkeep:
             self._next_clean_at = self._clock() + _CLEAN_RETRY_S
 
     def _survey_at(self, now: float) -> float:
-        return self._when_idle(self._next_survey_at, now) if now < self._stopped_at else math.inf
+        due_at = self._next_survey_at + _BEHIND_PRESSES_S * bool(self._presses.current)
+        return self._when_idle(due_at, now) if now < self._stopped_at else math.inf
 
     def _survey(self) -> Exchange[None]:
         radio = self._radio
-        if self._sets_up and self._surveys % _SET_UP_EVERY == 0:
-            for command in _SET_UP:
-                yield Command(command, 0.5)
+        if self._surveys % _SET_UP_EVERY == 0:
+            yield ASK_ACTIVITY  # so that the line knows, before any doubt, whether this can end one
+            for command in _SET_UP if self._sets_up else ():
+                yield from query(command)
         yield from radio.network.read()
         yield from radio.calls.check()  # for the status, and as the last word if the lists fail at a press
         yield from radio.keeper.read_modes()
@@ -95,14 +98,14 @@ class Upkeep:
 
     def _escape_is_due(self) -> bool:
         """A press is held too briefly to wait for the next one, so each has an escape of its own."""
-        pressed_since = any(call.pressed_at > self._escaped_at for call in self._presses.waiting)
+        pressed_since = any(press.call.pressed_at > self._escaped_at for press in self._presses.waiting)
         return pressed_since or self._clock() >= self._escaped_at + _ESCAPE_AGAIN_S
 
     def _recover(self) -> Exchange[None]:
         """The gentlest step first. None of them ends a call."""
         channel, calls = self._radio.channel, self._radio.calls
         deserted = channel.mode == "online"
-        self._surveys, self._next_survey_at = 0, -math.inf
+        self._surveys, self._next_survey_at = 0, self._clock()
         if deserted or (self._probed and self._escape_is_due()):
             self._escaped_at = self._clock()
             if (reply := (yield ESCAPE)).ok:

@@ -93,6 +93,7 @@ def radio(data, size=7):
     assert [line.text for line in read_lines([data, b"\r\nOK\r\n\r\nRING\r"])[0]][-1] == "RING"
     for text in (line.text for line in lines):
         at.is_result(text, True), at.parse_registration(text), at.parse_uus(text), at.parse_calls((text,))
+        at.holds_radio(text), at.is_refusal(text)
 
 
 def command_line(data, size=7):
@@ -129,7 +130,7 @@ def shared_line(data, size=7):
         output.step()
     now += 9
     output.step()
-    assert not output.dialler.presses
+    assert not output.dialler.presses and not core.errors.take_tracebacks()
 
 
 def u3(data, size=7):

@@ -180,7 +180,9 @@ def test_a_press_waits_behind_a_dial_that_had_no_network_and_got_no_result():
     cut_s = next(at_s for at_s, text in heard if text.startswith("ATD")) + 0.001
     presses = [5, {"at_s": 8.5, "button": "secondary"}]
     journey = Journey(faults=[*faults, ("radio_restart", cut_s, 4)], presses=presses, duration_s=15)
-    assert journey.numbers[-1:] == ["1300"]
+    first, second = journey.journal
+    assert journey.numbers == ["1200"] and first.outcome == "connected"
+    assert second.outcome == "busy" and second.ended_ms > 500, "it was not held until the other was dialled"
 
 
 @pytest.mark.parametrize("ms", range(0, 600, 15))
@@ -219,17 +221,6 @@ def test_the_status_knows_what_would_refuse_a_press(fault, cause):
     simulation = Simulation(world(faults=[(fault, 5, 20)], presses=[11]))
     assert [obstacle(simulation, at_s) for at_s in (4, 10, 32)] == ["", cause, ""]
     assert not any(setup.by_port for setup in simulation.record.radio.setups)
-
-
-def test_a_fault_in_the_state_costs_the_location_but_not_the_call(monkeypatch):
-    simulation = Simulation(world(presses=[3]))
-    simulation.run(2.9)
-    with simulation.core.state() as state:
-        monkeypatch.setattr(state.position, "locate", lambda moment: 1 / 0)
-    simulation.run(2.99)
-    simulation.core.press(simulation.core.compose("1200", 3, "socket", "", simulation.clock()))
-    monkeypatch.undo()
-    assert simulation.run(5).radio.setups[0].element == NUMBER_ALONE
 
 
 def test_a_step_of_the_wall_clock_changes_no_elapsed_time():

@@ -7,6 +7,7 @@ from drivers.radio.grammar import edited
 
 _MAX_LINE = 4096
 _COMMAND_START = re.compile(rb"A(?:[T/]|\Z)", re.I)
+_ASKS_FOR_PROMPT = re.compile(rb"\+CMG[SWC]", re.I)
 _MESSAGE_END = re.compile(rb"[\x1a\x1b]")
 
 
@@ -42,6 +43,7 @@ class EquipmentInput:
         return self._cut(end.end() if end else len(self._held))
 
     def take(self) -> Item | None:
+        self._drop_unasked_message()
         start = _COMMAND_START.search(self._held)
         if not start or start.start():
             return (
@@ -60,6 +62,12 @@ class EquipmentInput:
         self._last_line = self._cut(end + 1)[:-1].decode("latin-1")
         self._held, self._after_line = self._held.removeprefix(b"\n"), not self._held
         return Item(self._last_line)
+
+    def _drop_unasked_message(self) -> None:
+        """Text that ends in Ctrl-Z was meant for a prompt that has gone. The radio must not obey it."""
+        text, ended, _ = self._held.partition(b"\x1a")
+        if ended and text and not _ASKS_FOR_PROMPT.search(text):
+            self._cut(len(text) + 1)
 
     def _cut(self, count: int) -> bytes:
         data, self._held = self._held[:count], self._held[count:]

@@ -68,12 +68,11 @@ class Passthrough:
             self._channel.pass_on(self._waiting.popleft().stray, now)
 
     def _queue(self, item: Item) -> None:
-        if len(self._waiting) >= _MAX_WAITING and not is_urgent(item.command):
-            if item.line:
-                self._channel.refuse()
-            return
+        """An urgent dial goes to the front. When the queue is full, what is at its back is refused."""
         join = self._waiting.appendleft if is_urgent(item.command) else self._waiting.append
         join(item)
+        if len(self._waiting) > _MAX_WAITING and self._waiting.pop().line:
+            self._channel.refuse()
 
     def _serve(self) -> Exchange[None]:
         item = self._waiting.popleft()
@@ -96,12 +95,11 @@ class Passthrough:
     def _relay_at(self, now: float) -> float:
         if not self._waiting:
             return math.inf
-        progress, line = self._radio.calls.progress, self._waiting[0].command
-        if progress:  # until its SETUP has gone, the element in the radio is that call's
-            if at.parse_dial(line) and not progress.set_up_is_over(now):
-                return math.inf
-            if touches_element(line) and not progress.set_up_is_over(now, _ELEMENT_WAITS_S):
-                return math.inf
+        calls, line = self._radio.calls, self._waiting[0].command
+        if at.parse_dial(line) and not calls.set_ups_are_over(now):
+            return math.inf
+        if touches_element(line) and not calls.set_ups_are_over(now, _ELEMENT_WAITS_S):
+            return math.inf
         return now
 
     def _relay_cuts_in(self, pending: Pending, now: float) -> bool:

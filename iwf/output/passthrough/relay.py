@@ -5,11 +5,12 @@ import msgspec
 from drivers.radio import at
 from drivers.radio.commands import Command, Reply, Trait, declare, traits_of
 from drivers.radio.grammar import Part
+from drivers.radio.pending import SET_UP_S
 from iwf.coding.tags import merge_elements
 from iwf.config import schema
 from iwf.output.call import Call, Train
 from iwf.output.calls import DIAL_TIMEOUT_S
-from iwf.output.jobs import WHEN_FREE, Exchange
+from iwf.output.jobs import Exchange, end_doubt
 from iwf.output.passthrough.equipment_input import Item
 from iwf.output.radio import Radio
 
@@ -62,15 +63,20 @@ class Relay:
         )
         command = Command(line, timeout_s, item.line, urgent)
         may_wait = not (urgent and keeper.fault)
+        for progress in calls.followed if urgent and may_wait else ():
+            progress.cede_element(self._train.clock())
         if dial and not dial.group_call and dial.digits in self._settings.passthrough_codes:
             yield from self._locate(command, dial, may_wait)
             return
         if dial and keeper.needs_cleaning and may_wait:
             yield from keeper.remove_position(urgent)
-        yield from self._dial(command, None) if command.makes_call else self._send(command)
+        if command.makes_call:
+            yield from self._dial(command, None)
+        else:
+            yield from self._send(command)
 
     def _locate(self, command: Command, dial: at.Dial, may_wait: bool) -> Exchange[None]:
-        keeper, calls, head = self._radio.keeper, self._radio.calls, dial.head
+        keeper, head = self._radio.keeper, dial.head
         ahead = [
             part for part in declare(command.text).parts if part.end <= len(head) and _touches_element(part)
         ]
@@ -80,24 +86,40 @@ class Relay:
                 return
             head = "AT" + head[ahead[-1].end :].lstrip("; ")
             command = msgspec.structs.replace(command, original="")
+        in_use = not command.urgent and (yield from self._element_is_in_use())
         # The train as it is now: the dial may have waited long for its turn.
         call = self._with_their_tags(
             self._train.equipment_call(dial.digits, dial.priority, self._train.clock())
         )
         if not may_wait:
             call.offered("an old one may have gone out", f"+CUUS1 is failing: {keeper.fault}")
+        elif in_use:
+            call.offered("not sent", "the call before it was still being set up")
         elif not (yield from keeper.store_for(call, command.urgent)).ok and not command.urgent:
             yield from keeper.clear_for(call)
         command = msgspec.structs.replace(command, text=head + call.number + dial.tail)
-        calls.dialled((yield from self._dial(command, call)))
+        yield from self._dial(command, call)
 
-    def _dial(self, command: Command, call: Call | None) -> Exchange[Reply]:
+    def _element_is_in_use(self) -> Exchange[bool]:
+        """Whether a call that was dialled just now, and that we do not follow, has yet to send its SETUP."""
+        calls = self._radio.calls
+        if self._train.clock() - calls.dialled_at > SET_UP_S:
+            return False
+        yield from calls.list_calls()
+        return any(call.state == at.DIALLING for call in calls.listed)
+
+    def _dial(self, command: Command, call: Call | None) -> Exchange[None]:
+        """Without a journal entry, the call is not followed."""
         calls = self._radio.calls
         if not command.urgent:
-            yield WHEN_FREE  # a call may still end in the gap between commands
-        command = msgspec.structs.replace(command, beside_call=bool(calls.progress and calls.listed))
-        calls.dialling(call, ours=False)
-        return (yield from self._send(command))
+            yield from end_doubt()
+        calls.dialling()
+        progress = calls.follow(call) if call else None
+        reply = yield from self._send(command)
+        if not reply.answered:
+            calls.doubt_early_ok()
+        if progress:
+            progress.dial_answered(reply, self._train.clock())
 
     def _with_their_tags(self, call: Call) -> Call:
         if not (theirs := self._radio.keeper.standing):
@@ -124,7 +146,7 @@ class Relay:
         if reply.result.startswith("CONNECT"):
             radio.calls.equipment_went_online()
         if reply.ok and dial and dial.group_call:
-            radio.calls.group_call_began()
+            radio.calls.groups.began()
         # The first error cancels the rest of a line, and a dial that fails has got past all before it.
         done = reply.ok or (command.makes_call and reply.answered and "ERROR" not in reply.result)
         for part in parts:

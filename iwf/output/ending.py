@@ -1,0 +1,86 @@
+"""Ending a call of our own, for a hang-up or for a press that outranks it. No other call is touched."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import msgspec
+
+from drivers.radio import at
+from drivers.radio.commands import ASK_ACTIVITY, Command, Reply
+from drivers.radio.pending import Pending
+from iwf.output.call import Call
+from iwf.output.jobs import Exchange, Job
+from iwf.output.radio import Radio
+
+_TRIED_FOR_S, _PAUSE_S = 6.0, 0.5  # of a hang-up
+_RELEASES = ("AT+CHLD=1{}", "AT+CHUP", "ATH")
+_PROBES_S = (0.5, 1.5)  # together, longer than a late reply takes
+
+
+class Ending:
+    def __init__(self, radio: Radio, clock: Callable[[], float]) -> None:
+        self._radio, self._calls, self._clock = radio, radio.calls, clock
+        self._asked: deque[float] = deque(maxlen=1)
+        self._hung_up_at = self._retry_at = -math.inf
+        self.job = Job(self._due_at, self._hang_up, self._cuts_in)
+
+    def ask(self) -> None:
+        """Queue a hang-up. This is the only method that another thread may call."""
+        self._asked.append(self._clock())
+
+    def admit(self) -> None:
+        if self._asked:
+            self._hung_up_at, self._retry_at = self._asked.popleft(), -math.inf
+
+    def covers(self, call: Call) -> bool:
+        """Whether it has been hung up."""
+        return call.pressed_at <= self._hung_up_at
+
+    def release(self, cause: str = "") -> Exchange[None]:
+        """End our call, or an abandoned one. +CHUP and ATH end any, so for them it must be listed alone."""
+        calls, since = self._calls, self._calls.listed_at
+        for command in _RELEASES:
+            yield from calls.confirm(since)
+            own = calls.own
+            entry = own.entry(calls.listed) if own else calls.abandoned
+            current = calls.known and calls.listed_at > -math.inf
+            if not (entry and current) or ("{}" not in command and not calls.is_alone(entry)):
+                return
+            if own:
+                own.will_end(cause)
+            reply = yield Command(command.format(entry.index), 1.0)
+            if own and not at.is_rejection(reply.result):
+                own.contest()
+            yield from calls.check()
+
+    def abort_by_ath(self, reply: Reply) -> Exchange[Reply]:
+        """A character has not ended our dial. A Siemens MC55 ignores all but ATH until the dial is over.
+
+        A radio that answers a question is not dialling, and ATH might then end another's call.
+        """
+        for timeout_s in _PROBES_S:
+            if (yield msgspec.structs.replace(ASK_ACTIVITY, timeout_s=timeout_s, urgent=True)).answered:
+                return reply
+        own = self._calls.own
+        if own and own.seems_up:
+            hung_up = yield Command("ATH", urgent=True)
+            if hung_up.ok:  # it is then as if the character had worked
+                return msgspec.structs.replace(reply, result="NO CARRIER")
+        return reply
+
+    def _is_wanted(self, now: float) -> bool:
+        own = self._calls.own
+        return own is not None and self.covers(own.call) and now < self._hung_up_at + _TRIED_FOR_S
+
+    def _due_at(self, now: float) -> float:
+        return self._retry_at if self._is_wanted(now) and not self._radio.silent else math.inf
+
+    def _cuts_in(self, pending: Pending, now: float) -> bool:
+        return pending.command.makes_call and not pending.command.theirs and self._is_wanted(now)
+
+    def _hang_up(self) -> Exchange[None]:
+        yield from self._calls.check()
+        if self._is_wanted(self._clock()):
+            yield from self.release("hung up")
+        self._retry_at = self._clock() + _PAUSE_S
