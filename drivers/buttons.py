@@ -9,10 +9,12 @@ from drivers.inputs import POLL_PERIOD_S, TIMEOUT_S, Poll
 _RELEASE_S = 0.05  # contacts bounce for longer when they open
 _FORGET_S = 5.0
 _STUCK_S = 10.0
+# A line chatters once it has closed this often with no press, and until it has then been still for so long.
+_CHATTER_CONTACTS, _CHATTER_S = 10, 3.0
 
 
 class Contact(msgspec.Struct, frozen=True):
-    """A contact has closed; a press may follow at the next poll. Every press has had one."""
+    """A contact has closed; a press may follow at the next poll. A line that chatters gives none."""
 
     button: str
     at: float
@@ -36,6 +38,7 @@ class Debouncer:
         self._opening: dict[str, float] = {}
         self._polled_at = -math.inf
         self._last_read: dict[str, float] = {}  # of the lines that the latest poll could not read
+        self._blips: dict[str, tuple[int, float]] = {}  # contacts in a row that were no press, and the last
 
     def feed(self, poll: Poll) -> list[Contact | Press]:
         polled_at, self._polled_at = self._polled_at, poll.at
@@ -56,13 +59,17 @@ class Debouncer:
                 if blind or (was_blind and not closed) or (closed and poll.at - since >= self._confirm_s):
                     events.append(Press(name, since))
                     self._down[name] = (since, True)
+                    self._blips.pop(name, None)
+                elif not closed:
+                    self._blips[name] = (self._count_blips(name, poll.at) + 1, poll.at)
                 if name in self._down or not closed:
                     del self._closing[name]
             elif closed and unwatched:
                 self._down[name] = (poll.at, False)
             elif closed:
                 self._closing[name] = (poll.at, gap_s > TIMEOUT_S)
-                events.append(Contact(name, poll.at))
+                if self._count_blips(name, poll.at) < _CHATTER_CONTACTS:
+                    events.append(Contact(name, poll.at))
         return events
 
     def stuck(self, now: float) -> list[str]:
@@ -70,6 +77,13 @@ class Debouncer:
         return [
             name for name, (since, seen) in list(self._down.items()) if not seen or now - since > _STUCK_S
         ]
+
+    def chattering(self, now: float) -> list[str]:
+        return [name for name in self._bits if self._count_blips(name, now) >= _CHATTER_CONTACTS]
+
+    def _count_blips(self, name: str, now: float) -> int:
+        count, last_at = self._blips.get(name, (0, now))
+        return count if now - last_at < _CHATTER_S else 0
 
     def _follow_release(self, name: str, closed: bool, at: float) -> None:
         if closed:

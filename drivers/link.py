@@ -81,12 +81,13 @@ class Link:
         serve: Callable[["Link"], None],
         report: Callable[[LinkChange], None],
         idle: Callable[[float], None] | None = None,
+        caught: Callable[[Exception], None] = lambda error: None,
     ) -> None:
         self.change = LinkChange(device, boot_time(), "opening")
         self.progress_at = self._useful_at = boot_time()
         self.reopened = 0  # for giving nothing usable
         self._serve = serve
-        self._report = report
+        self._report, self._caught = report, caught
         self._stop = threading.Event()
         self._idle = idle or self._stop.wait
 
@@ -105,6 +106,7 @@ class Link:
                 self.mark(*_explain(error, self.change.state == "open"))
             except Exception as error:  # a fault of ours must not cost the device for good
                 self.mark("crashed", repr(error))
+                self._caught(error)
             lasted = boot_time() - began > _LAST_RETRY_S
             retry_s = _FIRST_RETRY_S if lasted else min(retry_s * 2, _LAST_RETRY_S)
             if not self._stop.is_set():

@@ -45,6 +45,12 @@ _PORTS = {"gps": "/gps", "balise": "/balise", "radio": "/radio"}
 _DEVICES = {"u3": "usb", "modbus": "modbus://localhost"}
 
 
+def _fail_on_errors(core: Core) -> None:
+    """The daemon survives an exception of its own, but the bench must not let one pass."""
+    if core.errors.recent():
+        raise RuntimeError("".join(core.errors.take_tracebacks()))
+
+
 class Simulation:
     def __init__(self, world: World, changes: Settings | None = None, idle_poll_s: float = 0.1) -> None:
         self.world, self._faults, self._idle_poll_s = world, world.faults, idle_poll_s
@@ -61,6 +67,7 @@ class Simulation:
         self.journal: dict[str, Call] = {}
         self.disk = Disk(world, self.record.receiver)
         self.on_call: Callable[[Call], object] = lambda call: self.journal.update({call.key: call})
+        self.on_errors: Callable[[Core], object] = _fail_on_errors
         self.to_equipment = bytearray()
         self._queue: list[tuple[float, int, Process]] = []
         self._order = itertools.count()
@@ -109,7 +116,7 @@ class Simulation:
             self._radio_due_s = self.time_s
 
         self.core = Core(self.config, self.clock, wall_clock, wake_radio)
-        self._devices = PluggedDevices(self.core)
+        self.devices = PluggedDevices(self.core)
         with self.core.state() as state:
             self.disk.restore(state, self.time_s)
             state.zones, state.position.tracks = self._zones, self._tracks
@@ -128,7 +135,7 @@ class Simulation:
             self._spawn(restart(), self.time_s + seconds)
 
     def _inspect(self) -> Process:
-        status = msgspec.to_builtins(current_status(self._devices, {}, None, {}))
+        status = msgspec.to_builtins(current_status(self.devices, {}, None, {}))
         self.record.inspection = Inspection(self.time_s, self.record.radio.element, status)
         yield math.inf
 
@@ -168,11 +175,11 @@ class Simulation:
             if core is not owner:  # the port opens somewhere in this epoch, perhaps within its burst
                 opened_s = self.world.dice(str(epoch)).uniform(end_s - 1 / receiver.plan.rate_hz, end_s)
                 decoder, owner = EpochDecoder(BOOT_S + opened_s), core
-                self._devices.opened(decoder)
+                self.devices.opened(decoder)
                 if opened_s > begin_s:
                     burst, begin_s = burst[int((opened_s - begin_s) * receiver.plan.baud / 10) :], opened_s
-            if burst and self._devices.gps:
-                self._devices.gps.heard_at = self.clock()
+            if burst and self.devices.gps:
+                self.devices.gps.heard_at = self.clock()
             for reading in decoder.feed(burst, BOOT_S + begin_s, BOOT_S + end_s) if burst else ():
                 core.deliver(reading)
             if end_s + SILENCE_S < receiver.send_time(epoch + 1) or not burst:
@@ -190,7 +197,7 @@ class Simulation:
                 if core := self._awake:
                     session = plug.connect(core)
                     core.polled(session.open())
-                    self._devices.opened(session)
+                    self.devices.opened(session)
                     while self.core is core:
                         plug.blocked_s = 0.0
                         if self._awake:
@@ -199,7 +206,7 @@ class Simulation:
                         calm_s = edges[index] - self.time_s if index < len(edges) else math.inf
                         idle = calm_s > self._idle_poll_s
                         yield self.time_s + max(self._idle_poll_s if idle else POLL_PERIOD_S, plug.blocked_s)
-            self._devices.mark("gpio", "lost")
+            self.devices.mark("gpio", "lost")
             yield self.time_s + _REOPEN_S / 4
 
     def _poll(self, core: Core, session: Session) -> None:
@@ -219,7 +226,7 @@ class Simulation:
             if core and reading is not owner:
                 core.deliver(LinkChange("balise", self.clock(), "open" if reading else "lost"))
                 decoder = BaliseDecoder(settings.format)
-                self._devices.opened(decoder)
+                self.devices.opened(decoder)
             owner = reading
             while due and due[-1][0] <= self.time_s:
                 data = due.pop()[1]
@@ -240,7 +247,7 @@ class Simulation:
         sent, channel, is_open = radio.transmit(now_s), output.radio.channel, output.radio.is_open
         if is_open == bool(self._faults.active("radio_unplugged", now_s)):
             output.set_open(not is_open)
-            self._devices.mark("radio", "lost" if is_open else "open")
+            self.devices.mark("radio", "lost" if is_open else "open")
         elif sent and is_open:
             channel.receive(sent, self.clock())
         wake_s = output.step() - BOOT_S
@@ -257,6 +264,7 @@ class Simulation:
             self.to_equipment += data
         while core.reports:
             self.on_call(core.reports.popleft())
+        self.on_errors(core)
         self._radio_due_s = min(wake_s + 1e-9, radio.next_event_s())
         if down_s := self._in_call.due(now_s):
             self._kill(down_s)

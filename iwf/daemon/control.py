@@ -8,17 +8,20 @@ import selectors
 import socket
 import struct
 import time
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import msgspec
 
 from drivers.clock import boot_time
 from iwf.daemon import protocol
-from iwf.daemon.protocol import Request, RequestError, Response
+from iwf.daemon.protocol import Later, Request, RequestError, Response
 
 _CLIENT_PATIENCE_S = 2.0
+_LATER_POLL_S = 0.005
+_MAX_OWED = 64  # answers to one client; its next request waits for them
 _SO_PEERGROUPS = 59
 _CREDENTIALS = struct.Struct("iII")
 _DECODER = msgspec.json.Decoder(Request)
@@ -28,7 +31,10 @@ _DECODER = msgspec.json.Decoder(Request)
 class _Client:
     may_operate: bool
     deadline: float
-    received: bytes = b""
+    received: bytes = b""  # the start of a line
+    has_closed: bool = False
+    requests: deque[tuple[bytes, float]] = field(default_factory=deque)  # each with the time that it came
+    owed: deque[Response | Later] = field(default_factory=deque)
 
 
 class AlreadyRunningError(OSError):
@@ -40,20 +46,17 @@ class ControlServer:
         self,
         path: Path,
         control_gid: int | None,
-        answer: Callable[[Request, bool], object],
+        answer: Callable[[Request, bool, float], object],
         quiet_until: Callable[[], float],
+        caught: Callable[[Exception], None],
     ) -> None:
-        self._path, self._control_gid, self._answer, self._quiet_until = (
-            path,
-            control_gid,
-            answer,
-            quiet_until,
-        )
+        self._path, self._control_gid = path, control_gid
+        self._answer, self._quiet_until, self._caught = answer, quiet_until, caught
         self._clients: dict[socket.socket, _Client] = {}
         self._selector = selectors.DefaultSelector()
         self._listener: socket.socket | None = None
         self._lock: int | None = None
-        self._stopping = False
+        self._stopping = self._gave_way = False
         self.fault = ""
 
     def claim(self) -> None:
@@ -87,17 +90,19 @@ class ControlServer:
         self._selector.register(listener, selectors.EVENT_READ)
 
     def run(self) -> None:
+        """In each round, every client has one request carried out."""
         while not self._stopping:
-            for key, _ in self._selector.select(0.25 if self._clients else 2.0):
-                self._give_way()
+            ready = self._selector.select(self._wait_s())
+            came_at, self._gave_way = boot_time(), False
+            self._give_way()
+            for key, _ in ready:
                 assert isinstance(key.fileobj, socket.socket)
                 if key.fileobj is self._listener:
                     self._accept(key.fileobj)
                 elif key.fileobj in self._clients:
-                    self._read(key.fileobj)
-            now = boot_time()
-            for peer in [peer for peer, client in self._clients.items() if now > client.deadline]:
-                self._refuse(peer, "too_slow", f"no whole request within {_CLIENT_PATIENCE_S:.0f} s")
+                    self._read(key.fileobj, came_at)
+            for peer, client in list(self._clients.items()):
+                self._serve(peer, client)
             if self._listener is None and not self._stopping:
                 self.listen()
 
@@ -109,8 +114,16 @@ class ControlServer:
         if self._lock is not None:
             os.close(self._lock)
 
+    def _wait_s(self) -> float:
+        clients = self._clients.values()
+        if any(client.requests and len(client.owed) < _MAX_OWED for client in clients):
+            return 0
+        return _LATER_POLL_S if any(client.owed for client in clients) else 0.25 if clients else 2.0
+
     def _give_way(self) -> None:
-        while (pause_s := self._quiet_until() - boot_time()) > 0:
+        """A press has the processor first. That is only once a round, so that presses cannot starve us."""
+        if not self._gave_way and (pause_s := self._quiet_until() - boot_time()) > 0:
+            self._gave_way = True
             time.sleep(pause_s)
 
     def _accept(self, listener: socket.socket) -> None:
@@ -124,13 +137,17 @@ class ControlServer:
         )
         self._selector.register(peer, selectors.EVENT_READ)
         if len(self._clients) > protocol.MAX_CLIENTS:
-            for other in [other for other in self._clients if _has_left(other)]:
+            for other in [
+                other for other, client in self._clients.items() if not client.requests and _has_left(other)
+            ]:
                 self._drop(other)
         if len(self._clients) > protocol.MAX_CLIENTS:
             self._refuse(peer, "too_many", f"over {protocol.MAX_CLIENTS} clients at once; try again")
 
-    def _read(self, peer: socket.socket) -> None:
+    def _read(self, peer: socket.socket, came_at: float) -> None:
         client = self._clients[peer]
+        if client.requests:
+            return
         try:
             data = peer.recv(4096)
         except OSError:
@@ -140,16 +157,30 @@ class ControlServer:
         if any(len(line) > protocol.MAX_REQUEST_BYTES for line in (*lines, client.received)):
             self._refuse(peer, "too_large", f"a request is over {protocol.MAX_REQUEST_BYTES} bytes")
             return
-        for line in filter(bytes.strip, lines):
-            self._give_way()
-            client.deadline = boot_time() + _CLIENT_PATIENCE_S
-            if not _send(peer, self._respond(line, client)):
-                data = b""
-                break
+        client.requests += [(line, came_at) for line in lines if line.strip()]
         if not data:
-            self._drop(peer)
+            client.has_closed = True
+            self._selector.unregister(peer)
 
-    def _respond(self, line: bytes, client: _Client) -> Response:
+    def _serve(self, peer: socket.socket, client: _Client) -> None:
+        """Carry out its next request, and send it the answers that are ready, in order."""
+        if client.requests and len(client.owed) < _MAX_OWED:
+            self._give_way()
+            client.owed.append(self._respond(*client.requests.popleft(), client))
+        while client.owed and (response := _when_ready(client.owed[0])):
+            client.owed.popleft()
+            client.deadline = boot_time() + _CLIENT_PATIENCE_S
+            if not _send(peer, response):
+                self._drop(peer)
+                return
+        if client.requests or client.owed:
+            return
+        if client.has_closed:
+            self._drop(peer)
+        elif boot_time() > client.deadline:
+            self._refuse(peer, "too_slow", f"no whole request within {_CLIENT_PATIENCE_S:.0f} s")
+
+    def _respond(self, line: bytes, came_at: float, client: _Client) -> Response | Later:
         try:
             request = _DECODER.decode(line)
         except (msgspec.DecodeError, ValueError, RecursionError) as error:
@@ -157,10 +188,12 @@ class ControlServer:
         if request.version != protocol.VERSION:
             return _failure("version", f"this daemon speaks version {protocol.VERSION}")
         try:
-            return Response(protocol.VERSION, True, self._answer(request, client.may_operate))
+            result = self._answer(request, client.may_operate, came_at)
+            return result if isinstance(result, Later) else Response(protocol.VERSION, True, result)
         except RequestError as error:
             return _failure(error.code, str(error))
         except Exception as error:  # the next client may ask for something that works
+            self._caught(error)
             return _failure("internal", repr(error))
 
     def _refuse(self, peer: socket.socket, code: protocol.ErrorCode, message: str) -> None:
@@ -168,8 +201,8 @@ class ControlServer:
         self._drop(peer)
 
     def _drop(self, peer: socket.socket) -> None:
-        del self._clients[peer]
-        self._selector.unregister(peer)
+        if not self._clients.pop(peer).has_closed:
+            self._selector.unregister(peer)
         peer.close()
 
 
@@ -186,6 +219,13 @@ def _credentials(peer: socket.socket) -> tuple[int, list[int]]:
         return uid, [gid, *array.array("I", peer.getsockopt(socket.SOL_SOCKET, _SO_PEERGROUPS, 1024))]
     except OSError:
         return uid, [gid]
+
+
+def _when_ready(owed: Response | Later) -> Response | None:
+    if isinstance(owed, Response):
+        return owed
+    is_due = owed.is_ready() or boot_time() > owed.deadline
+    return Response(protocol.VERSION, True, owed.result()) if is_due else None
 
 
 def _failure(code: protocol.ErrorCode, message: str) -> Response:

@@ -7,6 +7,7 @@ out without a location. The bench drives this same class on simulated time.
 
 import contextlib
 import copy
+import functools
 import itertools
 import threading
 from collections import deque
@@ -15,9 +16,11 @@ from collections.abc import Callable, Iterator
 from drivers.buttons import Contact, Debouncer, Press
 from drivers.inputs import CounterOpened, Poll
 from iwf import __version__
+from iwf.coding import CodingError
 from iwf.config.schema import Config
 from iwf.config.wiring import buttons_in_order, wiring_of
 from iwf.daemon.cabs import Cabs
+from iwf.daemon.caught_errors import CaughtErrors
 from iwf.output.call import IGNORED, Call, Source, compose
 from iwf.output.feedback import Feedback
 from iwf.output.stage import OutputStage
@@ -43,7 +46,7 @@ class Core:
         self._inbox: deque[Reading] = deque(maxlen=_INBOX)
         self.deliver = self._inbox.append
         self.reports: deque[Call] = deque(maxlen=_INBOX)
-        self.state_fault = ""
+        self.errors = CaughtErrors(clock)
         self.health: dict[str, str] = {}  # as of the last tick, for the journal; replaced, and never changed
         self.hashes: dict[str, str] = {}
         self.tap: Callable[[Reading, TrainState], None] | None = None  # sees each reading, once applied
@@ -75,7 +78,7 @@ class Core:
                     if self.tap:
                         self.tap(reading, self._state)
                 except Exception as error:  # one reading that we mishandle must not cost the rest
-                    self.state_fault = repr(error)
+                    self.caught(error)
             yield self._state
         finally:
             self._lock.release()
@@ -100,11 +103,16 @@ class Core:
             self.quiet_until = self.clock() + _PRESS_TAKES_S
             self.dialler.expect_press(contact.at)
             self._wake_radio()
-        name, button = contact.button, self.config.buttons[contact.button]
-        self._drafts[name] = self.compose(button.short_code, button.priority, "button", name, contact.at)
+        self._drafts[contact.button] = self._compose_for(contact.button, contact.at)
+
+    def _compose_for(self, name: str, at: float) -> Call:
+        button = self.config.buttons[name]
+        return self.compose(button.short_code, button.priority, "button", name, at)
 
     def _pressed(self, press: Press) -> None:
-        button, call = self.config.buttons[press.button], self._drafts.pop(press.button)
+        button, call = self.config.buttons[press.button], self._drafts.pop(press.button, None)
+        if call is None or call.pressed_at != press.at:
+            call = self._compose_for(press.button, press.at)
         if other := self.cabs.overruling(button.cab):
             call.end(
                 "ignored", f"{IGNORED}cab {other} has its key in, and cab {button.cab} has not", self.clock()
@@ -124,15 +132,28 @@ class Core:
             with self.state(_LOCK_PATIENCE_S) as state:
                 return state.snapshot(moment)
         except Exception as error:  # a press always becomes a call
-            self.state_fault = repr(error)
-            return Snapshot(self.functional_number(), omissions={"location": f"the state failed: {error}"})
+            return self._number_alone(error)
+
+    def _number_alone(self, error: Exception) -> Snapshot:
+        self.caught(error)
+        return Snapshot(self.functional_number(), omissions={"location": f"the state failed: {error}"})
 
     def compose(self, short_code: str, priority: int | None, source: Source, button: str, at: float) -> Call:
         key, time = f"{self._run}-{next(self._presses)}", self._wall_clock() - (self.clock() - at)
-        snapshot = self.snapshot(at)
-        call = compose(
-            snapshot, short_code, priority, source=source, button=button, key=key, time=time, pressed_at=at
+        call_of = functools.partial(
+            compose,
+            short_code=short_code,
+            priority=priority,
+            source=source,
+            button=button,
+            key=key,
+            time=time,
+            pressed_at=at,
         )
+        try:
+            call = call_of(self.snapshot(at))
+        except Exception as error:  # the snapshot holds something that cannot be encoded
+            call = call_of(self._number_alone(error))
         own_cab = self.config.buttons[button].cab if button else ""
         call.cab, call.version = own_cab or " and ".join(self.cabs.occupied), __version__
         call.health, call.hashes = self.health, self.hashes
@@ -155,7 +176,12 @@ class Core:
     # What the output stage asks of us.
 
     def functional_number(self) -> str:
-        return self.config.train.functional_number(self._state.train_number)
+        """A number that cannot be encoded, as from a damaged state file, gives way to the configured one."""
+        try:
+            return self.config.train.functional_number(self._state.train_number)
+        except CodingError as error:
+            self.caught(error)
+            return self.config.train.functional_number()
 
     def equipment_call(self, short_code: str, priority: int | None, at: float) -> Call:
         return self.compose(short_code, priority, "passthrough", "", at)
@@ -165,6 +191,9 @@ class Core:
         record = copy.copy(call)
         record.omissions = dict(call.omissions)
         self.reports.append(record)
+
+    def caught(self, error: Exception) -> None:
+        self.errors.note(error)
 
     def cell_changed(self, cell: int | None) -> None:
         self.deliver(CellChange(cell))

@@ -1,5 +1,6 @@
 """One thread for each fitted device, all feeding one core."""
 
+import functools
 import time
 from collections.abc import Callable
 
@@ -31,16 +32,17 @@ class Devices:
         self.gpio: GpioReader | None = None
         self.balise: BaliseReader | None = None
         self.radio: RadioThread | None = None
+        link = functools.partial(Link, report=core.deliver, caught=core.errors.log)
         if config.radio and core.output:
             self.radio = RadioThread(config.radio, core.output, self.waker, publish)
-            self.links["radio"] = Link("radio", self.radio.serve, core.deliver, self.radio.idle)
+            self.links["radio"] = link("radio", self.radio.serve, idle=self.radio.idle)
         if config.gpio:
             sensed: Sensed = core.polled if dials else core.watch
             self.gpio = GpioReader(config.gpio.device, core.wiring, sensed, core.feedback.outputs)
-            self.links["gpio"] = Link("gpio", self.gpio.serve, core.deliver)
+            self.links["gpio"] = link("gpio", self.gpio.serve)
         if config.gps:
             self.gps = GpsReader(config.gps.port, config.gps.baud, core.deliver, config.gps.sender)
-            self.links["gps"] = Link("gps", self.gps.serve, core.deliver)
+            self.links["gps"] = link("gps", self.gps.serve)
         if config.balise:
             self.balise = BaliseReader(
                 config.balise.port,
@@ -49,7 +51,7 @@ class Devices:
                 core.deliver,
                 core.may_miss_a_balise,
             )
-            self.links["balise"] = Link("balise", self.balise.serve, core.deliver)
+            self.links["balise"] = link("balise", self.balise.serve)
         self._threads = Threads()
 
     def start(self) -> None:

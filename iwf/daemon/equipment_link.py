@@ -78,8 +78,7 @@ class EquipmentLink:
     def _carry_lines(self, port: EquipmentPort, radio: Port | None, now: float) -> ModemLines | None:
         if radio is not self._lines[0]:
             self._lines = (radio, ModemLines.between(radio, port.port) if radio else None)
-        lines, progress = self._lines[1], self._output.radio.calls.progress
-        ours = bool(self._output.dialler.presses or (progress and progress.ours))
+        lines, ours = self._lines[1], bool(self._output.dialler.presses or self._output.radio.calls.own)
         if lines and lines.carry(now, may_hang_up=not ours):
             self._channel.leave_data_mode()
         return lines

@@ -39,8 +39,8 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
     if devices.radio and devices.radio.equipment and config.radio:
         fault = devices.radio.equipment.fault
         health["passthrough"] = faulty("missing", fault) if fault else well(config.radio.passthrough)
-    if devices.core.state_fault:
-        health["state"] = faulty("crashed", devices.core.state_fault)
+    if error := devices.core.errors.recent():
+        health["state"] = faulty("crashed", error)
     return health
 
 
@@ -55,11 +55,9 @@ def _radio(devices: Devices, _: TrainState, __: float) -> Health:
     if network.missing:
         return faulty("unregistered", f"no network: {network.registration}")
     if keeper.fault:
-        return faulty("element", f'+CUUS1 in the "{keeper.form}" form fails: {keeper.fault}')
-    if (settings := devices.core.config.radio) and keeper.form != settings.uuie_form:
-        return faulty(
-            "form", f'it takes the "{keeper.form}" form, which is used in place of the configured one'
-        )
+        return faulty("element", f"+CUUS1 in {keeper.form} fails: {keeper.fault}")
+    if (settings := devices.core.config.radio) and keeper.form != settings.element_form:
+        return faulty("form", f"it takes {keeper.form}, which is used in place of the configured one")
     cell = "" if network.cell is None else f", cell {network.cell:04X}"
     return well(("answering" if network.registration == "unknown" else network.registration) + cell)
 
@@ -72,6 +70,8 @@ def _gpio(devices: Devices, _: TrainState, now: float) -> Health:
         return faulty(*trouble, counters)
     if stuck := devices.core.buttons.stuck(now):
         return faulty("stuck", f"button stuck down: {', '.join(stuck)}", counters)
+    if chattering := devices.core.buttons.chattering(now):
+        return faulty("chatter", f"contact keeps closing for a moment: {', '.join(chattering)}", counters)
     keys = (
         f"; key in: {', '.join(devices.core.cabs.occupied) or 'no cab'}" if devices.core.config.cabs else ""
     )

@@ -1,6 +1,7 @@
 """The control socket's records: a line of JSON each way. Fields are only ever added."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
@@ -45,6 +46,14 @@ class Response(Struct, frozen=True, omit_defaults=True):
     result: Any = None
     error: ErrorCode | None = None
     message: str = ""
+
+
+class Later(NamedTuple):
+    """Stands for a result that is given once it is ready, or at the deadline. It never goes on the wire."""
+
+    is_ready: Callable[[], bool]
+    deadline: float
+    result: Callable[[], object]
 
 
 class RequestError(Exception):

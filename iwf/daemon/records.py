@@ -79,13 +79,14 @@ class Records:
         retained = state.retain(self._boot_id, boot_time())
         self._state_writer.put("", msgspec.structs.replace(retained, faults=self.faults.records()))
 
-    def save_now(self) -> str:
-        """Waits a moment for the disk, and says why the state is not on it, if it is not."""
-        with self._core.state(_SAVE_PATIENCE_S) as state:
-            self._save(state)
-            if self._policy:
-                self._policy.note_saved(boot_time())
-        return self._state_writer.wait(_SAVE_PATIENCE_S)
+    def save_now(self, state: TrainState) -> None:
+        self._save(state)
+        if self._policy:
+            self._policy.note_saved(boot_time())
+
+    def unsaved(self) -> str | None:
+        """Nothing if the state is on the disk, or else why it is not. None while it is being written."""
+        return "" if self._state_writer.is_done else self._state_writer.fault or None
 
     def _repaired(self, note: str) -> None:
         self._repairs.append(note)

@@ -1,17 +1,16 @@
 """What each request on the control socket does."""
 
-import threading
 from collections.abc import Callable
 
 import msgspec
 
 from drivers.clock import boot_time
-from drivers.radio.at import UuieForm
+from drivers.radio.at import ElementForm
 from iwf.coding import CodingError
 from iwf.coding.numbers import check_digits, check_suffix
 from iwf.daemon.devices import Devices
 from iwf.daemon.inputs import survey_inputs
-from iwf.daemon.protocol import Request, RequestError, Status
+from iwf.daemon.protocol import Later, Request, RequestError, Status
 from iwf.daemon.recorder import Recorder
 from iwf.daemon.records import Records
 from iwf.output.call import Call
@@ -20,7 +19,8 @@ from iwf.state.retained import SetSuffix
 
 _READING = ("status", "element", "outcome", "inputs", "faults", "record")
 _DEFAULT_PRIORITY = 3
-_STATE_PATIENCE_S = 1.0
+_STATE_PATIENCE_S = 0.25
+_SAVE_PATIENCE_S, _FORM_PATIENCE_S = 1.0, 1.5
 
 
 class Requests:
@@ -42,30 +42,31 @@ class Requests:
             for each in memory.records()
         ]
 
-    def answer(self, request: Request, may_operate: bool) -> object:
+    def answer(self, request: Request, may_operate: bool, received_at: float) -> object:
+        """The result, or a `Later`. Nothing here waits for the disk or the radio."""
         if request.request not in _READING and not may_operate:
             group = self._core.config.daemon.control_group
             who = f"root or the group {group}" if group else "root, or a group named in daemon.control_group"
             raise RequestError("denied", f"{request.request} needs {who}")
         handlers: dict[str, Callable[[Request], object]] = {
             "status": lambda _: self._status(),
-            "element": self._element,
+            "element": lambda request: self._element(self._compose(request, received_at)),
             "outcome": self._outcome,
             "inputs": lambda _: survey_inputs(self._devices),
             "faults": self._faults,
             "record": lambda request: self._recorder.take(request.after),
-            "call": self._call,
+            "call": lambda request: self._call(self._compose(request, received_at)),
             "hangup": self._hang_up,
             "set": self._set,
             "unset": self._unset,
-            "find_form": lambda _: {"uuie_form": find_form(self._devices)},
+            "find_form": self._find_form,
         }
         try:
             return handlers[request.request](request)
         except CodingError as error:
             raise RequestError("bad_request", str(error)) from None
 
-    def _compose(self, request: Request) -> Call:
+    def _compose(self, request: Request, at: float) -> Call:
         buttons = self._core.config.buttons
         if request.button is not None and request.short_code is None:
             if (button := buttons.get(request.button)) is None:
@@ -79,10 +80,9 @@ class Requests:
         else:
             raise RequestError("bad_request", "give either button or short_code")
         priority = priority if request.priority is None else request.priority
-        return self._core.compose(short_code, priority, "socket", request.button or "", boot_time())
+        return self._core.compose(short_code, priority, "socket", request.button or "", at)
 
-    def _element(self, request: Request) -> object:
-        call = self._compose(request)
+    def _element(self, call: Call) -> object:
         wanted = (
             "number",
             "priority",
@@ -95,8 +95,7 @@ class Requests:
         )
         return {name: getattr(call, name) for name in wanted}
 
-    def _call(self, request: Request) -> object:
-        call = self._compose(request)
+    def _call(self, call: Call) -> object:
         self._recent[call.key] = call
         self._core.press(call)
         return call
@@ -108,11 +107,10 @@ class Requests:
 
     def _hang_up(self, _: Request) -> object:
         dialler, output = self._core.dialler, self._core.output
-        progress = output.radio.calls.progress if output else None
-        call = (dialler.presses.current if dialler else None) or (progress.call if progress else None)
+        latest = (dialler.presses.current or output.radio.calls.own) if dialler and output else None
         found = dialler is not None and dialler.hang_up()
         self._devices.waker.wake()
-        return {"found": found, "key": call.key if found and call else None}
+        return {"found": found, "key": latest.call.key if found and latest else None}
 
     def _set(self, request: Request) -> object:
         text = "" if request.value is None else str(request.value).strip()
@@ -140,30 +138,45 @@ class Requests:
         if request.name is None:
             raise RequestError("bad_request", 'give the name "train_number" or "suffix"')
         self._devices.waker.wake()
-        unsaved = self._records.save_now()
+        with self._core.state(_STATE_PATIENCE_S) as state:
+            self._records.save_now(state)
         self._changed()
         now = self._core.snapshot(boot_time())
-        return {
-            "functional_number": now.functional_number,
-            "suffix": now.suffix,
-            "suffix_source": now.suffix_source,
-            "saved": not unsaved,
-            "not_saved_because": unsaved,
-        }
+
+        def result() -> object:
+            unsaved = self._records.unsaved()
+            return {
+                "functional_number": now.functional_number,
+                "suffix": now.suffix,
+                "suffix_source": now.suffix_source,
+                "saved": unsaved == "",
+                "not_saved_because": "the disk is slow" if unsaved is None else unsaved,
+            }
+
+        return Later(lambda: self._records.unsaved() is not None, boot_time() + _SAVE_PATIENCE_S, result)
+
+    def _find_form(self, _: Request) -> object:
+        found = find_form(self._devices)
+
+        def result() -> object:
+            form = next(iter(found), None)
+            return {"uuie_form": form and form.content, "uuie_quotes": form and form.quoted}
+
+        return Later(lambda: bool(found), boot_time() + _FORM_PATIENCE_S, result)
 
 
-def find_form(devices: Devices) -> UuieForm | None:
-    """Try both forms of +CUUS1 on the radio, with the functional number alone. None if neither works."""
-    output, done = devices.core.output, threading.Event()
-    found: list[UuieForm | None] = [None]
+def find_form(devices: Devices) -> list[ElementForm | None]:
+    """Have each form of +CUUS1 tried, with the functional number alone.
+
+    The list is empty until the radio's thread adds the form that works, or None.
+    """
+    output, found = devices.core.output, list[ElementForm | None]()
     if output is None:
-        return None
+        return [None]
 
     def exchange() -> Exchange[None]:
-        found[0] = yield from output.radio.keeper.find_form()
-        done.set()
+        found.append((yield from output.radio.keeper.find_form()))
 
     output.upkeep.request(exchange())
     devices.waker.wake()
-    done.wait(1.5)
-    return found[0]
+    return found

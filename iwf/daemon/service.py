@@ -49,7 +49,11 @@ class Service:
         self._tables = Tables(core, self._log, lambda: self.order("tick"))
         requests = Requests(self.devices, self.status, self._records, lambda: self.order("tick"))
         self._control = ControlServer(
-            Path(config.daemon.socket), self._control_gid(), requests.answer, lambda: core.quiet_until
+            Path(config.daemon.socket),
+            self._control_gid(),
+            requests.answer,
+            lambda: core.quiet_until,
+            core.errors.log,
         )
         self._status_line, self._pinged_at = "", 0.0
 
@@ -124,7 +128,8 @@ class Service:
             )
             line = verdict(parts, snapshot, self._core.obstacle()) + (f" ({faults})" if faults else "")
         except Exception as error:  # presses still go out, without a location
-            self._core.state_fault = line = repr(error)
+            self._core.caught(error)
+            line = repr(error)
         if line != self._status_line:
             self._status_line = line
             self._notifier.send(f"STATUS={printable(line)}")
@@ -137,6 +142,8 @@ class Service:
             call = self._core.reports.popleft()
             self._records.note(call)
             self._changes.call(call)
+        for trace in self._core.errors.take_tracebacks():
+            self._log.error("exception", traceback=trace)
 
     def _other_health(self) -> dict[str, Health]:
         parts = self._tables.current_health() | self._records.health()

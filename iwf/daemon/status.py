@@ -55,7 +55,7 @@ def verdict(health: dict[str, Health], snapshot: Snapshot, obstacle: str) -> str
         return "No call can be made"
     if obstacle:
         return f"A press would be refused: {obstacle}"
-    if gpio and not gpio.ok and gpio.fault not in ("stuck", "output"):
+    if gpio and not gpio.ok and gpio.fault not in ("stuck", "chatter", "output"):
         return (
             "The buttons cannot be read"
             if not gpio.counters

@@ -82,6 +82,7 @@ class Tables:
                 job, "loader" if isinstance(error, LoaderError) else "invalid", error.problems
             )
         except Exception as error:  # a fault of ours must not pass for health
+            self._core.errors.log(error)
             return self._refused(job, "loader", [f"{job.path}: {error!r}"])
         self._install(index)
         old, self._loaded = self._loaded.get(job.kind), self._loaded | {job.kind: index}

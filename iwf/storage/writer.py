@@ -37,11 +37,9 @@ class Writer(Generic[_T]):
                 self.dropped += 1
             self._changed.notify_all()
 
-    def wait(self, patience_s: float) -> str:
-        """Nothing once all is written, or else why it is not."""
-        with self._changed:
-            self._changed.wait_for(lambda: not self._pending or self.fault, patience_s)
-            return (self.fault or "the disk is slow") if self._pending else ""
+    @property
+    def is_done(self) -> bool:
+        return not self._pending
 
     def run(self) -> None:
         while True:
@@ -54,9 +52,7 @@ class Writer(Generic[_T]):
             try:
                 self._write(list(batch.values()))
             except OSError as error:
-                with self._changed:
-                    self._busy_since, self._error = None, str(error)
-                    self._changed.notify_all()
+                self._busy_since, self._error = None, str(error)
                 if last_try:
                     return
                 self._stopping.wait(_RETRY_S)
@@ -66,7 +62,6 @@ class Writer(Generic[_T]):
                 for key, item in batch.items():
                     if self._pending.get(key) is item:
                         del self._pending[key]
-                self._changed.notify_all()
 
     def stop(self) -> None:
         """`run` returns once all is written, or cannot be."""

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from hw_sim.bench.host import stall_disk
 from hw_sim.ground.message import read_element
 from iwf.config.schema import Config
 from iwf.daemon.control import may_operate
@@ -79,6 +80,26 @@ def test_operating_needs_root_our_own_user_or_the_control_group():
 @pytest.mark.parametrize("name", ["call", "hangup", "set", "unset", "find_form"])
 def test_a_reader_is_denied_each_request_that_acts(name):
     requests = Requests(Devices(Config()), lambda: "the status", SimpleNamespace(recent={}), print)
-    assert requests.answer(Request("status"), may_operate=False) == "the status"
+    assert requests.answer(Request("status"), may_operate=False, received_at=0) == "the status"
     with pytest.raises(RequestError, match="needs root"):
-        requests.answer(Request(name), may_operate=False)
+        requests.answer(Request(name), may_operate=False, received_at=0)
+
+
+def test_a_call_behind_changes_that_wait_for_a_stalled_disk_is_dialled_before_they_are_answered(cab):
+    change = b'{"request": "set", "name": "suffix", "value": 7}\n'
+    with (
+        stall_disk(cab.daemon.config.with_name("state")),
+        connect(cab) as peer,
+        peer.makefile("rb") as replies,
+    ):
+        peer.sendall(change * 3 + b'{"request": "call", "button": "primary"}\n')
+        *changes, call = (json.loads(replies.readline())["result"] for _ in range(4))
+    assert [change["saved"] for change in changes] == [False] * 3
+    assert call["number"] == "1207" and call["outcome"] != "waiting"
+
+
+def test_a_client_that_keeps_calling_does_not_keep_another_waiting(cab):
+    with connect(cab) as caller, connect(cab) as other:
+        caller.sendall(b'{"request": "call", "button": "primary"}\n' * 90)
+        other.sendall(b'{"request": "status"}\n')
+        assert sum(answer(other)["result"]["calls"].values()) < 45

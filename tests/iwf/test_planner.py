@@ -321,3 +321,10 @@ def test_the_map_draws_even_refused_zones_and_keeps_a_name_as_text(check, write,
 def test_the_map_never_replaces_a_file_that_it_is_made_from(check, write):
     zones = write("z.json", geojson(BOX))
     assert check("--map", zones, zones=zones).exit_code == 1 and zones.read_text() == geojson(BOX)
+
+
+@pytest.mark.parametrize(("priority", "warns"), [(0, True), (1, True), (2, False)])
+def test_a_priority_that_can_cut_off_train_control_has_a_warning(write, priority, warns):
+    button = f'[buttons.a]\nline = "EIO0"\nshort_code = "1200"\npriority = {priority}\n'
+    done = iwf("check", "--config", write("iwf.toml", button))
+    assert done.exit_code == 0 and ("train control" in done.output) == warns
