@@ -1,11 +1,12 @@
-"""`iwf-bench faults`, `positions`, `accuracy`, `soak` and `perf`: the commands that measure."""
+"""`iwf-bench faults`, `positions`, `explore`, `accuracy`, `soak` and `perf`: the commands that measure."""
 
+import math
 import sys
 from pathlib import Path
 
 import click
 
-from hw_sim.bench import accuracy, faults, positions
+from hw_sim.bench import accuracy, explore, faults, positions
 from hw_sim.bench.cli_journeys import inputs_option
 from hw_sim.bench.outcomes import Unmet
 from hw_sim.bench.page import report_page
@@ -75,6 +76,27 @@ def positions_(presses: int, seed: int, tracks: bool, as_json: bool) -> None:
         print_json(result)
     else:
         click.echo("\n".join(positions.summary(result)))
+
+
+@click.command("explore")
+@click.option("--depth", type=click.IntRange(0, 3), default=1, show_default=True, help="The most departures.")
+@click.option("--minutes", type=click.FloatRange(0.01), help="Stop after so long.")
+@json_option
+def explore_(depth: int, minutes: float | None, as_json: bool) -> None:
+    """Replay the radio's side under every placing of a few faults.
+
+    Exits 1 on a violation. Depth 1 takes seconds, depth 2 minutes, and depth 3 about a day.
+
+    \b
+    Example:
+      iwf-bench explore --depth 1
+    """
+    result = explore.explore(depth, minutes or math.inf)
+    if as_json:
+        print_json(result)
+    else:
+        click.echo("\n".join(explore.summary(result)))
+    sys.exit(bool(result["violations"]))
 
 
 @click.command("accuracy")
@@ -170,7 +192,7 @@ def perf(log: Path | None, presses: int, seconds: float, as_json: bool) -> None:
     sys.exit(any(row.met is False for row in rows))
 
 
-COMMANDS = (faults_, positions_, accuracy_, soak, perf)
+COMMANDS = (faults_, positions_, explore_, accuracy_, soak, perf)
 
 
 def _print_table(rows: list[list[str]]) -> None:

@@ -1,0 +1,118 @@
+"""`iwf-bench explore`: the output stage under every placing of up to K departures."""
+
+import itertools
+import math
+import random
+import textwrap
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar, get_args
+
+from hw_sim.bench.campaign import each_result
+from hw_sim.bench.explore.checks import check
+from hw_sim.bench.explore.transcript import transcript
+from hw_sim.bench.explore.trial import Order, Placing, Setting, Trial
+
+SETTINGS = [
+    Setting(shared, echo, ok_on_answer, order)
+    for (shared, echo), ok_on_answer, order in itertools.product(
+        ((False, False), (True, False), (True, True)), (False, True), get_args(Order)
+    )
+]
+_SHOWN = 10
+_T = TypeVar("_T")
+
+
+class _Branch(NamedTuple):
+    setting: Setting
+    placing: Placing
+    ends_at: float
+
+
+class _Tally(NamedTuple):
+    runs: int
+    unavoidable: Counter[str]
+    violations: list[dict[str, Any]]
+
+
+def explore(depth: int, minutes: float = math.inf) -> dict[str, Any]:
+    """Each placing is one run. With a limit on time, it goes through the deepest in a shuffled order."""
+    ends_at, tallies = time.monotonic() + minutes * 60, list[_Tally]()
+    branches = [_Branch(setting, (), ends_at) for setting in SETTINGS]
+    tallies += map(_run_once, branches)
+    for reached in range(1, depth + 1):
+        if reached > 1:
+            branches = [after for deeper in _each(_branches_after, branches, "Placing") for after in deeper]
+        random.Random(reached).shuffle(branches)
+        tallies += _each(_run_after, branches, f"Depth {reached}")
+    total = _sum(tallies)
+    return {
+        "depth": depth,
+        "runs": total.runs,
+        "complete": time.monotonic() < ends_at,
+        "unavoidable": dict(total.unavoidable.most_common()),
+        "violations": sorted(
+            total.violations, key=lambda each: (len(each["departures"]), len(each["exchange"]))
+        ),
+    }
+
+
+def summary(result: dict[str, Any]) -> list[str]:
+    lines = []
+    for violation in result["violations"][:_SHOWN]:
+        heading = f"{violation['rule'].capitalize()}: {violation['detail']}. With {violation['setting']}:"
+        lines += [*textwrap.wrap(heading, 80), *violation["exchange"], ""]
+    reach = "every placing" if result["complete"] else "as many placings as the time allowed"
+    lines.append(f"{result['runs']:,} runs: {reach} of up to {result['depth']} departures.")
+    lines += [f"  unavoidable, {cause}: {count:,}" for cause, count in result["unavoidable"].items()]
+    count = len(result["violations"])
+    return [*lines, f"{count:,} violations" + (f", of which {_SHOWN} are shown." if count > _SHOWN else ".")]
+
+
+def _each(job: Callable[[_Branch], _T], branches: list[_Branch], title: str) -> Iterator[_T]:
+    """Until the time is up."""
+    results = each_result(title, job, branches, [1] * len(branches))
+    return itertools.takewhile(lambda _: time.monotonic() < branches[0].ends_at, results)
+
+
+def _branches_after(branch: _Branch) -> list[_Branch]:
+    """Every placing with one more departure, at a step after its last."""
+    placing = branch.placing
+    first = placing[-1][0] + 1 if placing else 0
+    steps = Trial(branch.setting, placing).run().steps
+    return [
+        branch._replace(placing=(*placing, (step, departure)))
+        for step in range(first, len(steps))
+        for departure in steps[step]
+    ]
+
+
+def _run_after(branch: _Branch) -> _Tally:
+    return _sum(map(_run_once, _branches_after(branch)))
+
+
+def _run_once(branch: _Branch) -> _Tally:
+    trial = Trial(branch.setting, branch.placing).run()
+    findings = check(trial)
+    violations = [
+        {
+            "rule": finding.rule,
+            "detail": finding.detail,
+            "setting": str(branch.setting),
+            "departures": [{"step": step, "departure": departure} for step, departure in branch.placing],
+            "exchange": transcript(trial),
+        }
+        for finding in findings
+        if not finding.cause
+    ]
+    return _Tally(1, Counter({finding.cause for finding in findings if finding.cause}), violations)
+
+
+def _sum(tallies: Iterable[_Tally]) -> _Tally:
+    runs, unavoidable, violations = 0, Counter[str](), []
+    for tally in tallies:
+        runs += tally.runs
+        unavoidable += tally.unavoidable
+        violations += tally.violations
+    return _Tally(runs, unavoidable, violations)

@@ -1,0 +1,232 @@
+"""One replay of the daemon's output stage against the small radio, with departures at given steps.
+
+A step is a command on its way to the radio, or a change in a call whose dial is still running. A command
+that is repeated with nothing changed, as when a call is polled, is a step only the first time.
+"""
+
+import copy
+import math
+from typing import Literal, NamedTuple, cast, get_args
+
+from hw_sim.devices.small_radio import Call as RadioCall
+from hw_sim.devices.small_radio import Mishandling, SmallRadio
+from iwf.coding import Location
+from iwf.config import schema
+from iwf.output.call import Call, Source, compose
+from iwf.output.stage import OutputStage
+from iwf.state.train import Snapshot
+
+Incident = Literal[
+    "another call begins",
+    "a group call rings",
+    "the network goes",
+    "the radio restarts",
+    "the daemon restarts",
+    "the equipment dials",
+    "the equipment dials an emergency",
+]
+Departure = Mishandling | Incident
+Placing = tuple[tuple[int, Departure], ...]  # each departure with the number of its step, in order
+Order = Literal["outranks", "is outranked", "is equal"]  # how the second press stands to the first
+
+FUNCTIONAL_NUMBER = "04420073101"
+EQUIPMENT_DIALS = {"the equipment dials": "1400", "the equipment dials an emergency": "112"}
+DAEMON_DOWN_S = 0.3
+_MISHANDLINGS: tuple[Departure, ...] = get_args(Mishandling)
+_FIRST_PRESS_S, _DEBOUNCE_S = 0.3, 0.02
+# Its priority, and when it comes: while the first call alerts, during it, and just after it.
+_SECOND_PRESS: dict[Order, tuple[int, float]] = {
+    "outranks": (2, 0.65),
+    "is outranked": (4, 1.0),
+    "is equal": (3, 2.05),
+}
+_GIVE_UP_S = 130.0  # longer than a radio may take over a dial
+
+
+class Setting(NamedTuple):
+    """`shared`: equipment uses the radio through passthrough. Otherwise the daemon switches the echo on."""
+
+    shared: bool
+    echo: bool
+    ok_on_answer: bool
+    order: Order
+
+    def __str__(self) -> str:
+        port = f"passthrough with echo {'on' if self.echo else 'off'}" if self.shared else "a port of our own"
+        ok = "a late OK" if self.ok_on_answer else "an early OK"
+        return f"{port}, {ok}, and a second press that {self.order}"
+
+
+class Press(NamedTuple):
+    at_s: float
+    number: str
+    priority: int
+
+
+class Trial:
+    """It is also the train, as far as the output stage needs one. Each call has a position of its own."""
+
+    def __init__(self, setting: Setting, placing: Placing) -> None:
+        self.setting, self._departures = setting, dict(placing)
+        self.radio = SmallRadio(setting.echo, setting.ok_on_answer)
+        priority, at_s = _SECOND_PRESS[setting.order]
+        self.presses = [Press(_FIRST_PRESS_S, "1200", 3), Press(at_s, "1300", priority)]
+        self.journal: dict[str, Call] = {}
+        self.incidents: list[tuple[float, Incident]] = []
+        self.steps: list[tuple[Departure, ...]] = []  # what could have happened at each
+        self._situations: set[object] = set()
+        self._incidents = tuple(
+            incident for incident in get_args(Incident) if setting.shared or incident not in EQUIPMENT_DIALS
+        )
+        self._departed = self._composed = 0
+        self._stage: OutputStage | None = None
+        self._starts_s = self._wake_s = 0.0
+        self._typed: list[bytes] = []  # by the equipment
+        self._edges = [(press.at_s + late_s, press) for press in self.presses for late_s in (0, _DEBOUNCE_S)]
+        self._draft: Call | None = None
+
+    def run(self) -> "Trial":
+        radio = self.radio
+        while not self._settled() and radio.now_s < _GIVE_UP_S:
+            change_s, edge_s = radio.next_change_s, self._edges[0][0] if self._edges else math.inf
+            radio.now_s = min(change_s, edge_s, radio.next_output_s, self._wake_s)
+            if change_s <= radio.now_s:
+                if radio.dialling:
+                    self._step("")
+                if radio.next_change_s <= radio.now_s:
+                    radio.change()
+                continue
+            if edge_s <= radio.now_s:
+                self._read_button(self._edges.pop(0)[1])
+            self._turn()
+        return self
+
+    @property
+    def holds_position(self) -> bool:
+        return b"\x06\x0e" in self.radio.uus.elements.get(1, b"")
+
+    def calls_to(self, number: str) -> list[RadioCall]:
+        return [call for call in self.radio.calls if call.number == number]
+
+    def entry_of(self, press: Press) -> Call | None:
+        return next((entry for entry in self.journal.values() if entry.number == press.number), None)
+
+    def call_of(self, entry: Call) -> RadioCall | None:
+        """The last call that a journal entry made."""
+        later = [other for other in self.journal.values() if other.number == entry.number]
+        until_s = min(
+            (other.pressed_at for other in later if int(other.key) > int(entry.key)), default=math.inf
+        )
+        calls = [call for call in self.calls_to(entry.number) if entry.pressed_at <= call.began_s < until_s]
+        return calls[-1] if calls else None
+
+    def owner_of(self, element: bytes) -> Call | None:
+        """The entry whose position is in that element."""
+        text = element.hex().upper()
+        return next((entry for entry in self.journal.values() if text.endswith(entry.uuie[4:])), None)
+
+    def ended_s(self, entry: Call) -> float:
+        """The journal rounds to a tenth of a millisecond."""
+        return math.inf if entry.ended_ms is None else entry.pressed_at + entry.ended_ms / 1000 + 1e-4
+
+    def daemon_restarted(self, from_s: float, to_s: float) -> bool:
+        return any(name == "the daemon restarts" and from_s <= at_s <= to_s for at_s, name in self.incidents)
+
+    def _settled(self) -> bool:
+        radio, stage = self.radio, self._stage
+        if self._edges or radio.up or not radio.working or radio.next_output_s < math.inf or not stage:
+            return False
+        current = (call for call in self.journal.values() if call.pressed_at >= self._starts_s)
+        return (
+            not self.holds_position
+            and all(call.finished for call in current)
+            and not stage.dialler.obstacle()
+        )
+
+    def _read_button(self, press: Press) -> None:
+        if not self._stage:
+            self._draft = None
+        elif self.radio.now_s == press.at_s:
+            self._stage.dialler.expect_press(press.at_s)
+            self._draft = self._compose(press.number, press.priority, "button", press.at_s)
+        elif self._draft:
+            self.report(self._draft)
+            self._stage.dialler.press(self._draft)
+
+    def _turn(self) -> None:
+        radio, now_s = self.radio, self.radio.now_s
+        said = radio.transmit()
+        if self._stage is None:
+            if now_s < self._starts_s:
+                return
+            settings = schema.Radio("radio", passthrough="pty:equipment" * self.setting.shared)
+            self._stage, said = OutputStage(settings, self), b""
+            self._stage.set_open(True)
+        stage, channel = self._stage, self._stage.radio.channel
+        if said:
+            channel.receive(said, now_s)
+        while self._typed and stage.passthrough:
+            stage.passthrough.receive(self._typed.pop(0), now_s)
+        self._wake_s = stage.step() + 1e-9
+        channel.feed.take()
+        if text := channel.take_for_radio().decode("latin-1"):
+            radio.receive(text, self._step(text))
+
+    def _step(self, text: str) -> Mishandling | None:
+        """Let any incident of this step happen, and say how the radio is to mishandle the command."""
+        radio = self.radio
+        calls = [(call.number, call.state, call.element) for call in radio.up]
+        situation = (text, *calls, radio.working, len(self._edges), self._departed)
+        if radio.now_s < _FIRST_PRESS_S or situation in self._situations:
+            return None
+        self._situations.add(situation)
+        departure = self._departures.get(len(self.steps))
+        mishandlings = _MISHANDLINGS if text.startswith("AT") else ("lost",) if text else ()
+        self.steps.append((*mishandlings, *self._incidents))
+        self._departed += departure is not None
+        if departure is None or departure in _MISHANDLINGS:
+            return cast("Mishandling | None", departure)
+        self._befall(cast("Incident", departure))
+        return None
+
+    def _befall(self, incident: Incident) -> None:
+        radio = self.radio
+        self.incidents.append((radio.now_s, incident))
+        if incident == "the network goes":
+            radio.lose_network()
+        elif incident == "the radio restarts":
+            radio.restart()
+        elif incident == "the daemon restarts":
+            self._stage, self._draft, self._typed = None, None, []
+            self._wake_s = self._starts_s = radio.now_s + DAEMON_DOWN_S
+        elif incident not in EQUIPMENT_DIALS:
+            radio.begin_other_call(group=incident == "a group call rings")
+        elif self._stage:
+            self._typed.append(f"ATD{EQUIPMENT_DIALS[incident]};\r".encode())
+            self._wake_s = radio.now_s
+
+    def _compose(self, number: str, priority: int | None, source: Source, at_s: float) -> Call:
+        self._composed += 1
+        place = Location(latitude_deg=self._composed, longitude_deg=3)
+        snapshot, key = Snapshot(FUNCTIONAL_NUMBER, place), str(self._composed)
+        return compose(snapshot, number, priority, source=source, key=key, time=0, pressed_at=at_s)
+
+    # What the output stage asks of the train.
+
+    def clock(self) -> float:
+        return self.radio.now_s
+
+    def functional_number(self) -> str:
+        return FUNCTIONAL_NUMBER
+
+    def equipment_call(self, short_code: str, priority: int | None, at: float) -> Call:
+        return self._compose(short_code, priority, "passthrough", at)
+
+    def report(self, call: Call) -> None:
+        self.journal[call.key] = copy.copy(call)
+
+    def cell_changed(self, cell: int | None) -> None:
+        """The small radio names no cell."""
+
+    def caught(self, error: Exception) -> None:
+        raise error

@@ -1,0 +1,164 @@
+"""What no daemon could avoid, each by its exact condition. docs/behaviour.md has the same list.
+
+Each `of_` function gives the name of the condition that a finding meets, or nothing.
+"""
+
+import math
+from collections.abc import Callable
+
+from hw_sim.bench.explore.trial import DAEMON_DOWN_S, Press, Trial
+from hw_sim.bench.judge.obstacles import Span, deadline_s
+from hw_sim.devices.small_radio import DIAL_S, Call, Exchange
+from iwf.output.call import Call as Entry
+
+_FRESH_S = 0.5  # a daemon must act this soon after a list, or ask again
+_AT_ONCE_S = 0.3
+_LISTS = ("AT+CLCC", "AT+CPAS")
+
+
+def of_lost_press(trial: Trial, press: Press) -> str:
+    entry, earlier_calls = trial.entry_of(press), trial.calls_to(trial.presses[0].number)
+    given_up_s = trial.ended_s(entry) if entry else press.at_s + _AT_ONCE_S
+    if not (entry and entry.finished) and trial.daemon_restarted(press.at_s - DAEMON_DOWN_S, given_up_s):
+        return "daemon_restart"
+    if _in_dial_without_result(trial, press.at_s, given_up_s):
+        return "dial_without_result"
+    if earlier_calls and _is_unidentifiable(trial, earlier_calls[-1]):
+        return "call_not_identifiable"
+    return "network_back_unseen" if _network_came_back_unseen(trial, press) else ""
+
+
+def of_second_call(trial: Trial, first: Call) -> str:
+    return "" if _dial_of(trial, first).replied_s <= first.ended_s else "dial_without_result"
+
+
+def of_disturbance(trial: Trial, call: Call, at_s: float) -> str:
+    """Of a call that a command at that time put on hold, or ended."""
+    if call.ended_s == at_s and call.ended_by.startswith("a character"):
+        return (
+            "daemon_restart" if trial.daemon_restarted(call.began_s, at_s) else _of_mistaken_end(trial, call)
+        )
+    heard = [each for each in trial.radio.exchanges if each.replied_s < at_s]
+    shows_it = _LISTS if call.index else ("AT+CALCC=0", "AT+CPAS")
+    listed = any(each.command in shows_it and each.ok and each.at_s >= call.began_s for each in heard)
+    rang = any(each.reply == ["RING"] and each.at_s == call.began_s for each in heard)
+    looked_s = max((each.replied_s for each in heard if each.command in _LISTS), default=-math.inf)
+    return "call_after_last_look" if at_s - looked_s < _FRESH_S and not (listed or rang) else ""
+
+
+def of_position(trial: Trial, call: Call, owner: Entry) -> str:
+    """Of a call that carried the position of the owner's."""
+    stores = [each for each in _commands(trial, "AT+CUUS1=") if each.at_s <= call.setup_s]
+    if call.by_port:
+        last = [each for each in stores if each.at_s <= call.began_s][-1]
+        return "" if last.works else "position_not_removable"
+    stored_s = max(each.at_s for each in stores if owner.uuie[4:] in each.command)
+    own = trial.call_of(owner)
+    needed_s = min(own.alerted_s, own.ended_s) if own else min(trial.ended_s(owner), call.setup_s)
+    hindrances = _hindrances(trial, lambda command: not command.startswith("ATD"))
+    return "position_in_use" if call.setup_s <= deadline_s(hindrances, max(needed_s, stored_s)) else ""
+
+
+def of_journal(trial: Trial, entry: Entry) -> str:
+    call = trial.call_of(entry)
+    answered = call is not None and call.answered_s < math.inf
+    if entry.outcome in ("busy", "failed") and call and answered and (cause := of_second_call(trial, call)):
+        return cause
+    if entry.outcome == "busy":
+        lost = not call and _in_dial_without_result(trial, entry.pressed_at, trial.ended_s(entry))
+        return "dial_without_result" if lost else ""
+    if not (call and answered):
+        return ""
+    if entry.outcome == "failed" and (cause := _of_mistaken_end(trial, call)):
+        return cause
+    if _is_unidentifiable(trial, call):
+        return "call_not_identifiable" if entry.outcome == "dialled" else ""
+    # A daemon that was kept from looking must say that it does not know.
+    hindrances = (
+        _hindrances(trial, lambda command: command == "AT+CLCC") if entry.outcome == "dialled" else []
+    )
+    unseen = _first_listed_as_answered_s(trial, call) is None
+    return "answer_not_seen" if unseen and call.ended_s <= deadline_s(hindrances, call.answered_s) else ""
+
+
+def _of_mistaken_end(trial: Trial, call: Call) -> str:
+    """Another call, of which the radio had told this daemon nothing, ended during that one's dial."""
+    restarts_s = [
+        at_s for at_s, name in trial.incidents if name == "the daemon restarts" and at_s < call.began_s
+    ]
+    heard = [
+        each for each in trial.radio.exchanges if max(restarts_s, default=0) < each.replied_s < call.began_s
+    ]
+    for other in trial.radio.calls:
+        shows_it = "AT+CLCC" if other.index else "AT+CALCC=0"
+        listed = any(each.command == shows_it and each.ok and each.at_s >= other.began_s for each in heard)
+        if other is not call and call.began_s <= other.ended_s <= call.began_s + DIAL_S and not listed:
+            return "end_of_unseen_call"
+    return ""
+
+
+def _commands(trial: Trial, start: str) -> list[Exchange]:
+    return [each for each in trial.radio.exchanges if each.command.startswith(start)]
+
+
+def _dial_of(trial: Trial, call: Call) -> Exchange:
+    return next(each for each in _commands(trial, "ATD") if each.at_s == call.began_s)
+
+
+def _hindrances(trial: Trial, ends_it: Callable[[str], bool]) -> list[Span]:
+    """From each command that does not work, and each restart of the daemon, until such a command works."""
+    commands = _commands(trial, "AT")
+    working_s = [each.at_s for each in commands if each.works and ends_it(each.command)]
+    failed_s = [each.at_s for each in commands if not each.works]
+    failed_s += [at_s for at_s, incident in trial.incidents if incident == "the daemon restarts"]
+    return [
+        Span(at_s, min((ok_s for ok_s in working_s if ok_s > at_s), default=math.inf), "")
+        for at_s in failed_s
+    ]
+
+
+def _in_dial_without_result(trial: Trial, from_s: float, to_s: float) -> bool:
+    """Whether a dial then had no result, and no missing echo showed that the radio had not heard it."""
+    sent_s = [each.at_s for each in _commands(trial, "AT")]
+    for dial in _commands(trial, "ATD"):
+        silent_until_s = min([dial.replied_s, *(at_s for at_s in sent_s if at_s > dial.at_s)])
+        silent_then = dial.at_s <= to_s and silent_until_s >= max(from_s, dial.at_s + _AT_ONCE_S)
+        if silent_then and (dial.echoed or not dial.echo_due):
+            return True
+    return False
+
+
+def _network_came_back_unseen(trial: Trial, press: Press) -> bool:
+    """Its last dial met no network, but the radio showed one both before that and in the next moment."""
+    dials = [each for each in _commands(trial, "ATD") if press.number in each.command]
+    if not dials or dials[-1].reply != ["NO CARRIER"]:
+        return False
+    told = [each for each in trial.radio.exchanges if each.reply and each.reply[0].startswith("+CREG")]
+    before = [each for each in told if each.replied_s <= dials[-1].at_s][-1:]
+    after = [each for each in told if each.command and each.at_s > dials[-1].at_s][:1]
+    return bool(after) and all(each.reply[0].endswith("1") for each in (*before, *after))
+
+
+def _first_listed_as_answered_s(trial: Trial, call: Call) -> float | None:
+    lists_s = (each.at_s for each in _commands(trial, "AT+CLCC") if each.works)
+    return next((at_s for at_s in lists_s if call.answered_s <= at_s < call.ended_s), None)
+
+
+def _is_unidentifiable(trial: Trial, call: Call) -> bool:
+    """Its number changed at the answer, and what the radio said fits another call just as well."""
+    if (renamed_s := _first_listed_as_answered_s(trial, call)) is None:
+        return False
+    lists_s = [each.at_s for each in _commands(trial, "AT+CLCC") if each.works]
+    seen_s = max((at_s for at_s in lists_s if call.began_s < at_s < call.answered_s), default=call.began_s)
+    if seen_s == call.began_s:  # its index is not known
+        dial = _dial_of(trial, call)
+        others = (other for other in trial.radio.calls if other is not call)
+        beside_another = any(other.began_s <= renamed_s and other.ended_s >= seen_s for other in others)
+        if beside_another or not (
+            dial.echoed or dial.works or dial.replied_s <= call.answered_s + _AT_ONCE_S
+        ):
+            return True
+    between = (each for each in trial.radio.exchanges if seen_s < each.at_s <= renamed_s)
+    return any(
+        each.command.startswith(("AT+CH", "ATH", "ATD")) or each.reply == ["NO CARRIER"] for each in between
+    )

@@ -1,0 +1,53 @@
+"""`iwf-bench explore`, and that it notices a daemon that breaks each of its rules."""
+
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from hw_sim.bench import explore
+from hw_sim.bench.cli import cli
+from iwf.output import dialler
+from iwf.output.availability import Availability
+from iwf.output.call import Call
+from iwf.output.keeper import Keeper
+from iwf.output.presses import Presses
+from tests.helpers import PROJECT
+
+
+@pytest.mark.parametrize(("depth", "least"), [(1, 3000), pytest.param(2, 300_000, marks=pytest.mark.slow)])
+def test_no_placing_of_departures_breaks_a_rule_but_as_the_manual_lists(depth, least):
+    done = CliRunner().invoke(cli, ["explore", "--depth", str(depth), "--json"], catch_exceptions=False)
+    result, manual = json.loads(done.stdout), (PROJECT / "docs/behaviour.md").read_text()
+    assert result["violations"][:3] == []
+    assert result["complete"] and result["runs"] > least and done.exit_code == 0
+    assert [cause for cause in result["unavoidable"] if f"`{cause}`" not in manual] == []
+
+
+def always_free(facts, priority=None, since=0):
+    return Availability("free")
+
+
+def always_failed(call, outcome, cause, now):
+    call.outcome, call.finished, call.ended_ms = "failed", True, (now - call.pressed_at) * 1000
+
+
+def never_dialled_again(presses, press, cause):
+    presses.refuse(press, cause)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "broken", "rule"),
+    [
+        (Presses, "put_back", never_dialled_again, "one call"),
+        (dialler, "availability", always_free, "no disturbance"),
+        (Keeper, "needs_cleaning", False, "own position"),
+        (Call, "end", always_failed, "true journal"),
+    ],
+)
+def test_a_broken_daemon_is_noticed_and_shown_as_an_exchange(monkeypatch, owner, name, broken, rule):
+    monkeypatch.setattr(owner, name, broken)
+    monkeypatch.setattr(explore, "SETTINGS", explore.SETTINGS[1:2])
+    result = explore.explore(int(rule == "one call"))
+    assert rule in {violation["rule"] for violation in result["violations"]}
+    assert any("ATD*753#1200; -> " in line for line in explore.summary(result))
