@@ -31,6 +31,7 @@ COMMANDS = {
 LONG = (
     "iwf run",
     "iwf status --watch",
+    "iwf test-radio",  # which needs the daemon stopped
     "iwf ports",  # which would listen to this machine's own
     *(f"iwf-bench {name}" for name in ("demo", "devices", "accuracy", "soak", "perf")),
 )

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -63,6 +64,14 @@ def print_fields(fields: dict[str, str]) -> None:
     width = max(map(len, fields))
     for name, text in fields.items():
         click.echo(f"{name:<{width}}  {printable(text)}")
+
+
+def print_verdict(label: str, ok: bool, texts: list[str]) -> None:
+    """The label, "ok" or "FAULT", and then each text, wrapped to fit 80 columns."""
+    mark, indent = paint("ok   ", "green") if ok else paint("FAULT", "red"), len(label) + 7
+    wrapper = textwrap.TextWrapper(80 - indent, break_long_words=False, break_on_hyphens=False)
+    lines = [line for text in texts for line in wrapper.wrap(printable(text))]
+    click.echo(f"{label}{mark}  " + ("\n" + " " * indent).join(lines))
 
 
 def paint(text: str, colour: str) -> str:

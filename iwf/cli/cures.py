@@ -2,6 +2,7 @@
 
 import msgspec
 
+from drivers.radio.at import ElementForm
 from iwf.config import schema
 from iwf.daemon.protocol import Health, WheelStatus
 
@@ -48,6 +49,7 @@ _CURES = {  # by fault, or by part and fault
     "radio unregistered": "it is not registered: check the SIM, the antenna and the GSM-R coverage here",
     "radio element": "see the +CUUS1 line; calls still go out, without a location",
     "gpio stuck": "release the button, or look for a short on its line; if all are stuck, change gpio.active",
+    "gpio chatter": "look for a loose wire or interference on that line; a press on it is still dialled",
     "odometer unread": "mend the gpio fault first, or add a [gpio] section",
     "odometer contradicted": "check the sensor and its wiring, then odometer.wheel_diameter_m and "
     "odometer.pulses_per_revolution; it clears once the wheel has agreed with GPS",
@@ -78,17 +80,17 @@ def cure_for(part: str, health: Health, config: schema.Config) -> Finding:
     )
 
 
-def form_finding(settings: schema.Radio, form: str | None) -> Finding:
-    if form == settings.uuie_form:
-        return Finding("+CUUS1", True, "", f'the radio takes the "{form}" form')
+def form_finding(settings: schema.Radio, form: ElementForm | None) -> Finding:
+    if form == settings.element_form:
+        return Finding("+CUUS1", True, "", f"the radio takes {form}")
     if form is None:
         return Finding(
             "+CUUS1", False, "element", "the radio takes neither form", "have UUS1 enabled in the radio"
         )
-    detail = f'the radio wants the "{form}" form, not "{settings.uuie_form}"'
-    return Finding(
-        "+CUUS1", False, "form", detail, f'set radio.uuie_form = "{form}", then: systemctl restart iwf'
-    )
+    keys = [f'radio.uuie_form = "{form.content}"'] * (form.content != settings.uuie_form)
+    keys += [f"radio.uuie_quotes = {str(form.quoted).lower()}"] * (form.quoted != settings.uuie_quotes)
+    detail = f"the radio wants {form}, not {settings.element_form}"
+    return Finding("+CUUS1", False, "form", detail, f"set {' and '.join(keys)}, then: systemctl restart iwf")
 
 
 def wheel_findings(config: schema.Config, wheel: WheelStatus | None) -> list[Finding]:

@@ -5,21 +5,21 @@ for a few seconds, with the buttons disconnected from the radio.
 """
 
 import sys
-import textwrap
 import time
 from pathlib import Path
 
 import click
 import msgspec
 
+from drivers.radio.at import ElementForm
 from iwf.cli.checking import check_tables, host_problems
 from iwf.cli.client import NotRunning, Unreachable, ask
-from iwf.cli.common import Failure, config_option, json_option, paint, print_json
+from iwf.cli.common import Failure, config_option, json_option, print_json, print_verdict
 from iwf.cli.cures import Finding, cure_for, form_finding, wheel_findings
 from iwf.cli.reach import blocked
 from iwf.config.load import load_config
 from iwf.config.schema import Config
-from iwf.config.text import FileError, printable
+from iwf.config.text import FileError
 from iwf.daemon.protocol import Request, Status
 
 _SETTLE_S = 3.5
@@ -42,14 +42,8 @@ def doctor(config_path: Path, as_json: bool) -> None:
     if as_json:
         print_json({"ok": healthy, "findings": findings})
     for finding in () if as_json else findings:
-        mark = paint("ok   ", "green") if finding.ok else paint("FAULT", "red")
         texts = [finding.detail, *([f"Cure: {finding.cure}"] if finding.cure else [])]
-        lines = [
-            line
-            for text in texts
-            for line in textwrap.wrap(printable(text), 60, break_long_words=False, break_on_hyphens=False)
-        ]
-        click.echo(f"{finding.part:<13}{mark}  " + ("\n" + " " * 20).join(lines))
+        print_verdict(f"{finding.part:<13}", finding.ok, texts)
     sys.exit(not healthy)
 
 
@@ -104,9 +98,14 @@ def _ask_daemon(config: Config, files_reported: bool) -> list[Finding]:
         and findings["radio"].fault in ("", "element", "form", "unregistered")
     ):
         try:
-            form = ask(path, Request("find_form"))["uuie_form"]
+            found = ask(path, Request("find_form"))
         except Failure:
             findings["form"] = Finding("+CUUS1", True, "", "its form was not tried; that needs root")
         else:
+            form = (
+                ElementForm(found["uuie_form"], found.get("uuie_quotes", True))
+                if found["uuie_form"]
+                else None
+            )
             findings["form"] = form_finding(config.radio, form)
     return [*findings.values(), *wheel_findings(config, status.wheel)]

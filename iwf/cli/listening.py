@@ -35,7 +35,7 @@ class Heard(NamedTuple):
 def listen(url: str, seconds: float = LISTEN_S) -> Heard:
     """Sends nothing. Bytes show at any baud rate, if garbled, so a silent port is not tried at each."""
     any_bytes = False
-    with _left_as_found(url):
+    with left_as_found(url):
         for count, baud in enumerate(BAUDS):
             if count == 2 and not any_bytes:
                 break
@@ -49,7 +49,7 @@ def listen(url: str, seconds: float = LISTEN_S) -> Heard:
 
 def ask_radio(url: str) -> Heard:
     """Sends AT at each baud rate, until one gets an answer."""
-    with _left_as_found(url):
+    with left_as_found(url):
         for baud in sorted(BAUDS, key=lambda baud: baud != 115_200):
             with Port(url, baud) as port:
                 for _ in range(2):  # the first may only wake it, or end what a wrong rate left on its line
@@ -104,7 +104,7 @@ def _gathering(port: Port, seconds: float) -> Iterator[bytes]:
 
 
 @contextlib.contextmanager
-def _left_as_found(path: str) -> Iterator[None]:
+def left_as_found(path: str) -> Iterator[None]:
     """Holding it open throughout also keeps DTR from falling between two rates."""
     fd = os.open(path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
     try:

@@ -25,6 +25,7 @@ _MODULES = {
     "replay": "replay",
     "check": "check",
     "doctor": "doctor",
+    "test-radio": "radio_test.command",
     "ports": "ports",
     "inputs": "inputs",
     "install": "install",

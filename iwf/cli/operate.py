@@ -45,6 +45,16 @@ def _await(path: str, key: str, done: Callable[[dict[str, Any]], bool], patience
         time.sleep(0.05)
 
 
+def _await_dial(path: str, key: str) -> dict[str, Any]:
+    """Until the press has ended, or has had a dial that the radio did not refuse at once."""
+    deadline = time.monotonic() + _DIAL_WAIT_S
+    while True:
+        _await(path, key, lambda now: now["outcome"] != "waiting", deadline - time.monotonic())
+        record = _await(path, key, lambda now: now["outcome"] != "dialled", _REFUSAL_WAIT_S)
+        if record["outcome"] != "waiting" or time.monotonic() > deadline:
+            return record
+
+
 @click.command()
 @click.argument("button", shell_complete=_button_names)
 @click.option("--dry-run", is_flag=True, help="Show the number and the element, and dial nothing.")
@@ -62,10 +72,7 @@ def call(button: str, dry_run: bool, config_path: Path, as_json: bool) -> None:
     path = socket_of(config_path)
     record = ask(path, Request("element" if dry_run else "call", button=button))
     if not dry_run:
-        _await(path, record["key"], lambda now: now["outcome"] != "waiting", _DIAL_WAIT_S)
-        record = _await(
-            path, record["key"], lambda now: now["outcome"] not in ("waiting", "dialled"), _REFUSAL_WAIT_S
-        )
+        record = _await_dial(path, record["key"])
     if as_json:
         print_json(record)
     else:

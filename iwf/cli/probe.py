@@ -38,7 +38,10 @@ def probe(config: Config) -> list[Finding]:
             time.sleep(0.1)
         findings |= {name: cure_for(name, part, config) for name, part in status.devices.items()}
         if free.radio and findings["radio"].fault in ("", "element", "form", "unregistered"):
-            findings["form"] = form_finding(free.radio, find_form(devices))
+            found, deadline = find_form(devices), time.monotonic() + _WATCH_S
+            while not found and time.monotonic() < deadline:
+                time.sleep(0.05)
+            findings["form"] = form_finding(free.radio, next(iter(found), None))
     finally:
         devices.stop(1.0)
     for name in ("gps", "balise", "radio"):
