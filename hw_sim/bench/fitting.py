@@ -7,7 +7,7 @@ from hw_sim.bench import maps
 from hw_sim.devices.balise import suffixes, tag_of
 from hw_sim.devices.modbus import FIRST_LINE, map_of
 from hw_sim.ground.drawing import area_segments
-from hw_sim.world.scenario import BUTTONS, INTERNATIONAL_CODE, OUTPUTS, TRAIN_NUMBER
+from hw_sim.world.scenario import BUTTONS, CABS, INTERNATIONAL_CODE, KEYS, OUTPUTS, TRAIN_NUMBER
 from hw_sim.world.world import NID_C, NID_XUSER, PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
 
 Settings = dict[str, dict[str, object]]
@@ -48,6 +48,10 @@ def write_config(world: World, folder: Path, ports: dict[str, str], changes: Set
             "short_code": short_code,
             "priority": priority,
         }
+    rises = -1 if world.faults.of("u3_counts_down", "modbus_counts_down") else 1
+    for (button, cab), offset_m in zip(CABS.items(), train.cabs_m or (), strict=False):
+        sections[f"buttons.{button}"]["cab"] = cab
+        sections[f"cabs.{cab}"] = {"line": line_name(world, KEYS[cab]), "offset_m": offset_m * rises}
     sections["feedback"] = {name: line_name(world, line, output=True) for name, line in OUTPUTS.items()}
     if train.inputs == "modbus":
         _fit_module(world, sections)

@@ -76,7 +76,8 @@ def outcomes(record: Record, atlas: Atlas) -> list[Outcome]:
     found = []
     for press, setup, report in truth.sent_calls(record):
         counted = report and report.distance_m is not None
-        error_m = truth.along_track_error_m(record, report, press.at_s) if report and counted else None
+        cab_m = record.world.cab_m(setup.number)
+        error_m = truth.along_track_error_m(record, report, press.at_s, cab_m) if report and counted else None
         answered, by_cell = who_answers(atlas, setup, record.world.cell(press.at_s))
         found.append(
             Outcome(press, setup.number, report, record.world.point(press.at_s), error_m, answered, by_cell)

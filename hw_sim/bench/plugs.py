@@ -15,6 +15,7 @@ from hw_sim.devices.modbus import Module
 from hw_sim.devices.u3 import EXCHANGE_S, U3
 from iwf.daemon.core import Core
 from iwf.daemon.devices import Devices
+from iwf.daemon.totals import Totals
 
 
 class PluggedDevices(Devices):
@@ -24,47 +25,78 @@ class PluggedDevices(Devices):
         config, self.core, self.started_at = core.config, core, core.clock()
         fitted = (name for name in ("radio", "gpio", "gps", "balise") if getattr(config, name))
         self.links = {name: Link(name, lambda _: None, core.deliver) for name in fitted}
-        self.radio = None
+        self.radio, self.totals = None, Totals()
         self.gps = GpsReader("", 0, core.deliver)
-        self.gpio = GpioReader("", core.wiring, core.polled, core.feedback.outputs)
-        self.balise = BaliseReader("", 0, "tag", core.deliver)
+        self.gpio = GpioReader("", core.wiring, core.polled, core.outputs)
+        self.balise = BaliseReader("", 0, "tag", core.deliver) if config.balise else None
 
     def mark(self, device: str, state: LinkState) -> None:
         self.links[device].change = LinkChange(device, self.core.clock(), state)
 
     def opened(self, reader: EpochDecoder | BaliseDecoder | Session) -> None:
-        assert self.gps and self.gpio and self.balise
+        assert self.gps and self.gpio
         if isinstance(reader, EpochDecoder):
             device, self.gps.decoder = "gps", reader
         elif isinstance(reader, BaliseDecoder):
+            assert self.balise
             device, self.balise.decoder = "balise", reader
         else:
             device, self.gpio.session = "gpio", reader
         self.mark(device, "open")
 
 
-class Plug:
+class U3Plug:
     """A session's transport. `blocked_s` is how long its thread would have waited."""
 
-    def __init__(self, device: U3 | Module, now: Callable[[], float]) -> None:
-        self._device, self._now = device, now
-        self.blocked_s = self._since_s = 0.0
+    def __init__(self, unit: U3, now: Callable[[], float]) -> None:
+        self._unit, self._now, self.blocked_s = unit, now, 0.0
 
     def connect(self, core: Core) -> Session:
-        self._since_s = self._now()
-        if not self._device.present(self._since_s):
+        if not self._unit.present(self._now()):
             raise OSError("it is not there")
-        self._device.connect(self._since_s)
-        kind = U3Session if isinstance(self._device, U3) else ModbusSession
-        return kind(self, core.wiring, core.clock, core.polled)
+        self._unit.connect(self._now())
+        return U3Session(self, core.wiring, core.clock, core.polled)
 
     def write(self, frame: bytes) -> None:
-        device, now_s = self._device, self._now()
-        if device.dropped(self._since_s, now_s) if isinstance(device, Module) else not device.present(now_s):
+        if not self._unit.present(self._now()):
             raise OSError("it has gone")
-        device.write(frame, now_s)
+        self._unit.write(frame, self._now())
 
     def read(self, timeout_s: float) -> bytes:
-        reply = self._device.read()
+        reply = self._unit.read()
         self.blocked_s += EXCHANGE_S if reply else timeout_s
+        return reply
+
+
+class ModbusPlug:
+    """The same for a module. Its session follows the module's pace, so its clock runs on while it waits."""
+
+    def __init__(self, module: Module, now: Callable[[], float]) -> None:
+        self._module, self._now = module, now
+        self.blocked_s = self._since_s = 0.0
+
+    @property
+    def time_s(self) -> float:
+        return self._now() + self.blocked_s
+
+    def connect(self, core: Core) -> Session:
+        self.reconnect()
+        return ModbusSession(self, core.wiring, lambda: core.clock() + self.blocked_s, core.polled)
+
+    def reconnect(self) -> None:
+        self._since_s = self.time_s
+        if not self._module.present(self._since_s):
+            raise OSError("it is not there")
+        self._module.connect(self._since_s)
+
+    def write(self, frame: bytes) -> None:
+        if self._module.has_closed or self._module.dropped(self._since_s, self.time_s):
+            raise ConnectionError("it has gone")
+        self._module.write(frame, self.time_s)
+
+    def read(self, timeout_s: float) -> bytes:
+        if not (reply := self._module.read()):
+            self.blocked_s += min(max(self._module.next_reply_s - self.time_s, 0) + 1e-9, timeout_s)
+            self._module.advance(self.time_s)
+            reply = self._module.read()
         return reply

@@ -23,7 +23,7 @@ from hw_sim.bench import maps
 from hw_sim.bench.disk import BOOT_S, Disk
 from hw_sim.bench.fitting import Settings, write_config
 from hw_sim.bench.host import KillsInCall
-from hw_sim.bench.plugs import Plug, PluggedDevices
+from hw_sim.bench.plugs import ModbusPlug, PluggedDevices, U3Plug
 from hw_sim.bench.record import Inspection, Record
 from hw_sim.devices import balise
 from hw_sim.devices.equipment import Equipment
@@ -63,6 +63,7 @@ class Simulation:
             zones, tracks = self.config.zones, self.config.tracks
             self._zones = maps.load_zones(zones.file) if zones else None
             self._tracks = maps.load_tracks(tracks.file) if tracks else None
+        self.module = Module(world, self.record.u3.wheel, self.record.buttons)
         self.time_s = 0.0
         self.journal: dict[str, Call] = {}
         self.disk = Disk(world, self.record.receiver)
@@ -190,29 +191,35 @@ class Simulation:
     def _gpio(self) -> Process:
         unit, buttons = self.record.u3, self.record.buttons
         modbus = self.world.scenario.train.inputs == "modbus"
-        plug = Plug(Module(self.world, unit.wheel, buttons) if modbus else unit, lambda: self.time_s)
+        plug = ModbusPlug(self.module, lambda: self.time_s) if modbus else U3Plug(unit, lambda: self.time_s)
         edges = sorted(at_s for press in buttons.presses for at_s in (press.at_s, press.at_s + press.hold_s))
         while True:
             with contextlib.suppress(OSError):
+                plug.blocked_s = 0.0
                 if core := self._awake:
                     session = plug.connect(core)
                     core.polled(session.open())
                     self.devices.opened(session)
                     while self.core is core:
-                        plug.blocked_s = 0.0
+                        plug.blocked_s, began_s = 0.0, self.time_s
                         if self._awake:
-                            self._poll(core, session)
+                            yield from self._poll(core, session, plug)
                         index = bisect.bisect(edges, self.time_s - 2 * TIMEOUT_S)
                         calm_s = edges[index] - self.time_s if index < len(edges) else math.inf
                         idle = calm_s > self._idle_poll_s
-                        yield self.time_s + max(self._idle_poll_s if idle else POLL_PERIOD_S, plug.blocked_s)
+                        period_s = self._idle_poll_s if idle else POLL_PERIOD_S
+                        yield max(began_s + period_s, self.time_s + plug.blocked_s)
             self.devices.mark("gpio", "lost")
             yield self.time_s + _REOPEN_S / 4
 
-    def _poll(self, core: Core, session: Session) -> None:
-        if poll := session.poll():
+    def _poll(self, core: Core, session: Session, plug: ModbusPlug | U3Plug) -> Process:
+        poll = session.poll()
+        if poll and poll.at > self.clock():  # a slow module's reply is yet to come
+            waited_s, plug.blocked_s = plug.blocked_s, 0.0
+            yield self.time_s + waited_s
+        if poll and core is self.core:
             core.polled(poll)
-        if (outputs := core.feedback.outputs(self.clock())) != session.driven:
+        if (outputs := core.outputs(self.clock())) != session.driven:
             session.drive(outputs)
 
     def _balise(self) -> Process:

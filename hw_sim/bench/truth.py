@@ -83,12 +83,12 @@ def signed_distance_m(world: World, report: Report, fix_chainage_m: float) -> fl
     return math.copysign(report.distance_m or 0, along)
 
 
-def along_track_error_m(record: Record, report: Report, time_s: float) -> float:
-    """Go the distance along the line from the position sent: how far is that from the train?"""
+def along_track_error_m(record: Record, report: Report, time_s: float, cab_m: float = 0.0) -> float:
+    """Go the distance along the line from the position sent: how far is that from the cab?"""
     world = record.world
     source = measurement_behind(record.receiver.measurements, report, time_s)
     near_m = source.chainage_m if source else world.motion.at(time_s - report.elapsed_s).chainage_m
     point, bearing = world.line.at(near_m)
     north_m, east_m = offset(point, report.point)
     fix_m = near_m + north_m * math.cos(math.radians(bearing)) + east_m * math.sin(math.radians(bearing))
-    return fix_m + signed_distance_m(world, report, fix_m) - world.motion.at(time_s).chainage_m
+    return fix_m + signed_distance_m(world, report, fix_m) - world.motion.at(time_s).chainage_m - cab_m

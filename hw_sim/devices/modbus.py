@@ -6,6 +6,7 @@ is a Moxa's. Input and coil n are on the U3's line 8 + n.
 
 import math
 import struct
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ FIRST_LINE = 8
 AWAY = ("modbus_unplugged", "modbus_power_cycle", "modbus_connection_reset")
 _INPUTS, _COILS = 16, 8
 _BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _FAILURE = 1, 2, 3, 4
+_REFUSES_ALL = {"modbus_watchdog_out": _FAILURE, "modbus_busy": 6, "modbus_gateway_alone": 11}
+_SLOW_S, _STARTING_S, _STEP_S, _WATCHDOG_S = 0.16, 1.0, (0.05, 0.13), 1.5
 
 
 class Map(NamedTuple):
@@ -56,7 +59,8 @@ class Module:
         self._origins, self._time_s, self._coils = (0.0, 0.0), 0.0, 0
         self._closed: list[PressPlan] = []
         self.written: set[int] = set()
-        self.requests = 0
+        self.requests = self.connections = 0
+        self._refreshed_s = self._refresh_s = 0.0  # when the count was last refreshed, and will be next
         self.connect(0)
 
     def present(self, time_s: float) -> bool:
@@ -71,19 +75,41 @@ class Module:
         for fault in self._faults.during(self._time_s, time_s, "modbus_power_cycle"):
             self._origins, self._coils = self._wheel.pulses(min(fault.end_s, time_s)), 0
             self._buttons.drive(0, fault.at_s)
-        self._time_s, self._received = time_s, b""
+        self._time_s, self._received, self._connected_s = time_s, b"", time_s
+        self._waiting: deque[tuple[float, bytes]] = deque()  # requests, each with the time of its answer
+        self.has_closed, self.connections = False, self.connections + 1
         self._out: list[_Piece] = []
         self._held: list[_Piece] = []
 
+    @property
+    def next_reply_s(self) -> float:
+        return self._waiting[0][0] if self._waiting else math.inf
+
     def write(self, data: bytes, time_s: float) -> None:
-        if not self.present(time_s):
+        """A slow module works through its requests one by one, as a gateway to a serial line does."""
+        starting, slow = (self._faults.active(kind, time_s) for kind in ("modbus_slow_start", "modbus_slow"))
+        if not self.present(time_s) or (
+            starting and time_s < self._connected_s + (starting.size or _STARTING_S)
+        ):
             return
-        self._time_s, self._received = time_s, self._received + data
+        self.advance(time_s)
+        self._received += data
         while len(self._received) >= max(size := 6 + int.from_bytes(self._received[4:6]), 8):
             frame, self._received = self._received[:size], self._received[size:]
+            begins_s = max([time_s, *(due_s for due_s, _ in self._waiting)])
+            self._waiting.append((begins_s + (slow.size or _SLOW_S if slow else 0), frame))
+        self.advance(time_s)
+
+    def advance(self, time_s: float) -> None:
+        while self.next_reply_s <= time_s and not self.has_closed:
+            self._time_s, frame = self._waiting.popleft()
             self._out, self._held = self._out + self._held, []
-            if frame[2:4] == bytes(2) and frame[6:7] == bytes([UNIT]) and size > 7:
+            if frame[2:4] == bytes(2) and frame[6:7] == bytes([UNIT]) and len(frame) > 7:
                 self._reply(frame[:2], frame[7:])
+                self.has_closed = bool(self._faults.active("modbus_closes", self._time_s))
+        if self._faults.has("modbus_watchdog") and time_s > self._time_s + _WATCHDOG_S:
+            self._coils = 0
+            self._buttons.drive(0, self._time_s + _WATCHDOG_S)
 
     def read(self) -> bytes:
         out, self._out = self._out, []
@@ -118,6 +144,9 @@ class Module:
 
     def _answer(self, request: bytes) -> bytes:
         function = request[0]
+        for kind, code in _REFUSES_ALL.items():
+            if self._faults.active(kind, self._time_s):
+                raise _RefusalError(code)
         if function not in (1, 2, 3, 4, 5):
             raise _RefusalError(_BAD_FUNCTION)
         if len(request) != 5:
@@ -151,7 +180,9 @@ class Module:
             raise _RefusalError(_BAD_ADDRESS)
         values = {}
         if self._map.low in addresses or self._map.high in addresses:
-            values[self._map.high], values[self._map.low] = divmod(self._count(), 1 << 16)
+            high, low = divmod(self._count(), 1 << 16)
+            swapped = self._faults.has("modbus_words_swapped")
+            values[self._map.high], values[self._map.low] = (low, high) if swapped else (high, low)
         if self._map.lines in addresses:
             values[self._map.lines] = self._levels()
         return b"".join(values.get(address, 0).to_bytes(2) for address in addresses)
@@ -161,11 +192,20 @@ class Module:
         active = self._buttons.lines(self._closed) >> FIRST_LINE
         return active ^ 0xFFFF if self._faults.has("modbus_active_low") else active
 
+    def _counted_s(self) -> float:
+        """The moment whose count it shows."""
+        if not (steps := self._faults.active("modbus_stepped_count", self._time_s)):
+            return self._time_s
+        while self._refresh_s <= self._time_s:
+            self._refreshed_s = self._refresh_s
+            self._refresh_s += steps.size or self._dice.uniform(*_STEP_S)
+        return self._refreshed_s
+
     def _count(self) -> int:
         has = self._faults.has
         if self._faults.active("modbus_count_refused", self._time_s):
             raise _RefusalError(_FAILURE)
-        net, total = self._wheel.pulses(self._time_s)
+        net, total = self._wheel.pulses(self._counted_s())
         edges = 4 * (net - self._origins[0]) * (-1 if has("modbus_counts_down") else 1)
         count = math.floor(edges if self._quadrature else total - self._origins[1])
         return (count - 20_000 * has("modbus_counter_wrap")) % (1 << 16 if has("modbus_16_bits") else 1 << 32)

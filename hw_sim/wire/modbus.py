@@ -23,6 +23,7 @@ class ModbusServer:
                 if select.select([self._listener], [], [], 0.1)[0]:
                     with contextlib.suppress(OSError), self._listener.accept()[0] as peer:
                         self._converse(peer)
+                self._module.advance(self._now())
 
     def stop(self) -> None:
         self._stopping = True
@@ -33,9 +34,13 @@ class ModbusServer:
             return
         module.connect(since_s)
         peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        while not self._stopping and not module.dropped(since_s, self._now()):
-            if select.select([peer], [], [], _WATCH_S)[0]:
+        while not (self._stopping or module.has_closed or module.dropped(since_s, self._now())):
+            wait_s = min(max(module.next_reply_s - self._now(), 0), _WATCH_S)
+            if select.select([peer], [], [], wait_s)[0]:
                 if not (data := peer.recv(4096)) or module.dropped(since_s, self._now()):
                     return
                 module.write(data, self._now())
-                peer.sendall(module.read())
+            else:
+                module.advance(self._now())
+            if reply := module.read():
+                peer.sendall(reply)

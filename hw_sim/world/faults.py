@@ -162,6 +162,17 @@ HARD_TO_SEE = {
 # No campaign draws these. A scenario or a test names them.
 BY_NAME_ONLY = {
     "button_chatter": Kind("the contact of `spare` is closed at every other poll", (2, 30)),
+    "modbus_slow": Kind("each reply takes `size` seconds (default 0.16), one after another", (2, 30)),
+    "modbus_slow_start": Kind("it ignores the first `size` seconds of each connection (default 1)", None),
+    "modbus_closes": Kind("it closes the connection after each reply", None),
+    "modbus_stepped_count": Kind("it refreshes its count every 50 to 130 ms, or every `size` seconds", None),
+    "modbus_words_swapped": Kind("the count's two words are the other way round", None),
+    "modbus_busy": Kind("every request gets exception 6", (1, 10)),
+    "modbus_gateway_alone": Kind("every request gets exception 11: the gateway has lost the module", (1, 30)),
+    "modbus_watchdog_out": Kind(
+        "every request gets exception 4, as once a WAGO's watchdog has run out", (1, 30)
+    ),
+    "modbus_watchdog": Kind("it puts its outputs out after 1.5 s with no request", None),
     "radio_lost_ok": Kind("it takes ATD, and its early OK is lost", (2, 30)),
     "radio_calcc_lost": Kind("+CALCC gets no reply", (0.1, 30)),
     "radio_no_dialtone": Kind(

@@ -26,7 +26,8 @@ INTERNATIONAL_CODE, TRAIN_NUMBER = "044", "731"
 FUNCTIONAL_NUMBER = (
     "04420073101"  # the code, call type 2, the number in five digits, and the lead driver's 01
 )
-OUTPUTS = {"lamp": 13, "buzzer": 14}
+OUTPUTS = {"lamp": 13, "buzzer": 14, "ready": 15}
+CABS: dict[ButtonName, str] = {"primary": "a", "secondary": "b"}  # on a train whose cabs are placed
 
 _Positive = Annotated[float, Meta(gt=0, le=1e7)]
 _Time = Annotated[float, Meta(ge=0, le=1e7)]
@@ -94,6 +95,7 @@ class TrainPlan(_Part, frozen=True):
     balise_reader: Literal["hdlc", "hex", "tag", "none"] = "hdlc"
     creep: Annotated[float, Meta(ge=0, le=0.1)] = 0  # the wheel's extra share of speed for each m/s²
     inputs: Inputs = "u3"
+    cabs_m: tuple[float, float] | None = None  # from the antenna to cabs a and b, the way that chainage rises
 
 
 class GpsPlan(_Part, frozen=True):

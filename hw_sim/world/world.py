@@ -7,7 +7,7 @@ import random
 from hw_sim.world.faults import Faults, ended_by
 from hw_sim.world.line import Line, Point, lay
 from hw_sim.world.motion import Motion
-from hw_sim.world.scenario import BaliseGroup, PressPlan, Scenario
+from hw_sim.world.scenario import BUTTONS, CABS, BaliseGroup, PressPlan, Scenario
 
 WHEEL_DIAMETER_M = 0.92  # as configured; the true one is off by the scenario's `wheel_error`
 PULSES_PER_REVOLUTION = 100
@@ -48,6 +48,11 @@ class World:
 
     def point(self, time_s: float) -> Point:
         return self.line.at(self.motion.at(time_s).chainage_m)[0]
+
+    def cab_m(self, number: str) -> float:
+        """From the antenna to the cab whose button dials that number, along the line."""
+        offsets_m = zip(CABS, self.scenario.train.cabs_m or (), strict=False)
+        return next((offset_m for button, offset_m in offsets_m if BUTTONS[button][1][:2] == number[:2]), 0.0)
 
     def in_tunnel(self, chainage_m: float) -> bool:
         return any(begin <= chainage_m < end for begin, end in self.scenario.line.tunnels)

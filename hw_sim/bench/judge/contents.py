@@ -95,7 +95,8 @@ class Contents:
 
     def located(self, setup: Setup, at_s: float) -> Iterator[Finding]:
         """The first rule dials past a radio that refuses +CUUS1, with whatever element it still holds."""
-        for finding in self.location(read_setup(setup.message()).report, at_s):
+        cab_m = 0.0 if truth.is_equipments(self._record, setup) else self._record.world.cab_m(setup.number)
+        for finding in self.location(read_setup(setup.message()).report, at_s, cab_m):
             yield (
                 finding._replace(cause=_LEFT_BEHIND) if self._store_failed(at_s, setup.dialled_s) else finding
             )
@@ -106,11 +107,11 @@ class Contents:
             cause = _LEFT_BEHIND if setup.dialled_s <= self._removal_due_s(setup.dialled_s) else UNKNOWN
             yield finding._replace(cause=cause, detail=f"{finding.detail}, in another's call")
 
-    def location(self, report: Report | None, at_s: float) -> Iterator[Finding]:
+    def location(self, report: Report | None, at_s: float, cab_m: float = 0.0) -> Iterator[Finding]:
         if report is None:
             return
         record = self._record
-        if error := location_error(record.world, record.receiver.measurements, report, at_s):
+        if error := location_error(record.world, record.receiver.measurements, report, at_s, cab_m):
             cause = cause_of(record, self._obstacles, error, at_s - report.elapsed_s, at_s)
             yield Finding("wrong_locations", cause, at_s, error.detail)
         elif detail := self._wrong_height_or_speed(report, at_s):

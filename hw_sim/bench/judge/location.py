@@ -26,9 +26,9 @@ class LocationError(NamedTuple):
 
 
 def location_error(
-    world: World, measurements: list[Measurement], report: Report, at_s: float
+    world: World, measurements: list[Measurement], report: Report, at_s: float, cab_m: float = 0.0
 ) -> LocationError | None:
-    """For a press at that time."""
+    """For a press at that time, in a cab that far from the antenna."""
     source = truth.measurement_behind(measurements, report, at_s)
     fix_s = source.time_s if source else at_s - report.elapsed_s
     if all(error_m > WRONG_M for error_m in truth.position_errors_m(world, report, at_s)):
@@ -39,7 +39,7 @@ def location_error(
         fix_m = world.motion.at(fix_s).chainage_m
         sent_m, true_m = (
             truth.signed_distance_m(world, report, fix_m),
-            world.motion.at(at_s).chainage_m - fix_m,
+            world.motion.at(at_s).chainage_m + cab_m - fix_m,
         )
         if abs(sent_m - true_m) > 10 + 0.05 * abs(true_m):
             return LocationError(False, f"the distance is {sent_m:.1f} m for {true_m:.1f} m", source, fix_s)

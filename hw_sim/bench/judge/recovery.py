@@ -75,7 +75,7 @@ def _true_faults(record: Record, device: str, report: Report | None) -> set[str]
             return {"no_fix"}
         return {"", "no_fix"} if report.elapsed_s else {""}
     if device == "odometer" and (report is None or report.distance_m is None):
-        return {"", "suspect", "contradicted"}
+        return {"", "suspect", "contradicted", "no_distance"}
     if device == "gpio" and world.faults.has("modbus_writes_refused"):
         return {"", "output"}
     if device == "balise":  # a reader is silent between balises, so its last frames speak for it
