@@ -1,37 +1,30 @@
-"""Requests and their replies, each within a deadline.
+"""One request at a time, at the module's own pace, over a connection that is renewed when that can help.
 
-pymodbus codes the requests and frames the stream. Its client is not used, because it drops a late or a
-foreign reply without telling which, and times each request by itself on the real clock.
+pymodbus's client is not used, because it drops a late or a foreign reply without telling which, and times
+each request by itself on the real clock.
 """
 
-import functools
-import logging
-import struct
+import math
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-from pymodbus.framer import FramerSocket
-from pymodbus.pdu import DecodePDU, ModbusPDU
-from pymodbus.pdu.bit_message import ReadDiscreteInputsRequest, WriteSingleCoilRequest
-from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
-
+from drivers.inputs import TIMEOUT_S
 from drivers.link import LinkError
 from drivers.modbus.layout import Block
+from drivers.modbus.requests import FRAMER, HEADER, ReplyError, Request
 
-logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)  # it would write to a log that may be blocked
-
-_FRAMER = FramerSocket(DecodePDU(is_server=False))
-_READS: dict[str, Callable[..., ModbusPDU]] = {
-    "input": ReadInputRegistersRequest,
-    "holding": ReadHoldingRegistersRequest,
-    "discrete": ReadDiscreteInputsRequest,
-}
-_REFUSALS = {1: "no such function", 2: "no such address", 3: "a bad value", 4: "the module has failed"}
-_REFUSED = 0x80
 _SILENT = ("silent", "it does not answer")
-_MBAP = struct.Struct(">HHHB")  # a frame's header: its number, the protocol, its length, and the unit
 _MAX_FRAME = 260
 _REMEMBERED = 32  # requests that went unanswered
+_LONGEST_WAIT_S = 2.0  # for one reply
+_GONE_S = 1.0  # a connection that has worked is renewed after this much silence, and a reply's wait
+_FIRST_WAIT_S, _LAST_WAIT_S = 2.5, 20.0  # one that never has is given longer each time: it may be starting
+# A module that closes each connection this soon does so by habit. If it is back within a moment, it has
+# not been without power.
+_BRIEF_S, _MOMENT_S = 1.0, 0.1
+
+Late = Callable[[Block, Sequence[int] | ReplyError, float], None]
 
 
 class Transport(Protocol):
@@ -40,116 +33,87 @@ class Transport(Protocol):
     def read(self, timeout_s: float) -> bytes:
         """Whatever has come, or nothing after the timeout."""
 
-
-class ReplyError(Exception):
-    """`fault` is refused, silent, late or foreign."""
-
-    def __init__(self, fault: str, detail: str) -> None:
-        super().__init__(detail)
-        self.fault = fault
-
-
-class _Request(NamedTuple):
-    """The same few are sent 50 times a second, so each is coded once, with the form of its answer."""
-
-    block: Block
-    body: bytes
-    answer_begins: bytes
-    answer_length: int
-    values: Callable[[bytes], Sequence[int]]
-
-    def outcome(self, reply: bytes) -> Sequence[int] | ReplyError | None:
-        """None if it is no reply to this."""
-        if len(reply) == self.answer_length and reply.startswith(self.answer_begins):
-            return self.values(reply)
-        if len(reply) == 2 and reply[0] == self.body[0] | _REFUSED:
-            cause = _REFUSALS.get(reply[1], f"code {reply[1]}")
-            return ReplyError("refused", f"it refuses {self.block}: {cause}")
-        return None
-
-
-def _coded(request: ModbusPDU) -> bytes:
-    return _FRAMER.buildFrame(request)[_MBAP.size :]
-
-
-@functools.cache
-def _reading(block: Block) -> _Request:
-    """Its answer is the function, a count of bytes, and the registers or the bits, the lowest first."""
-    count = block.last - block.first + 1
-    body = _coded(_READS[block.table](address=block.first, count=count))
-
-    def bits(reply: bytes) -> list[int]:
-        return [reply[2 + n // 8] >> n % 8 & 1 for n in range(count)]
-
-    if block.table == "discrete":
-        size = (count + 7) // 8
-        return _Request(block, body, bytes((body[0], size)), 2 + size, bits)
-    registers = struct.Struct(f">2x{count}H")
-    return _Request(block, body, bytes((body[0], 2 * count)), registers.size, registers.unpack)
-
-
-def _writing(coil: int, on: bool) -> _Request:
-    """Its answer is its echo."""
-    body = _coded(WriteSingleCoilRequest(address=coil, bits=[on]))
-    return _Request(Block("coil", coil, coil), body, body, len(body), lambda _: [on])
+    def reconnect(self) -> None: ...
 
 
 class Exchanges:
-    """`late` is given the values or the refusal that came after a deadline, and when they were asked for."""
-
     def __init__(
         self,
         transport: Transport,
         unit: int,
         clock: Callable[[], float],
-        late: Callable[[Block, Sequence[int] | ReplyError, float], None],
+        late: Late,
+        renewed: Callable[[], None],
     ) -> None:
-        self._transport, self._unit, self._clock, self._late = transport, unit, clock, late
-        self._received, self._number = b"", 0
-        self._unanswered: dict[int, tuple[_Request, float]] = {}
-        self._miss = _SILENT
+        """`late` is given what came after its wait, and when it was asked for.
 
-    def read(self, block: Block, deadline: float) -> Sequence[int]:
-        return self._ask(_reading(block), deadline)
+        `renewed` is called on a new connection, if the module may have restarted since the last.
+        """
+        self._transport, self._unit, self._clock = transport, unit, clock
+        self._late, self._renewed = late, renewed
+        self._number, self._miss, self._first_wait_s = 0, _SILENT, _FIRST_WAIT_S
+        self._recent_s: deque[float] = deque(maxlen=8)
+        self.pace_s = 0.0  # how long its quicker replies have lately taken
+        self._begin()
 
-    def write(self, coil: int, on: bool, deadline: float) -> None:
-        self._ask(_writing(coil, on), deadline)
+    def ask(self, request: Request) -> Sequence[int]:
+        if self._clock() > self._renew_at:
+            if not self._has_worked:
+                self._first_wait_s = min(2 * self._first_wait_s, _LAST_WAIT_S)
+            self._reconnect()
+            self._renewed()
+        try:
+            return self._ask(request)
+        except ConnectionError:
+            if not self._has_worked:
+                raise
+        closed_at, brief = self._clock(), self._clock() - self._opened_at < _BRIEF_S + self.pace_s
+        self._reconnect()
+        if not (brief and self._clock() - closed_at < _MOMENT_S + self.pace_s):
+            self._renewed()
+        return self._ask(request)
 
-    def _ask(self, request: _Request, deadline: float) -> Sequence[int]:
+    @property
+    def _wait_s(self) -> float:
+        return min(max(2 * self.pace_s, TIMEOUT_S), _LONGEST_WAIT_S)
+
+    def _reconnect(self) -> None:
+        self._transport.reconnect()
+        self._begin()
+
+    def _begin(self) -> None:
+        self._received, self._has_worked = b"", False
+        self._unanswered: dict[int, tuple[Request, float]] = {}
+        self._opened_at, self._renew_at = self._clock(), math.inf
+
+    def _ask(self, request: Request) -> Sequence[int]:
         number = self._number = self._number % 0xFFFF + 1
-        self._transport.write(_MBAP.pack(number, 0, len(request.body) + 1, self._unit) + request.body)
-        asked_at, length = self._clock(), request.answer_length
-        heard = bool(self._received) or self._receive(deadline - asked_at)
-        # Nearly always the answer has come whole and alone. Taking it at once saves much of a poll's CPU.
-        begins = _MBAP.pack(number, 0, length + 1, self._unit) + request.answer_begins
-        if len(reply := self._received) == _MBAP.size + length and reply.startswith(begins):
-            self._received, self._miss = b"", _SILENT
-            return request.values(reply[_MBAP.size :])
+        self._transport.write(HEADER.pack(number, 0, len(request.body) + 1, self._unit) + request.body)
+        asked_at = self._clock()
+        patience_s = _GONE_S + self._wait_s if self._has_worked else self._first_wait_s
+        self._renew_at = min(self._renew_at, asked_at + patience_s)
         self._unanswered[number] = (request, asked_at)
         if len(self._unanswered) > _REMEMBERED:
             del self._unanswered[next(iter(self._unanswered))]
-        while heard and (frame := self._next_frame(deadline)):
+        while frame := self._next_frame(asked_at):
             if (values := self._take(*frame)) is not None:
-                self._miss = _SILENT
                 return values
         raise ReplyError(*self._miss)
 
-    def _receive(self, left_s: float) -> bool:
-        data = self._transport.read(left_s) if left_s >= 0 else b""
-        self._received += data
-        return bool(data)
-
-    def _next_frame(self, deadline: float) -> tuple[int, int, bytes] | None:
+    def _next_frame(self, asked_at: float) -> tuple[int, int, bytes] | None:
+        """A late reply to an earlier request may lengthen the wait for this one."""
         while True:
             if self._received:
-                used, unit, number, body = _FRAMER.decode(self._received)
+                used, unit, number, body = FRAMER.decode(self._received)
                 if (used and not body) or (used or len(self._received)) > _MAX_FRAME:
                     raise LinkError("foreign", "what it sends is not Modbus TCP")
                 if used:
                     self._received = self._received[used:]
                     return unit, number, body
-            if not self._receive(deadline - self._clock()):
+            left_s = asked_at + self._wait_s - self._clock()
+            if left_s < 0 or not (data := self._transport.read(left_s)):
                 return None
+            self._received += data
 
     def _take(self, unit: int, number: int, body: bytes) -> Sequence[int] | None:
         """The values, if this is the reply that is awaited."""
@@ -159,10 +123,18 @@ class Exchanges:
             self._miss = ("foreign", f"it sends replies {whose}")
             return None
         del self._unanswered[number]
+        self._note_reply(asked_at)
         if number != self._number:
-            self._miss = ("late", "its replies come too late")
             self._late(request.block, outcome, asked_at)
             return None
         if isinstance(outcome, ReplyError):
             raise outcome
         return outcome
+
+    def _note_reply(self, asked_at: float) -> None:
+        """The pace is the lower quartile, so that a few late replies do not slow the polls."""
+        now = self._clock()
+        self._recent_s.append(now - asked_at)
+        self.pace_s = sorted(self._recent_s)[len(self._recent_s) // 4]
+        self._miss, self._has_worked = _SILENT, True
+        self._renew_at = math.inf

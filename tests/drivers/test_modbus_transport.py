@@ -33,7 +33,7 @@ def test_a_prompt_reply_and_a_slow_one_are_both_read(ends, after_s):
 def test_a_module_that_has_closed_is_an_error(ends):
     connection, module = ends
     module.close()
-    with pytest.raises(OSError, match="closed the connection"):
+    with pytest.raises(ConnectionError, match="closed the connection"):
         connection.read(30)
 
 
