@@ -9,6 +9,7 @@ from drivers.inputs import POLL_PERIOD_S, TIMEOUT_S, Poll
 _RELEASE_S = 0.05  # contacts bounce for longer when they open
 _FORGET_S = 5.0
 _STUCK_S = 10.0
+_READ_WITHIN_S = 0.5
 # A line chatters once it has closed this often with no press, and until it has then been still for so long.
 _CHATTER_CONTACTS, _CHATTER_S = 10, 3.0
 
@@ -77,6 +78,10 @@ class Debouncer:
         return [
             name for name, (since, seen) in list(self._down.items()) if not seen or now - since > _STUCK_S
         ]
+
+    def are_read(self, now: float) -> bool:
+        """Whether a press on any of the buttons would be seen."""
+        return not (self._last_read or self.stuck(now)) and now - self._polled_at < _READ_WITHIN_S
 
     def chattering(self, now: float) -> list[str]:
         return [name for name in self._bits if self._count_blips(name, now) >= _CHATTER_CONTACTS]

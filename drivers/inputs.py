@@ -1,15 +1,14 @@
 """What any device that counts the wheel and reads the buttons offers, whatever its make."""
 
 from collections.abc import Callable
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import msgspec
 
 Counting = Literal["none", "single", "quadrature"]
 
 POLL_PERIOD_S = 0.02
-TIMEOUT_S = 0.1  # no poll waits longer for its device
-MAX_FAILED_POLLS = 8  # in a row; then the device is opened again
+TIMEOUT_S = 0.1  # for a reply from a prompt device
 
 
 class Wiring(msgspec.Struct, frozen=True):
@@ -56,6 +55,14 @@ class Survey(msgspec.Struct, frozen=True):
     count: int | None = None
 
 
+class Trouble(NamedTuple):
+    """A fault that lasts, though the link is up. `code` is the device's own for it, if it gave one."""
+
+    fault: str
+    detail: str
+    code: int = 0
+
+
 Sensed = Callable[[Poll | CounterOpened], object]
 
 
@@ -74,12 +81,11 @@ class Session(Protocol):
         """None for one bad exchange; OSError when the device needs opening again."""
 
     def drive(self, outputs: int) -> None:
-        """Bit n is the wiring's output n. It waits little, so repeat it until `driven` agrees."""
+        """Bit n is the wiring's output n. It may set only one, so repeat it until `driven` agrees."""
 
     def survey(self) -> Survey: ...
 
-    def trouble(self) -> tuple[str, str] | None:
-        """The name and the description of a fault that lasts, though the link is up."""
+    def trouble(self) -> Trouble | None: ...
 
 
 def count_change(before: int, after: int) -> int:

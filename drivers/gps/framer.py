@@ -5,6 +5,7 @@ import re
 _MAX_BODY = 250  # the standard says 76, but high-precision receivers exceed it
 _BODY = rb"[\x20-\x23\x25-\x29\x2b-\x7e]"
 _SENTENCE = re.compile(rb"\$(%s{5,%d})\*([0-9A-Fa-f]{2})" % (_BODY, _MAX_BODY))
+_UNCHECKED = re.compile(rb"\$G[A-Z](?:RMC|GGA|GNS|GLL),%s{20,%d}[\r\n$]" % (_BODY, _MAX_BODY))
 _WANTED = frozenset((b"RMC,", b"GGA,", b"GNS,", b"GLL,", b"VTG,", b"GSA,", b"DTM,"))
 _PROPRIETARY = ord("P")  # $PGRMC is not an RMC
 
@@ -15,6 +16,7 @@ class SentenceFramer:
         self.sentences = 0
         self.bad_checksums = 0
         self.noise_bytes = 0
+        self.unchecked = 0  # reads that held whole sentences, but none with a checksum
 
     def feed(self, data: bytes) -> list[tuple[int, str]]:
         """The bodies of sound sentences that we use, each with the offset of its `$` in `data`.
@@ -33,6 +35,7 @@ class SentenceFramer:
                     found.append((match.start() - start, body.decode()))
                 else:
                     self.bad_checksums += 1
+        self.unchecked += not end and bool(_UNCHECKED.search(buffer))
         keep = buffer.rfind(b"$", max(end, len(buffer) - _MAX_BODY - 3))
         if keep < 0:
             keep = len(buffer)

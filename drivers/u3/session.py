@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 from drivers.inputs import (
-    MAX_FAILED_POLLS,
     TIMEOUT_S,
     CounterOpened,
     Counting,
@@ -17,6 +16,7 @@ from drivers.inputs import (
 )
 from drivers.u3 import codec
 
+_MAX_FAILED_POLLS = 8  # in a row; then the unit is opened again
 _T = TypeVar("_T")
 
 _DRAIN_S = 0.002
@@ -101,7 +101,7 @@ class U3Session:
         except codec.ReplyError:
             self.failed_polls += 1
             self._failures += 1
-            if self._failures >= MAX_FAILED_POLLS:
+            if self._failures >= _MAX_FAILED_POLLS:
                 raise
             return None
         last, self._last, self._failures, self._refusals = self._last, poll, 0, 0

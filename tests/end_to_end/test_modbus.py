@@ -65,7 +65,7 @@ def test_inputs_shows_the_count_and_a_line_that_is_not_configured(folder, inputs
         before = wait_for(lambda: (seen := look())["lines"] and seen, "the lines")
         rack.buttons.keys.add("b")
         key, button = ("CIO1", "EIO0") if inputs == "u3" else ("input:4.9", "input:4.0")
-        wait_for(lambda: any(line["active"] for line in look()["lines"]), "the key")
+        wait_for(lambda: any(line["active"] and line["name"] == key for line in look()["lines"]), "the key")
         after = look()
         shown = iwf("inputs", "--config", config).output
     lines = {line["name"]: line for line in after["lines"]}
@@ -147,3 +147,15 @@ def test_mbpoll_reads_and_writes_the_simulated_module(folder):
         assert "Illegal data address" in mbpoll("-t3", "-r5")
         mbpoll("-t0", "-r5", write=["1"])
         assert rack.buttons.is_on("lamp") and mbpoll("-t0", "-r4", "-c3") == [0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    "fault", ["modbus_slow_start", "modbus_closes", "modbus_slow", "modbus_stepped_count"]
+)
+def test_a_module_that_is_not_prompt_serves_over_a_real_connection(folder, fault):
+    with running(folder, train={"inputs": "modbus"}, faults=[(fault,)]) as cab:
+        cab.healthy()
+        wait_for(lambda: cab.rack.buttons.is_on("ready"), "the ready lamp")
+        assert cab.press().report
+        cab.daemon.stop()
+        assert not cab.rack.buttons.is_on("ready")

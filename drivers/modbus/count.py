@@ -1,0 +1,57 @@
+"""A module's count as 32 bits, with the time at which it was true."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from drivers.inputs import count_change
+
+_HALF_WORD = 0x8000
+_STEP = 3  # a count that stands still and then moves by this much was not being refreshed
+_LONGEST_STEP_S, _ENOUGH_STEPS = 1.1, 3
+
+
+class Sample(NamedTuple):
+    at: float
+    value: int
+    spread_s: float
+
+
+class Count:
+    """Some modules refresh it only every so often. It is then true when it changes, and stale after."""
+
+    def __init__(self, words: int, max_rate: float, lost: Callable[[], object]) -> None:
+        self._words, self._max_rate, self._lost = words, max_rate, lost
+        self._steps_s: deque[float] = deque(maxlen=16)
+        self.forget()
+
+    def forget(self) -> None:
+        self.raw: int | None = None
+        self.read_at = self._changed_at = -math.inf
+        self._count = 0
+
+    def take(self, raw: int, asked_at: float, now: float) -> Sample | None:
+        """None while it may be stale."""
+        before, read_before = self._count, self.read_at
+        self._count = self._extended(raw, now)
+        spread_s = (now - asked_at) / 2
+        self.raw, self.read_at = raw, asked_at + spread_s
+        step_s = max(self._steps_s) if len(self._steps_s) >= _ENOUGH_STEPS else 0.0
+        still_s = self.read_at - self._changed_at
+        if self._count == before:
+            return None if still_s < 1.5 * step_s else Sample(self.read_at, self._count, spread_s)
+        stood_still = read_before > self._changed_at and still_s < _LONGEST_STEP_S
+        if stood_still and abs(count_change(before, self._count)) >= _STEP:
+            self._steps_s.append(still_s)
+        self._changed_at = self.read_at
+        age_s = min(step_s, self.read_at - read_before)  # at most
+        return Sample(self.read_at - age_s / 2, self._count, spread_s + age_s / 2)
+
+    def _extended(self, raw: int, now: float) -> int:
+        """A 16-bit count is carried on to 32 bits, while it is read before it can turn half round."""
+        if self._words > 1 or self.raw is None:
+            return raw
+        if (now - self.read_at) * self._max_rate >= _HALF_WORD:
+            self._lost()
+        return self._count + (raw - self.raw + _HALF_WORD & 0xFFFF) - _HALF_WORD & 0xFFFF_FFFF
