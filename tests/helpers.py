@@ -90,7 +90,8 @@ class Journey:
     def assert_on_the_train(self):
         """The invariant of §4.2.3, for the last call."""
         assert self.report.distance_m is not None, self.journal[-1].omissions
-        error_m = truth.along_track_error_m(self.record, self.report, self.sent[-1].press.at_s)
+        cab_m = self.record.world.cab_m(self.numbers[-1])
+        error_m = truth.along_track_error_m(self.record, self.report, self.sent[-1].press.at_s, cab_m)
         assert abs(error_m) <= 3 + 0.003 * self.report.distance_m
 
     def assert_no_distance(self, cause):

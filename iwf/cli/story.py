@@ -7,6 +7,7 @@ from iwf.output.call import Call
 from iwf.storage.export import utc_text
 
 _ASKERS = {"socket": "a program asked for", "passthrough": "other equipment dialled"}
+_ENDS = {"unanswered": "Nobody answered", "dialled": "The radio did not show whether it was answered"}
 _ANCHORS = {
     "first": "It was among the receiver's first fixes, which count before they have proved themselves.",
     "unproved": "That fix had never been able to prove itself.",
@@ -53,16 +54,15 @@ def _outcome(call: Call) -> list[str]:
     if call.dialled_ms is None:
         return [f"Nothing was dialled: {call.cause or 'the radio had not taken it yet'}."]
     dialled = f"The radio dialled {call.number} after {call.dialled_ms / 1000:.2f} s."
+    if cause := call.omissions.get("priority"):
+        dialled += f" It went without its priority, because {cause}."
     if call.connected_ms is not None:
         lasted_s = ((call.ended_ms or 0) - call.connected_ms) / 1000
         lasted = f", and lasted {lasted_s:.0f} s" if lasted_s >= 1 else ", and ended at once" * call.finished
         return [dialled, f"The call was answered after {call.connected_ms / 1000:.0f} s{lasted}."]
     if not call.finished:
         return [dialled, "The call is still in progress, unless the daemon stopped before it ended."]
-    return [
-        dialled,
-        ("Nobody answered" if call.outcome == "unanswered" else "The call failed") + f" ({call.cause}).",
-    ]
+    return [dialled, f"{_ENDS.get(call.outcome, 'The call failed')} ({call.cause})."]
 
 
 def _suffix(call: Call) -> list[str]:
@@ -110,10 +110,10 @@ def _location(call: Call) -> list[str]:
             f"No distance went with it: {call.omissions.get('distance', 'no cause is recorded')}."
         )
     else:
-        sentences.append(
-            f"By the wheel, the train had gone {location.distance_m:.0f} m since, "
-            f"heading {location.heading_deg:.0f} degrees."
-        )
+        way = f"{location.distance_m:.0f} m"
+        cab = f"the cab, which is {abs(call.cab_offset_m):.0f} m from the antenna, was {way} from there"
+        gone = cab if call.cab_offset_m else f"the train had gone {way} since"
+        sentences.append(f"By the wheel, {gone}, heading {location.heading_deg:.0f} degrees.")
     sentences.append(_ANCHORS.get(anchor.state, "") if anchor else "")
     quiet = anchor and not anchor.refused and location.elapsed_s > _FRESH_S
     return [*sentences, "The receiver had sent nothing newer." if quiet else _doubts(call)]

@@ -124,12 +124,14 @@ class Button(Struct, frozen=True):
 
 
 class Cab(Struct, frozen=True):
-    line: _Line
+    line: _Line = ""
+    offset_m: Annotated[float, Meta(ge=-1000, le=1000)] = 0
 
 
 class Feedback(Struct, frozen=True):
     lamp: _Output = ""
     buzzer: _Output = ""
+    ready: _Output = ""
 
 
 class Balise(Struct, frozen=True):
@@ -187,6 +189,11 @@ class Config(Struct, frozen=True):
     cabs: dict[str, Cab] = {}
     feedback: Feedback = Feedback()
     tracks: Tracks | None = None
+
+    @property
+    def cab_keys(self) -> dict[str, str]:
+        """The line of each cab that has a key."""
+        return {name: cab.line for name, cab in self.cabs.items() if cab.line}
 
     def port_of(self, part: str) -> str:
         """The address of a section's device, or nothing."""

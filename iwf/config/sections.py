@@ -7,6 +7,8 @@ from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
 
+from iwf.config.text import ungrouped
+
 Complain = Callable[[str, str], None]  # the dotted key, and what is wrong with it
 _Section = TypeVar("_Section", bound=msgspec.Struct)
 
@@ -57,7 +59,8 @@ def _convert(key: str, value: object, kind: Any) -> object:
     if isinstance(value, str):
         text = value.strip()
         readings = [text, text.lower(), text.upper(), text.lstrip("0") or text[:1]]
-        if re.fullmatch(r"0,\d+|\d+,\d{1,2}", text):
+        readings.append(ungrouped(text))
+        if re.fullmatch(r"-?(0,\d+|\d+,\d{1,2})", text):
             readings.append(text.replace(",", "."))
     elif type(value) is int or (type(value) is float and value.is_integer()):
         readings.append(str(int(value)).zfill(2 if key == "function_code" else 1))

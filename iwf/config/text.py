@@ -13,6 +13,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019\xa0\u2009\u202f](?=\d{3}\b)")
+_MARKED_THOUSANDS = re.compile(
+    r"[-+]?\d{1,3}([.,])\d{3}(?:(?:\1\d{3})+|(?:\1\d{3})*(?!\1)[.,]\d+)"
+)  # 1.234,5
 MAX_PROBLEMS = 20
 HASH_DIGITS = 8
 _MAX_TEXT = 500  # a problem may quote the file, and ends up in the status
@@ -46,6 +50,14 @@ def placed(path: Path, line: int | None, text: str) -> str:
 def printable(text: str) -> str:
     """Text from a file or a device must not be able to steer a terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def ungrouped(number: str) -> str:
+    """With a plain minus, and without those marks between thousands that cannot be a decimal mark."""
+    number = _SPACED_THOUSANDS.sub("", number.replace("\u2212", "-"))
+    if marked := _MARKED_THOUSANDS.fullmatch(number):
+        return number.replace(marked[1], "")
+    return number
 
 
 def wide_encoding(head: bytes) -> str | None:

@@ -34,7 +34,7 @@ def config_warnings(config: Config) -> list[str]:
         for name, button in config.buttons.items()
         if button.priority <= _TRAIN_CONTROL_PRIORITY
     ]
-    if len(config.cabs) == 1:
+    if len(config.cabs) == 1 and config.cab_keys:
         warnings.append("there is only one cab, so its key changes nothing")
     if odometer and odometer.count_low and not odometer.count_high:
         if (half_turn_s := 2**15 / wiring_of(config).max_rate) < 2 * TIMEOUT_S:

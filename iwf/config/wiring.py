@@ -1,5 +1,7 @@
 """What is wired to which line of the U3 or the Modbus module."""
 
+import msgspec
+
 from drivers.inputs import Counting, Wiring
 from drivers.modbus.layout import MAX_REGISTERS, place_of
 from iwf.config import schema
@@ -14,15 +16,20 @@ def buttons_in_order(config: schema.Config) -> list[str]:
     return sorted(config.buttons, key=lambda name: config.buttons[name].priority)
 
 
+def outputs_of(feedback: schema.Feedback) -> dict[str, str]:
+    """The line of each output that is fitted, in the order of their bits."""
+    return {name: line for name, line in msgspec.structs.asdict(feedback).items() if line}
+
+
 def wiring_of(config: schema.Config) -> Wiring:
-    """The inputs are the buttons in order, then the cabs' keys. The lamp comes before the buzzer."""
+    """The inputs are the buttons in order, then the cabs' keys."""
     gpio, odometer = config.gpio or schema.Gpio(), config.odometer
     counting: Counting = "none" if odometer is None else "quadrature" if odometer.quadrature else "single"
     buttons = (config.buttons[name].line for name in buttons_in_order(config))
     return Wiring(
         counting,
-        (*buttons, *(cab.line for cab in config.cabs.values())),
-        tuple(filter(None, (config.feedback.lamp, config.feedback.buzzer))),
+        (*buttons, *config.cab_keys.values()),
+        tuple(outputs_of(config.feedback).values()),
         gpio.is_modbus if gpio.active is None else gpio.active == "high",
         tuple(filter(None, (odometer.count_low, odometer.count_high))) if odometer else (),
         odometer.counts_per_m * TOP_SPEED_MPS if odometer else 0.0,
@@ -32,9 +39,8 @@ def wiring_of(config: schema.Config) -> Wiring:
 
 def lines_by_key(config: schema.Config) -> dict[str, str]:
     lines = {f"buttons.{name}.line": button.line for name, button in config.buttons.items()}
-    lines |= {f"cabs.{name}.line": cab.line for name, cab in config.cabs.items()}
-    outputs = {"feedback.lamp": config.feedback.lamp, "feedback.buzzer": config.feedback.buzzer}
-    return lines | {key: line for key, line in outputs.items() if line}
+    lines |= {f"cabs.{name}.line": line for name, line in config.cab_keys.items()}
+    return lines | {f"feedback.{name}": line for name, line in outputs_of(config.feedback).items()}
 
 
 def sensor_lines(config: schema.Config) -> tuple[str, ...]:
@@ -58,6 +64,11 @@ def check_wiring(config: schema.Config, complain: Complain) -> None:
         elif other := taken.get(line) or taken.get(register):
             complain(key, f"is {line}, as for {other}; give it its own line")
         taken.setdefault(line, key.removesuffix(".line"))
+    for name, cab in config.cabs.items():
+        if cab.offset_m and not (config.odometer and config.odometer.quadrature):
+            complain(f"cabs.{name}.offset_m", "needs odometer.quadrature, which shows which way the cab lies")
+        elif not (cab.line or cab.offset_m):
+            complain(f"cabs.{name}.line", "is missing; give the line of the cab's key, or its offset_m")
     for name, button in config.buttons.items():
         if button.cab and button.cab not in config.cabs:
             cure = (

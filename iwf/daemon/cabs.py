@@ -1,11 +1,12 @@
-"""Two cabs: a button is ignored only while another cab has its key in, and its own has not."""
+"""The cabs: whose key is in, whose buttons that shuts out, and where a call comes from."""
 
 from iwf.config.schema import Config
 
 
 class Cabs:
     def __init__(self, config: Config) -> None:
-        self._bits = {name: 1 << n for n, name in enumerate(config.cabs, len(config.buttons))}
+        self._config = config
+        self._bits = {name: 1 << n for n, name in enumerate(config.cab_keys, len(config.buttons))}
         self._recent = (0, 0)
 
     def feed(self, active: int) -> None:
@@ -15,9 +16,19 @@ class Cabs:
     def occupied(self) -> list[str]:
         return [name for name, bit in self._bits.items() if self._recent[1] & bit]
 
+    def calling(self, button: str) -> list[str]:
+        """The cabs that a call may come from: the button's own, or else those with their key in."""
+        own = self._config.buttons[button].cab if button else ""
+        return [own] if own else self.occupied
+
+    def offset_m(self, button: str = "") -> float:
+        """From the antenna to the cab that calls, or 0 if it is not known which that is."""
+        cabs = self.calling(button)
+        return self._config.cabs[cabs[0]].offset_m if len(cabs) == 1 else 0.0
+
     def overruling(self, cab: str) -> str:
         """The cab whose key shuts that one out, if any. In the last two polls both, so a glitch does not."""
         before, now = self._recent
-        if not cab or (before | now) & self._bits[cab]:
+        if cab not in self._bits or (before | now) & self._bits[cab]:
             return ""
         return next((name for name, bit in self._bits.items() if before & now & bit), "")

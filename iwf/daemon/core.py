@@ -127,10 +127,17 @@ class Core:
         with self.state() as state:
             return not (state.balise and state.balise.held and state.balise.moving)
 
-    def snapshot(self, moment: float) -> Snapshot:
+    def outputs(self, now: float) -> int:
+        """The lamps and the buzzer that should be on."""
+        output = self.output
+        return self.feedback.outputs(
+            now, lambda: bool(output and output.is_ready() and self.buttons.are_read(now))
+        )
+
+    def snapshot(self, moment: float, cab_m: float = 0.0) -> Snapshot:
         try:
             with self.state(_LOCK_PATIENCE_S) as state:
-                return state.snapshot(moment)
+                return state.snapshot(moment, cab_m)
         except Exception as error:  # a press always becomes a call
             return self._number_alone(error)
 
@@ -150,12 +157,16 @@ class Core:
             time=time,
             pressed_at=at,
         )
+        cab_m = self.cabs.offset_m(button)
         try:
-            call = call_of(self.snapshot(at))
+            call = call_of(self.snapshot(at, cab_m))
         except Exception as error:  # the snapshot holds something that cannot be encoded
             call = call_of(self._number_alone(error))
-        own_cab = self.config.buttons[button].cab if button else ""
-        call.cab, call.version = own_cab or " and ".join(self.cabs.occupied), __version__
+        call.cab, call.cab_offset_m, call.version = (
+            " and ".join(self.cabs.calling(button)),
+            cab_m,
+            __version__,
+        )
         call.health, call.hashes = self.health, self.hashes
         return call
 

@@ -14,6 +14,7 @@ from iwf.config.schema import Config
 from iwf.daemon.core import Core
 from iwf.daemon.radio_thread import RadioThread, Waker
 from iwf.daemon.threads import Threads
+from iwf.daemon.totals import Totals
 
 HUNG_S = 7.0  # pyserial waits 5 s for a TCP peer
 _CALL_PATH = ("gpio", "radio")
@@ -26,7 +27,7 @@ class Devices:
         """`publish` passes on the core's reports. Without `dials`, the buttons are watched but do nothing."""
         self.waker = Waker()
         self.core = core = Core(config, boot_time, time.time, self.waker.wake if config.radio else publish)
-        self.started_at = boot_time()
+        self.started_at, self.totals = boot_time(), Totals()
         self.links: dict[str, Link] = {}
         self.gps: GpsReader | None = None
         self.gpio: GpioReader | None = None
@@ -38,7 +39,7 @@ class Devices:
             self.links["radio"] = link("radio", self.radio.serve, idle=self.radio.idle)
         if config.gpio:
             sensed: Sensed = core.polled if dials else core.watch
-            self.gpio = GpioReader(config.gpio.device, core.wiring, sensed, core.feedback.outputs)
+            self.gpio = GpioReader(config.gpio.device, core.wiring, sensed, core.outputs)
             self.links["gpio"] = link("gpio", self.gpio.serve)
         if config.gps:
             self.gps = GpsReader(config.gps.port, config.gps.baud, core.deliver, config.gps.sender)

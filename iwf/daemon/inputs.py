@@ -1,5 +1,6 @@
 """Every line of the input device and its count, for `iwf inputs`."""
 
+from drivers.inputs import Trouble
 from iwf.config.wiring import lines_by_key, sensor_lines
 from iwf.daemon.devices import Devices
 from iwf.daemon.protocol import Inputs, Line
@@ -22,4 +23,5 @@ def survey_inputs(devices: Devices) -> Inputs:
         Line(name, high, high if name in driven else high == core.wiring.active_high, uses.get(name, ""))
         for name, high in (survey.levels | driven).items()
     ]
-    return Inputs(address, *session.trouble() or ("", ""), survey.count, lines)
+    fault, detail, _ = session.trouble() or Trouble("", "")
+    return Inputs(address, fault, detail, survey.count, lines)

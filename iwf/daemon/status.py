@@ -5,7 +5,7 @@ from typing import Any
 
 from iwf.coding import with_suffix
 from iwf.daemon.devices import Devices
-from iwf.daemon.health import device_health
+from iwf.daemon.health import all_health
 from iwf.daemon.protocol import AnchorStatus, CheckStatus, Health, Status, WheelStatus
 from iwf.output.call import element_hex
 from iwf.state.anchor.choice import FOLLOWING
@@ -19,12 +19,17 @@ def current_status(
 ) -> Status:
     core, now = devices.core, devices.core.clock()
     with core.state(1.0) as state:
-        snapshot = state.snapshot(now)
-        health = device_health(devices, state, now) | others
+        offsets_m = {name: core.cabs.offset_m(name) for name in ("", *core.config.buttons)}
+        snapshots = {cab_m: state.snapshot(now, cab_m) for cab_m in set(offsets_m.values())}
+        health = all_health(devices, state, now, others)
         wheel = _wheel(devices, state)
         anchor = _anchor(state.position, now) if core.config.gps else None
     cell = core.output.radio.network.cell if core.output else None
-    buttons, obstacle = core.config.buttons, core.obstacle()
+    snapshot, obstacle = snapshots[offsets_m[""]], core.obstacle()
+    numbers = {
+        name: with_suffix(button.short_code, snapshots[offsets_m[name]].suffix)
+        for name, button in core.config.buttons.items()
+    }
     return Status(
         healthy=all(part.ok for part in health.values()),
         verdict=verdict(health, snapshot, obstacle),
@@ -36,7 +41,7 @@ def current_status(
         suffix_source=snapshot.suffix_source,
         suffix_detail=snapshot.suffix_detail,
         omissions=snapshot.omissions,
-        numbers={name: with_suffix(button.short_code, snapshot.suffix) for name, button in buttons.items()},
+        numbers=numbers,
         uuie=element_hex(snapshot.functional_number, snapshot.location),
         cell=None if cell is None else f"{cell:04X}",
         wheel=wheel,
@@ -58,7 +63,7 @@ def verdict(health: dict[str, Health], snapshot: Snapshot, obstacle: str) -> str
     if gpio and not gpio.ok and gpio.fault not in ("stuck", "chatter", "output"):
         return (
             "The buttons cannot be read"
-            if not gpio.counters
+            if not gpio.counters or gpio.fault == "opening"
             else "The buttons or the wheel are not read reliably"
         )
     if location is None or radio.fault == "element":

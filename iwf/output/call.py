@@ -49,6 +49,7 @@ class Call(msgspec.Struct, kw_only=True):
     hashes: dict[str, str] = {}
     version: str = ""
     controller: str = ""
+    cab_offset_m: float = 0.0
 
     def wait(self, cause: str) -> None:
         self.outcome, self.cause, self.dialled_ms = "waiting", cause, None

@@ -1,8 +1,10 @@
-"""The lamp and the buzzer: what the driver is told of a press."""
+"""The two lamps and the buzzer: what the driver is told of the button, and of a press."""
 
 import math
+from collections.abc import Callable
 
 from iwf.config import schema
+from iwf.config.wiring import outputs_of
 from iwf.output.call import Call
 
 ALARM_S = 3.0
@@ -13,8 +15,8 @@ class Feedback:
     """Each method may be called from any thread."""
 
     def __init__(self, settings: schema.Feedback) -> None:
-        self._lamp = int(bool(settings.lamp))  # their bits among the outputs that are fitted
-        self._buzzer = bool(settings.buzzer) << self._lamp
+        bits = {name: 1 << n for n, name in enumerate(outputs_of(settings))}
+        self._lamp, self._buzzer, self._ready = (bits.get(name, 0) for name in ("lamp", "buzzer", "ready"))
         self._calls: set[str] = set()
         self._failed_at = -math.inf
 
@@ -28,7 +30,8 @@ class Feedback:
             self._failed_at = now
         self._calls.discard(call.key)
 
-    def outputs(self, now: float) -> int:
+    def outputs(self, now: float, is_ready: Callable[[], bool]) -> int:
+        ready = self._ready if self._ready and is_ready() else 0
         if (since_s := now - self._failed_at) < ALARM_S:
-            return self._buzzer | self._lamp * (max(since_s, 0) // _FLASH_S % 2 == 0)
-        return self._lamp * bool(self._calls)
+            return ready | self._buzzer | self._lamp * (max(since_s, 0) // _FLASH_S % 2 == 0)
+        return ready | self._lamp * bool(self._calls)

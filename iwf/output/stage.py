@@ -41,6 +41,11 @@ class OutputStage:
         self.upkeep.stop()
         return not self.radio.is_open or not (self.radio.keeper.may_hold_position or self.dialler.presses)
 
+    def is_ready(self) -> bool:
+        """Whether the radio could take a call, and its thread is there to make it. Any thread may ask."""
+        running = self._clock() < self._due_at + _IDLE_S
+        return running and self.radio.network.registration is not None and not self.dialler.obstacle()
+
     def step(self) -> float:
         """Do all that can be done now, and return the latest time for the next step."""
         if self.radio.restarted:

@@ -18,6 +18,16 @@ def offset_m(start: tuple[float, float], end: tuple[float, float]) -> complex:
     return complex(north, east)
 
 
+def moved(start: tuple[float, float], offset: complex) -> tuple[float, float]:
+    """The place at that offset, for up to a kilometre or so."""
+    step = 1e-3
+    north_m, east_m = (
+        offset_m(start, (start[0] + step, start[1])),
+        offset_m(start, (start[0], start[1] + step)),
+    )
+    return start[0] + step * offset.real / north_m.real, start[1] + step * offset.imag / east_m.imag
+
+
 def utc_change_s(before: float, after: float) -> float:
     """From one time of day to the nearest next, across midnight and a leap second. It may be negative."""
     day = 86_401 if before >= 86_400 else 86_400

@@ -40,7 +40,7 @@ class Located(NamedTuple):
     location: Location | None
     withheld: str = ""
     fix: Fix | None = None
-    path_m: float | None = None
+    distance: Distance = Distance(None)
 
 
 class Position:
@@ -125,7 +125,7 @@ class Position:
         if self.evidence.runs is not self._chosen_from:
             self._choose()
 
-    def locate(self, moment: float) -> Located:
+    def locate(self, moment: float, cab_m: float = 0.0) -> Located:
         fix = self._before_reboot if self.choice.state == "none" else self.choice.anchor
         if fix is None:
             return Located(None, self.choice.reason)
@@ -134,13 +134,13 @@ class Position:
             fix = next((each for each in reversed(self._anchors) if time_of(each) <= moment), fix)
         elapsed_s = MAX_ELAPSED_S if fix.at is None else min(int(max(moment - fix.at, 0)), MAX_ELAPSED_S)
         heading_deg = fix.heading.degrees if fix.heading else 0.0
-        distance_m, path_m, cause = self._distance(fix, moment)
-        if distance_m is not None:
+        distance = self._distance(fix, moment, cab_m)
+        if (distance_m := distance.ahead_m) is not None:
             if distance_m < -0.05:
                 heading_deg = (heading_deg + 180) % 360
             distance_m = abs(distance_m)
         location = Location(*fix.position, fix.height_m, fix.speed_kmh, heading_deg, elapsed_s, distance_m)
-        return Located(location, cause, fix, path_m)
+        return Located(location, distance.withheld, fix, distance)
 
     def _choose(self) -> None:
         evidence, count_m = self.evidence, self._odometer.count_m if self._odometer else 0.0
@@ -151,11 +151,11 @@ class Position:
                 self._anchors.clear()
             self._anchors.append(anchor)
 
-    def _distance(self, fix: Fix, moment: float) -> Distance:
+    def _distance(self, fix: Fix, moment: float, cab_m: float) -> Distance:
         if not self._odometer:
             return withheld("no odometer is fitted")
         self._odometer.at(moment)  # which checks the latest poll for a jerk
-        distance = distance_since(fix, self._odometer, self.evidence.wheel, moment)
+        distance = distance_since(fix, self._odometer, self.evidence.wheel, moment, cab_m)
         if distance.withheld:
             return distance
         if self.calibration and self.calibration.missized:

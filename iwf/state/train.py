@@ -20,6 +20,7 @@ from iwf.state.retained import Retained, SetSuffix, Wheel
 from iwf.state.suffix import BaliseSuffix, Travel
 from iwf.state.wheel.odometer import Mark, Odometer
 from iwf.state.wheel.standing import NEVER, WheelEvidence, WheelStanding
+from iwf.state.wheel.use import WheelUse
 from iwf.state.zone import zone_of
 from iwf.tables.index import name_of
 from iwf.tables.zone_index import ZoneMap
@@ -74,6 +75,7 @@ class TrainState:
         self._config = config
         self.odometer = Odometer(config.odometer) if config.odometer else None
         self.position = Position(config.gps or Gps(""), self.odometer)
+        self.wheel_use = WheelUse()
         self.balise = BaliseSuffix(config.balise) if config.balise else None
         self.zones: ZoneMap | None = None
         self.history = History() if config.daemon.movement_calls else None
@@ -147,11 +149,14 @@ class TrainState:
         fix = self.position.fix
         return fix is not None and fix.at is not None and now - fix.at < self.current_for_s
 
-    def snapshot(self, moment: float) -> Snapshot:
+    def snapshot(self, moment: float, cab_m: float = 0.0) -> Snapshot:
+        """For a cab that far from the antenna, the way that the wheel's count rises."""
         self.advance(moment)
-        located = self.position.locate(moment)
+        located = self.position.locate(moment, cab_m)
+        if self.odometer and located.fix and self.has_current_fix(moment):
+            self.wheel_use.note(moment, located.fix.speed_kmh, located.withheld)
         number = self._config.train.functional_number(self.train_number)
-        suffix, source, detail, controller = self._suffix(located, moment)
+        suffix, source, detail, controller = self._suffix(located, moment, cab_m)
         omissions = {}
         if located.withheld:
             omissions["distance" if located.location else "location"] = located.withheld
@@ -170,7 +175,7 @@ class TrainState:
             position.choice.state, *quality, dict(position.doubts), position.first_doubt, position.reason
         )
 
-    def _suffix(self, located: Located, moment: float) -> _Suffix:
+    def _suffix(self, located: Located, moment: float, cab_m: float) -> _Suffix:
         if self.set_suffix:
             return _Suffix(
                 self.set_suffix.suffix, "set", f"for {self.set_suffix.expires_at - moment:.0f} s more"
@@ -179,7 +184,7 @@ class TrainState:
         if self.balise and (held := self.balise.held) and self._unread_at is None and table is not None:
             detail = f"{name_of(held.group)}, {held.path_m:.0f} of {held.valid_m:.0f} m"
             return _Suffix(held.suffix, "balise", detail, table.controller(held.group, held.suffix))
-        if self.zones and (found := zone_of(located, moment, self.zones, self.position.tracks)):
+        if self.zones and (found := zone_of(located, moment, cab_m, self.zones, self.position.tracks)):
             detail = found.zone.label + ", by the track map" * found.by_the_map
             return _Suffix(found.zone.suffix, "zone", detail, found.zone.controller)
         return _Suffix(0, "none", self._why_no_suffix())

@@ -86,6 +86,6 @@ def test_the_json_has_as_many_presses_as_were_asked_for_and_a_cause_for_each_wro
 
 
 def test_a_state_that_never_locates_is_never_wrong_and_it_shows(monkeypatch):
-    monkeypatch.setattr(Position, "locate", lambda self, moment: Located(None, "broken"))
+    monkeypatch.setattr(Position, "locate", lambda *_: Located(None, "broken"))
     result = positions.run_campaign(1, 600)
     assert (result["wrong"], result["no_location"], result["usable"]) == (0, 600, 0)

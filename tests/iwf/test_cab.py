@@ -136,3 +136,69 @@ U3 = '[gpio]\n[buttons.primary]\nline = "EIO0"\nshort_code = "1200"\n[feedback]\
 def test_check_holds_the_lines_and_ports_to_their_device(write, text, message):
     result = iwf("check", "--config", write("iwf.toml", text))
     assert message in result.output and result.exit_code == (text != MODBUS)
+
+
+@both
+@pytest.mark.parametrize(
+    "fault", ["radio_unplugged", "radio_silent", "radio_no_network", "radio_sim_busy", "radio_other_call"]
+)
+def test_the_ready_lamp_is_out_while_the_radio_could_take_no_call(inputs, fault):
+    journey = Journey(train={"inputs": inputs}, faults=[("gps_silent",), (fault, 5, 15)], duration_s=30)
+    (on_s, _), (off_s, _), (back_s, _) = changes(journey, "ready")
+    assert on_s < 1 and 5 < off_s < 10 and 20 < back_s < 24
+
+
+@both
+def test_the_ready_lamp_is_out_while_a_button_is_stuck(inputs):
+    journey = Journey(train={"inputs": inputs}, faults=[("button_stuck", 0, 8)], duration_s=12)
+    assert changes(journey, "ready") == [(pytest.approx(8, abs=0.4), True)]
+
+
+def test_a_modules_watchdog_puts_the_ready_lamp_out_while_the_computer_stands_still():
+    faults = [("modbus_watchdog",), ("host_frozen", 5, 4)]
+    journey = Journey(train={"inputs": "modbus"}, faults=faults, duration_s=12)
+    _, (off_s, _), (back_s, _) = changes(journey, "ready")
+    assert 6 < off_s < 7 and 9 < back_s < 10
+
+
+@pytest.mark.parametrize("faults", [[], [("u3_counts_down",)]])
+@pytest.mark.parametrize("speed_kmh", [120, -120])
+@pytest.mark.parametrize("button", ["primary", "secondary", "power"])
+@pytest.mark.parametrize("at_s", [4.5, 9, 20])
+def test_the_distance_leads_to_the_cab_that_called(at_s, button, speed_kmh, faults):
+    train = {"speed_kmh": speed_kmh, "start_m": 2000, "cabs_m": [10, -190]}
+    presses = [{"at_s": at_s, "button": button}]
+    Journey(train=train, faults=[("gps_silent", 6), *faults], presses=presses).assert_on_the_train()
+
+
+def test_a_train_that_has_not_yet_moved_gives_a_far_cab_no_distance():
+    journey = Journey(
+        train={"speed_kmh": 0, "cabs_m": [10, -190]}, presses=[{"at_s": 5, "button": "secondary"}]
+    )
+    journey.assert_no_distance("the direction is unknown")
+
+
+@pytest.mark.parametrize(("speed_kmh", "start_m"), [(120, 250), (-120, 1850)])
+@pytest.mark.parametrize("has_map", [True, False])
+def test_each_cab_has_the_suffix_of_its_own_zone(speed_kmh, start_m, has_map):
+    """The antenna is at 1050 m, past the border at 1000 m, and cab b is 140 m short of that."""
+    areas = [{"from_m": 1000 * n, "controller": str(n), "suffix": n + 1, "zone": True} for n in range(2)]
+    train = {"speed_kmh": speed_kmh, "start_m": start_m, "cabs_m": [10, -190], "balise_reader": "none"}
+    simulation = Simulation(
+        world(line={"areas": areas}, train=train, gps={"rate_hz": 5, "baud": 38400}, duration_s=30)
+    )
+    with simulation.core.state() as state:
+        state.position.tracks = state.position.tracks if has_map else None
+    simulation.run(24)
+    core = simulation.core
+    numbers = [
+        core.compose("1200", 3, "socket", button, core.clock()).number for button in ("primary", "secondary")
+    ]
+    assert numbers == ["1202", "1201"]
+
+
+def test_an_offset_needs_quadrature_but_no_key(write):
+    text = MODBUS.replace('line = "input:48.1"', "offset_m = -180")
+    assert "needs odometer.quadrature" in iwf("check", "--config", write("iwf.toml", text)).output
+    text = text.replace("[odometer]", "[odometer]\nquadrature = true")
+    assert iwf("check", "--config", write("iwf.toml", text)).exit_code == 0

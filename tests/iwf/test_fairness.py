@@ -103,7 +103,7 @@ def test_an_exception_on_the_way_to_the_dial_costs_no_press_and_is_logged_with_i
 
 def test_a_location_that_cannot_be_encoded_costs_no_press(monkeypatch):
     simulation = forgiving(presses=[3])
-    monkeypatch.setattr(simulation.core, "snapshot", lambda moment: Snapshot("1", Location(math.nan, 0)))
+    monkeypatch.setattr(simulation.core, "snapshot", lambda *_: Snapshot("1", Location(math.nan, 0)))
     assert [setup.element for setup in simulation.run().radio.setups] == [NUMBER_ALONE]
 
 
@@ -121,7 +121,7 @@ def test_a_fault_in_the_state_costs_the_location_but_not_the_call(monkeypatch):
     simulation = forgiving(presses=[3])
     simulation.run(2.9)
     with simulation.core.state() as state:
-        monkeypatch.setattr(state.position, "locate", lambda moment: 1 / 0)
+        monkeypatch.setattr(state.position, "locate", broken)
     simulation.run(2.99)
     simulation.core.press(simulation.core.compose("1200", 3, "socket", "", simulation.clock()))
     monkeypatch.undo()

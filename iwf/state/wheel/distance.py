@@ -1,7 +1,7 @@
 """The distance that goes with a fix, or why there is none (§4.2.3 i to m).
 
 The invariant: going `distance` along the track from the position sent, in the direction `heading`,
-reaches the train at the moment of the press.
+reaches the cab that called, at the moment of the press.
 """
 
 import math
@@ -29,13 +29,17 @@ class Distance(NamedTuple):
     ahead_m: float | None
     path_m: float | None = None
     withheld: str = ""
+    cab_ahead_m: float | None = None  # the cab's part of `ahead_m`
 
 
 def withheld(cause: str, path_m: float | None = None) -> Distance:
     return Distance(None, path_m, cause)
 
 
-def distance_since(fix: Fix, odometer: Odometer, wheel: WheelEvidence, moment: float) -> Distance:
+def distance_since(
+    fix: Fix, odometer: Odometer, wheel: WheelEvidence, moment: float, cab_m: float
+) -> Distance:
+    """`cab_m` is from the antenna to the cab, the way that the count rises. `path_m` is the antenna's."""
     now = odometer.at(moment)
     if wheel.standing == "contradicted" or (fix.mark and wheel.contradicted_at >= fix.mark.at):
         return withheld(CONTRADICTED)
@@ -51,7 +55,7 @@ def distance_since(fix: Fix, odometer: Odometer, wheel: WheelEvidence, moment: f
     silent = not (path_m or fix.mark.rate) and moment - fix.mark.at > _SILENT_S
     if silent and fix.speed_kmh / 3.6 > _most_at_rest_mps(fix.mark, odometer):
         return withheld(CONTRADICTED)  # by the very fix that it would go with
-    if abs(net_m) > MAX_DISTANCE_M:
+    if abs(net_m + cab_m) > MAX_DISTANCE_M:
         return withheld("the fix is over 100 km back", path_m)
     now_mps = now.rate * odometer.count_m
     before_mps = fix.mark.rate * odometer.count_m
@@ -67,8 +71,8 @@ def distance_since(fix: Fix, odometer: Odometer, wheel: WheelEvidence, moment: f
         elif settings.never_reverses or heading.starts == now.starts:
             direction = 1
     if direction:
-        return Distance(net_m * direction, path_m)
-    if abs(net_m) <= _UNMOVED_M:
+        return Distance((net_m + cab_m) * direction, path_m, cab_ahead_m=cab_m * direction)
+    if abs(net_m) <= _UNMOVED_M and not cab_m:
         return Distance(abs(net_m), path_m)
     if heading is None or settings.quadrature:
         return withheld("the direction is unknown: no heading was taken near the fix", path_m)

@@ -61,10 +61,11 @@ class Odometer:
         self.diameter_m = settings.wheel_diameter_m
         self.sized = False  # GPS has confirmed the diameter, at least roughly
         self.run = 0
-        self.travelled_m = 0.0  # at the size then in use, so that it never falls
+        self.travelled_m = 0.0  # since the start, at the size then in use, so that it never falls
         self.last_break = ""
         self.jerked_at = -math.inf  # when it last changed speed faster than a train can
         self._counter = ""
+        self._period_s = 0.0  # between the last two counts; a slow module gives only a few a second
         self._poll: Poll | None = None
         self._after_gap: Poll | None = None  # the first poll after a gap that is not yet judged
         self._net = self._path = self._starts = 0
@@ -96,7 +97,7 @@ class Odometer:
             if fault:
                 self._break(fault)
             else:
-                change = count_change(before.count, poll.count)
+                change, self._period_s = count_change(before.count, poll.count), poll.at - before.at
                 self._net += change
                 self._path += abs(change)
                 self.travelled_m += abs(change) * self.count_m
@@ -115,7 +116,7 @@ class Odometer:
         after = marks[index] if index < len(marks) else self._mark(self._poll)
         before = marks[max(index - 1, 0)]
         if moment >= after.at:
-            if moment - after.at > _EXTRAPOLATE_S:
+            if moment - after.at > _EXTRAPOLATE_S + (self._period_s if self._period_s < _GAP_S else 0):
                 return None
             back_s, net_rate, path_rate = after.at - moment, after.rate, abs(after.rate)
         elif (span_s := after.at - before.at) > _GAP_S:
@@ -151,7 +152,7 @@ class Odometer:
         mark = saved.mark
         self._counter, self._poll = saved.counter, Poll(mark.at, saved.count, 0)
         self.run, self._net, self._path, self._starts = mark.run, int(mark.net), int(mark.path), mark.starts
-        self._resting_at, self.travelled_m = saved.resting_at, mark.path * self.count_m
+        self._resting_at = saved.resting_at
         self._marks.append(mark)
 
     def _judge_step(self, before: Poll, poll: Poll) -> str | None:

@@ -1,0 +1,27 @@
+"""Whether the wheel is of any use: a train that is plainly moving should have a distance with its fix."""
+
+import math
+
+from iwf.state.receiver.checks import UNDER_WAY_MPS
+
+USELESS_S = 15.0  # longer than a slip, or a new connection, withholds the distance under open sky
+_MOST_S = 20.0
+_CREDIT = 4  # a second with a distance makes up for so many without
+_LONGEST_STEP_S = 2.0
+
+
+class WheelUse:
+    def __init__(self) -> None:
+        self._without_s, self._noted_at, self._cause = 0.0, -math.inf, ""
+
+    @property
+    def useless_because(self) -> str:
+        return self._cause if self._without_s >= USELESS_S else ""
+
+    def note(self, now: float, speed_kmh: float, withheld: str) -> None:
+        """For a current fix. `withheld` is why it has no distance, if it has none."""
+        seconds, self._noted_at = min(max(now - self._noted_at, 0), _LONGEST_STEP_S), max(now, self._noted_at)
+        if speed_kmh / 3.6 > UNDER_WAY_MPS:
+            change_s = seconds if withheld else -_CREDIT * seconds
+            self._without_s = min(max(self._without_s + change_s, 0), _MOST_S)
+            self._cause = withheld or self._cause
