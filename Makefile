@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST = $(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 FUZZ_SECONDS ?= 600
-FUZZ_TARGETS := nmea balise radio command_line shared_line u3 modbus gpsd element
+FUZZ_TARGETS := nmea balise radio command_line shared_line u3 modbus gpsd workbook element
 
 .PHONY: demo test test-slow test-all lint deb test-system fuzz mutants every-fix picture clean
 

@@ -11,6 +11,7 @@ from iwf.tables.job import LIMITS_MIB
 from iwf.tables.numbers import number, whole_number
 from iwf.tables.rows import SPREADSHEET_ERROR, Column, Rows
 from iwf.tables.workbook import is_workbook
+from iwf.tables.xlsx import NOT_CALCULATED
 
 MAX_ROWS = 2_000_000
 _MAX_CELLS_TEXT = 2000  # some hundreds of cells, which the state must carry
@@ -69,7 +70,8 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
         f"latitude and longitude are not decimal degrees here; rows that are not drawn: {len(unplaced):,}"
     )
     warnings = rows.warnings + [placed(source.path, line, unread) for line in unplaced[:1]]
-    return BaliseTable.of(groups, Summary(source.sha256, len(groups), warnings, refusals), remarks)
+    summary = Summary(source.sha256, len(groups), warnings, refusals, rows.ends_in_mid_line, rows.seems_cut)
+    return BaliseTable.of(groups, summary, remarks)
 
 
 def _place(*texts: str) -> tuple[float, float] | None:
@@ -87,6 +89,9 @@ def _check_length(source: Source) -> None:
 
 def _check_marks(row: dict[str, str]) -> None:
     for name, text in row.items():
+        if text == NOT_CALCULATED:
+            cure = "open the workbook in a spreadsheet program, recalculate it and save it"
+            raise ValueError(f"{name} is {text}, a formula that was not calculated; {cure}")
         if text[:1] in ("#", "E") and SPREADSHEET_ERROR.fullmatch(text):
             raise ValueError(f"{name} is {text[:40]}, where the spreadsheet lost the value; mend that cell")
         if text.startswith("#"):

@@ -25,6 +25,8 @@ class Summary(msgspec.Struct, frozen=True):
     count: int = 0
     warnings: list[str] = []
     problems: list[str] = []
+    ends_in_mid_line: bool = False  # as a file does that was cut short, but some editors save them so
+    seems_cut: bool = False  # and its last row is shorter than any other
 
     @property
     def short_hash(self) -> str:

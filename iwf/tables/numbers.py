@@ -2,6 +2,8 @@
 
 import re
 
+from iwf.config.text import ungrouped
+
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = re.compile(r"\+?\d+(\.\d*)?([Ee][-+]?\d{1,2})?", re.ASCII)
 
@@ -11,7 +13,7 @@ def number(name: str, text: str, low: float, high: float) -> float:
         if _THOUSANDS_OR_DECIMALS.fullmatch(text):
             whole = re.sub(r"\D", "", text)
             raise ValueError(f"{name} {text} may be thousands or decimals; write {whole}, or fewer decimals")
-        text = re.sub(r"(?<=\d)[ '\u202f](?=\d{3}\b)", "", text).replace(",", ".")
+        text = ungrouped(text).replace(",", ".")
         if not _NUMBER.fullmatch(text):
             raise ValueError(f"{name} is {text[:40]!r}; give a number from {low:.0f} to {high:.0f}")
     if not low <= (value := float(text)) <= high:

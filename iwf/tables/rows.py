@@ -33,6 +33,10 @@ class Rows:
         self._notes: list[str] = []
         self._skipped: dict[str, list[int]] = {}  # lines, by what they are
         self._header: list[str] = []
+        self.ends_in_mid_line = not is_workbook(source) and not re.search(
+            rb"[\r\n][\s\0\x1a]*\Z", source.data[-64:]
+        )
+        self._last = self._shortest = (_MAX_COLUMNS, 0)  # of a row: how many cells, and how long the last is
         self._samples: dict[int, str] = {}  # of the ignored columns, by place
 
     def __iter__(self) -> Iterator[tuple[int, dict[str, str]]]:
@@ -50,12 +54,26 @@ class Rows:
                 if sample := cells[place].strip():
                     self._samples[place] = sample
                     unsampled.remove(place)
+            if self.ends_in_mid_line and any(cells):
+                self._shortest, self._last = (
+                    min(self._shortest, self._last),
+                    (len(cells), len(cells[-1].strip())),
+                )
             cells += [""] * (len(header) - len(cells))
             row = {name: _plain(cells[place]) for name, place in places.items()}
             if row[self._needed[-1]][:1].isdigit() or self._is_data(line, cells, row):
                 if remarks:
                     row |= {name: _plain(cells[place]) for name, place in remarks.items()}
                 yield line, row
+
+    @property
+    def seems_cut(self) -> bool:
+        """The last row has no line ending, and lacks cells or has a last cell shorter than any other's."""
+        if not self.ends_in_mid_line or self._last[0] == _MAX_COLUMNS:
+            return False
+        if self._shortest[0] == _MAX_COLUMNS:  # it is the only row
+            return self._last[0] < len(self._header)
+        return self._last < self._shortest
 
     @property
     def warnings(self) -> list[str]:
@@ -65,6 +83,7 @@ class Rows:
         notes = [
             *map(self._ignored, sorted({*named, *self._samples} - set(self._remark_places().values()))),
             *self._notes,
+            *["its last row has no line ending and is shorter than the others; was it cut?"] * self.seems_cut,
         ]
         for what, lines in self._skipped.items():
             more = f" and {len(lines) - _LINES_NAMED:,} more" if len(lines) > _LINES_NAMED else ""

@@ -1,7 +1,10 @@
 """What must hold for any bytes at all. The property tests and the fuzzer both call these."""
 
 import contextlib
+import io
 import itertools
+import zipfile
+from pathlib import Path
 from types import SimpleNamespace
 
 from drivers.balise.decoder import BaliseDecoder
@@ -20,9 +23,11 @@ from hw_sim.devices.gps import sentence
 from iwf.coding import CodingError, decode_element, encode_element
 from iwf.coding.tags import merge_elements
 from iwf.config.schema import Config, Radio
+from iwf.config.text import FileError, Source
 from iwf.daemon.core import Core
 from iwf.output.call import element_hex
 from iwf.state.train import TrainState
+from iwf.tables.rows import Column, Rows
 
 GOOD_RMC = b"$GNRMC,101500.00,A,4712.3456,N,00321.6543,E,54.0,87.5,140325,,,A*4F\r\n"
 EXAMPLE = bytes.fromhex("7E190005064026214305F1060EB3DDDBD67DDDBC53654CFB928E5F")
@@ -147,15 +152,21 @@ def modbus(data, size=7):
         iter([data[start : start + size] for start in range(0, len(data), size)]),
         itertools.count(),
     )
-    module = SimpleNamespace(write=lambda frame: None, read=lambda timeout_s: next(chunks, b""))
+
+    def read(timeout_s):
+        if (chunk := next(chunks, b"")).startswith(b"\xff"):
+            raise ConnectionError
+        return chunk
+
+    module = SimpleNamespace(write=lambda frame: None, read=read, reconnect=lambda: None)
     wiring = Wiring("single", ("input:2.0", "discrete:3"), ("coil:1",), True, ("input:0", "input:1"))
-    session = ModbusSession(module, wiring, lambda: next(clock) / 10_000)
-    with contextlib.suppress(LinkError):
+    session = ModbusSession(module, wiring, lambda: next(clock) * size**2 / 100_000)
+    with contextlib.suppress(LinkError, ConnectionError):
         for count in range(12):
             poll = session.poll()
             assert not poll or (0 <= poll.count < 2**32 and 0 <= poll.active < 4)
             session.drive(count % 2)
-            session.survey()
+            session.survey(), session.trouble()
 
 
 def gpsd(data, size=7):
@@ -165,6 +176,24 @@ def gpsd(data, size=7):
         for epoch in decoder.feed(data[start : start + size], now, now) + decoder.idle(now + start % 2):
             state.apply(epoch)
             element_hex("", state.snapshot(epoch.at).location)
+
+
+def workbook(data, size=7):
+    """As the cells of a sheet, or as its styles. It is read, or refused in words."""
+    cells, styles = (data, b"") if size % 4 else (b'<row><c s="0"><v>1</v></c></row>', data)
+    header = b'<row><c t="str"><v>suffix</v></c></row>'
+    parts = {
+        "xl/workbook.xml": b'<w xmlns:r="r"><sheet name="a" r:id="1"/></w>',
+        "xl/_rels/workbook.xml.rels": b'<r><Relationship Id="1" Type="/worksheet" Target="s.xml"/></r>',
+        "xl/s.xml": b"<s>" + header + cells + b"</s>",
+        "xl/styles.xml": b"<s>" + styles + b"</s>",
+    }
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    with contextlib.suppress(FileError):
+        rows = Rows(Source(Path("t.xlsx"), packed.getvalue()), {"suffix": Column(needed=True)})
+        assert all(isinstance(row["suffix"], str) for _, row in rows)
 
 
 def element(data, size=7):
@@ -180,7 +209,7 @@ def element(data, size=7):
 
 TARGETS = {
     target.__name__: target
-    for target in (nmea, balise, radio, command_line, shared_line, u3, modbus, gpsd, element)
+    for target in (nmea, balise, radio, command_line, shared_line, u3, modbus, gpsd, workbook, element)
 }
 SEEDS = (
     GOOD_RMC,
@@ -203,5 +232,8 @@ SEEDS = (
     b'{"class":"DEVICE","path":"a","driver":"u-blox"}\n{"class":"SKY","device":"a","uSat":9,"hdop":1}\n'
     b'{"class":"TPV","device":"a","mode":3,"time":"2026-03-14T10:00:03.000Z","lat":52.2,"lon":-1.2,'
     b'"altMSL":90,"geoidSep":47,"speed":10,"track":70}\n',
+    b'<row r="2"><c r="A2" s="0"><f t="array" ref="A2:B3">1</f><v>7</v></c><c t="s"><v>0</v></c></row>'
+    b'<mergeCell ref="A2:A3"/><numFmts><n numFmtId="9" formatCode="0E+0"/></numFmts>'
+    b'<cellXfs><x numFmtId="9"/></cellXfs>',
     bytes.fromhex("f5f80500f205000000f8fffffff0fe0f"),
 )

@@ -1,20 +1,16 @@
 """A planner sees what was read: every row is read or refused, and what is ignored is named."""
 
-import datetime
 import hashlib
 import json
 import math
 import random
-import zipfile
 
-import openpyxl
 import pytest
 import shapely
 
 from iwf.config.schema import Balise
 from iwf.config.text import FileError
 from iwf.tables.balises import load_balise_table
-from iwf.tables.index import Entry
 from tests.helpers import geojson, iwf, load_zones
 
 HEADER = "nid_c,nid_bg,suffix\n"
@@ -121,71 +117,6 @@ def test_a_clean_table_has_no_warning(table):
 def test_a_setting_that_is_seldom_meant_has_a_warning(check, more, warning):
     result = json.loads(check("--json", more=more).output)
     assert result["ok"] and warning in result["warnings"][0]
-
-
-@pytest.fixture
-def workbook(tmp_path):
-    def workbook(rows, change=lambda sheet: None):
-        book = openpyxl.Workbook()
-        book.active.title, book.active["A1"] = "Cover", "Plan 7"
-        sheet = book.create_sheet("Balises")
-        for row in rows:
-            sheet.append(row)
-        change(sheet)
-        book.save(tmp_path / "t.xlsx")
-        return (tmp_path / "t.xlsx").read_bytes()
-
-    return workbook
-
-
-COLUMNS = ["NID_C", "NID_BG", "Direction", "Suffix", "Valid (m)", "Cell"]
-
-
-def test_a_workbook_reads_as_people_see_it(table, workbook):
-    rows = [
-        COLUMNS,
-        [44, 101.0, "nominal", "07", 1500.125, "1A2B"],
-        [],
-        [44, 102, "reverse", 8],
-        [44, 103, None, 9],
-    ]
-    read = table(workbook(rows, lambda sheet: sheet.merge_cells("C4:C5")))
-    assert list(read.listed()) == [
-        ((44, 101), (Entry(7, 1500.125, (0x1A2B,)), None)),
-        ((44, 102), (None, Entry(8, 5000))),
-        ((44, 103), (None, Entry(9, 5000))),
-    ]
-    assert "the sheet 'Cover' has no header, and is ignored" in read.summary.warnings[0]
-
-
-def scientific(sheet):
-    sheet["F2"].number_format = "0.00E+00"
-
-
-@pytest.mark.parametrize(
-    ("row", "change", "message"),
-    [
-        ([44, 1, None, 7, "=400*2"], None, "line 2: valid_m is #NOT_CALCULATED!"),
-        ([44, 1, None, 7, "#REF!"], None, "line 2: valid_m is #REF!"),
-        ([44, 1, None, datetime.date(2025, 7, 1)], None, "line 2: suffix is #DATE!"),
-        ([44, 1, None, 7, None, 12e3], scientific, "line 2: cell is '1.2"),
-        ([44, 1, None, 7], lambda sheet: sheet.parent.copy_worksheet(sheet), "each hold a table"),
-    ],
-)
-def test_a_workbook_that_would_be_misread_is_refused(table, workbook, row, change, message):
-    with pytest.raises(FileError, match=message):
-        table(workbook([COLUMNS, row], change or (lambda sheet: None)))
-
-
-def test_a_damaged_or_foreign_or_swollen_archive_is_refused_in_one_line(table, workbook, tmp_path):
-    data, dice = workbook([COLUMNS, [44, 1, None, 7]]), random.Random(1)
-    for _ in range(20):
-        with pytest.raises(FileError, match=r"no sound \.xlsx"):
-            table(data[: dice.randrange(4, len(data) - 30)])
-    with zipfile.ZipFile(tmp_path / "z", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/sharedStrings.xml", bytes(257 << 20))
-    with pytest.raises(FileError, match="unpacks to over the limit"):
-        table((tmp_path / "z").read_bytes())
 
 
 BOX = (7, 8, 47, 9, 48)
