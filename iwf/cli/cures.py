@@ -22,10 +22,27 @@ _CURES = {  # by fault, or by part and fault
     "modbus missing": "check the module's power and its network cable, and gpio.device ({port})",
     "modbus lost": "check the module's power and its network cable, and that it has a connection to spare",
     "modbus silent": "check gpio.unit, and that {port} is the module; otherwise look for loss on the network",
-    "modbus late": "it must answer within 0.1 s: take other load off the module and off its network",
+    "modbus late": "take other load off the module and off its network, or put the count and the lines "
+    "where one request reads them all",
     "modbus foreign": "set gpio.unit to the module's unit number, and check that {port} speaks Modbus TCP",
     "modbus refused": "check the addresses in the module's manual; it may count from 1, and we from 0",
-    "modbus output": "check the coils under [feedback], and that the module's watchdog has not locked them",
+    "modbus output": "check the coils under [feedback], and that the module has outputs",
+    "exception 4": "on a WAGO, its standard watchdog has run out: write 0xAA55 to register 0x1008 or "
+    "restart it, and use its alternative watchdog instead. Otherwise look at the module's own diagnosis",
+    **dict.fromkeys(("exception 5", "exception 6"), "the module is busy: take other clients off it"),
+    **dict.fromkeys(
+        ("exception 10", "exception 11"),
+        "the gateway cannot reach the module behind it: check gpio.unit, and its power and line",
+    ),
+    "no checksum": "switch the checksums on in the settings of the router or the receiver; sentences "
+    "without one cannot be trusted",
+    "network gps noise": "set the router or the receiver to send NMEA, with RMC or GGA. A serial server "
+    "also needs the receiver's speed in its own settings",
+    "network gps silent": "check that the router or the server sends NMEA to {port}, and that its receiver "
+    "works",
+    "network gps late": "have the router or the server pass each sentence on at once, and send fewer",
+    "odometer no_distance": "check the sensor and its wiring. On Modbus, see in iwf inputs that the count "
+    "follows the wheel, and that odometer.count_low and odometer.count_high are not swapped",
     "swapped": "exchange the two cables, or the two names in /etc/udev/rules.d/70-iwf-ports.rules",
     "radio form": "see the +CUUS1 line",
     "odometer suspect": "it clears after a short run under open sky; if not, check the sensor and its wiring",
@@ -55,6 +72,9 @@ _CURES = {  # by fault, or by part and fault
     "odometer.pulses_per_revolution; it clears once the wheel has agreed with GPS",
     "odometer wheel_size": "see the wheel line",
     "invalid": "run iwf check, mend the file, then: systemctl reload iwf",
+    "shrunk": "if that is meant, confirm it with: iwf load --force FILE. Otherwise load the whole file",
+    "differs": "to use it: systemctl reload iwf. Another time, put it there with iwf load",
+    "config differs": "to use it: iwf check, and then systemctl restart iwf",
     "loader": "run iwf check; if that passes, free some memory, then: systemctl reload iwf",
     "disk": "free space on the disk of daemon.state_dir, or mount it writable; calls still go out",
     "blocked": "restart the log's reader: systemctl restart systemd-journald",
@@ -71,7 +91,15 @@ class Finding(msgspec.Struct, frozen=True):
 
 def cure_for(part: str, health: Health, config: schema.Config) -> Finding:
     kind = "modbus" if part == "gpio" and config.gpio and config.gpio.is_modbus else part
-    names = (f"{kind} {health.fault}", f"{part} {health.fault}", health.fault)
+    if config.port_of(part).startswith(("udp://", "gpsd://", "socket://")):
+        kind = f"network {part}"
+    names = (
+        f"exception {health.counters.get('exception_code')}",
+        "no checksum" if health.counters.get("no_checksum") else "",
+        f"{kind} {health.fault}",
+        f"{part} {health.fault}",
+        health.fault,
+    )
     cure = next((_CURES[name] for name in names if name in _CURES), "")
     if health.counters.get("binary_protocol") and not cure:
         cure = _BINARY_CURE

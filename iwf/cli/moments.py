@@ -1,17 +1,30 @@
 """Times as people give them: local unless they say otherwise, and as exact as they were written."""
 
 import re
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
 import click
 
 _MOMENT = re.compile(
     r"(?P<day>\d{4}-\d\d-\d\d|today|yesterday)?[ t]*(?:at +)?"
-    r"(?:(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<fraction>\.\d{1,6})?)?)?"
-    r" *(?P<zone>z|utc|[-+]\d\d:?\d\d)?",
+    r"(?:(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<fraction>[.,]\d{1,9})?)?)?"
+    r" *(?P<zone>[a-z]{1,5}|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?",
     re.ASCII,
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_WEEKDAY, _MONTH = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?", rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
+_OTHER_DATES = [
+    re.compile(_WEEKDAY + form, re.ASCII)
+    for form in (
+        r"(?P<year>\d{4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)(?P<rest>.*)",  # systemctl
+        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4}),?(?P<rest>.*)",
+        rf"(?P<day>\d\d?) +{_MONTH} +(?P<year>\d{{4}})(?P<rest>.*)",  # date -R
+        rf"{_MONTH} +(?P<day>\d\d?)(?P<rest> .*?)(?: +(?P<year>\d{{4}}))?",  # date, and journalctl
+    )
+]
+# Hours from UTC, for names that this computer's own zone does not use. Others mean several things.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _AGO = re.compile(r"(\d{1,6}) *(s|m|h|d)(?:ec|econd|in|inute|our|ay)?s?(?: +ago)?", re.ASCII)
 _UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 _FORMS = 'give one such as 14:02, "yesterday 14:02", 2026-03-14, "2026-03-14 14:02 UTC" or "2h ago"'
@@ -27,18 +40,20 @@ class Span(NamedTuple):
 def span_of(text: str, now: float) -> Span:
     if ago := _AGO.fullmatch(text := text.strip().lower()):
         return Span(then := now - int(ago[1]) * _UNITS_S[ago[2]], then)
-    parts = _MOMENT.fullmatch(text)
+    if re.fullmatch(r"@\d{1,11}", text):
+        return Span(int(text[1:]), int(text[1:]) + 1)
+    parts = _MOMENT.fullmatch(_with_iso_date(text, now))
     if not (parts and (parts["day"] or parts["hour"])):
         raise ValueError(f"{text!r} is not a time; {_FORMS}")
     try:
-        zone = _zone(parts["zone"])
+        zone = _zone(parts["zone"], now)
         today = datetime.fromtimestamp(now, zone).date()
         day = {None: today, "today": today, "yesterday": today - timedelta(1)}.get(
             parts["day"]
         ) or date.fromisoformat(parts["day"])
         hour, minute, second = (int(parts[name] or 0) for name in ("hour", "minute", "second"))
         begin = datetime(day.year, day.month, day.day, hour, minute, second, tzinfo=zone)
-        begin += timedelta(seconds=float(parts["fraction"] or 0))
+        begin += timedelta(seconds=float((parts["fraction"] or "0").replace(",", ".")))
         length_s = 0.001 if parts["fraction"] else 1 if parts["second"] else 60 if parts["hour"] else 86_400
         last = begin + timedelta(seconds=length_s - 0.001)
         return Span(begin.timestamp(), max(last.timestamp(), last.replace(fold=1).timestamp()) + 0.001)
@@ -50,11 +65,28 @@ def local_text(time: float) -> str:
     return datetime.fromtimestamp(time).astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
 
 
-def _zone(text: str | None) -> tzinfo | None:
-    if text in (None, "z", "utc"):
-        return UTC if text else None
-    assert text
-    return timezone(int(text[0] + "1") * timedelta(hours=int(text[1:3]), minutes=int(text[-2:])))
+def _with_iso_date(text: str, now: float) -> str:
+    """Dates as other programs print them. One with no year is the latest that has come."""
+    if not (found := next(filter(None, (form.fullmatch(text) for form in _OTHER_DATES)), None)):
+        return text
+    month = int(found["month"]) if found["month"].isdigit() else _MONTHS.index(found["month"]) + 1
+    today, day = datetime.fromtimestamp(now), int(found["day"])
+    year = found["year"] or today.year - ((month, day) > (today.month, today.day))
+    return f"{year}-{month:02d}-{day:02d}{found['rest']}"
+
+
+def _zone(text: str | None, now: float) -> tzinfo | None:
+    if text is None:
+        return None
+    if offset := re.fullmatch(r"[a-z]*([-+])(\d\d?):?(\d\d)?", text):
+        return timezone(int(offset[1] + "1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+    for months in range(12):  # this computer's own names, in summer and in winter
+        local = datetime.fromtimestamp(now - months * 30 * 86_400).astimezone()
+        if (local.tzname() or "").lower() == text:
+            return local.tzinfo
+    if text not in _ZONES:
+        raise ValueError(f"the zone {text.upper()} is not known here; give its offset, such as +01:00")
+    return timezone(timedelta(hours=_ZONES[text]))
 
 
 def moment_option(_: click.Context, __: click.Parameter, text: str | None) -> Span | None:

@@ -20,7 +20,7 @@ from drivers.gps.epochs import EpochDecoder
 from drivers.gps.merge import Epoch
 from drivers.inputs import Poll
 from iwf.config import schema
-from iwf.config.text import FileError, read_source, wide_encoding
+from iwf.config.text import FileError, read_source, ungrouped, wide_encoding
 from iwf.state.anchor.runs import Run, time_of
 from iwf.state.anchor.saved import on_another_clock, runs_of
 from iwf.state.geometry import utc_change_s
@@ -175,7 +175,7 @@ class WheelFile:
         return counts[index - 1] + (counts[index] - counts[index - 1]) * share
 
     def _number(self, line: int, name: str, text: str) -> float:
-        if not _DECIMAL.fullmatch(plain := text.replace(",", ".")) or abs(float(plain)) > 1e10:
+        if not _DECIMAL.fullmatch(plain := ungrouped(text).replace(",", ".")) or abs(float(plain)) > 1e10:
             raise FileError(self._path, (line, f"{name} is {text[:40]!r}; give a number"))
         return float(plain)
 

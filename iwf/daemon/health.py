@@ -6,6 +6,7 @@ from iwf.daemon.protocol import Health
 from iwf.state.receiver.timing import LATE_S
 from iwf.state.train import FIX_CURRENT_S, TrainState
 from iwf.state.wheel.calibration import MAX_WEAR
+from iwf.state.wheel.use import USELESS_S
 
 _FIRST_COUNT_S = 2.0
 _SUSPECT_S = 30.0  # a slip under open sky is forgiven well within this
@@ -17,6 +18,17 @@ def well(detail: str, counters: dict[str, int] | None = None) -> Health:
 
 def faulty(fault: str, detail: str, counters: dict[str, int] | None = None) -> Health:
     return Health(False, fault, detail, counters or {})
+
+
+def all_health(
+    devices: Devices, state: TrainState, now: float, others: dict[str, Health]
+) -> dict[str, Health]:
+    """A map that is wrong in places still serves, so that is told but is no fault."""
+    parts, count = device_health(devices, state, now) | others, state.position.map_errors
+    if (tracks := parts.get("tracks")) and tracks.ok:
+        where = "; it seems wrong near latitude {:.5f}, longitude {:.5f}".format(*state.position.map_error_at)
+        parts["tracks"] = well(tracks.detail + where * bool(count), tracks.counters | {"map_errors": count})
+    return parts
 
 
 def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, Health]:
@@ -41,6 +53,8 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
         health["passthrough"] = faulty("missing", fault) if fault else well(config.radio.passthrough)
     if error := devices.core.errors.recent():
         health["state"] = faulty("crashed", error)
+    for name, part in health.items():
+        part.counters.update(devices.totals.carry(name, part.counters))
     return health
 
 
@@ -67,13 +81,19 @@ def _gpio(devices: Devices, _: TrainState, now: float) -> Health:
     assert session
     counters = {"failed_polls": session.failed_polls}
     if trouble := session.trouble():
-        return faulty(*trouble, counters)
+        return faulty(
+            trouble.fault,
+            trouble.detail,
+            counters | ({"exception_code": trouble.code} if trouble.code else {}),
+        )
     if stuck := devices.core.buttons.stuck(now):
         return faulty("stuck", f"button stuck down: {', '.join(stuck)}", counters)
     if chattering := devices.core.buttons.chattering(now):
         return faulty("chatter", f"contact keeps closing for a moment: {', '.join(chattering)}", counters)
     keys = (
-        f"; key in: {', '.join(devices.core.cabs.occupied) or 'no cab'}" if devices.core.config.cabs else ""
+        f"; key in: {', '.join(devices.core.cabs.occupied) or 'no cab'}"
+        if devices.core.config.cab_keys
+        else ""
     )
     return well(f"polling{keys}", counters)
 
@@ -114,6 +134,8 @@ def _gps(devices: Devices, state: TrainState, now: float) -> Health:
         return faulty("silent", "it sends nothing", counters)
     if now - devices.links["gps"].change.at < FIX_CURRENT_S:
         return faulty("opening", "waiting for its first epoch", counters)
+    if framer.unchecked:
+        return faulty("noise", "its sentences have no checksum", counters | {"no_checksum": framer.unchecked})
     return faulty("noise", "it sends bytes, but no RMC, GGA, GNS or GLL with a good checksum", counters)
 
 
@@ -161,6 +183,13 @@ def _odometer(state: TrainState, now: float, starting: bool) -> Health:
         if starting:
             return faulty("opening", "waiting for the first count", counters)
         return faulty("unread", "the counter is not being read", counters)
+    if cause := state.wheel_use.useless_because:
+        words = "; are odometer.count_low and odometer.count_high swapped?" * bool(
+            odometer.settings.count_high
+        )
+        return faulty(
+            "no_distance", f"no distance for {USELESS_S:.0f} s of running: {cause}{words}", counters
+        )
     learned = "learned" if odometer.diameter_m == measured else "as configured"
     speed_kmh = abs(mark.rate) * odometer.count_m * 3.6
     return well(f"{speed_kmh:.0f} km/h, wheel {odometer.diameter_m:.4f} m ({learned})", counters)

@@ -297,3 +297,17 @@ def test_a_u_bloxs_dead_reckoning_behind_gpsd_is_refused_and_doctor_tells_what_g
         now |= {"fix_type": ubx.FIX_AND_DEAD_RECKONING, "satellites": 2}
         wait_for(lambda: refused("satellites"), "too few satellites to be refused")
         assert daemon.ask("status")["location"] is None  # the first fix was not yet proved
+
+
+@pytest.mark.parametrize("ending", [b"\r\n", b""])
+def test_sentences_without_a_checksum_are_blamed_on_the_routers_setting(folder, ending):
+    gps, unchecked = {"port": f"udp://127.0.0.1:{(port := spare_port())}"}, GOOD.partition(b"*")[0] + ending
+    with alone(folder, gps=gps) as daemon, socket.socket(type=socket.SOCK_DGRAM) as router:
+
+        def fault():
+            router.sendto(unchecked, ("127.0.0.1", port))
+            return daemon.ask("status")["devices"]["gps"]["fault"] == "noise"
+
+        wait_for(fault, "the fault")
+        cure = " ".join(iwf("doctor", "--config", daemon.config).output.split())
+    assert "checksums on in the settings of the router" in cure and "baud" not in cure

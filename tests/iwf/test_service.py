@@ -18,6 +18,7 @@ from iwf.daemon import health
 from iwf.daemon.changes import ChangeLog
 from iwf.daemon.logs import LogWriter, make_logger
 from iwf.daemon.service import Service
+from iwf.daemon.totals import Totals
 from tests.helpers import Cab, devices, world
 
 
@@ -140,6 +141,7 @@ def test_a_twenty_minute_tunnel_is_two_log_lines():
         links={"gps": open_link},
         gps=SimpleNamespace(decoder=decoder, strangers=0),
         radio=None,
+        totals=Totals(),
     )
     for second in range(5, 1250):
         simulation.run(second)
