@@ -10,7 +10,7 @@ groups:
         annotations: { summary: "No press is dialled on {{ $labels.instance }}: the daemon does not answer." }
 
       - alert: IwfCannotCall
-        expr: max by (instance, part) (iwf_part_fault{part=~"radio|gpio", fault!~"unregistered|form|output"})
+        expr: max by (instance, part) (iwf_part_fault{part=~"radio|gpio", fault!~"unregistered|form|output|chatter"})
         for: 10m
         labels: { severity: page }
         annotations: { summary: "{{ $labels.part }} is faulty on {{ $labels.instance }}; run iwf doctor." }
@@ -20,7 +20,7 @@ groups:
           max by (instance, part) (
             iwf_part_fault{part!~"radio|gpio", fault!~"no_fix|suspect"}
             unless iwf_part_fault{part="gps", fault=~"silent|noise"}
-            or iwf_part_fault{fault=~"form|output"}
+            or iwf_part_fault{fault=~"form|output|chatter"}
           )
         for: 30m
         labels: { severity: ticket }
@@ -48,6 +48,22 @@ groups:
         for: 1h
         labels: { severity: ticket }
         annotations: { summary: "The wheel on {{ $labels.instance }} is over 5% from its configured size." }
+
+      # Most of the fleet has another file than this train. To name the right one instead, use
+      # iwf_file_info{file="table", hash!="1a2b3c4d"} as the expression.
+      - alert: IwfOldFile
+        expr: >-
+          iwf_file_info{file!="config"}
+          unless on (file, hash) topk by (file) (1, count by (file, hash) (iwf_file_info))
+        for: 2d
+        labels: { severity: ticket }
+        annotations: { summary: "{{ $labels.instance }} still uses the {{ $labels.file }} {{ $labels.hash }}." }
+
+      - alert: IwfFileNotInUse
+        expr: iwf_file_differs == 1
+        for: 1h
+        labels: { severity: ticket }
+        annotations: { summary: "The {{ $labels.file }} on {{ $labels.instance }} is not the one in use." }
 
       - alert: IwfMetricsStale
         expr: time() - iwf_report_timestamp_seconds > 900

@@ -20,7 +20,7 @@ from iwf.cli.reach import blocked
 from iwf.config.load import load_config
 from iwf.config.schema import Config
 from iwf.config.text import FileError
-from iwf.daemon.protocol import Request, Status
+from iwf.daemon.protocol import Health, Request, Status
 
 _SETTLE_S = 3.5
 
@@ -108,4 +108,12 @@ def _ask_daemon(config: Config, files_reported: bool) -> list[Finding]:
                 else None
             )
             findings["form"] = form_finding(config.radio, form)
-    return [*findings.values(), *wheel_findings(config, status.wheel)]
+    return [*findings.values(), *_differences(status, config), *wheel_findings(config, status.wheel)]
+
+
+def _differences(status: Status, config: Config) -> list[Finding]:
+    texts = {
+        name: f"the file on the disk ({digits}) differs from the one in use ({status.hashes[name]})"
+        for name, digits in status.differing.items()
+    }
+    return [cure_for(name, Health(False, "differs", text), config) for name, text in texts.items()]

@@ -14,13 +14,12 @@ from prometheus_client.registry import Collector
 from iwf import __version__
 from iwf.cli.client import ask, socket_of
 from iwf.cli.common import Failure, config_option, warn
-from iwf.daemon.protocol import Request, Status
+from iwf.daemon.protocol import NOT_COUNTERS, Request, Status
 from iwf.state.anchor.choice import State
 from iwf.state.receiver.checks import CHECKS
 from iwf.state.receiver.soundness import REASONS
 
 _REFUSED = "refused_"
-_FLAGS = ("binary_protocol", "warnings")  # among the counters, these count nothing
 
 
 @click.command()
@@ -85,6 +84,8 @@ def _health(status: Status) -> Iterator[Metric]:
         ["file", "hash"],
         ((*pair, 1) for pair in status.hashes.items()),
     )
+    differs = ((name, name in status.differing) for name in status.hashes)
+    yield _gauges("file_differs", "Whether the file on the disk is not the one in use.", ["file"], differs)
     yield _gauges(
         "part_healthy", "Whether the part is well.", ["part"], ((name, part.ok) for name, part in parts)
     )
@@ -95,7 +96,7 @@ def _health(status: Status) -> Iterator[Metric]:
         (name, event, count)
         for name, part in parts
         for event, count in part.counters.items()
-        if not event.startswith(_REFUSED) and event not in _FLAGS
+        if not event.startswith(_REFUSED) and event not in NOT_COUNTERS
     )
     yield _counters("part_events", "Each part's other counters.", ["part", "event"], events)
 

@@ -26,7 +26,7 @@ def run(config_path: Path) -> None:
     from iwf.daemon.control import AlreadyRunningError
     from iwf.daemon.service import Service
 
-    service = Service(config, config_hash=source.sha256[:HASH_DIGITS])
+    service = Service(config, config_hash=source.sha256[:HASH_DIGITS], config_path=config_path)
     service.handle_signals()
     try:
         service.run()

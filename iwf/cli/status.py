@@ -111,6 +111,10 @@ def _facts(now: Status) -> dict[str, str]:
     facts["Element"] = now.uuie
     if now.hashes:
         facts["Files"] = ", ".join(f"{name} {digits}" for name, digits in now.hashes.items())
+    if now.differing:
+        facts["On disk"] = "differs: " + ", ".join(
+            f"{name} {digits}" for name, digits in now.differing.items()
+        )
     if call := now.last_call:
         facts["Last call"] = (
             f"{call['time'][11:19]} UTC, {call['number']}, {outcome_text(call['outcome'], call['cause'])}"

@@ -167,7 +167,7 @@ class ControlServer:
         if client.requests and len(client.owed) < _MAX_OWED:
             self._give_way()
             client.owed.append(self._respond(*client.requests.popleft(), client))
-        while client.owed and (response := _when_ready(client.owed[0])):
+        while client.owed and (response := self._when_ready(client.owed[0])):
             client.owed.popleft()
             client.deadline = boot_time() + _CLIENT_PATIENCE_S
             if not _send(peer, response):
@@ -187,8 +187,16 @@ class ControlServer:
             return _failure("bad_request", str(error)[:200])
         if request.version != protocol.VERSION:
             return _failure("version", f"this daemon speaks version {protocol.VERSION}")
+        return self._carry_out(lambda: self._answer(request, client.may_operate, came_at))
+
+    def _when_ready(self, owed: Response | Later) -> Response | None:
+        if isinstance(owed, Later) and (owed.is_ready() or boot_time() > owed.deadline):
+            owed = self._carry_out(owed.result)
+        return owed if isinstance(owed, Response) else None
+
+    def _carry_out(self, work: Callable[[], object]) -> Response | Later:
         try:
-            result = self._answer(request, client.may_operate, came_at)
+            result = work()
             return result if isinstance(result, Later) else Response(protocol.VERSION, True, result)
         except RequestError as error:
             return _failure(error.code, str(error))
@@ -219,13 +227,6 @@ def _credentials(peer: socket.socket) -> tuple[int, list[int]]:
         return uid, [gid, *array.array("I", peer.getsockopt(socket.SOL_SOCKET, _SO_PEERGROUPS, 1024))]
     except OSError:
         return uid, [gid]
-
-
-def _when_ready(owed: Response | Later) -> Response | None:
-    if isinstance(owed, Response):
-        return owed
-    is_due = owed.is_ready() or boot_time() > owed.deadline
-    return Response(protocol.VERSION, True, owed.result()) if is_due else None
 
 
 def _failure(code: protocol.ErrorCode, message: str) -> Response:

@@ -11,6 +11,7 @@ VERSION = 1
 MAX_REQUEST_BYTES = 64 * 1024
 MAX_CLIENTS = 16
 DEFAULT_SUFFIX_S = 600.0
+NOT_COUNTERS = {"binary_protocol", "exception_code", "warnings"}  # they stand among a part's counters
 
 ErrorCode = Literal["bad_request", "version", "denied", "too_large", "too_slow", "too_many", "internal"]
 
@@ -28,6 +29,7 @@ class Request(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
         "inputs",
         "faults",
         "record",
+        "reload",
     ]
     version: int = VERSION
     button: str | None = None
@@ -119,6 +121,7 @@ class Status(Struct, frozen=True, kw_only=True):
     hashes: dict[str, str] = {}
     calls: dict[str, int] = {}
     version: str = ""
+    differing: dict[str, str] = {}  # the hash on the disk of each file that is not the one in use
 
 
 class Line(Struct, frozen=True):

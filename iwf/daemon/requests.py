@@ -27,12 +27,13 @@ class Requests:
     def __init__(
         self,
         devices: Devices,
-        status: Callable[[], Status],
+        status: Callable[[], Status | Later],
         records: Records,
         changed: Callable[[], None],
+        reload: Callable[[], dict[str, int]],
     ) -> None:
         self._devices, self._core = devices, devices.core
-        self._recorder = Recorder(devices)
+        self._recorder, self._reload = Recorder(devices), reload
         self._status, self._records, self._recent, self._changed = status, records, records.recent, changed
 
     def _faults(self, _: Request) -> object:
@@ -57,6 +58,7 @@ class Requests:
             "record": lambda request: self._recorder.take(request.after),
             "call": lambda request: self._call(self._compose(request, received_at)),
             "hangup": self._hang_up,
+            "reload": lambda _: self._reload(),
             "set": self._set,
             "unset": self._unset,
             "find_form": self._find_form,

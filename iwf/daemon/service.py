@@ -21,23 +21,28 @@ from iwf.daemon import health
 from iwf.daemon.changes import ChangeLog
 from iwf.daemon.control import ControlServer
 from iwf.daemon.devices import Devices
+from iwf.daemon.file_watch import FileWatch
 from iwf.daemon.logs import LogWriter, make_logger
 from iwf.daemon.notify import Notifier
-from iwf.daemon.protocol import Health, Status
+from iwf.daemon.protocol import Health, Later, Status
 from iwf.daemon.records import Records
 from iwf.daemon.requests import Requests
 from iwf.daemon.status import current_status, verdict
 from iwf.daemon.tables import Tables
 from iwf.daemon.threads import Threads
+from iwf.tables.job import jobs_of
 
 _TICK_S = 0.5
 _STOP_PATIENCE_S = 2.0
 _TABLES_PATIENCE_S = 3.0  # readiness waits so long for the tables; a press never does
+_LOOK_HOLDS_S, _LOOK_PATIENCE_S = 0.05, 0.03  # of a look at the files on the disk
 _SWITCH_S = 0.0005  # Python's default lets a busy thread keep a press waiting for 5 ms at a time
 
 
 class Service:
-    def __init__(self, config: Config, log_fd: int = 2, config_hash: str = "") -> None:
+    def __init__(
+        self, config: Config, log_fd: int = 2, config_hash: str = "", config_path: Path | None = None
+    ) -> None:
         self._config, self._config_hash = config, config_hash
         self._log_writer = LogWriter(log_fd)
         self._log = make_logger(self._log_writer, log_fd)
@@ -47,7 +52,11 @@ class Service:
         self._core = core = self.devices.core
         self._records = Records(core, self._log)
         self._tables = Tables(core, self._log, lambda: self.order("tick"))
-        requests = Requests(self.devices, self.status, self._records, lambda: self.order("tick"))
+        paths: dict[str, str] = {job.kind: job.path for job in jobs_of(config)}
+        self._watch = FileWatch(paths | ({"config": str(config_path.absolute())} if config_path else {}))
+        requests = Requests(
+            self.devices, self._fresh_status, self._records, lambda: self.order("tick"), self._reload
+        )
         self._control = ControlServer(
             Path(config.daemon.socket),
             self._control_gid(),
@@ -71,6 +80,8 @@ class Service:
         gc.freeze()  # a collection that walked all our modules would hold up a press
         self._records.restore()
         self._threads.start("tables", self._tables.run)
+        self._threads.start("copies", self._tables.keep_copies)
+        self._threads.start("watch", self._watch.run)
         self.devices.start()
         self._records.start(self._threads)
         for warning in config_warnings(self._config):
@@ -87,8 +98,29 @@ class Service:
         self._stop()
 
     def status(self) -> Status:
-        status = current_status(self.devices, self._other_health(), self._records.last_call(), self._hashes())
-        return msgspec.structs.replace(status, calls=dict(self._records.outcomes), version=__version__)
+        hashes, on_disk = self._hashes(), self._watch.hashes
+        status = current_status(self.devices, self._other_health(), self._records.last_call(), hashes)
+        differing = {
+            name: on_disk[name] for name in hashes if on_disk.get(name, hashes[name]) != hashes[name]
+        }
+        calls = dict(self._records.outcomes)
+        return msgspec.structs.replace(status, calls=calls, version=__version__, differing=differing)
+
+    def _fresh_status(self) -> Status | Later:
+        """It waits a moment for a look at the files, so that one which has just been copied in shows."""
+        asked_at = boot_time()
+        if asked_at - self._watch.looked_at < _LOOK_HOLDS_S:
+            return self.status()
+        self._watch.look()
+        return Later(lambda: self._watch.looked_at >= asked_at, asked_at + _LOOK_PATIENCE_S, self.status)
+
+    def _reload(self) -> dict[str, int]:
+        """How many loads of each file had begun before this one."""
+        begun: dict[str, int] = {
+            job.kind: self._tables.loads_begun[job.kind] for job in jobs_of(self._config)
+        }
+        self._tables.reload()
+        return begun
 
     def _hashes(self) -> dict[str, str]:
         return ({"config": self._config_hash} if self._config_hash else {}) | self._tables.hashes
@@ -118,7 +150,7 @@ class Service:
             now = boot_time()
             with self._core.state() as state:  # a state that stays locked ends the pings, as it should
                 snapshot = state.snapshot(now)
-                parts = health.device_health(self.devices, state, now) | self._other_health()
+                parts = health.all_health(self.devices, state, now, self._other_health())
                 self._records.save_if_due(state, parts, now)
             self._core.health = {name: part.fault or "ok" for name, part in parts.items()}
             self._core.hashes = self._hashes()
@@ -146,7 +178,7 @@ class Service:
             self._log.error("exception", traceback=trace)
 
     def _other_health(self) -> dict[str, Health]:
-        parts = self._tables.current_health() | self._records.health()
+        parts = self._tables.health | self._records.health()
         if self._control.fault:
             parts["socket"] = health.faulty("failed", self._control.fault)
         if self._log_writer.blocked:
@@ -169,5 +201,6 @@ class Service:
         self.devices.stop(_STOP_PATIENCE_S)
         self._publish()
         self._records.stop(self._threads, time.monotonic() + _STOP_PATIENCE_S)
+        self._threads.join("copies", _STOP_PATIENCE_S / 2)
         self._log.info("stopped")
         self._log_writer.close(0.5)

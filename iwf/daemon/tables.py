@@ -1,36 +1,42 @@
-"""Loads the table, zones and track map into a running daemon. A bad file leaves the old one in place."""
+"""Loads the table, zones and track map into a running daemon. A bad file leaves the last good one in use."""
 
+import contextlib
+import queue
 import threading
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from msgspec.structs import replace
 
 from iwf.config.text import FileError
 from iwf.daemon.core import Core
 from iwf.daemon.health import faulty, well
 from iwf.daemon.protocol import Health
+from iwf.storage.last_good import LastGood
 from iwf.tables.index import BaliseTable, Index, Summary
-from iwf.tables.job import Job, jobs_of
+from iwf.tables.job import ENTRIES, Job, jobs_of
 from iwf.tables.loader import Loaded, Loader, LoaderError
 from iwf.tables.track_index import TrackMap
 from iwf.tables.zone_index import ZoneMap
 
-_COUNTED = {"table": "balises listed", "zones": "zones", "tracks": "lines of track"}
-
 
 class Tables:
-    """`run` is a thread's job. It only waits: for a reload, for the disk, and for the child."""
+    """`run` and `keep_copies` are each a thread's job. They only wait: for orders, the disk and the child."""
 
     def __init__(self, core: Core, log: Any, changed: Callable[[], None]) -> None:
         self._core, self._log, self._changed = core, log, changed
-        with core.state() as state:
-            self._position = state.position  # two of its fields are read without the lock
-        self._jobs = jobs_of(core.config)
-        self._loader = Loader(Path(core.config.daemon.state_dir) / "cache")
+        self._jobs, state_dir = jobs_of(core.config), Path(core.config.daemon.state_dir)
+        self._last_good = {job.kind: LastGood(state_dir, job) for job in self._jobs}
+        self._loader = Loader(state_dir / "cache")
         self._wanted = threading.Event()
         self._wanted.set()
+        self._to_keep: queue.SimpleQueue[tuple[Job, Summary] | None] = queue.SimpleQueue()
         self._stopping = False
         self._loaded: dict[str, Index] = {}
+        self._good_counts: dict[str, int] = {}
+        self.loads_begun: Counter[str] = Counter()
         self.health: dict[str, Health] = {
             job.kind: faulty("opening", "it is being read") for job in self._jobs
         }
@@ -47,14 +53,6 @@ class Tables:
         """Of the files in use."""
         return {kind: index.summary.short_hash for kind, index in self._loaded.items()}
 
-    def current_health(self) -> dict[str, Health]:
-        """A map that is wrong in places still serves, so that is told but is no fault."""
-        part, count, place = self.health.get("tracks"), self._position.map_errors, self._position.map_error_at
-        if part is None or not part.ok:
-            return self.health
-        where = "; it seems wrong near latitude {:.5f}, longitude {:.5f}".format(*place) * bool(count)
-        return self.health | {"tracks": well(part.detail + where, part.counters | {"map_errors": count})}
-
     def reload(self) -> None:
         self._wanted.set()
 
@@ -63,12 +61,24 @@ class Tables:
             self._wanted.clear()
             for job in self._jobs:
                 if not self._stopping:
-                    self.health = self.health | {job.kind: self._load(job)}
+                    self.loads_begun[job.kind] += 1
+                    part = self._load(job)
+                    part.counters["loads"] = self.loads_begun[job.kind]
+                    self.health = self.health | {job.kind: part}
                     self._changed()
+
+    def keep_copies(self) -> None:
+        while order := self._to_keep.get():
+            job, summary = order
+            try:
+                self._last_good[job.kind].keep(summary)
+            except OSError as error:
+                self._log.warning("no_copy_kept", file=job.kind, problem=str(error))
 
     def stop(self) -> None:
         self._stopping = True
         self._wanted.set()
+        self._to_keep.put(None)
         self._loader.stop(patience_s=0.5)
 
     def _load(self, job: Job) -> Health:
@@ -84,23 +94,54 @@ class Tables:
         except Exception as error:  # a fault of ours must not pass for health
             self._core.errors.log(error)
             return self._refused(job, "loader", [f"{job.path}: {error!r}"])
-        self._install(index)
-        old, self._loaded = self._loaded.get(job.kind), self._loaded | {job.kind: index}
-        if old is not None:
-            old.database.close()
-        summary = index.summary
-        detail = f"{len(index)} {_COUNTED[job.kind]}, hash {summary.short_hash}"
-        self._log.info("file_loaded", file=job.kind, detail=detail, parsed=self._loader.parsed)
-        return well(
-            detail + ("; iwf check has warnings" if summary.warnings else ""),
-            {"warnings": len(summary.warnings)},
-        )
+        summary, doubt = index.summary, self._doubt(job, index.summary)
+        detail, counters = self._use(job, index), {"warnings": len(summary.warnings)}
+        if doubt:
+            return faulty("shrunk", f"{doubt}: {detail}", counters)
+        self._good_counts[job.kind] = summary.count
+        self._to_keep.put((job, summary))
+        note = "; iwf check has warnings" if summary.warnings else "" if summary.count else "; it is empty"
+        return well(detail + note, counters)
+
+    def _doubt(self, job: Job, summary: Summary) -> str:
+        """Why a file that reads well may be only a part of the one that was meant."""
+        last_good = self._last_good[job.kind]
+        copy = last_good.find()
+        if (copy and copy.sha256 == summary.sha256) or last_good.is_confirmed(summary.sha256):
+            return ""
+        before = self._good_counts.get(job.kind, copy.entries if copy else 0)
+        if 2 * summary.count < before:
+            return (
+                f"it {'has shrunk' if summary.count else 'is empty'}, where the last good one had {before:,}"
+            )
+        cut = summary.seems_cut or (summary.ends_in_mid_line and copy and last_good.is_cut_from(copy))
+        return "its last row may have been cut short" if cut else ""
 
     def _refused(self, job: Job, fault: str, problems: list[str]) -> Health:
+        if job.kind not in self._loaded and not self._stopping:
+            self._use_last_good(job)
         kept = "kept the old one" if job.kind in self._loaded else "running without it"
         for problem in () if self._stopping else problems:
             self._log.error("file_refused", file=job.kind, action=kept, problem=problem)
         return faulty(fault, f"{kept}: {problems[0]}")
+
+    def _use_last_good(self, job: Job) -> None:
+        if copy := self._last_good[job.kind].find():
+            with contextlib.suppress(FileError):
+                index = self._loader.load(replace(job, path=str(copy.path)))
+                index.check()
+                if index.summary.sha256 == copy.sha256:
+                    self._use(job, index)
+
+    def _use(self, job: Job, index: Loaded) -> str:
+        self._install(index)
+        old, self._loaded = self._loaded.get(job.kind), self._loaded | {job.kind: index}
+        if old is not None:
+            old.database.close()
+        entries = "balises listed" if job.kind == "table" else ENTRIES[job.kind]
+        detail = f"{len(index)} {entries}, hash {index.summary.short_hash}"
+        self._log.info("file_loaded", file=job.kind, detail=detail, parsed=self._loader.parsed)
+        return detail
 
     def _install(self, index: Loaded) -> None:
         with self._core.state() as state:

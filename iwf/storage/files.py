@@ -1,6 +1,8 @@
 """File operations that hold across a power cut."""
 
+import contextlib
 import os
+import stat
 from pathlib import Path
 
 
@@ -11,6 +13,26 @@ def write_atomically(path: Path, data: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
+    sync_folder(path.parent)
+
+
+def replace_for_others(path: Path, data: bytes) -> None:
+    """The same for a file that another user reads. It keeps its owner and mode, and no draft is left."""
+    draft = path.with_name(f".{path.name}.new")
+    try:
+        draft.unlink(missing_ok=True)
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            found = path.stat() if path.is_file() else None
+            os.fchmod(file.fileno(), stat.S_IMODE(found.st_mode) if found else 0o644)
+            if found and os.geteuid() == 0:
+                os.fchown(file.fileno(), found.st_uid, found.st_gid)
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
     sync_folder(path.parent)
 
 

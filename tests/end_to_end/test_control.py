@@ -77,9 +77,9 @@ def test_operating_needs_root_our_own_user_or_the_control_group():
     assert not may_operate(other, [5], 9) and not may_operate(other, [0], None)
 
 
-@pytest.mark.parametrize("name", ["call", "hangup", "set", "unset", "find_form"])
+@pytest.mark.parametrize("name", ["call", "hangup", "set", "unset", "find_form", "reload"])
 def test_a_reader_is_denied_each_request_that_acts(name):
-    requests = Requests(Devices(Config()), lambda: "the status", SimpleNamespace(recent={}), print)
+    requests = Requests(Devices(Config()), lambda: "the status", SimpleNamespace(recent={}), print, dict)
     assert requests.answer(Request("status"), may_operate=False, received_at=0) == "the status"
     with pytest.raises(RequestError, match="needs root"):
         requests.answer(Request(name), may_operate=False, received_at=0)

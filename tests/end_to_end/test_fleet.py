@@ -173,6 +173,22 @@ def test_under_the_example_rules_a_tunnel_or_a_shed_pages_nobody_and_a_real_faul
     promtool("test", "rules", tmp_path / "test.yml")
 
 
+def test_the_example_rules_name_the_train_that_is_still_on_an_old_file(tmp_path):
+    hashes = {"a": "new", "b": "new", "c": "old"}
+    series = [
+        {"series": f'iwf_file_info{{instance="{train}",file="table",hash="{digits}"}}', "values": "1x3000"}
+        for train, digits in hashes.items()
+    ]
+    firing = {
+        "expr": 'count by (alertname, instance) (ALERTS{alertstate="firing"})',
+        "eval_time": "49h",
+        "exp_samples": [{"labels": '{alertname="IwfOldFile",instance="c"}', "value": 1}],
+    }
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": [firing]}
+    (tmp_path / "test.yml").write_text(json.dumps({"rule_files": [str(RULES)], "tests": [test]}))
+    promtool("test", "rules", tmp_path / "test.yml")
+
+
 def test_faults_are_remembered_over_a_restart_and_a_tunnel_is_none(folder):
     def listed():
         return {

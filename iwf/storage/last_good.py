@@ -1,0 +1,81 @@
+"""A copy of the last file of each kind that was good, so that a bad one costs no suffix, even after a reboot.
+
+Its name holds all that is known of it: the kind, the format's version, a hash of the configured path,
+the number of entries, and the file's SHA-256. So one rename replaces both the copy and its description.
+"""
+
+import contextlib
+import hashlib
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from iwf.storage.files import sync_folder
+from iwf.tables.index import Summary
+from iwf.tables.job import Job
+
+_VERSION = 1
+_CHUNK = 1 << 20
+
+
+class Copy(NamedTuple):
+    path: Path
+    entries: int
+    sha256: str
+
+
+class LastGood:
+    def __init__(self, state_dir: Path, job: Job) -> None:
+        self._job, self._folder = job, state_dir / "last-good"
+        self._stem = f"{job.kind}.{_VERSION}.{hashlib.sha256(os.fsencode(job.path)).hexdigest()[:8]}"
+        self.confirmation = (
+            state_dir / f"{job.kind}.confirmed"
+        )  # the hash of a file that `iwf load` put there
+
+    def find(self) -> Copy | None:
+        """The newer, if a power cut has left two."""
+        copies = []
+        with contextlib.suppress(OSError):
+            for path in self._folder.iterdir():
+                if named := re.fullmatch(rf"{re.escape(self._stem)}\.(\d+)\.([0-9a-f]{{64}})", path.name):
+                    copies.append((path.stat().st_mtime, Copy(path, int(named[1]), named[2])))
+        return max(copies)[1] if copies else None
+
+    def is_cut_from(self, copy: Copy) -> bool:
+        """For a configured file that ends in mid-line: whether the copy was longer, and did not."""
+        with contextlib.suppress(OSError), copy.path.open("rb") as file:
+            body_size = file.seek(-len(b"\r\n"), os.SEEK_END)
+            return bool(set(file.read()) & set(b"\r\n")) and os.stat(self._job.path).st_size < body_size
+        return False
+
+    def is_confirmed(self, sha256: str) -> bool:
+        with contextlib.suppress(OSError):
+            return self.confirmation.read_bytes().strip() == sha256.encode()
+        return False
+
+    def keep(self, summary: Summary) -> None:
+        """Copy the configured file, if it is still the one that was read. It raises OSError."""
+        place = self._folder / f"{self._stem}.{summary.count}.{summary.sha256}"
+        if not place.exists() and not self._copy_to(place, summary.sha256):
+            return
+        for other in self._folder.glob(f"{self._job.kind}.{_VERSION}.*"):
+            if other != place:
+                other.unlink()
+
+    def _copy_to(self, place: Path, sha256: str) -> bool:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        draft, digest = self._folder / f"{self._job.kind}.new", hashlib.sha256()
+        try:
+            with open(self._job.path, "rb") as source, draft.open("wb") as copy:
+                while chunk := source.read(_CHUNK):
+                    digest.update(chunk)
+                    copy.write(chunk)
+                copy.flush()
+                os.fsync(copy.fileno())
+            if digest.hexdigest() == sha256:
+                draft.replace(place)
+                sync_folder(self._folder)
+        finally:
+            draft.unlink(missing_ok=True)
+        return place.exists()
