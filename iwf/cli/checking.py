@@ -16,7 +16,7 @@ from iwf.config.schema import Balise, Config
 from iwf.config.text import FileError, read_source
 from iwf.storage.store import Store
 from iwf.tables.index import BaliseTable
-from iwf.tables.job import LIMITS_MIB, Job, jobs_of
+from iwf.tables.job import ENTRIES, LIMITS_MIB, Job, jobs_of
 from iwf.tables.loader import Loader
 from iwf.tables.track_index import TrackMap
 from iwf.tables.workbook import is_workbook
@@ -25,7 +25,6 @@ from iwf.tables.zone_index import ZoneMap
 if TYPE_CHECKING:
     from iwf.tables.coverage import Coverage
 
-_COUNTED = {"table": "balises", "zones": "zones", "tracks": "lines of track"}
 _GEOMETRY = re.compile(rb'"type"\s*:\s*"\s*(?:multi)?(polygon|linestring)', re.I)
 _SUFFIX = re.compile(rb'"\s*suffix\s*"\s*:', re.I)
 _NAMED = 20
@@ -58,7 +57,7 @@ class Checked:
         self.warnings += summary.warnings
         self.hashes[job.kind] = summary.short_hash
         if not summary.problems:
-            counted = f"{len(index)} {_COUNTED[job.kind]}, hash {summary.short_hash}"
+            counted = f"{len(index)} {ENTRIES[job.kind]}, hash {summary.short_hash}"
             self.sound.append(f"{job.path}: ok, {counted}" + "; see the warnings" * bool(summary.warnings))
 
     def lay_zones_on_tracks(self) -> None:
@@ -81,12 +80,16 @@ class Checked:
             self.warnings += [f"{len(texts) - _NAMED:,} {rest}; --json lists all"] * (len(texts) > _NAMED)
 
 
-def check_tables(config: Config) -> Checked:
-    found, last_position = Checked(), None
+def last_position(config: Config) -> tuple[float, float] | None:
     with contextlib.suppress(OSError, ValueError):
-        fix = Store(Path(config.daemon.state_dir)).read().fix
-        last_position = fix.position if fix else None
-    for job in jobs_of(config, last_position):
+        if fix := Store(Path(config.daemon.state_dir)).read().fix:
+            return fix.position
+    return None
+
+
+def check_tables(config: Config) -> Checked:
+    found = Checked()
+    for job in jobs_of(config, last_position(config)):
         found.load(job)
     return found
 

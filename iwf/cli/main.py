@@ -24,6 +24,7 @@ _MODULES = {
     "encode": "elements",
     "replay": "replay",
     "check": "check",
+    "load": "load",
     "doctor": "doctor",
     "test-radio": "radio_test.command",
     "ports": "ports",

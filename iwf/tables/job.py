@@ -14,6 +14,7 @@ from iwf.config.schema import Balise, Config
 Kind = Literal["table", "zones", "tracks"]
 
 VERSION = 1
+ENTRIES: dict[Kind, str] = {"table": "balises", "zones": "zones", "tracks": "lines of track"}
 LIMITS_MIB: dict[Kind, int] = {"table": 128, "zones": 32, "tracks": 192}
 
 
