@@ -178,10 +178,10 @@ def test_a_train_that_has_not_yet_moved_gives_a_far_cab_no_distance():
     journey.assert_no_distance("the direction is unknown")
 
 
-@pytest.mark.parametrize(("speed_kmh", "start_m"), [(120, 250), (-120, 1850)])
+@pytest.mark.parametrize(("speed_kmh", "start_m"), [(120, 260), (-120, 1850)])
 @pytest.mark.parametrize("has_map", [True, False])
 def test_each_cab_has_the_suffix_of_its_own_zone(speed_kmh, start_m, has_map):
-    """The antenna is at 1050 m, past the border at 1000 m, and cab b is 140 m short of that."""
+    """The antenna is 50 to 60 m past the border at 1000 m, and cab b is 190 m behind the antenna."""
     areas = [{"from_m": 1000 * n, "controller": str(n), "suffix": n + 1, "zone": True} for n in range(2)]
     train = {"speed_kmh": speed_kmh, "start_m": start_m, "cabs_m": [10, -190], "balise_reader": "none"}
     simulation = Simulation(

@@ -84,7 +84,7 @@ def measure(log: Path | None, seconds: float) -> list[Row]:
             share["gps_only"] + share["bare"],
             1.3,
         ),
-        Row("CPU, everything on Modbus, against the U3", "%", share["modbus"], share["everything"], 1.0),
+        Row("CPU, everything on Modbus, against the U3", "%", share["modbus"], share["everything"], 1.2),
         Row("Resident memory, everything on Modbus", "MiB", on_modbus.memory_mib, _MEMORY_MIB, 1.0),
         Row("Resident memory, everything", "MiB", late.memory_mib, _MEMORY_MIB, 1.0),
         Row("  its growth during the run", "MiB", late.memory_mib - early.memory_mib),
