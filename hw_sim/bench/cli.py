@@ -4,7 +4,7 @@ import click
 
 from hw_sim.bench import cli_campaigns, cli_ground, cli_journeys
 from iwf import __version__
-from iwf.cli.group import TidyGroup
+from iwf.cli.shared.root_group import TidyGroup
 
 
 @click.group("iwf-bench", cls=TidyGroup, context_settings={"help_option_names": ["-h", "--help"]})

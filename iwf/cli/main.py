@@ -5,31 +5,31 @@ import importlib
 import click
 
 from iwf import __version__
-from iwf.cli.group import TidyGroup
+from iwf.cli.shared.root_group import TidyGroup
 
 _MODULES = {
-    "run": "run",
-    "status": "status",
-    "call": "operate",
-    "hangup": "operate",
-    "set": "operate",
-    "unset": "operate",
-    "calls": "calls",
-    "explain": "explain",
-    "faults": "faults",
-    "metrics": "metrics",
-    "report": "report",
-    "record": "record",
-    "decode": "elements",
-    "encode": "elements",
-    "replay": "replay",
-    "check": "check",
-    "load": "load",
-    "doctor": "doctor",
-    "test-radio": "radio_test.command",
-    "ports": "ports",
-    "inputs": "inputs",
-    "install": "install",
+    "run": "operating.run",
+    "status": "operating.status",
+    "call": "operating.actions",
+    "hangup": "operating.actions",
+    "set": "operating.actions",
+    "unset": "operating.actions",
+    "calls": "journal.calls",
+    "explain": "journal.explain",
+    "faults": "diagnosing.faults",
+    "metrics": "operating.metrics",
+    "report": "diagnosing.report",
+    "record": "diagnosing.record",
+    "decode": "diagnosing.elements",
+    "encode": "diagnosing.elements",
+    "replay": "planning.replay",
+    "check": "planning.check",
+    "load": "operating.load",
+    "doctor": "diagnosing.doctor",
+    "test-radio": "installing.radio_test.command",
+    "ports": "installing.ports",
+    "inputs": "diagnosing.inputs",
+    "install": "installing.install",
 }
 
 

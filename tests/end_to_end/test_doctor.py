@@ -12,8 +12,8 @@ from msgspec.structs import replace
 from drivers.port import Port
 from hw_sim.bench.fitting import as_toml
 from hw_sim.bench.process import DaemonProcess, wait_for
-from iwf.cli import probe
-from iwf.cli.cures import wheel_findings
+from iwf.cli.diagnosing import device_probe
+from iwf.cli.diagnosing.fault_advice import wheel_findings
 from iwf.config.schema import Config, Gps
 from iwf.daemon.protocol import WheelStatus
 from iwf.storage.store import Store
@@ -87,7 +87,7 @@ def test_it_finds_no_permission_and_no_libusb(folder, monkeypatch):
 
     monkeypatch.setattr(Port, "__init__", refuse)
     monkeypatch.setattr(usb.backend.libusb1, "get_backend", lambda **_: None)
-    monkeypatch.setattr(probe, "_WATCH_S", 1)
+    monkeypatch.setattr(device_probe, "_WATCH_S", 1)
     sections = {"daemon": {"socket": "none", "state_dir": "."}, "gps": {"port": f"{folder}/gps"}, "gpio": {}}
     (folder / "iwf.toml").write_text(as_toml(sections))
     found = faults(folder / "iwf.toml")
@@ -141,7 +141,7 @@ def test_the_daemon_uses_the_form_that_the_radio_takes_and_says_so(folder):
 
 
 def test_check_and_doctor_tell_of_a_host_that_the_unit_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(probe, "probe", lambda config: [])  # nothing may be sent to that host
+    monkeypatch.setattr(device_probe, "probe", lambda config: [])  # nothing may be sent to that host
     iwf("install", "--root", tmp_path)
     config = tmp_path / "etc/iwf/iwf.toml"
     config.write_text('[daemon]\nsocket = "/none"\n[gps]\nport = "socket://192.0.2.7:4001"')

@@ -9,7 +9,7 @@ import pytest
 from msgspec.structs import replace
 
 from hw_sim.bench.fitting import write_config
-from iwf.cli.moments import span_of
+from iwf.cli.shared.times import span_of
 from iwf.state.history import BaliseSample, FixSample, Movements, WheelSample
 from iwf.storage import traces
 from iwf.storage.journal import Journal

@@ -4,7 +4,7 @@ import pytest
 
 from hw_sim.bench import truth
 from hw_sim.bench.simulated import Simulation
-from iwf.cli.cures import cure_for
+from iwf.cli.diagnosing.fault_advice import cure_for
 from iwf.daemon.health import device_health
 from tests.helpers import world
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from iwf.cli.moments import local_text, span_of
+from iwf.cli.shared.times import local_text, span_of
 from iwf.config.text import ungrouped
 from tests.helpers import GOOD, iwf
 

@@ -35,7 +35,7 @@ _RELEASED_S = 0.075  # the daemon takes 50 ms of open contact for a release
 # The unit gives the daemon Nice=-5. Without root, the same gap comes from lowering the clients.
 _BUSY_CLIENT = """
 import contextlib, os, sys
-from iwf.cli.client import ask
+from iwf.cli.shared.client import ask
 from iwf.daemon.protocol import Request
 os.nice(5)
 print(flush=True)

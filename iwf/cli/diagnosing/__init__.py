@@ -1,0 +1,1 @@
+"""Finding a fault: `doctor`, `faults`, `inputs`, `record`, `report`, `decode` and `encode`."""

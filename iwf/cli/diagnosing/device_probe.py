@@ -1,0 +1,64 @@
+"""Examines the devices when no daemon holds them."""
+
+import contextlib
+import termios
+import time
+from pathlib import Path
+
+import msgspec
+
+from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, wheel_findings
+from iwf.cli.installing.port_detection import Heard, ask_radio, holder, listen
+from iwf.config.schema import Config, Feedback
+from iwf.daemon import health
+from iwf.daemon.devices import Devices
+from iwf.daemon.requests import find_form
+from iwf.daemon.status import current_status
+from iwf.storage.store import Store
+
+_WATCH_S = 4.0
+
+
+def probe(config: Config) -> list[Finding]:
+    findings: dict[str, Finding] = {}
+    for name in ("radio", "gps", "balise"):
+        if held_by := holder(config.port_of(name)):  # opening it would flush its input and change its speed
+            findings[name] = cure_for(name, health.faulty("busy", f"in use by {held_by}"), config)
+    free = msgspec.structs.replace(config, **dict.fromkeys(findings))
+    if free.radio:
+        free = msgspec.structs.replace(free, radio=msgspec.structs.replace(free.radio, passthrough=""))
+    devices = Devices(msgspec.structs.replace(free, feedback=Feedback()), dials=False)
+    with contextlib.suppress(OSError, ValueError, msgspec.DecodeError), devices.core.state() as state:
+        saved = Store(Path(config.daemon.state_dir)).read()
+        state.restore(msgspec.structs.replace(saved, fix=None), boot_id="")
+    devices.start()
+    try:
+        deadline = time.monotonic() + _WATCH_S
+        while not (status := current_status(devices, {}, None, {})).healthy and time.monotonic() < deadline:
+            time.sleep(0.1)
+        findings |= {name: cure_for(name, part, config) for name, part in status.devices.items()}
+        if free.radio and findings["radio"].fault in ("", "element", "form", "unregistered"):
+            found, deadline = find_form(devices), time.monotonic() + _WATCH_S
+            while not found and time.monotonic() < deadline:
+                time.sleep(0.05)
+            findings["form"] = form_finding(free.radio, next(iter(found), None))
+    finally:
+        devices.stop(1.0)
+    for name in ("gps", "balise", "radio"):
+        if name in findings and findings[name].fault in ("noise", "silent"):
+            findings[name] = _listened(name, config.port_of(name)) or findings[name]
+    return [*findings.values(), *wheel_findings(config, status.wheel)]
+
+
+def _listened(name: str, url: str) -> Finding | None:
+    with contextlib.suppress(OSError, termios.error):
+        heard = Heard("silent") if "://" in url else ask_radio(url) if name == "radio" else listen(url)
+        if heard.kind == name:
+            return Finding(
+                name,
+                False,
+                "baud",
+                f"wrong baud rate: it talks at {heard.baud}",
+                f"set {name}.baud = {heard.baud}",
+            )
+    return None

@@ -1,0 +1,119 @@
+"""`iwf doctor`: finds what is wrong with an installation, and gives the cure.
+
+A running daemon is asked, and its ports are left alone. Otherwise the daemon's own drivers run here
+for a few seconds, with the buttons disconnected from the radio.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import click
+import msgspec
+
+from drivers.radio.at import ElementForm
+from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, wheel_findings
+from iwf.cli.installing.unit_access import blocked
+from iwf.cli.planning.file_checks import check_tables, host_problems
+from iwf.cli.shared.client import NotRunning, Unreachable, ask
+from iwf.cli.shared.common import Failure, config_option, json_option, print_json, print_verdict
+from iwf.config.load import load_config
+from iwf.config.schema import Config
+from iwf.config.text import FileError
+from iwf.daemon.protocol import Health, Request, Status
+
+_SETTLE_S = 3.5
+
+
+@click.command()
+@config_option
+@json_option
+def doctor(config_path: Path, as_json: bool) -> None:
+    """Diagnose the installation, with a cure for each fault.
+
+    It dials nothing, and never opens a port that the daemon holds. Exits 1 if it finds a fault.
+
+    \b
+    Example:
+      iwf doctor
+    """
+    findings = diagnose(config_path)
+    healthy = all(finding.ok for finding in findings)
+    if as_json:
+        print_json({"ok": healthy, "findings": findings})
+    for finding in () if as_json else findings:
+        texts = [finding.detail, *([f"Cure: {finding.cure}"] if finding.cure else [])]
+        print_verdict(f"{finding.part:<13}", finding.ok, texts)
+    sys.exit(not healthy)
+
+
+def diagnose(config_path: Path) -> list[Finding]:
+    try:
+        config = load_config(config_path)
+    except FileError as error:
+        return [Finding("config", False, "invalid", problem) for problem in error.problems]
+    findings = _examine(config)
+    running = findings[0].ok
+    working = {finding.part for finding in findings if finding.fault in ("", "no_fix")} if running else set()
+    blocks = [
+        text for key, text in blocked(config, config_path).items() if key.partition(".")[0] not in working
+    ]
+    return findings + [Finding("unit", False, "blocked", text) for text in blocks]
+
+
+def _examine(config: Config) -> list[Finding]:
+    findings = [
+        Finding("files", False, "invalid", problem, "mend it, then: systemctl reload iwf")
+        for problem in check_tables(config).problems
+    ]
+    files_reported = bool(findings)
+    findings += [Finding("config", False, "invalid", problem) for problem in host_problems(config)]
+    try:
+        return [Finding("daemon", True, "", "running"), *_ask_daemon(config, files_reported), *findings]
+    except NotRunning:
+        from iwf.cli.diagnosing.device_probe import probe
+
+        detail = "not running, so no press is dialled. The devices were opened from here"
+        note = Finding("daemon", False, "not_running", detail, "start it with: systemctl start iwf")
+        return [note, *probe(config), *findings]
+    except Unreachable as failure:
+        return [Finding("daemon", False, "unreachable", failure.message), *findings]
+
+
+def _ask_daemon(config: Config, files_reported: bool) -> list[Finding]:
+    path = config.daemon.socket
+    while True:
+        status = msgspec.convert(ask(path, Request("status")), Status)
+        if status.uptime_s > _SETTLE_S or all(part.fault != "opening" for part in status.devices.values()):
+            break
+        time.sleep(0.2)
+    findings = {
+        name: cure_for(name, part, config)
+        for name, part in status.devices.items()
+        if not (files_reported and part.fault == "invalid")
+    }
+    if (
+        config.radio
+        and "radio" in findings
+        and findings["radio"].fault in ("", "element", "form", "unregistered")
+    ):
+        try:
+            found = ask(path, Request("find_form"))
+        except Failure:
+            findings["form"] = Finding("+CUUS1", True, "", "its form was not tried; that needs root")
+        else:
+            form = (
+                ElementForm(found["uuie_form"], found.get("uuie_quotes", True))
+                if found["uuie_form"]
+                else None
+            )
+            findings["form"] = form_finding(config.radio, form)
+    return [*findings.values(), *_differences(status, config), *wheel_findings(config, status.wheel)]
+
+
+def _differences(status: Status, config: Config) -> list[Finding]:
+    texts = {
+        name: f"the file on the disk ({digits}) differs from the one in use ({status.hashes[name]})"
+        for name, digits in status.differing.items()
+    }
+    return [cure_for(name, Health(False, "differs", text), config) for name, text in texts.items()]

@@ -1,0 +1,98 @@
+"""`iwf record`: the running daemon's inputs, as files that `iwf replay` reads."""
+
+import contextlib
+import time
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+import msgspec
+
+from iwf.cli.planning.replay_input import START_MARK
+from iwf.cli.shared.client import ask, socket_of
+from iwf.cli.shared.common import Failure, config_option, warn
+from iwf.daemon.protocol import Request
+from iwf.daemon.recorder import Batch, Entry
+from iwf.state.geometry import utc_change_s
+
+_EVERY_S = 0.25
+_FILES = ("gps.nmea", "wheel.csv", "live.csv", "balises.jsonl")
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.option(
+    "--for",
+    "seconds",
+    type=click.FloatRange(0.1, 86_400),
+    required=True,
+    metavar="SECONDS",
+    help="Ctrl-C ends it sooner.",
+)
+@config_option
+def record(folder: Path, seconds: float, config_path: Path) -> None:
+    """Record the receiver, wheel and balises, for `iwf replay`.
+
+    It writes gps.nmea, wheel.csv and balises.jsonl to DIR, and live.csv, which tells the epochs that
+    the daemon used.
+
+    \b
+    Example:
+      iwf record run1 --for 2
+    """
+    path = socket_of(config_path)
+    if taken := [name for name in _FILES if (folder / name).exists()]:
+        raise Failure(f"{folder / taken[0]} exists; give another folder")
+    batch = msgspec.convert(ask(path, Request("record")), Batch)
+    folder.mkdir(parents=True, exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        files = _Files(*(stack.enter_context((folder / name).open("xb")) for name in _FILES))
+        if batch.start:
+            files.gps.write(START_MARK + msgspec.json.encode(batch.start) + b"\r\n")
+        deadline, dropped = time.monotonic() + seconds, 0
+        with contextlib.suppress(KeyboardInterrupt):
+            while batch.more or time.monotonic() < deadline:
+                time.sleep(0 if batch.more else _EVERY_S)
+                batch = msgspec.convert(ask(path, Request("record", after=batch.next)), Batch)
+                files.write(batch.entries)
+                dropped += batch.dropped
+    if dropped:
+        warn(f"the recording has a gap: {dropped} pieces were not fetched in time")
+    wheel = f" --wheel {folder / 'wheel.csv'}" if files.rows > 1 else ""
+    balises = f" --balises {folder / 'balises.jsonl'}" if files.has_balises else ""
+    passages = f" Balises passed: {files.passages}." * files.has_balises
+    click.echo(
+        f"Recorded {files.epochs} epochs and {files.rows} readings of the wheel.{passages} To replay them:"
+    )
+    click.echo(f"  iwf replay {folder / 'gps.nmea'}{wheel}{balises} --config {config_path}")
+
+
+class _Files:
+    def __init__(self, gps: BinaryIO, wheel: BinaryIO, live: BinaryIO, balises: BinaryIO) -> None:
+        self.gps, self._wheel, self._live, self._balises = gps, wheel, live, balises
+        self.epochs = self.rows = self.passages = 0
+        self._begun = self.has_balises = False
+        self._utc_s: float | None = None
+        wheel.write(b"utc_s,distance_m\n")
+        live.write(b"utc_s,valid\n")
+
+    def write(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            if entry.balise:
+                self._balises.write(msgspec.json.encode(entry.balise) + b"\n")
+                self.has_balises, self.passages = True, self.passages + bool(entry.balise.passage)
+            self.gps.write(entry.nmea)
+            self._begun = self._begun or bool(entry.nmea)
+            if not self._begun:  # that epoch's bytes came before the recording began
+                continue
+            if entry.valid is not None:
+                self.epochs += 1
+                utc = "" if entry.utc_s is None else f"{entry.utc_s:.3f}"
+                self._live.write(f"{utc},{entry.valid:d}\n".encode())
+            elif entry.utc_s is not None and (
+                self._utc_s is None or utc_change_s(self._utc_s, entry.utc_s) > 0.01
+            ):
+                self._utc_s, self.rows = entry.utc_s, self.rows + 1  # the receiver's clock may step back
+                self._wheel.write(f"{entry.utc_s:.3f},{entry.distance_m:.3f}\n".encode())
+        for file in (self.gps, self._wheel, self._live, self._balises):
+            file.flush()

@@ -1,0 +1,102 @@
+"""`iwf report`: all that the depot will ask for, in one archive."""
+
+import io
+import subprocess
+import tarfile
+import time
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+import msgspec
+
+from iwf import __version__
+from iwf.cli.diagnosing import faults
+from iwf.cli.diagnosing.doctor import diagnose
+from iwf.cli.shared.client import ask, socket_of
+from iwf.cli.shared.common import Failure, config_option, read_config, warn, write_output
+from iwf.cli.shared.times import local_text
+from iwf.config.load import config_source
+from iwf.config.text import FileError
+from iwf.daemon.protocol import Request
+from iwf.storage import export
+from iwf.storage.reading import read_journal
+
+_CALLS, _LOG_LINES = 200, 5000
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@config_option
+def report(file: Path, config_path: Path) -> None:
+    """Pack the status, findings, configuration, calls and log for the depot.
+
+    FILE is a gzipped tar, or a zip if its name ends in .zip. It holds the positions of recent calls.
+    A part that cannot be had is named, and the rest is still packed.
+
+    \b
+    Example:
+      iwf report train-731.tar.gz
+    """
+    if file.is_file():
+        raise Failure(f"{file} exists; give another name")
+    notes = [f"Made by iwf {__version__} at {local_text(time.time())}, from {config_path}."]
+    makers: dict[str, Callable[[], bytes]] = {
+        "status.json": lambda: _json(ask(socket_of(config_path), Request("status"))),
+        "doctor.json": lambda: _json({"findings": diagnose(config_path)}),
+        "faults.json": lambda: _json(faults.as_report(faults.remembered(read_config(config_path)))),
+        "iwf.toml": lambda: config_source(config_path).data,
+        "calls.jsonl": lambda: _calls(config_path, notes),
+        "log.txt": _log,
+    }
+    parts = {}
+    for name, make in makers.items():
+        try:
+            parts[name] = make()
+        except (Failure, FileError, OSError, subprocess.SubprocessError) as error:
+            notes.append(f"{name} is left out: {error}")
+            warn(notes[-1])
+    parts["README.txt"] = "".join(f"{note}\n" for note in notes).encode(errors="replace")
+    write_output(file, [_zipped(parts) if file.suffix.lower() == ".zip" else _tarred(parts)])
+    click.echo(f"{file} has {', '.join(parts)}.")
+
+
+def _json(value: object) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(value)) + b"\n"
+
+
+def _calls(config_path: Path, notes: list[str]) -> bytes:
+    rows, losses = read_journal(Path(read_config(config_path).daemon.state_dir), _CALLS)
+    notes += losses
+    return b"".join(msgspec.json.encode(export.as_json(*row)) + b"\n" for row in rows)
+
+
+def _log() -> bytes:
+    command = [
+        "journalctl",
+        "--unit=iwf",
+        f"--lines={_LOG_LINES}",
+        "--output=short-iso",
+        "--no-pager",
+        "--quiet",
+    ]
+    if not (lines := subprocess.run(command, capture_output=True, timeout=60).stdout):
+        raise Failure("systemd has no log of the service, or it takes root to read it")
+    return lines
+
+
+def _zipped(parts: dict[str, bytes]) -> bytes:
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, data in parts.items():
+            archive.writestr(zipfile.ZipInfo(f"iwf-report/{name}"), data, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def _tarred(parts: dict[str, bytes]) -> bytes:
+    with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w:gz") as archive:
+        for name, data in parts.items():
+            member = tarfile.TarInfo(f"iwf-report/{name}")
+            member.size, member.mtime = len(data), int(time.time())
+            archive.addfile(member, io.BytesIO(data))
+    return packed.getvalue()

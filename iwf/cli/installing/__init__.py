@@ -1,0 +1,1 @@
+"""Fitting a train: `install`, `ports` and `test-radio`."""

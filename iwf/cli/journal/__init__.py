@@ -1,0 +1,1 @@
+"""Reading the call journal: `calls` and `explain`."""

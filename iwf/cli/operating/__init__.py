@@ -1,0 +1,1 @@
+"""Operating the daemon: `run`, `status`, `call`, `hangup`, `set`, `unset`, `load` and `metrics`."""

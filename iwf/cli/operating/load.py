@@ -1,0 +1,194 @@
+"""`iwf load`: puts a table, zones or a track map into use, whole or not at all."""
+
+import contextlib
+import fcntl
+import os
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+import msgspec
+from msgspec.structs import replace
+
+from iwf.cli.planning.file_checks import job_for, last_position
+from iwf.cli.shared.client import NotRunning, ask
+from iwf.cli.shared.common import Failure, config_option, json_option, print_json, read_config, warn
+from iwf.config.schema import Config
+from iwf.config.text import HASH_DIGITS, FileError, Source, printable, read_source
+from iwf.daemon.protocol import Request, Status
+from iwf.storage.files import replace_for_others
+from iwf.storage.last_good import LastGood
+from iwf.tables.changes import Changes, changes_between
+from iwf.tables.job import ENTRIES, LIMITS_MIB, Job, jobs_of
+from iwf.tables.loader import TIME_LIMIT_S, Loaded, Loader
+
+_KEYS = {"table": "balise.table", "zones": "zones.file", "tracks": "tracks.file"}
+_NAMED = 8
+_POLL_S = 0.05
+
+
+def _hash_option(_: click.Context, __: click.Parameter, text: str | None) -> str:
+    """As `sha256sum` prints it, with or without the file's name, or as short as `iwf status` shows it."""
+    if text is None:
+        return ""
+    if not (
+        found := re.fullmatch(rf"(?:sha256:)?([0-9a-f]{{{HASH_DIGITS},64}})(?:\s.*)?", text.strip().lower())
+    ):
+        raise click.BadParameter(f"give the file's SHA-256 in hex, or its first {HASH_DIGITS} digits")
+    return found[1]
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path, readable=False))
+@click.option(
+    "--sha256", metavar="HASH", callback=_hash_option, help="Refuse the file unless this is its hash."
+)
+@click.option(
+    "--force", is_flag=True, help="Load it even if over half of the entries go, or it seems cut short."
+)
+@click.option("--dry-run", is_flag=True, help="Only say what would change.")
+@config_option
+@json_option
+def load(file: Path, sha256: str, force: bool, dry_run: bool, config_path: Path, as_json: bool) -> None:
+    """Put a new balise table, zones file or track map into use.
+
+    It checks FILE, says what changes, replaces the configured file in one step, and returns when the
+    daemon uses it. Exits 1, with nothing changed, if any of that fails.
+
+    \b
+    Example:
+      iwf load balises.csv --dry-run
+    """
+    config, source = read_config(config_path), read_source(file, max(LIMITS_MIB.values()))
+    if not source.sha256.startswith(sha256):
+        raise Failure(f"{file} has the SHA-256 {source.sha256}, not {sha256}; copy it again")
+    job = _configured_job(config, config_path, file)
+    new, last_good = (
+        _checked(replace(job, path=str(file)), source),
+        LastGood(Path(config.daemon.state_dir), job),
+    )
+    old = _before(job, last_good, source)
+    changes = changes_between(old, new)
+    lines = list(_describe(job, source, changes))
+    for warning in new.summary.warnings:
+        warn(warning)
+    if new.summary.ends_in_mid_line and not (sha256 or (old is not None and old.summary.ends_in_mid_line)):
+        warn(f"{file} ends in mid-line, as a file does that was cut short; --sha256 would rule that out")
+    if not as_json:
+        click.echo("\n".join(lines))
+    if 2 * changes.lost > changes.before and not force:
+        gone = f"{changes.lost:,} of {changes.before:,} {ENTRIES[job.kind]}"
+        raise Failure(f"{gone} would go, which is over half; if that is meant, add --force")
+    if new.summary.seems_cut and not (force or sha256):
+        raise Failure(f"{file} seems to be cut short; if it is whole, give its --sha256, or add --force")
+    in_use = not dry_run and _put_into_use(config, job, last_good, source)
+    if as_json:
+        found = {
+            "kind": job.kind,
+            "path": job.path,
+            "sha256": source.sha256,
+            "warnings": new.summary.warnings,
+        }
+        print_json({"ok": True, **found, **changes._asdict(), "replaced": not dry_run, "in_use": in_use})
+    elif dry_run:
+        click.echo("Nothing was changed.")
+    else:
+        click.echo(
+            "The daemon uses it." if in_use else "The daemon is not running; it will use it when it starts."
+        )
+
+
+def _configured_job(config: Config, config_path: Path, file: Path) -> Job:
+    kind = job_for(file, config.balise).kind
+    for job in jobs_of(config, last_position(config)):
+        if job.kind == kind:
+            return job
+    raise Failure(f"{file} holds {ENTRIES[kind]}, but {config_path} has no {_KEYS[kind]} to put them in")
+
+
+def _checked(job: Job, source: Source) -> Loaded:
+    index = Loader().load(job)
+    index.check()
+    if index.summary.sha256 != source.sha256:
+        raise Failure(f"{source.path} changed while it was read; wait until it has been copied")
+    return index
+
+
+def _before(job: Job, last_good: LastGood, source: Source) -> Loaded | None:
+    """The configured file. If that is bad, or is the very file being loaded, the last good one."""
+    copy = last_good.find()
+    paths = [job.path, *([str(copy.path)] if copy else [])]
+    for path in paths:
+        with contextlib.suppress(FileError):
+            index = Loader().load(replace(job, path=path))
+            index.check()
+            if index.summary.sha256 != source.sha256 or path == paths[-1]:
+                return index
+    return None
+
+
+def _describe(job: Job, source: Source, changes: Changes) -> Iterator[str]:
+    counts = f"{changes.after:,} {ENTRIES[job.kind]} in place of {changes.before:,}"
+    yield printable(f"{source.path}: ok, {counts}, hash {source.sha256[:HASH_DIGITS]}")
+    for verb, names in (("added", changes.added), ("changed", changes.changed), ("removed", changes.removed)):
+        if names:
+            more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+            yield printable(f"  {len(names):,} {verb}: {', '.join(names[:_NAMED])}{more}")
+
+
+def _put_into_use(config: Config, job: Job, last_good: LastGood, source: Source) -> bool:
+    """Whether a daemon is running. If one is and does not take the file, the old one is put back."""
+    path = Path(os.path.realpath(job.path))
+    with _locked(path.parent):
+        old = path.read_bytes() if path.is_file() else None
+        try:
+            if last_good.confirmation.parent.is_dir():
+                replace_for_others(last_good.confirmation, f"{source.sha256}\n".encode())
+            replace_for_others(path, source.data)
+        except OSError as error:
+            raise Failure(
+                f"cannot write {error.filename or path}: {error.strerror}; nothing was changed"
+            ) from None
+        try:
+            _await_use(config.daemon.socket, job, source)
+        except NotRunning:
+            return False
+        except Failure as failure:
+            if old is None:
+                path.unlink()
+            else:
+                replace_for_others(path, old)
+            with contextlib.suppress(Failure):
+                ask(config.daemon.socket, Request("reload"))
+            raise Failure(f"{failure.message}; the old file is back in its place") from None
+    return True
+
+
+def _await_use(socket: str, job: Job, source: Source) -> None:
+    begun = ask(socket, Request("reload")).get(job.kind)
+    if begun is None:
+        raise Failure(f"the daemon was started without {_KEYS[job.kind]}, so restart it first")
+    deadline = time.monotonic() + len(_KEYS) * TIME_LIMIT_S
+    while time.monotonic() < deadline:
+        status = msgspec.convert(ask(socket, Request("status")), Status)
+        part = status.devices[job.kind]
+        if part.counters.get("loads", 0) > begun:
+            if status.hashes.get(job.kind) == source.sha256[:HASH_DIGITS] and part.fault in ("", "shrunk"):
+                return
+            cause = "it reads another file than the configuration now names" if part.ok else part.detail
+            raise Failure(f"the daemon did not take it ({cause})")
+        time.sleep(_POLL_S)
+    raise Failure("the daemon did not finish reading it")
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Two loads take turns."""
+    fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(fd, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(fd)

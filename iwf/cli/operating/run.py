@@ -1,0 +1,34 @@
+"""`iwf run`."""
+
+from pathlib import Path
+
+import click
+
+from iwf.cli.shared.common import Failure, config_option
+from iwf.config.load import config_source, parse_config
+from iwf.config.text import HASH_DIGITS
+
+
+@click.command()
+@config_option
+def run(config_path: Path) -> None:
+    """Run the daemon in the foreground.
+
+    SIGTERM stops it, and SIGHUP reloads the balise table, zones and track map.
+
+    \b
+    Example:
+      iwf run --config iwf.toml
+    """
+    source = config_source(config_path)
+    config = parse_config(source)
+
+    from iwf.daemon.control import AlreadyRunningError
+    from iwf.daemon.service import Service
+
+    service = Service(config, config_hash=source.sha256[:HASH_DIGITS], config_path=config_path)
+    service.handle_signals()
+    try:
+        service.run()
+    except AlreadyRunningError as error:
+        raise Failure(str(error)) from None

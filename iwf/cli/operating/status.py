@@ -1,0 +1,143 @@
+"""`iwf status`: one 80 by 24 screen."""
+
+import sys
+import textwrap
+from pathlib import Path
+
+import click
+import msgspec
+
+from iwf.cli.shared.client import ask, socket_of
+from iwf.cli.shared.common import (
+    Failure,
+    age_text,
+    config_option,
+    json_option,
+    outcome_text,
+    paint,
+    position_text,
+)
+from iwf.cli.shared.live_screen import keep_live
+from iwf.config.text import printable
+from iwf.daemon.protocol import AnchorStatus, Request, Status
+
+_COLUMNS, _ROWS = 80, 23
+_LABEL = 13
+_WATCH_S = 1.0
+_WHOLE = ("Would dial", "Element")
+_GLUE = "\0"  # a space at which no line breaks
+
+
+@click.command()
+@config_option
+@json_option
+@click.option("--watch", is_flag=True, help="Keep it live until Ctrl-C.")
+def status(config_path: Path, as_json: bool, watch: bool) -> None:
+    """Would a call be routed right just now?
+
+    If not, it names the device at fault. Exits 0 when healthy, 1 when degraded and 2 when the daemon
+    is not running.
+
+    \b
+    Example:
+      iwf status --watch
+    """
+    path = socket_of(config_path)
+    if not watch:
+        lines, code = _look(path, as_json)
+        click.echo("\n".join(lines), err=code == 2 and not as_json)
+        sys.exit(code)
+    code = 2
+
+    def look() -> list[str]:
+        nonlocal code
+        lines, code = _look(path, as_json)
+        return lines
+
+    keep_live(look, _WATCH_S, redraws=not as_json)
+    sys.exit(code)
+
+
+def _look(path: str, as_json: bool) -> tuple[list[str], int]:
+    try:
+        result = ask(path, Request("status"))
+    except Failure as failure:
+        if as_json:
+            return [
+                msgspec.json.encode({"running": False, "healthy": False, "error": failure.message}).decode()
+            ], 2
+        return textwrap.wrap(failure.message, _COLUMNS, break_on_hyphens=False), 2
+    if as_json:
+        return [msgspec.json.encode({"running": True, **result}).decode()], int(not result["healthy"])
+    return screen(msgspec.convert(result, Status)), int(not result["healthy"])
+
+
+def screen(now: Status) -> list[str]:
+    at_fault = [name for name, part in now.devices.items() if not part.ok]
+    word = paint("DEGRADED", "yellow") if at_fault else paint("HEALTHY", "green")
+    lines = [f"{word}  {now.verdict}."]
+    if at_fault:
+        lines.append(_fit(f"At fault: {', '.join(at_fault)}. For the cure: iwf doctor", _COLUMNS))
+    facts = [line for label, text in _facts(now).items() for line in _fact_lines(label, text)]
+    spare = _ROWS - len(lines) - len(facts) - len(now.devices) - 2
+    lines.append("")
+    for name, part in now.devices.items():
+        mark = paint("ok   ", "green") if part.ok else paint("FAULT", "red")
+        rows = 1 if part.ok else 1 + min(max(spare, 0), 2)
+        first, *more = textwrap.wrap(printable(part.detail), _COLUMNS - _LABEL - 7, max_lines=rows) or [""]
+        lines += [f"{name:<{_LABEL}}{mark}  {first}", *(" " * (_LABEL + 7) + line for line in more)]
+        spare -= len(more)
+    return [*lines, "", *facts]
+
+
+def _fact_lines(label: str, text: str) -> list[str]:
+    """Numbers are never cut, but wrapped."""
+    width = _COLUMNS - _LABEL
+    parts = textwrap.wrap(text, width, break_on_hyphens=False) if label in _WHOLE else [_fit(text, width)]
+    return [f"{'' if row else label:<{_LABEL}}{part}".replace(_GLUE, " ") for row, part in enumerate(parts)]
+
+
+def _facts(now: Status) -> dict[str, str]:
+    facts, location = {}, now.location
+    if location is None:
+        facts["Fix"] = f"none: {now.omissions.get('location', '')}"
+    else:
+        facts["Fix"] = f"{position_text(location)}, {location.height_m:.0f} m, {age_text(location)} old"
+        facts["Motion"] = f"{location.speed_kmh:.0f} km/h, heading {location.heading_deg:.0f}"
+        withheld = f"none: {now.omissions.get('distance', '')}"
+        facts["Distance"] = (
+            withheld if location.distance_m is None else f"{location.distance_m:.1f} m since the fix"
+        )
+    if now.anchor and now.anchor.state != "none":
+        facts["Anchor"] = _anchor_text(now.anchor)
+    facts["Suffix"] = f"{now.suffix:02d} ({now.suffix_source}) {now.suffix_detail}"
+    facts["Number"] = now.functional_number or "none is set"
+    if now.numbers:
+        facts["Would dial"] = ", ".join(
+            f"{number}{_GLUE}({printable(name)})" for name, number in now.numbers.items()
+        )
+    facts["Element"] = now.uuie
+    if now.hashes:
+        facts["Files"] = ", ".join(f"{name} {digits}" for name, digits in now.hashes.items())
+    if now.differing:
+        facts["On disk"] = "differs: " + ", ".join(
+            f"{name} {digits}" for name, digits in now.differing.items()
+        )
+    if call := now.last_call:
+        facts["Last call"] = (
+            f"{call['time'][11:19]} UTC, {call['number']}, {outcome_text(call['outcome'], call['cause'])}"
+        )
+    return facts
+
+
+def _anchor_text(anchor: AnchorStatus) -> str:
+    text = anchor.state + ("" if anchor.age_s is None else f", {anchor.age_s:.0f} s old")
+    if anchor.state == "trusted":
+        return text
+    cause = f" ({anchor.broken_by.replace('_', ' ')})" if anchor.broken_by else ""
+    return f"{text}{cause}; to prove: {anchor.needs_s:.0f} s, {anchor.needs_m:.0f} m"
+
+
+def _fit(text: str, width: int) -> str:
+    text = printable(text).rstrip()
+    return text if len(text) <= width else text[: width - 3] + "..."

@@ -1,0 +1,1 @@
+"""Trying balise tables, zones and maps at a desk: `check` and `replay`."""

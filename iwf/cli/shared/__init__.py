@@ -1,0 +1,1 @@
+"""What several commands use: options, errors, printing, times and the control socket."""
