@@ -53,6 +53,10 @@ class Channel:
         """Whether the equipment is using the line for a data call."""
         return self.mode == "online" and not self._data.ending and self.feed.deserted_at == math.inf
 
+    def is_slow(self, now: float) -> bool:
+        """Whether a result has lately come after its time-out."""
+        return now < self._slow_until
+
     def take_for_radio(self) -> bytes:
         data, self._to_radio = self._to_radio, b""
         return data
@@ -72,7 +76,7 @@ class Channel:
         if not self.unanswered:
             self._reader.forget_stray()
         self._fire("escape" if command is ESCAPE else "send")
-        extra_s = _SLOW_EXTRA_S if now < self._slow_until and not command.urgent else 0.0
+        extra_s = _SLOW_EXTRA_S if self.is_slow(now) and not command.urgent else 0.0
         self.pending = Pending(command, now, self._echoes, extra_s)
         self._write(command.text.encode("latin-1") + (b"" if command is ESCAPE else b"\r"), now)
 
@@ -201,13 +205,13 @@ class Channel:
             self._of_a_call(heard, now)
         elif pending is None or self._doubt.next_result_is_late:
             self._take_late(heard, now)
-        elif result == "NO CARRIER" and self._may_end_other_call(pending):
+        elif result == "NO CARRIER" and self._call_is_up():  # it may be the end of that call
             self._of_a_call(heard, now)
             self._keep_hands_off(pending, result, now)
         elif self.mode == "awaiting in doubt" and not connects:
             self.unanswered = 0
             if not (result == "OK" and at.is_data_dial(pending.command.text)):  # which never ends in OK
-                pending.hold(result, self.feed.hold(heard.raw), now + _SETTLE_S + pending.extra_s)
+                pending.hold(result, self.feed.hold(heard.raw), now + self._settle_s(pending))
         else:
             shown_before = self.mode == "hands off" and result == pending.results[-1][0] == "OK"
             self._deliver(heard.raw, pending.shows(result) and not shown_before)
@@ -218,8 +222,10 @@ class Channel:
                 event: Event = "connect" if connects and pending.command.theirs else "result"
                 self._finish(pending, result, event, now)
 
-    def _may_end_other_call(self, pending: Pending) -> bool:
-        return self.mode != "hands off" and not pending.aborted and self._call_is_up()
+    def _settle_s(self, pending: Pending) -> float:
+        """A slow radio's next result is worth waiting for only where +CPAS cannot end the doubt."""
+        can_ask = self._doubt.can_be_ended and not pending.command.makes_call
+        return _SETTLE_S if can_ask else _SETTLE_S + pending.extra_s
 
     def _take_late(self, heard: Heard, now: float) -> None:
         """The result of a command that was given up. It shows that the radio is slow, and not silent."""
@@ -236,6 +242,8 @@ class Channel:
         dialled = any(late.theirs and late.makes_call for late in self._doubt.given_up)
         if not heard.text.startswith("CONNECT"):
             self._unsolicited(heard.text)
+            if self.pending:
+                self.pending.call_ended = True
         elif self._shared and (dialled or self._reader.rang_lately(now)):  # or the radio answered by itself
             if self.pending:
                 self._finish(self.pending, None, "connect", now)
@@ -253,7 +261,11 @@ class Channel:
             self._show_late(pending, late, len(results))
             self._finish(pending, None, "time out", now)
             doubt.give_up(command, len(results))
+            if result is None and not pending.aborted:  # the extra time did not help, and a press has little
+                self._slow_until = -math.inf
             return
+        if len(results) > 1:
+            self._slow_until = now + _SLOW_FOR_S
         self._show_late(pending, late, len(results) - 1)
         if results[-1][1] and pending.shows(result):
             self.feed.show(results[-1][1])
@@ -262,18 +274,20 @@ class Channel:
         if doubtful and command.makes_call and self.mode != "hands off" and not (final or pending.aborted):
             self._keep_hands_off(pending, result, now)
         elif doubtful and doubt.can_be_ended and command.text != ASK_ACTIVITY.text:
-            self._finish(pending, result, "doubtful result", now)
+            self._finish(pending, result, "doubtful result", now, doubtful)
             doubt.give_up(command, len(results))
         else:
-            self._finish(pending, result, "result", now)
+            self._finish(pending, result, "result", now, doubtful)
 
     def _show_late(self, pending: Pending, late: list[Command], count: int) -> None:
         """The equipment reads one of the first `count` results, if it is still owed one."""
         if count and any(command.theirs for command in late):
             self.feed.show(pending.results[0][1])
 
-    def _finish(self, pending: Pending, result: str | None, event: Event, now: float) -> None:
-        self._reply = pending.reply(result, event == "doubtful result", self._reader.amid_data)
+    def _finish(
+        self, pending: Pending, result: str | None, event: Event, now: float, in_doubt: bool = False
+    ) -> None:
+        self._reply = pending.reply(result, in_doubt, self._reader.amid_data)
         self.pending, self._finished_at = None, now
         # A result read after its time-out shows that we were held up, and nothing of the radio's pace.
         command = pending.command

@@ -85,6 +85,7 @@ class Reply(msgspec.Struct, frozen=True):
     in_doubt: bool = False
     amid_data: bool = False
     echoed: bool = False
+    after_an_ending: bool = False  # the radio announced a call's end before this result
 
     @property
     def ok(self) -> bool:

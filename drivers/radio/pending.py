@@ -18,6 +18,7 @@ class Pending:
         """`echo_due`: the radio echoes, so a dial that it does not echo never reached it."""
         self.command, self.sent_at, self.extra_s = command, now, extra_s
         self.echoed = self._aborting = False
+        self.call_ended = False  # the radio announced a call's end while it was under way
         self.results: list[tuple[str, bytearray]] = []  # those that may yet prove not to be its own
         self._lines: list[str] = []
         self._timeout_at = now + command.timeout_s + extra_s
@@ -63,8 +64,10 @@ class Pending:
             self._lines.append(text)
 
     def claims(self, call_result: str) -> bool:
-        """Whether that can be its own result. A maker's own command may also connect."""
-        return self.command.makes_call or (self.command.theirs and call_result.startswith("CONNECT"))
+        """Whether that can be its own result. None comes before the echo, and any command may connect."""
+        if call_result.startswith("CONNECT"):
+            return self.command.makes_call or self.command.theirs
+        return self.command.makes_call and self.heard
 
     def shows(self, result: str) -> bool:
         """Whether the equipment is to read that result."""
@@ -106,4 +109,7 @@ class Pending:
 
     def reply(self, result: str | None, in_doubt: bool, amid_data: bool) -> Reply:
         silence = NO_REPLY if self.heard else UNHEARD
-        return Reply(result or silence, tuple(self._lines), self.aborted, in_doubt, amid_data, self.echoed)
+        lines = tuple(self._lines)
+        return Reply(
+            result or silence, lines, self.aborted, in_doubt, amid_data, self.echoed, self.call_ended
+        )

@@ -29,7 +29,8 @@ class Calls:
         self.voice_timeout_s = DIAL_TIMEOUT_S
         self.known = False  # the last +CLCC worked
         self.listed_at = -math.inf  # when the lists were asked for, if they were answered and still hold
-        self._answered = self._orphan = self._equipment_online = False
+        self._answered = self._told = self._orphan = self._equipment_online = False
+        self._endings = 0  # announced since the last list
         self.dialled_at = self._polled_at = self._changed_at = self._stood_still_at = -math.inf
 
     # What we know.
@@ -55,7 +56,7 @@ class Calls:
 
     def is_up(self, progress: Progress) -> bool:
         """Without a list, a call that we follow stands until it is heard to end."""
-        return progress.entry(self.listed) is not None or not self.known
+        return progress.entry(self.listed) is not None or not self._told or at.UNLISTED in self.listed
 
     def other_is_up(self) -> bool:
         """A call that is neither ours nor abandoned. A ring counts until a list says otherwise."""
@@ -88,7 +89,8 @@ class Calls:
             else:
                 self._rang_at = self._clock()
         elif line in at.CALL_ENDINGS:
-            if len(self.listed) + self.groups.is_up == 1:
+            self._endings += 1
+            if self._endings >= len(self.listed) + self.groups.is_up:
                 self.listed, self.groups.is_up = [], False
             for progress in self.followed:
                 progress.will_end(line)
@@ -100,6 +102,12 @@ class Calls:
         """A call has begun or ended, or may have. That outdates even a list that is on its way."""
         self.listed_at = self._polled_at = -math.inf
         self._changed_at = self._clock()
+
+    def released(self, entry: at.ListedCall) -> None:
+        """The radio has accepted our command to end that call."""
+        self.listed = [call for call in self.listed if call != entry]
+        if own := self.own:
+            own.released()
 
     def stood_still(self) -> None:
         """The process was held up, and a call may have begun meanwhile."""
@@ -139,10 +147,10 @@ class Calls:
         asked_at, groups = self._clock(), self.groups
         self._polled_at = asked_at
         group_is_up = yield from guarded(groups.ask(), self._train.caught)
-        yield from guarded(self.list_calls(), self._train.caught)
-        if group_is_up is None and not self.listed and (groups.is_up or groups.lists_announced):
-            group_is_up = yield from _ask_if_active()
         groups.take(group_is_up, asked_at)
+        yield from guarded(self.list_calls(), self._train.caught)
+        if group_is_up is None and not self.listed and (groups.is_up or groups.may_list_announced):
+            groups.take((yield from _ask_if_active()), asked_at)
         self.listed_at = asked_at if self._answered and self._changed_at <= asked_at else -math.inf
 
     def check_if_older(self, moment: float) -> Exchange[None]:
@@ -167,20 +175,22 @@ class Calls:
             self._equipment_online = self._equipment_online and bool(self.listed)
         elif (active := (yield from _ask_if_active())) is not None:
             self.listed, self._answered = [at.UNLISTED] * active, True
-        told, self._polled_at = reply.ok or active is not None, self._clock()
+        told = self._told = reply.ok or active is not None
+        self._polled_at = self._clock()
         self._rang_at = -math.inf if told and self._rang_at < asked_at else self._rang_at
         self._orphan = self._orphan and not (self.known and self.abandoned is None)
         if told:
-            self._match_followed()
+            self._endings = 0
+            self._match_followed(asked_at)
         else:
             is_only_call = len(self.followed) == 1 and len(self.listed) <= 1
             for progress in self.followed:
                 progress.not_listed(is_only_call, self._clock())
 
-    def _match_followed(self) -> None:
+    def _match_followed(self, asked_at: float) -> None:
         unclaimed = self.listed
         for progress in self.followed:
-            progress.listed(unclaimed, self._clock())
+            progress.listed(unclaimed, asked_at, self._clock())
             if progress.stage != "ended":
                 unclaimed = [call for call in unclaimed if call.index != progress.index]
             if progress.had_early_ok:

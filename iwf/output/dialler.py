@@ -56,12 +56,14 @@ class Dialler:
         """Take in what other threads have queued, and hold or refuse the presses that cannot be tried."""
         presses = self.presses
         self._ending.admit()
-        presses.admit(being_tried)
+        presses.admit()
         for press in presses.waiting:
+            found = self._availability(press, since=math.inf)
             if self._ending.covers(press.call):
                 presses.refuse(press, "hung up before it was dialled")
-            elif (found := self._availability(press, since=math.inf)) != UNLISTED:
+            elif found != UNLISTED:
                 self._obey(press, found)
+            presses.expire(press, being_tried, can_be_tried=found == UNLISTED)
 
     def _availability(self, press: Press, since: float) -> Availability:
         return availability(self._radio.facts(), press.call.priority, since)
@@ -98,7 +100,7 @@ class Dialler:
         if (press := self.presses.current) is None:
             return
         self._contacts.clear()
-        pressed_at = press.call.pressed_at
+        press.tried_at, pressed_at = self._clock(), press.call.pressed_at
         # The first lists may be slow, as from a radio that dozes. They are then read again before the
         # element is stored rather than after, because any call that begins meanwhile would take it.
         yield from self._calls.check_if_older(pressed_at)
@@ -177,8 +179,10 @@ class Dialler:
         answered = (yield from network.read()) or not network.can_be_read
         if network.missing:
             progress.made_no_call(NO_NETWORK, self._clock())
-        elif answered and self._clock() - asked_at < AT_ONCE_S:  # or else as for a dial with no result
+        elif answered and self._clock() - asked_at < AT_ONCE_S:
             progress.will_end("NO CARRIER")
+        elif at_once:  # the network may have been missing, for all that the radio says
+            progress.made_no_call("NO CARRIER", self._clock())
 
     def _retry(self, press: Press, cause: str) -> None:
         """A radio that rejects a dial may not take its priority, so the next goes in the other form."""

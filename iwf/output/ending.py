@@ -50,7 +50,9 @@ class Ending:
             if own:
                 own.will_end(cause)
             reply = yield Command(command.format(entry.index), 1.0)
-            if own and not at.is_rejection(reply.result):
+            if reply.surely_ok:
+                calls.released(entry)
+            elif own and not at.is_rejection(reply.result):
                 own.contest()
             yield from calls.check()
 
@@ -65,8 +67,9 @@ class Ending:
         own = self._calls.own
         if own and own.seems_up:
             hung_up = yield Command("ATH", urgent=True)
-            if hung_up.ok:  # it is then as if the character had worked
-                return msgspec.structs.replace(reply, result="NO CARRIER")
+            if hung_up.ok:  # as if the character had worked, unless the radio was only late
+                was_late = self._radio.channel.is_slow(self._clock())
+                return msgspec.structs.replace(reply, result="NO CARRIER", in_doubt=was_late)
         return reply
 
     def _is_wanted(self, now: float) -> bool:

@@ -1,6 +1,7 @@
 """The element in the radio. The radio keeps it for later calls, so a position must be taken out again."""
 
 import functools
+import re
 from collections.abc import Callable
 
 from drivers.radio import at
@@ -10,6 +11,7 @@ from iwf.output.jobs import Exchange, end_doubt
 
 _URGENT_S = 0.15  # all the time that +CUUS1 gets ahead of an urgent dial
 _BRIEF_S = 0.3  # and at any time, once it has gone unanswered
+_LOCATION = re.compile(rb"\x06\x0e.{14}", re.S)  # its tag, its length and its 14 bytes
 _ROUNDS = 3  # of trying the forms, before one is taken that the configuration does not name
 
 
@@ -19,7 +21,6 @@ class Keeper:
         self._finds_form, self._functional_number = finds_form, functional_number
         self.fault = ""  # the result of the last +CUUS1, if it failed
         self.standing: bytes | None = None  # an element that belongs in the radio in place of our number
-        self._position = ""  # the last element with a location, in hexadecimal and without its header
         self.forget()
 
     def forget(self) -> None:
@@ -55,7 +56,8 @@ class Keeper:
         for line in reply.lines:
             if (setting := at.parse_uus(line.partition(":")[2])).first is not None:
                 self._modes = (setting.first, setting.second or 0)
-            if self._position and self._position in line.upper():  # the OK of its removal was another's
+            position = _LOCATION.search(setting.elements.get(at.SETUP, b""))
+            if position and position[0] not in (self.standing or b""):  # the OK of its removal was another's
                 self.may_hold_position = True
         if self._modes is None and (reply.ok or reply.result == "ERROR"):
             self._modes = (0, 0)
@@ -64,8 +66,6 @@ class Keeper:
     def store_for(self, call: Call, urgent: bool = False) -> Exchange[Reply]:
         """Give the radio the call's element, and record what became of that."""
         self.may_hold_position, self._stored = True, None
-        if call.location:
-            self._position = call.uuie[4:]
         reply = yield from self._store(bytes.fromhex(call.uuie), urgent)
         stored: Stored = "stored" if reply.surely_ok else "an old one may have gone out"
         call.offered(stored, f"+CUUS1 failed: {NO_REPLY if reply.ok else reply.result}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from iwf.output.call import Call, Train
 
 RETRY_S = 0.2
-_LAST_TRY_S = 3.0  # an attempt begun within the hold may run this far past it
+_LAST_TRY_S = 3.0  # how far past the hold the last attempt may run
 _MAX_WAITING = 16
 # From one dial of a press to its next, as shares of the hold. Radios bar a number that fails often.
 _PAUSES = (0.1, 0.3, 0.5)
@@ -17,6 +17,7 @@ _PAUSES = (0.1, 0.3, 0.5)
 class Press:
     call: Call
     dials: int = 0
+    tried_at: float = -math.inf  # when its latest attempt began
     dialled_at: float = -math.inf
     retry_at: float = -math.inf
 
@@ -38,15 +39,19 @@ class Presses:
         """The only method that another thread may call."""
         self._arrivals.append(Press(call))
 
-    def admit(self, being_tried: bool) -> None:
+    def admit(self) -> None:
         while self._arrivals:
             self._queue(self._arrivals[0])
             self._arrivals.popleft()
         for press in self.waiting[_MAX_WAITING:]:
             self.refuse(press, "too many presses are waiting", busy=True)
-        for press in self.waiting:
-            if self._train.clock() - press.call.pressed_at > self.hold_s + _LAST_TRY_S * being_tried:
-                self.refuse(press, press.call.cause or "the radio did not take the call in time")
+
+    def expire(self, press: Press, being_tried: bool, can_be_tried: bool) -> None:
+        """A slow radio may use up the hold, so one more attempt may begin after it."""
+        hold_ends_at = press.call.pressed_at + self.hold_s
+        has_last_try = being_tried or (can_be_tried and press.tried_at <= hold_ends_at)
+        if self._train.clock() > hold_ends_at + _LAST_TRY_S * has_last_try:
+            self.refuse(press, press.call.cause or "the radio did not take the call in time")
 
     def take(self, press: Press) -> None:
         """It is being dialled."""
@@ -56,7 +61,7 @@ class Presses:
     def put_back(self, press: Press, cause: str) -> None:
         """Its dial made no call. The last of its dials comes just before the hold ends."""
         press.call.wait(cause)
-        if press.dials > len(_PAUSES) or self._train.clock() > press.call.pressed_at + self.hold_s:
+        if press.dials > len(_PAUSES):
             self.refuse(press, cause)
             return
         first, this = (

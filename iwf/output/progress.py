@@ -72,6 +72,10 @@ class Progress:
         if not self._ending or cause not in at.CALL_ENDINGS:
             self._ending = cause
 
+    def released(self) -> None:
+        """The radio has accepted our command to end it, and need not announce the end."""
+        self._ending_heard = True
+
     def contest(self) -> None:
         """It may have ended unannounced, and another call may take its index."""
         self._contested = True
@@ -88,7 +92,9 @@ class Progress:
         if maybe_replaced and self._ending_heard and self.stage == "connected":
             return None  # the new call may have been routed to the same number
         for call in calls:
-            if call.outgoing and self.index in (None, call.index) and call.number.endswith(self._number):
+            is_newer = self._contested and call.state == at.DIALLING and self.stage not in _BEFORE_SETUP
+            has_our_number = call.outgoing and call.number.endswith(self._number)
+            if has_our_number and self.index in (None, call.index) and not is_newer:
                 return call
         if maybe_replaced or self._ending_heard:
             return None
@@ -113,28 +119,29 @@ class Progress:
 
     def dial_answered(self, reply: Reply, now: float) -> None:
         result, at_once = reply.result, now - self._dialled_at < AT_ONCE_S
-        self._reached_radio = reply.echoed or reply.ok
+        self._reached_radio = reply.ok or (reply.echoed and now - self._dialled_at < SET_UP_S)
         if result.startswith("CONNECT"):
             self._fire("answers", now)
         elif reply.ok:
             self.ok_came_at_once, self._dialled_at = at_once and not reply.in_doubt, now
             self._seen_at = now if at_once else -math.inf  # a late OK is how some radios report the answer
-            self._ending_heard = False  # it was another call's
+            if reply.after_an_ending:  # which was another call's
+                self._ending_heard = False
             self._fire("ok", now)
         elif result == UNHEARD or at.is_refusal(result):
             self.made_no_call(result, now)
-        elif result in _FAR_END or (reply.answered and reply.aborted):
-            self._finish("unanswered", self._ending or result, now)
+        elif result in _FAR_END or (reply.answered and reply.aborted and not reply.after_an_ending):
+            self._finish("dialled" if reply.in_doubt else "unanswered", self._ending or result, now)
         elif result == "NO CARRIER":  # it may be the end of another call, so the next list decides
             self.will_end(result)
         elif reply.answered:
             self._finish("failed", result, now)
 
-    def listed(self, calls: list[at.ListedCall], now: float) -> None:
-        """`calls` leaves out those that are known to be others."""
+    def listed(self, calls: list[at.ListedCall], asked_at: float, now: float) -> None:
+        """`calls` leaves out those that are known to be others. A late list is as old as its question."""
         self._heard_at = now
         if entry := self.entry(calls):
-            self._take_entry(entry, now)
+            self._take_entry(entry, asked_at, now)
         elif at.UNLISTED not in calls:
             self._take_absence(calls, now)
 
@@ -145,10 +152,10 @@ class Progress:
         elif now - self._heard_at > _UNLISTED_FOR_S:
             self._finish("dialled", self._ending or "the radio would not list the call", now)
 
-    def _take_entry(self, entry: at.ListedCall, now: float) -> None:
+    def _take_entry(self, entry: at.ListedCall, seen_at: float, now: float) -> None:
         if self._ending in at.CALL_ENDINGS or self.index is None:  # that did not end it
             self._ending = ""
-        self.index, self._number, self._seen_at = entry.index, entry.number or self._number, now
+        self.index, self._number, self._seen_at = entry.index, entry.number or self._number, seen_at
         self._ending_heard = self._contested = False
         self._fire(_EVENTS.get(entry.state, "alerts"), now)
 

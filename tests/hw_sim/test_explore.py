@@ -7,6 +7,8 @@ from click.testing import CliRunner
 
 from hw_sim.bench import explore
 from hw_sim.bench.cli import cli
+from hw_sim.bench.explore.checks import check
+from hw_sim.bench.explore.trial import Trial
 from iwf.output import dialler
 from iwf.output.availability import Availability
 from iwf.output.call import Call
@@ -51,3 +53,32 @@ def test_a_broken_daemon_is_noticed_and_shown_as_an_exchange(monkeypatch, owner,
     result = explore.explore(int(rule == "one call"))
     assert rule in {violation["rule"] for violation in result["violations"]}
     assert any("ATD*753#1200; -> " in line for line in explore.summary(result))
+
+
+# Placings of three departures, one for each mechanism that two cannot reach: a setting, and each step's.
+DEEPER = [
+    (7, {1: "late", 6: "unanswered", 8: "lost"}),
+    (6, {5: "the network goes", 15: "late", 19: "lost"}),
+    (3, {1: "lost", 2: "late", 8: "lost"}),
+    (14, {6: "late", 7: "the equipment dials", 12: "lost"}),
+    (16, {7: "the network goes", 13: "late", 15: "another call begins"}),
+    (6, {0: "the equipment dials", 2: "the equipment dials", 16: "another call begins"}),
+    (4, {0: "the network goes", 4: "unanswered", 5: "another call begins"}),
+    (17, {8: "the equipment dials", 16: "the equipment dials", 19: "a group call rings"}),
+    (8, {4: "late", 15: "late", 19: "the network goes"}),
+    (6, {8: "the equipment dials", 15: "the equipment dials", 20: "lost"}),
+    (13, {5: "unanswered", 6: "late", 10: "another call begins"}),
+    (17, {12: "late", 14: "the daemon restarts", 17: "lost"}),
+    (10, {5: "a group call rings", 7: "the daemon restarts", 11: "refused"}),
+    (6, {11: "the radio restarts", 17: "late", 18: "lost"}),
+    (8, {6: "the equipment dials", 7: "the equipment dials", 15: "the network goes"}),
+    (2, {11: "late", 13: "refused", 15: "late"}),
+    (10, {1: "a group call rings", 3: "the network goes", 4: "the equipment dials an emergency"}),
+    (11, {2: "the network goes", 3: "the equipment dials an emergency", 9: "refused"}),
+]
+
+
+@pytest.mark.parametrize(("setting", "departures"), DEEPER)
+def test_three_departures_break_no_rule(setting, departures):
+    trial = Trial(explore.SETTINGS[setting], tuple(departures.items())).run()
+    assert [finding for finding in check(trial) if not finding.cause] == []

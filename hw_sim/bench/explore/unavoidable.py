@@ -6,13 +6,14 @@ Each `of_` function gives the name of the condition that a finding meets, or not
 import math
 from collections.abc import Callable
 
-from hw_sim.bench.explore.trial import DAEMON_DOWN_S, Press, Trial
+from hw_sim.bench.explore.trial import DAEMON_DOWN_S, EQUIPMENT_DIALS, Press, Trial
 from hw_sim.bench.judge.obstacles import Span, deadline_s
-from hw_sim.devices.small_radio import DIAL_S, Call, Exchange
+from hw_sim.devices.small_radio import DIAL_S, REPLY_S, Call, Exchange
 from iwf.output.call import Call as Entry
 
 _FRESH_S = 0.5  # a daemon must act this soon after a list, or ask again
 _AT_ONCE_S = 0.3
+_SET_UP_S = 10.0  # the longest that EIRENE allows
 _LISTS = ("AT+CLCC", "AT+CPAS")
 
 
@@ -23,6 +24,8 @@ def of_lost_press(trial: Trial, press: Press) -> str:
         return "daemon_restart"
     if _in_dial_without_result(trial, press.at_s, given_up_s):
         return "dial_without_result"
+    if _in_urgent_dial_in_doubt(trial, given_up_s):
+        return "urgent_dial_in_doubt"
     if earlier_calls and _is_unidentifiable(trial, earlier_calls[-1]):
         return "call_not_identifiable"
     return "network_back_unseen" if _network_came_back_unseen(trial, press) else ""
@@ -65,6 +68,8 @@ def of_journal(trial: Trial, entry: Entry) -> str:
     if entry.outcome in ("busy", "failed") and call and answered and (cause := of_second_call(trial, call)):
         return cause
     if entry.outcome == "busy":
+        if not call and _in_urgent_dial_in_doubt(trial, trial.ended_s(entry)):
+            return "urgent_dial_in_doubt"
         lost = not call and _in_dial_without_result(trial, entry.pressed_at, trial.ended_s(entry))
         return "dial_without_result" if lost else ""
     if not (call and answered):
@@ -86,13 +91,13 @@ def _of_mistaken_end(trial: Trial, call: Call) -> str:
     restarts_s = [
         at_s for at_s, name in trial.incidents if name == "the daemon restarts" and at_s < call.began_s
     ]
-    heard = [
-        each for each in trial.radio.exchanges if max(restarts_s, default=0) < each.replied_s < call.began_s
-    ]
+    started_s = max((at_s + DAEMON_DOWN_S for at_s in restarts_s), default=0)
+    heard = [each for each in trial.radio.exchanges if started_s < each.replied_s < call.began_s]
     for other in trial.radio.calls:
         shows_it = "AT+CLCC" if other.index else "AT+CALCC=0"
         listed = any(each.command == shows_it and each.ok and each.at_s >= other.began_s for each in heard)
-        if other is not call and call.began_s <= other.ended_s <= call.began_s + DIAL_S and not listed:
+        ends_in_dial = call.began_s <= other.ended_s + REPLY_S <= call.began_s + DIAL_S + REPLY_S
+        if other is not call and ends_in_dial and not listed:
             return "end_of_unseen_call"
     return ""
 
@@ -126,6 +131,16 @@ def _in_dial_without_result(trial: Trial, from_s: float, to_s: float) -> bool:
         if silent_then and (dial.echoed or not dial.echo_due):
             return True
     return False
+
+
+def _in_urgent_dial_in_doubt(trial: Trial, at_s: float) -> bool:
+    """The last command by then was an emergency dial, and the one before it had had no result."""
+    commands = [each for each in _commands(trial, "AT") if each.at_s <= at_s]
+    if len(commands) < 2:
+        return False
+    before, dial = commands[-2:]
+    is_emergency = dial.command == f"ATD{EQUIPMENT_DIALS['the equipment dials an emergency']};"
+    return is_emergency and before.replied_s > dial.at_s and at_s - dial.at_s < _SET_UP_S
 
 
 def _network_came_back_unseen(trial: Trial, press: Press) -> bool:
