@@ -83,7 +83,10 @@ MUTANTS = {
         "calls_disturbed",
     ),
     "a status that sees no fault": Mutant(
-        "iwf/daemon/health.py", "Health(False, fault, detail,", 'Health(True, "", detail,', "not_recovered"
+        "iwf/daemon/monitoring/health.py",
+        "Health(False, fault, detail,",
+        'Health(True, "", detail,',
+        "not_recovered",
     ),
 }
 

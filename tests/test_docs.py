@@ -14,7 +14,7 @@ import iwf.coding
 from hw_sim.bench.cli import cli as bench_cli
 from iwf.cli.main import cli as iwf_cli
 from iwf.config import schema
-from iwf.daemon.protocol import Request
+from iwf.daemon.control_socket.protocol import Request
 from iwf.output.call import Call
 from iwf.tables.balises import load_balise_table
 from tests.helpers import GOOD, PROJECT, running

@@ -14,8 +14,8 @@ from drivers.u3.session import U3Session
 from hw_sim.devices.modbus import Module
 from hw_sim.devices.u3 import EXCHANGE_S, U3
 from iwf.daemon.core import Core
-from iwf.daemon.devices import Devices
-from iwf.daemon.totals import Totals
+from iwf.daemon.links.counter_totals import Totals
+from iwf.daemon.links.devices import Devices
 
 
 class PluggedDevices(Devices):

@@ -34,7 +34,7 @@ from hw_sim.devices.u3 import U3
 from hw_sim.world.world import World
 from iwf.config.load import load_config
 from iwf.daemon.core import Core
-from iwf.daemon.status import current_status
+from iwf.daemon.monitoring.status import current_status
 from iwf.output.call import Call
 from iwf.tables.balises import load_balise_table
 

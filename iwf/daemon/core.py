@@ -20,7 +20,7 @@ from iwf.coding import CodingError
 from iwf.config.schema import Config
 from iwf.config.wiring import buttons_in_order, wiring_of
 from iwf.daemon.cabs import Cabs
-from iwf.daemon.caught_errors import CaughtErrors
+from iwf.daemon.monitoring.caught_errors import CaughtErrors
 from iwf.output.call import IGNORED, Call, Source, compose
 from iwf.output.feedback import Feedback
 from iwf.output.stage import OutputStage

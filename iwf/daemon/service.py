@@ -17,18 +17,18 @@ from iwf import __version__
 from iwf.config.schema import Config
 from iwf.config.text import printable
 from iwf.config.warnings import config_warnings
-from iwf.daemon import health
-from iwf.daemon.changes import ChangeLog
-from iwf.daemon.control import ControlServer
-from iwf.daemon.devices import Devices
-from iwf.daemon.file_watch import FileWatch
-from iwf.daemon.logs import LogWriter, make_logger
-from iwf.daemon.notify import Notifier
-from iwf.daemon.protocol import Health, Later, Status
-from iwf.daemon.records import Records
-from iwf.daemon.requests import Requests
-from iwf.daemon.status import current_status, verdict
-from iwf.daemon.tables import Tables
+from iwf.daemon.control_socket.protocol import Health, Later, Status
+from iwf.daemon.control_socket.requests import Requests
+from iwf.daemon.control_socket.server import ControlServer
+from iwf.daemon.files.file_hashes import FileHashes
+from iwf.daemon.files.persistence import Persistence
+from iwf.daemon.files.table_loading import Tables
+from iwf.daemon.links.devices import Devices
+from iwf.daemon.monitoring import health
+from iwf.daemon.monitoring.change_log import ChangeLog
+from iwf.daemon.monitoring.logs import LogWriter, make_logger
+from iwf.daemon.monitoring.status import current_status, verdict
+from iwf.daemon.monitoring.systemd_notify import Notifier
 from iwf.daemon.threads import Threads
 from iwf.tables.job import jobs_of
 
@@ -50,10 +50,10 @@ class Service:
         self._orders: queue.SimpleQueue[str] = queue.SimpleQueue()  # its put is safe in a signal handler
         self.devices = Devices(config, self._reported)
         self._core = core = self.devices.core
-        self._records = Records(core, self._log)
+        self._records = Persistence(core, self._log)
         self._tables = Tables(core, self._log, lambda: self.order("tick"))
         paths: dict[str, str] = {job.kind: job.path for job in jobs_of(config)}
-        self._watch = FileWatch(paths | ({"config": str(config_path.absolute())} if config_path else {}))
+        self._watch = FileHashes(paths | ({"config": str(config_path.absolute())} if config_path else {}))
         requests = Requests(
             self.devices, self._fresh_status, self._records, lambda: self.order("tick"), self._reload
         )

@@ -11,10 +11,10 @@ import pytest
 from hw_sim.bench.host import stall_disk
 from hw_sim.ground.message import read_element
 from iwf.config.schema import Config
-from iwf.daemon.control import may_operate
-from iwf.daemon.devices import Devices
-from iwf.daemon.protocol import Request, RequestError
-from iwf.daemon.requests import Requests
+from iwf.daemon.control_socket.protocol import Request, RequestError
+from iwf.daemon.control_socket.requests import Requests
+from iwf.daemon.control_socket.server import may_operate
+from iwf.daemon.links.devices import Devices
 from tests.helpers import running
 
 

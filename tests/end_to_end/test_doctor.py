@@ -15,7 +15,7 @@ from hw_sim.bench.process import DaemonProcess, wait_for
 from iwf.cli.diagnosing import device_probe
 from iwf.cli.diagnosing.fault_advice import wheel_findings
 from iwf.config.schema import Config, Gps
-from iwf.daemon.protocol import WheelStatus
+from iwf.daemon.control_socket.protocol import WheelStatus
 from iwf.storage.store import Store
 from tests.helpers import Journey, alone, devices, iwf, running
 

@@ -16,7 +16,7 @@ from drivers.gps.writing import as_nmea
 from hw_sim.bench.process import IWF, wait_for
 from hw_sim.world.faults import Fault
 from iwf import __version__
-from iwf.daemon import recorder
+from iwf.daemon.control_socket import recording_buffer
 from iwf.storage.reading import read_journal, read_movements
 from tests.end_to_end.test_links import in_process
 from tests.helpers import PROJECT, Cab, alone, devices, epoch, iwf, running
@@ -87,7 +87,7 @@ def test_a_recording_that_begins_amid_a_wrong_run_keeps_the_daemons_doubt(folder
 
 
 def test_a_recorder_that_stalls_delays_no_press_and_is_told_of_its_gap(folder, monkeypatch):
-    monkeypatch.setattr(recorder, "_KEPT", 20)
+    monkeypatch.setattr(recording_buffer, "_KEPT", 20)
     with devices(folder) as (rack, config), in_process(config) as service:
         wait_for(lambda: service.status().healthy, "every device")
         command = [*IWF, "record", folder / "run", "--for", "3", "--config", config]

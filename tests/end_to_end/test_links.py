@@ -29,7 +29,7 @@ from hw_sim.world.faults import Fault
 from hw_sim.world.line import Point
 from iwf.config.load import load_config
 from iwf.config.ports import SCHEMES
-from iwf.daemon import radio_thread
+from iwf.daemon.links import radio_thread
 from iwf.daemon.service import Service
 from tests.end_to_end.servers import serial_server, spare_port
 from tests.helpers import GOOD, PROJECT, Cab, alone, devices, iwf, world

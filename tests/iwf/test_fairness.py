@@ -7,7 +7,7 @@ import pytest
 from drivers.radio import at
 from hw_sim.bench.simulated import Simulation
 from iwf.coding import Location
-from iwf.daemon.health import device_health
+from iwf.daemon.monitoring.health import device_health
 from iwf.output.keeper import Keeper
 from iwf.output.network import Network
 from iwf.state.train import Snapshot

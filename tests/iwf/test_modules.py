@@ -5,7 +5,7 @@ import pytest
 from hw_sim.bench import truth
 from hw_sim.bench.simulated import Simulation
 from iwf.cli.diagnosing.fault_advice import cure_for
-from iwf.daemon.health import device_health
+from iwf.daemon.monitoring.health import device_health
 from tests.helpers import world
 
 PRESSES = [12 + 5.013 * count for count in range(20)]

@@ -13,12 +13,12 @@ from drivers.u3.session import U3Session
 from hw_sim.bench.process import wait_for
 from hw_sim.bench.simulated import Simulation
 from iwf.config.load import load_config
-from iwf.daemon import devices as devices_module
-from iwf.daemon import health
-from iwf.daemon.changes import ChangeLog
-from iwf.daemon.logs import LogWriter, make_logger
+from iwf.daemon.links import devices as devices_module
+from iwf.daemon.links.counter_totals import Totals
+from iwf.daemon.monitoring import health
+from iwf.daemon.monitoring.change_log import ChangeLog
+from iwf.daemon.monitoring.logs import LogWriter, make_logger
 from iwf.daemon.service import Service
-from iwf.daemon.totals import Totals
 from tests.helpers import Cab, devices, world
 
 

@@ -36,7 +36,7 @@ _RELEASED_S = 0.075  # the daemon takes 50 ms of open contact for a release
 _BUSY_CLIENT = """
 import contextlib, os, sys
 from iwf.cli.shared.client import ask
-from iwf.daemon.protocol import Request
+from iwf.daemon.control_socket.protocol import Request
 os.nice(5)
 print(flush=True)
 while True:

@@ -10,10 +10,10 @@ import msgspec
 from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, wheel_findings
 from iwf.cli.installing.port_detection import Heard, ask_radio, holder, listen
 from iwf.config.schema import Config, Feedback
-from iwf.daemon import health
-from iwf.daemon.devices import Devices
-from iwf.daemon.requests import find_form
-from iwf.daemon.status import current_status
+from iwf.daemon.control_socket.requests import find_form
+from iwf.daemon.links.devices import Devices
+from iwf.daemon.monitoring import health
+from iwf.daemon.monitoring.status import current_status
 from iwf.storage.store import Store
 
 _WATCH_S = 4.0

@@ -20,7 +20,7 @@ from iwf.cli.shared.common import Failure, config_option, json_option, print_jso
 from iwf.config.load import load_config
 from iwf.config.schema import Config
 from iwf.config.text import FileError
-from iwf.daemon.protocol import Health, Request, Status
+from iwf.daemon.control_socket.protocol import Health, Request, Status
 
 _SETTLE_S = 3.5
 

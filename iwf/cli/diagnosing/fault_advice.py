@@ -4,7 +4,7 @@ import msgspec
 
 from drivers.radio.at import ElementForm
 from iwf.config import schema
-from iwf.daemon.protocol import Health, WheelStatus
+from iwf.daemon.control_socket.protocol import Health, WheelStatus
 
 _WHEEL_TOLERANCE = 0.02
 _LATENCY_TOLERANCE_MS = 40

@@ -12,7 +12,7 @@ from iwf.cli.shared.common import Failure, config_option, json_option, print_jso
 from iwf.cli.shared.times import local_text
 from iwf.config.schema import Config
 from iwf.config.text import printable
-from iwf.daemon.protocol import Request
+from iwf.daemon.control_socket.protocol import Request
 from iwf.storage.export import utc_text
 from iwf.storage.store import Store
 

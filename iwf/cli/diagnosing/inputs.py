@@ -16,7 +16,7 @@ from iwf.cli.shared.live_screen import keep_live
 from iwf.config import schema
 from iwf.config.text import printable
 from iwf.config.wiring import lines_by_key
-from iwf.daemon.protocol import Inputs, Line, Request
+from iwf.daemon.control_socket.protocol import Inputs, Line, Request
 
 _EVERY_S = 0.1
 _PATIENCE_S = 3.0
@@ -64,8 +64,8 @@ def _source(config: schema.Config) -> Iterator[Callable[[], Inputs]]:
         yield from_daemon
         return
 
-    from iwf.daemon.devices import Devices
-    from iwf.daemon.inputs import survey_inputs
+    from iwf.daemon.control_socket.input_lines import survey_inputs
+    from iwf.daemon.links.devices import Devices
 
     devices = Devices(_inputs_alone(config), dials=False)
     devices.start()

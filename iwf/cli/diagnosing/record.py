@@ -11,8 +11,8 @@ import msgspec
 from iwf.cli.planning.replay_input import START_MARK
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.common import Failure, config_option, warn
-from iwf.daemon.protocol import Request
-from iwf.daemon.recorder import Batch, Entry
+from iwf.daemon.control_socket.protocol import Request
+from iwf.daemon.control_socket.recording_buffer import Batch, Entry
 from iwf.state.geometry import utc_change_s
 
 _EVERY_S = 0.25

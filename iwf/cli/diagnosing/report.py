@@ -19,7 +19,7 @@ from iwf.cli.shared.common import Failure, config_option, read_config, warn, wri
 from iwf.cli.shared.times import local_text
 from iwf.config.load import config_source
 from iwf.config.text import FileError
-from iwf.daemon.protocol import Request
+from iwf.daemon.control_socket.protocol import Request
 from iwf.storage import export
 from iwf.storage.reading import read_journal
 

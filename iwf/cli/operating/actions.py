@@ -20,7 +20,7 @@ from iwf.cli.shared.common import (
     warn,
 )
 from iwf.config.schema import DEFAULT_PATH
-from iwf.daemon.protocol import DEFAULT_SUFFIX_S, Request
+from iwf.daemon.control_socket.protocol import DEFAULT_SUFFIX_S, Request
 
 _SETTINGS = click.Choice(["train-number", "suffix"])
 _DIAL_WAIT_S = 40.0

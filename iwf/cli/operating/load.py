@@ -17,7 +17,7 @@ from iwf.cli.shared.client import NotRunning, ask
 from iwf.cli.shared.common import Failure, config_option, json_option, print_json, read_config, warn
 from iwf.config.schema import Config
 from iwf.config.text import HASH_DIGITS, FileError, Source, printable, read_source
-from iwf.daemon.protocol import Request, Status
+from iwf.daemon.control_socket.protocol import Request, Status
 from iwf.storage.files import replace_for_others
 from iwf.storage.last_good import LastGood
 from iwf.tables.changes import Changes, changes_between

@@ -14,7 +14,7 @@ from prometheus_client.registry import Collector
 from iwf import __version__
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.common import Failure, config_option, warn
-from iwf.daemon.protocol import NOT_COUNTERS, Request, Status
+from iwf.daemon.control_socket.protocol import NOT_COUNTERS, Request, Status
 from iwf.state.anchor.choice import State
 from iwf.state.receiver.checks import CHECKS
 from iwf.state.receiver.soundness import REASONS

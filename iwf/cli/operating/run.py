@@ -23,7 +23,7 @@ def run(config_path: Path) -> None:
     source = config_source(config_path)
     config = parse_config(source)
 
-    from iwf.daemon.control import AlreadyRunningError
+    from iwf.daemon.control_socket.server import AlreadyRunningError
     from iwf.daemon.service import Service
 
     service = Service(config, config_hash=source.sha256[:HASH_DIGITS], config_path=config_path)

@@ -19,7 +19,7 @@ from iwf.cli.shared.common import (
 )
 from iwf.cli.shared.live_screen import keep_live
 from iwf.config.text import printable
-from iwf.daemon.protocol import AnchorStatus, Request, Status
+from iwf.daemon.control_socket.protocol import AnchorStatus, Request, Status
 
 _COLUMNS, _ROWS = 80, 23
 _LABEL = 13

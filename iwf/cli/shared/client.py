@@ -10,7 +10,7 @@ import msgspec
 
 from iwf.cli.shared.common import Failure, read_config
 from iwf.config.schema import DEFAULT_PATH, Daemon
-from iwf.daemon.protocol import Request, Response
+from iwf.daemon.control_socket.protocol import Request, Response
 
 _PATIENCE_S = 5.0
 

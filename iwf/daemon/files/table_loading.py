@@ -11,9 +11,9 @@ from typing import Any
 from msgspec.structs import replace
 
 from iwf.config.text import FileError
+from iwf.daemon.control_socket.protocol import Health
 from iwf.daemon.core import Core
-from iwf.daemon.health import faulty, well
-from iwf.daemon.protocol import Health
+from iwf.daemon.monitoring.health import faulty, well
 from iwf.storage.last_good import LastGood
 from iwf.tables.index import BaliseTable, Index, Summary
 from iwf.tables.job import ENTRIES, Job, jobs_of

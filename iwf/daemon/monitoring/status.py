@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from iwf.coding import with_suffix
-from iwf.daemon.devices import Devices
-from iwf.daemon.health import all_health
-from iwf.daemon.protocol import AnchorStatus, CheckStatus, Health, Status, WheelStatus
+from iwf.daemon.control_socket.protocol import AnchorStatus, CheckStatus, Health, Status, WheelStatus
+from iwf.daemon.links.devices import Devices
+from iwf.daemon.monitoring.health import all_health
 from iwf.output.call import element_hex
 from iwf.state.anchor.choice import FOLLOWING
 from iwf.state.position import Position

@@ -2,7 +2,7 @@
 
 import copy
 
-from iwf.daemon.protocol import Health
+from iwf.daemon.control_socket.protocol import Health
 from iwf.state.retained import FaultRecord
 
 _PASSING = ("", "opening", "no_fix")  # a tunnel is no fault of the train's
@@ -10,7 +10,7 @@ _MAX_FAULTS = 40
 _MAX_DETAIL = 160
 
 
-class FaultMemory:
+class FaultHistory:
     """Only the main thread changes it."""
 
     def __init__(self, saved: list[FaultRecord]) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from iwf.daemon.protocol import Health
+from iwf.daemon.control_socket.protocol import Health
 from iwf.output.call import Call
 from iwf.state.train import Snapshot
 

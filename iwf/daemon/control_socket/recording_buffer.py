@@ -19,8 +19,8 @@ from drivers.gps.merge import Epoch
 from drivers.gps.writing import as_nmea
 from drivers.inputs import CounterOpened, Poll, count_change
 from drivers.link import LinkChange
-from iwf.daemon.devices import Devices
-from iwf.daemon.protocol import RequestError
+from iwf.daemon.control_socket.protocol import RequestError
+from iwf.daemon.links.devices import Devices
 from iwf.state.anchor.saved import standing_of
 from iwf.state.retained import BaliseEvent, Start
 from iwf.state.train import CellChange, Reading, TrainState

@@ -8,11 +8,11 @@ from drivers.clock import boot_time
 from drivers.radio.at import ElementForm
 from iwf.coding import CodingError
 from iwf.coding.numbers import check_digits, check_suffix
-from iwf.daemon.devices import Devices
-from iwf.daemon.inputs import survey_inputs
-from iwf.daemon.protocol import Later, Request, RequestError, Status
-from iwf.daemon.recorder import Recorder
-from iwf.daemon.records import Records
+from iwf.daemon.control_socket.input_lines import survey_inputs
+from iwf.daemon.control_socket.protocol import Later, Request, RequestError, Status
+from iwf.daemon.control_socket.recording_buffer import Recorder
+from iwf.daemon.files.persistence import Persistence
+from iwf.daemon.links.devices import Devices
 from iwf.output.call import Call
 from iwf.output.jobs import Exchange
 from iwf.state.retained import SetSuffix
@@ -28,7 +28,7 @@ class Requests:
         self,
         devices: Devices,
         status: Callable[[], Status | Later],
-        records: Records,
+        records: Persistence,
         changed: Callable[[], None],
         reload: Callable[[], dict[str, int]],
     ) -> None:

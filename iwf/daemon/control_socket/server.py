@@ -16,8 +16,8 @@ from pathlib import Path
 import msgspec
 
 from drivers.clock import boot_time
-from iwf.daemon import protocol
-from iwf.daemon.protocol import Later, Request, RequestError, Response
+from iwf.daemon.control_socket import protocol
+from iwf.daemon.control_socket.protocol import Later, Request, RequestError, Response
 
 _CLIENT_PATIENCE_S = 2.0
 _LATER_POLL_S = 0.005

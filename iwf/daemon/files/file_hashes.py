@@ -13,7 +13,7 @@ MISSING = "missing"
 _EVERY_S = 5.0
 
 
-class FileWatch:
+class FileHashes:
     """`run` is a thread's job, so nobody else waits for the disk. A file is hashed only when it changes."""
 
     def __init__(self, paths: dict[str, str]) -> None:

@@ -10,10 +10,10 @@ from typing import Any
 import msgspec
 
 from drivers.clock import boot_time
+from iwf.daemon.control_socket.protocol import Health
 from iwf.daemon.core import Core
-from iwf.daemon.fault_memory import FaultMemory
-from iwf.daemon.health import faulty, well
-from iwf.daemon.protocol import Health
+from iwf.daemon.monitoring.fault_history import FaultHistory
+from iwf.daemon.monitoring.health import faulty, well
 from iwf.daemon.threads import Threads
 from iwf.output.call import Call
 from iwf.state.retained import Retained
@@ -32,7 +32,7 @@ _RECENT_CALLS = 32
 _ENDINGS = ("connected", "unanswered", "busy", "failed", "ignored")
 
 
-class Records:
+class Persistence:
     def __init__(self, core: Core, log: Any) -> None:
         self._core, self._log = core, log
         settings = core.config.daemon
@@ -49,7 +49,7 @@ class Records:
         self._policy: SavePolicy | None = None
         self.recent: dict[str, Call] = {}
         self.outcomes = dict.fromkeys(_ENDINGS, 0)  # of the calls since the start
-        self.faults = FaultMemory([])
+        self.faults = FaultHistory([])
         self._traced: deque[str] = deque(maxlen=_RECENT_CALLS)
 
     def restore(self) -> None:
@@ -63,7 +63,7 @@ class Records:
         with self._core.state() as state:
             if saved:
                 state.restore(saved, self._boot_id)
-                self.faults = FaultMemory(saved.faults)
+                self.faults = FaultHistory(saved.faults)
             self._policy = SavePolicy(state, boot_time())
 
     def start(self, threads: Threads) -> None:

@@ -2,8 +2,8 @@
 
 from drivers.inputs import Trouble
 from iwf.config.wiring import lines_by_key, sensor_lines
-from iwf.daemon.devices import Devices
-from iwf.daemon.protocol import Inputs, Line
+from iwf.daemon.control_socket.protocol import Inputs, Line
+from iwf.daemon.links.devices import Devices
 
 
 def survey_inputs(devices: Devices) -> Inputs:

@@ -1,6 +1,6 @@
 """A device's counters begin again each time that it is opened. Their totals must never fall."""
 
-from iwf.daemon.protocol import NOT_COUNTERS
+from iwf.daemon.control_socket.protocol import NOT_COUNTERS
 
 
 class Totals:

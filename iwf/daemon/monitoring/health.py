@@ -1,8 +1,8 @@
 """Each device's health."""
 
 from drivers.gps.gpsd import GpsdDecoder
-from iwf.daemon.devices import Devices
-from iwf.daemon.protocol import Health
+from iwf.daemon.control_socket.protocol import Health
+from iwf.daemon.links.devices import Devices
 from iwf.state.receiver.timing import LATE_S
 from iwf.state.train import FIX_CURRENT_S, TrainState
 from iwf.state.wheel.calibration import MAX_WEAR

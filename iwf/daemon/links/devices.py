@@ -12,9 +12,9 @@ from drivers.inputs import Sensed
 from drivers.link import Link
 from iwf.config.schema import Config
 from iwf.daemon.core import Core
-from iwf.daemon.radio_thread import RadioThread, Waker
+from iwf.daemon.links.counter_totals import Totals
+from iwf.daemon.links.radio_thread import RadioThread, Waker
 from iwf.daemon.threads import Threads
-from iwf.daemon.totals import Totals
 
 HUNG_S = 7.0  # pyserial waits 5 s for a TCP peer
 _CALL_PATH = ("gpio", "radio")

@@ -9,7 +9,7 @@ from drivers.link import Link
 from drivers.overheard import Overheard
 from drivers.port import Port
 from iwf.config import schema
-from iwf.daemon.equipment_link import EquipmentLink, write_some
+from iwf.daemon.links.equipment_link import EquipmentLink, write_some
 from iwf.output.stage import OutputStage
 
 _NO_DESCRIPTOR_POLL_S = 0.005

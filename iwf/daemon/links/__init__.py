@@ -1,0 +1,1 @@
+"""The threads that join each device to the core."""

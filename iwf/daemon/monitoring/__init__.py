@@ -1,0 +1,1 @@
+"""What the daemon says of itself: health, status, logs and notices to systemd."""
