@@ -42,7 +42,7 @@ MUTANTS = {
     ),
     "the position left in the radio": Mutant(
         "iwf/output/upkeep.py",
-        "now) if self._radio.keeper.needs_cleaning else",
+        "now) if self._radio.stored_element.needs_cleaning else",
         "now) if False else",
         "wrong_locations",
     ),
@@ -74,10 +74,13 @@ MUTANTS = {
         "calls_cut_short",
     ),
     "a call that never gives way": Mutant(
-        "iwf/output/progress.py", "self.ours and call.outranks(self.call)", "False", "lost_presses"
+        "iwf/output/radio_state/call_progress.py",
+        "self.ours and call.outranks(self.call)",
+        "False",
+        "lost_presses",
     ),
     "a dial over another's call": Mutant(
-        "iwf/output/availability.py",
+        "iwf/output/radio_state/availability.py",
         "if facts.other_call_is_up:",
         "if False:",
         "calls_disturbed",

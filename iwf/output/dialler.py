@@ -10,13 +10,13 @@ from collections import deque
 from drivers.radio import at
 from drivers.radio.commands import NO_REPLY, Command
 from drivers.radio.pending import Pending
-from iwf.output.availability import NO_ANSWER, NO_NETWORK, UNLISTED, Availability, availability
 from iwf.output.call import Call, Train
-from iwf.output.ending import Ending
-from iwf.output.jobs import Exchange, Job, JobName, guarded
-from iwf.output.presses import Press, Presses
-from iwf.output.progress import AT_ONCE_S, Progress
-from iwf.output.radio import SWALLOWED_S, Radio
+from iwf.output.hang_up import HangUp
+from iwf.output.radio_state.availability import NO_ANSWER, NO_NETWORK, UNLISTED, Availability, availability
+from iwf.output.radio_state.call_progress import AT_ONCE_S, Progress
+from iwf.output.radio_state.radio import SWALLOWED_S, Radio
+from iwf.output.scheduling.jobs import Exchange, Job, JobName, guarded
+from iwf.output.waiting_presses import Press, Presses
 
 _LIST_HOLDS_S = 0.3
 _PATIENCE_S = 1.5  # how long a press waits behind a command that is not ours
@@ -26,11 +26,11 @@ class Dialler:
     def __init__(self, radio: Radio, hold_s: float, train: Train) -> None:
         self._radio, self._calls, self._train, self._clock = radio, radio.calls, train, train.clock
         self.presses = Presses(hold_s, train)
-        self._ending = Ending(radio, train.clock)
+        self._hang_up = HangUp(radio, train.clock)
         self._contacts: deque[float] = deque(maxlen=1)
         self.jobs: dict[JobName, Job] = {
             "press": Job(self._press_at, self._place, self._press_cuts_in),
-            "hang up": self._ending.job,
+            "hang up": self._hang_up.job,
             "check": Job(self._check_at, self._check),
             "follow": Job(self._follow_at, self._calls.list_calls),
         }
@@ -45,7 +45,7 @@ class Dialler:
     def hang_up(self) -> bool:
         """Whether there is a call of ours to end."""
         found = bool(self.presses or self._calls.own)
-        self._ending.ask()
+        self._hang_up.ask()
         return found
 
     def obstacle(self) -> str:
@@ -55,11 +55,11 @@ class Dialler:
     def admit(self, being_tried: bool) -> None:
         """Take in what other threads have queued, and hold or refuse the presses that cannot be tried."""
         presses = self.presses
-        self._ending.admit()
+        self._hang_up.admit()
         presses.admit()
         for press in presses.waiting:
             found = self._availability(press, since=math.inf)
-            if self._ending.covers(press.call):
+            if self._hang_up.covers(press.call):
                 presses.refuse(press, "hung up before it was dialled")
             elif found != UNLISTED:
                 self._obey(press, found)
@@ -119,18 +119,18 @@ class Dialler:
         yield from calls.check_if_older(max(call.pressed_at, self._clock() - _LIST_HOLDS_S))
         own = calls.own
         if own and own.yields_to(call) and calls.is_alone(own.entry(calls.listed)):
-            yield from self._ending.release("ended for a press of higher priority")
+            yield from self._hang_up.release("ended for a press of higher priority")
         elif calls.is_alone(calls.abandoned):
-            yield from self._ending.release()
+            yield from self._hang_up.release()
         return self._obey(press, self._availability(press, call.pressed_at))
 
     def _prepare(self, call: Call) -> Exchange[str]:
         """Store the call's element. It returns the cause if the dial had better wait."""
-        network, keeper = self._radio.network, self._radio.keeper
+        network, stored_element = self._radio.network, self._radio.stored_element
         yield from network.read_if_in_doubt()
         if network.missing and call.cause == NO_NETWORK:  # a dial has already borne that out
             return NO_NETWORK
-        reply = yield from keeper.store_for(call)
+        reply = yield from stored_element.store_for(call)
         if not reply.ok:  # we dial anyway: a press always becomes a call
             if (
                 at.is_passing_failure(reply.result)
@@ -138,7 +138,7 @@ class Dialler:
             ):
                 return reply.result
             if self._radio.channel.unanswered < 2:  # a third silence would have the radio taken for dead
-                yield from keeper.clear_for(call)
+                yield from stored_element.clear_for(call)
         return ""
 
     def _dial(self, press: Press) -> Exchange[None]:
@@ -157,10 +157,10 @@ class Dialler:
             calls.doubt_early_ok()
         if reply.aborted:
             progress.will_end(
-                "hung up" if self._ending.covers(call) else "given up for something more urgent"
+                "hung up" if self._hang_up.covers(call) else "given up for something more urgent"
             )
         if reply.aborted and reply.result == NO_REPLY:
-            reply = yield from self._ending.abort_by_ath(reply)
+            reply = yield from self._hang_up.abort_by_ath(reply)
         if reply.result == "NO CARRIER" and not reply.aborted:
             yield from self._take_no_carrier(
                 progress, self._clock() - press.dialled_at < AT_ONCE_S, had_network

@@ -6,10 +6,10 @@ from iwf.config import schema
 from iwf.output.call import Train
 from iwf.output.dialler import Dialler
 from iwf.output.passthrough.queue import Passthrough
-from iwf.output.presses import RETRY_S
-from iwf.output.radio import Radio
-from iwf.output.scheduler import Scheduler
+from iwf.output.radio_state.radio import Radio
+from iwf.output.scheduling.scheduler import Scheduler
 from iwf.output.upkeep import Upkeep
+from iwf.output.waiting_presses import RETRY_S
 
 _IDLE_S = 1.0
 _HELD_UP_S = 0.1  # a step this late shows that the process stood still
@@ -39,7 +39,9 @@ class OutputStage:
     def shut_down(self) -> bool:
         """Have the position removed before the daemon exits; True once nothing is left to do."""
         self.upkeep.stop()
-        return not self.radio.is_open or not (self.radio.keeper.may_hold_position or self.dialler.presses)
+        return not self.radio.is_open or not (
+            self.radio.stored_element.may_hold_position or self.dialler.presses
+        )
 
     def is_ready(self) -> bool:
         """Whether the radio could take a call, and its thread is there to make it. Any thread may ask."""

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from drivers.radio.commands import ASK_ACTIVITY, CANCEL, ESCAPE, Command
 from drivers.radio.pending import Pending
-from iwf.output.jobs import Exchange, Job, JobName, end_doubt, query
-from iwf.output.presses import Presses
-from iwf.output.radio import Radio
+from iwf.output.radio_state.radio import Radio
+from iwf.output.scheduling.jobs import Exchange, Job, JobName, end_doubt, query
+from iwf.output.waiting_presses import Presses
 
 _LAST_WAIT_S = 1.2  # at a stop, for the SETUP to go before the position is taken out
 _CLEAN_RETRY_S = 0.5
@@ -32,7 +32,9 @@ class Upkeep:
         self.forget()
         self.jobs: dict[JobName, Job] = {
             "recover": Job(self._recover_at, self._recover, self._recovery_cuts_in),
-            "clean": Job(lambda now: math.inf if radio.keeper.fault else self._clean_at(now), self._clean),
+            "clean": Job(
+                lambda now: math.inf if radio.stored_element.fault else self._clean_at(now), self._clean
+            ),
             "clean again": Job(self._clean_at, self._clean),
             "request": Job(
                 lambda now: self._when_idle(now if self._requests else math.inf, now), self._requests.popleft
@@ -58,12 +60,16 @@ class Upkeep:
         return math.inf if setting_up or self._radio.silent else due_at
 
     def _clean_at(self, now: float) -> float:
-        return self._when_idle(self._next_clean_at, now) if self._radio.keeper.needs_cleaning else math.inf
+        return (
+            self._when_idle(self._next_clean_at, now)
+            if self._radio.stored_element.needs_cleaning
+            else math.inf
+        )
 
     def _clean(self) -> Exchange[None]:
         yield from end_doubt()  # or a radio that ignores only +CUUS1 would be taken for silent
-        yield from self._radio.keeper.remove_position()
-        if self._radio.keeper.needs_cleaning:
+        yield from self._radio.stored_element.remove_position()
+        if self._radio.stored_element.needs_cleaning:
             self._next_clean_at = self._clock() + _CLEAN_RETRY_S
 
     def _survey_at(self, now: float) -> float:
@@ -78,7 +84,7 @@ class Upkeep:
                 yield from query(command)
         yield from radio.network.read()
         yield from radio.calls.check()  # for the status, and as the last word if the lists fail at a press
-        yield from radio.keeper.read_modes()
+        yield from radio.stored_element.read_modes()
         self._next_survey_at, self._surveys = self._clock() + _SURVEY_S, self._surveys + 1
 
     def _recover_at(self, now: float) -> float:

@@ -9,7 +9,7 @@ from drivers.radio.channel import Channel
 from drivers.radio.commands import NO_REPLY, Command
 from drivers.radio.grammar import parse_line, split_values
 from drivers.radio.modem_lines import ModemLines
-from iwf.output import progress
+from iwf.output.radio_state import call_progress
 from tests.helpers import EXAMPLE, PROJECT
 
 
@@ -114,7 +114,7 @@ def test_values_are_split_at_commas_outside_strings():
     assert split_values('1,, "a,b" ,2') == ["1", "", "a,b", "2"]
 
 
-@pytest.mark.parametrize("table", [modes, progress])
+@pytest.mark.parametrize("table", [modes, call_progress])
 def test_every_state_of_a_table_is_reached_and_drawn_in_the_manual(table):
     states = set(table.TRANSITIONS)
     assert {state for row in table.TRANSITIONS.values() for state in row.values()} >= states - {"dialled"}

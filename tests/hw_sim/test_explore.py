@@ -10,10 +10,10 @@ from hw_sim.bench.cli import cli
 from hw_sim.bench.explore.checks import check
 from hw_sim.bench.explore.trial import Trial
 from iwf.output import dialler
-from iwf.output.availability import Availability
 from iwf.output.call import Call
-from iwf.output.keeper import Keeper
-from iwf.output.presses import Presses
+from iwf.output.radio_state.availability import Availability
+from iwf.output.radio_state.stored_element import StoredElement
+from iwf.output.waiting_presses import Presses
 from tests.helpers import PROJECT
 
 
@@ -43,7 +43,7 @@ def never_dialled_again(presses, press, cause):
     [
         (Presses, "put_back", never_dialled_again, "one call"),
         (dialler, "availability", always_free, "no disturbance"),
-        (Keeper, "needs_cleaning", False, "own position"),
+        (StoredElement, "needs_cleaning", False, "own position"),
         (Call, "end", always_failed, "true journal"),
     ],
 )

@@ -8,8 +8,8 @@ from drivers.radio import at
 from hw_sim.bench.simulated import Simulation
 from iwf.coding import Location
 from iwf.daemon.monitoring.health import device_health
-from iwf.output.keeper import Keeper
-from iwf.output.network import Network
+from iwf.output.radio_state.network import Network
+from iwf.output.radio_state.stored_element import StoredElement
 from iwf.state.train import Snapshot
 from tests.helpers import NUMBER_ALONE, world
 
@@ -84,8 +84,8 @@ def broken(*_):
 @pytest.mark.parametrize(
     ("owner", "name", "stand_in"),
     [
-        (Keeper, "store_for", broken),
-        (Keeper, "remove_position", broken),
+        (StoredElement, "store_for", broken),
+        (StoredElement, "remove_position", broken),
         (Network, "hear", broken),
         (at, "parse_calls", broken),
         (at, "parse_uus", broken),

@@ -14,7 +14,7 @@ from iwf.daemon.control_socket.recording_buffer import Recorder
 from iwf.daemon.files.persistence import Persistence
 from iwf.daemon.links.devices import Devices
 from iwf.output.call import Call
-from iwf.output.jobs import Exchange
+from iwf.output.scheduling.jobs import Exchange
 from iwf.state.retained import SetSuffix
 
 _READING = ("status", "element", "outcome", "inputs", "faults", "record")
@@ -177,7 +177,7 @@ def find_form(devices: Devices) -> list[ElementForm | None]:
         return [None]
 
     def exchange() -> Exchange[None]:
-        found.append((yield from output.radio.keeper.find_form()))
+        found.append((yield from output.radio.stored_element.find_form()))
 
     output.upkeep.request(exchange())
     devices.waker.wake()

@@ -61,17 +61,17 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
 def _radio(devices: Devices, _: TrainState, __: float) -> Health:
     assert devices.core.output
     radio = devices.core.output.radio
-    network, keeper = radio.network, radio.keeper
+    network, stored_element = radio.network, radio.stored_element
     if radio.silent:
         return faulty("silent", "it does not answer")
     if network.registration is None:
         return faulty("opening", "waiting for its first answers")
     if network.missing:
         return faulty("unregistered", f"no network: {network.registration}")
-    if keeper.fault:
-        return faulty("element", f"+CUUS1 in {keeper.form} fails: {keeper.fault}")
-    if (settings := devices.core.config.radio) and keeper.form != settings.element_form:
-        return faulty("form", f"it takes {keeper.form}, which is used in place of the configured one")
+    if stored_element.fault:
+        return faulty("element", f"+CUUS1 in {stored_element.form} fails: {stored_element.fault}")
+    if (settings := devices.core.config.radio) and stored_element.form != settings.element_form:
+        return faulty("form", f"it takes {stored_element.form}, which is used in place of the configured one")
     cell = "" if network.cell is None else f", cell {network.cell:04X}"
     return well(("answering" if network.registration == "unknown" else network.registration) + cell)
 

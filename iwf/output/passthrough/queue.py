@@ -8,10 +8,10 @@ from drivers.radio.commands import Trait, declare
 from drivers.radio.pending import Pending
 from iwf.config import schema
 from iwf.output.call import Train
-from iwf.output.jobs import WHEN_FREE, Exchange, Job, JobName
 from iwf.output.passthrough.equipment_input import EquipmentInput, Item
 from iwf.output.passthrough.relay import Relay, is_urgent, touches_element
-from iwf.output.radio import Radio
+from iwf.output.radio_state.radio import Radio
+from iwf.output.scheduling.jobs import WHEN_FREE, Exchange, Job, JobName
 
 _MAX_WAITING = 64
 _ELEMENT_WAITS_S = 2.5  # an emergency call may be waiting for the OK of its +CUUS1

@@ -9,10 +9,10 @@ from drivers.radio.pending import SET_UP_S
 from iwf.coding.tags import merge_elements
 from iwf.config import schema
 from iwf.output.call import Call, Train
-from iwf.output.calls import DIAL_TIMEOUT_S
-from iwf.output.jobs import Exchange, end_doubt
 from iwf.output.passthrough.equipment_input import Item
-from iwf.output.radio import Radio
+from iwf.output.radio_state.call_lists import DIAL_TIMEOUT_S
+from iwf.output.radio_state.radio import Radio
+from iwf.output.scheduling.jobs import Exchange, end_doubt
 
 _COMMAND_TIMEOUT_S = 180.0  # a search for networks is that slow; a press does not wait for it
 _URGENT_PRIORITY = 2
@@ -47,7 +47,7 @@ class Relay:
         self._radio, self._settings, self._train = radio, settings, train
 
     def forward(self, item: Item) -> Exchange[None]:
-        line, keeper, calls = item.command, self._radio.keeper, self._radio.calls
+        line, stored_element, calls = item.command, self._radio.stored_element, self._radio.calls
         if any(self._wrecks_line(part) for part in declare(line).parts):
             self._radio.channel.refuse(item.line)
             return
@@ -62,21 +62,21 @@ class Relay:
             else DIAL_TIMEOUT_S
         )
         command = Command(line, timeout_s, item.line, urgent)
-        may_wait = not (urgent and keeper.fault)
+        may_wait = not (urgent and stored_element.fault)
         for progress in calls.followed if urgent and may_wait else ():
             progress.cede_element(self._train.clock())
         if dial and not dial.group_call and dial.digits in self._settings.passthrough_codes:
             yield from self._locate(command, dial, may_wait)
             return
-        if dial and keeper.needs_cleaning and may_wait:
-            yield from keeper.remove_position(urgent)
+        if dial and stored_element.needs_cleaning and may_wait:
+            yield from stored_element.remove_position(urgent)
         if command.makes_call:
             yield from self._dial(command, None)
         else:
             yield from self._send(command)
 
     def _locate(self, command: Command, dial: at.Dial, may_wait: bool) -> Exchange[None]:
-        keeper, head = self._radio.keeper, dial.head
+        stored_element, head = self._radio.stored_element, dial.head
         ahead = [
             part for part in declare(command.text).parts if part.end <= len(head) and _touches_element(part)
         ]
@@ -92,11 +92,11 @@ class Relay:
             self._train.equipment_call(dial.digits, dial.priority, self._train.clock())
         )
         if not may_wait:
-            call.offered("an old one may have gone out", f"+CUUS1 is failing: {keeper.fault}")
+            call.offered("an old one may have gone out", f"+CUUS1 is failing: {stored_element.fault}")
         elif in_use:
             call.offered("not sent", "the call before it was still being set up")
-        elif not (yield from keeper.store_for(call, command.urgent)).ok and not command.urgent:
-            yield from keeper.clear_for(call)
+        elif not (yield from stored_element.store_for(call, command.urgent)).ok and not command.urgent:
+            yield from stored_element.clear_for(call)
         command = msgspec.structs.replace(command, text=head + call.number + dial.tail)
         yield from self._dial(command, call)
 
@@ -122,7 +122,7 @@ class Relay:
             progress.dial_answered(reply, self._train.clock())
 
     def _with_their_tags(self, call: Call) -> Call:
-        if not (theirs := self._radio.keeper.standing):
+        if not (theirs := self._radio.stored_element.standing):
             return call
         element, number, left_out = merge_elements(bytes.fromhex(call.uuie), theirs)
         omissions = {
@@ -151,9 +151,9 @@ class Relay:
         done = reply.ok or (command.makes_call and reply.answered and "ERROR" not in reply.result)
         for part in parts:
             if done and part.name == "+CUUS1" and part.sets:
-                radio.keeper.adopt(at.parse_uus(part.arguments[1:]))
+                radio.stored_element.adopt(at.parse_uus(part.arguments[1:]))
             elif done and Trait.RESET in traits_of(part):
-                radio.keeper.disown()
+                radio.stored_element.disown()
             if Trait.CALL in traits_of(part) or part.name in _HANG_UPS:
                 radio.calls.changed()
         return reply

@@ -8,8 +8,8 @@ from drivers.radio.commands import NO_REPLY, Command, Reply
 from drivers.radio.pending import SET_UP_S
 from iwf.cli.installing.radio_test.session import Check, Session, StoppedError
 from iwf.output.call import compose
-from iwf.output.ending import Ending
-from iwf.output.progress import Progress
+from iwf.output.hang_up import HangUp
+from iwf.output.radio_state.call_progress import Progress
 from iwf.state.train import Snapshot
 
 _PRIORITY = 3
@@ -33,7 +33,7 @@ class CallTest:
 
     def __init__(self, session: Session, number: str, checks: list[Check]) -> None:
         self._session, self._number, self._checks = session, number, checks
-        self._calls, self._ending = session.radio.calls, Ending(session.radio, session.clock)
+        self._calls, self._ending = session.radio.calls, HangUp(session.radio, session.clock)
         self._dialled_at = math.inf
 
     def run(self) -> None:

@@ -8,10 +8,10 @@ import msgspec
 
 from drivers.radio.commands import Command, Reply
 from iwf.config import schema
-from iwf.output.availability import availability
 from iwf.output.call import Call
-from iwf.output.jobs import WHEN_FREE, Exchange
-from iwf.output.radio import Radio
+from iwf.output.radio_state.availability import availability
+from iwf.output.radio_state.radio import Radio
+from iwf.output.scheduling.jobs import WHEN_FREE, Exchange
 
 _T = TypeVar("_T")
 LONGEST_GAP_MS = 500

@@ -5,9 +5,9 @@ import math
 from drivers.radio import at
 from drivers.radio.commands import ASK_ACTIVITY
 from iwf.output.call import Call, Train
-from iwf.output.group_calls import GroupCalls
-from iwf.output.jobs import WHEN_FREE, Exchange, guarded, query
-from iwf.output.progress import Progress, Retry
+from iwf.output.radio_state.call_progress import Progress, Retry
+from iwf.output.radio_state.group_calls import GroupCalls
+from iwf.output.scheduling.jobs import WHEN_FREE, Exchange, guarded, query
 
 _RINGS_FOR_S = 6.0  # a ring is repeated within this
 DIAL_TIMEOUT_S = 90.0  # for a radio whose OK waits for the answer

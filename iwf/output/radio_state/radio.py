@@ -3,12 +3,12 @@
 from drivers.radio import at
 from drivers.radio.channel import Channel
 from iwf.config import schema
-from iwf.output.availability import NO_NETWORK, Facts, Line
 from iwf.output.call import Train
-from iwf.output.calls import DIAL_TIMEOUT_S, Calls
-from iwf.output.keeper import Keeper
-from iwf.output.network import Network
-from iwf.output.progress import AT_ONCE_S
+from iwf.output.radio_state.availability import NO_NETWORK, Facts, Line
+from iwf.output.radio_state.call_lists import DIAL_TIMEOUT_S, Calls
+from iwf.output.radio_state.call_progress import AT_ONCE_S
+from iwf.output.radio_state.network import Network
+from iwf.output.radio_state.stored_element import StoredElement
 
 _SILENT_AFTER = 3  # commands in a row; some modems sleep through a first one
 SWALLOWED_S = 20.0  # a dial with no result for this long may never have reached the radio
@@ -22,7 +22,9 @@ class Radio:
         self.channel = Channel(
             settings.command_gap_ms / 1000, self._hear, bool(settings.passthrough), self.calls.any_is_up
         )
-        self.keeper = Keeper(settings.element_form, settings.find_form, train.functional_number)
+        self.stored_element = StoredElement(
+            settings.element_form, settings.find_form, train.functional_number
+        )
         self.is_open = self.restarted = False
 
     @property
@@ -41,7 +43,7 @@ class Radio:
             own_call_is_up=bool(own and calls.is_up(own)),
             other_call_is_up=calls.other_is_up(),
             unlisted_call=bool(calls.followed),
-            hindrance=NO_NETWORK if self.network.missing else self.keeper.not_ready,
+            hindrance=NO_NETWORK if self.network.missing else self.stored_element.not_ready,
         )
 
     def line(self) -> Line:
@@ -66,7 +68,7 @@ class Radio:
         self.is_open, self.restarted = is_open, False
         self.channel.reset()
         self.network.forget()
-        self.keeper.forget()
+        self.stored_element.forget()
 
     def _hear(self, line: str) -> None:
         try:

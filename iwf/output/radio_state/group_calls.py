@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from drivers.radio import at
 from drivers.radio.commands import Reply
-from iwf.output.jobs import Exchange, query
+from iwf.output.scheduling.jobs import Exchange, query
 
 _UNCONFIRMED_S = 60.0  # a group call that the radio will not confirm is taken to last this long
 _TRIES = 3  # refusals in a row that show a radio not to know a command

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from drivers.radio import at
-from iwf.output.jobs import Exchange, query
+from iwf.output.scheduling.jobs import Exchange, query
 
 
 class Network:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from drivers.radio.channel import Channel
 from drivers.radio.commands import ESCAPE, Reply
-from iwf.output.jobs import ORDER, WHEN_FREE, Exchange, Job, JobName
+from iwf.output.scheduling.jobs import ORDER, WHEN_FREE, Exchange, Job, JobName
 
 _MOST_PASSES = 5
 _AFTER_ERROR_S = 0.2  # before a job that has raised an exception is started again

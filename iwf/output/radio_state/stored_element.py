@@ -7,7 +7,7 @@ from collections.abc import Callable
 from drivers.radio import at
 from drivers.radio.commands import NO_REPLY, Command, Reply
 from iwf.output.call import Call, Stored, element_hex
-from iwf.output.jobs import Exchange, end_doubt
+from iwf.output.scheduling.jobs import Exchange, end_doubt
 
 _URGENT_S = 0.15  # all the time that +CUUS1 gets ahead of an urgent dial
 _BRIEF_S = 0.3  # and at any time, once it has gone unanswered
@@ -15,7 +15,7 @@ _LOCATION = re.compile(rb"\x06\x0e.{14}", re.S)  # its tag, its length and its 1
 _ROUNDS = 3  # of trying the forms, before one is taken that the configuration does not name
 
 
-class Keeper:
+class StoredElement:
     def __init__(self, form: at.ElementForm, finds_form: bool, functional_number: Callable[[], str]) -> None:
         self.form = self._configured = form
         self._finds_form, self._functional_number = finds_form, functional_number

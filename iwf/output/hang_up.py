@@ -10,15 +10,15 @@ from drivers.radio import at
 from drivers.radio.commands import ASK_ACTIVITY, Command, Reply
 from drivers.radio.pending import Pending
 from iwf.output.call import Call
-from iwf.output.jobs import Exchange, Job
-from iwf.output.radio import Radio
+from iwf.output.radio_state.radio import Radio
+from iwf.output.scheduling.jobs import Exchange, Job
 
 _TRIED_FOR_S, _PAUSE_S = 6.0, 0.5  # of a hang-up
 _RELEASES = ("AT+CHLD=1{}", "AT+CHUP", "ATH")
 _PROBES_S = (0.5, 1.5)  # together, longer than a late reply takes
 
 
-class Ending:
+class HangUp:
     def __init__(self, radio: Radio, clock: Callable[[], float]) -> None:
         self._radio, self._calls, self._clock = radio, radio.calls, clock
         self._asked: deque[float] = deque(maxlen=1)

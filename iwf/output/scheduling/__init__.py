@@ -1,0 +1,1 @@
+"""Whose turn it is on the radio's one command line."""
