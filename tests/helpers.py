@@ -11,10 +11,10 @@ from click.testing import CliRunner
 from geographiclib.geodesic import Geodesic
 
 from drivers.gps.merge import Epoch
-from hw_sim.bench import truth
-from hw_sim.bench.fitting import as_toml, write_config
-from hw_sim.bench.process import DaemonProcess, wait_for
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench import sent_calls
+from hw_sim.bench.fitting.configuration import as_toml, write_config
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
+from hw_sim.bench.simulated_time.simulation import Simulation
 from hw_sim.ground.message import read_setup
 from hw_sim.wire.rack import Rack
 from hw_sim.world.scenario import PressPlan, Scenario
@@ -82,7 +82,7 @@ class Journey:
     def __init__(self, changes=None, **parts):
         self.simulation = Simulation(world(**parts), changes)
         self.record = self.simulation.run()
-        self.radio, self.sent = self.record.radio, truth.sent_calls(self.record)
+        self.radio, self.sent = self.record.radio, sent_calls.sent_calls(self.record)
         self.journal = list(self.simulation.journal.values())
         self.numbers = [call.setup.number for call in self.sent]
         self.report = self.sent[-1].report if self.sent else None
@@ -91,7 +91,7 @@ class Journey:
         """The invariant of §4.2.3, for the last call."""
         assert self.report.distance_m is not None, self.journal[-1].omissions
         cab_m = self.record.world.cab_m(self.numbers[-1])
-        error_m = truth.along_track_error_m(self.record, self.report, self.sent[-1].press.at_s, cab_m)
+        error_m = sent_calls.along_track_error_m(self.record, self.report, self.sent[-1].press.at_s, cab_m)
         assert abs(error_m) <= 3 + 0.003 * self.report.distance_m
 
     def assert_no_distance(self, cause):

@@ -14,11 +14,11 @@ import time
 from pathlib import Path
 from typing import Any
 
-from hw_sim.bench.campaign import progress_bar
-from hw_sim.bench.fitting import write_config
-from hw_sim.bench.process import DaemonProcess, wait_for
-from hw_sim.bench.simulated import Simulation
-from hw_sim.bench.usage import Usage, usage
+from hw_sim.bench.fitting.configuration import write_config
+from hw_sim.bench.parallel import progress_bar
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
+from hw_sim.bench.real_time.resource_usage import Usage, usage
+from hw_sim.bench.simulated_time.simulation import Simulation
 from hw_sim.wire.rack import Rack
 from hw_sim.world.faults import Fault
 from hw_sim.world.motion import Motion

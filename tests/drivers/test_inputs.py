@@ -10,7 +10,7 @@ from drivers.link import LinkError
 from drivers.modbus import layout
 from drivers.modbus.session import ModbusSession
 from drivers.u3.session import U3Session
-from hw_sim.bench.fitting import line_name
+from hw_sim.bench.fitting.configuration import line_name
 from hw_sim.devices.modbus import Module, map_of
 from hw_sim.devices.u3 import U3
 from hw_sim.world.scenario import PressPlan, with_inputs

@@ -9,7 +9,7 @@ from drivers.gps.epochs import SILENCE_S
 from drivers.gps.reader import GpsReader
 from drivers.link import Link
 from drivers.port import Port
-from hw_sim.bench.process import wait_for
+from hw_sim.bench.real_time.daemon_process import wait_for
 from hw_sim.wire.pty import Pty
 from tests.helpers import GOOD
 

@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 
 from hw_sim.bench.cli import cli
-from hw_sim.bench.process import DaemonProcess, wait_for
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
 from hw_sim.bench.soak import run_soak
 from tests.mutants import MUTANTS, campaign
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from hw_sim.bench.process import DaemonProcess, wait_for
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
 from hw_sim.ground.message import read_element
 from tests.helpers import devices
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from hw_sim.bench.host import stall_disk
+from hw_sim.bench.real_time.host_faults import stall_disk
 from hw_sim.ground.message import read_element
 from iwf.config.schema import Config
 from iwf.daemon.control_socket.protocol import Request, RequestError

@@ -13,7 +13,7 @@ import threading
 import pytest
 
 from hw_sim.bench.perf.cpu import find_gpsd, start_gpsd
-from hw_sim.bench.process import IWF, wait_for
+from hw_sim.bench.real_time.daemon_process import IWF, wait_for
 from hw_sim.devices.gps import Receiver
 from hw_sim.ground.message import read_element
 from hw_sim.world.faults import Fault

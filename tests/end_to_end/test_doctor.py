@@ -10,8 +10,8 @@ import usb.backend.libusb1
 from msgspec.structs import replace
 
 from drivers.port import Port
-from hw_sim.bench.fitting import as_toml
-from hw_sim.bench.process import DaemonProcess, wait_for
+from hw_sim.bench.fitting.configuration import as_toml
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
 from iwf.cli.diagnosing import device_probe
 from iwf.cli.diagnosing.fault_advice import wheel_findings
 from iwf.config.schema import Config, Gps

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from hw_sim.bench.process import DaemonProcess
+from hw_sim.bench.real_time.daemon_process import DaemonProcess
 from hw_sim.ground.message import read_setup
 from tests.helpers import PROJECT, Cab, devices
 

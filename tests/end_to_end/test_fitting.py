@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 from serial.tools import list_ports
 
-from hw_sim.bench.process import DaemonProcess
+from hw_sim.bench.real_time.daemon_process import DaemonProcess
 from hw_sim.wire.pty import Pty
 from iwf.cli.installing import ports
 from iwf.cli.installing.port_detection import recognise

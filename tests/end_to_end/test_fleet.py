@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from drivers.gps.epochs import EpochDecoder
 from drivers.gps.writing import as_nmea
-from hw_sim.bench.process import IWF, wait_for
+from hw_sim.bench.real_time.daemon_process import IWF, wait_for
 from hw_sim.world.faults import Fault
 from iwf import __version__
 from iwf.daemon.control_socket import recording_buffer

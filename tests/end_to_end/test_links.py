@@ -17,11 +17,11 @@ from serial.tools import list_ports
 from drivers import port as port_module
 from drivers.balise import reader as balise_reader
 from drivers.gps import reader as gps_reader
-from hw_sim.bench import truth
-from hw_sim.bench.fitting import write_config
+from hw_sim.bench import sent_calls
+from hw_sim.bench.fitting.configuration import write_config
+from hw_sim.bench.journey_record import Record
 from hw_sim.bench.perf.cpu import find_gpsd, spawn, start_gpsd
-from hw_sim.bench.process import DaemonProcess, wait_for
-from hw_sim.bench.record import Record
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
 from hw_sim.devices import ubx
 from hw_sim.devices.gps import Receiver
 from hw_sim.wire.pty import Pty
@@ -98,7 +98,7 @@ def test_a_call_through_serial_urls_has_its_suffix_and_lands_on_the_train(folder
         Record(rack.world, rack.receiver, rack.u3, rack.radio, []),
         rack.buttons.seen[rack.buttons.presses[0]][0],
     )
-    assert call.number == "1207" and abs(truth.along_track_error_m(record, call.report, read_s)) < 10
+    assert call.number == "1207" and abs(sent_calls.along_track_error_m(record, call.report, read_s)) < 10
 
 
 def test_hwgrep_finds_its_port_and_loop_returns_what_is_written(folder, monkeypatch):
@@ -199,7 +199,7 @@ def test_udp_hears_its_sender_alone_and_names_a_stranger(folder, shape):
 MULTICAST = """
 import socket, sys
 from pathlib import Path
-from hw_sim.bench.process import wait_for
+from hw_sim.bench.real_time.daemon_process import wait_for
 from tests.helpers import GOOD, alone
 with alone(Path(sys.argv[1]), gps={"port": "udp://239.192.0.1:10110", "sender": "127.0.0.1"}) as daemon:
     sender = socket.socket(type=socket.SOCK_DGRAM)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from hw_sim.bench.process import wait_for
+from hw_sim.bench.real_time.daemon_process import wait_for
 from tests.helpers import alone, geojson, iwf
 from tests.iwf.maps import MAIN, lines_text
 

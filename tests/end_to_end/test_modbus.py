@@ -15,7 +15,7 @@ from pymodbus.client import ModbusTcpClient
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from hw_sim.bench.process import DaemonProcess, wait_for
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
 from hw_sim.world.faults import Fault
 from hw_sim.world.scenario import PressPlan
 from tests.helpers import alone, devices, iwf, running

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tomllib
 
-from hw_sim.bench.process import wait_for
+from hw_sim.bench.real_time.daemon_process import wait_for
 from tests.helpers import devices, iwf, running
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from hw_sim.bench.perf.tables import WITH_ZONES, write_tables
-from hw_sim.bench.process import IWF, DaemonProcess, wait_for
+from hw_sim.bench.real_time.daemon_process import IWF, DaemonProcess, wait_for
 from hw_sim.ground.railway import railway
 from hw_sim.world.line import Point
 from iwf.config.schema import Balise

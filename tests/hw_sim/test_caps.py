@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from hw_sim.bench import caps
+from hw_sim.bench.faults import caps
 from hw_sim.bench.judge.verdict import CAUSES, GROUPS, Finding, Verdict
 from tests.helpers import PROJECT
 
@@ -63,9 +63,10 @@ def test_no_cap_is_higher_than_it_has_ever_been():
     def git(*words):
         return subprocess.run(["git", *words], cwd=PROJECT, capture_output=True, text=True).stdout
 
-    path, now = "hw_sim/bench/caps.toml", flat(caps.CAPS_FILE.read_text())
-    if not (commits := git("log", "--format=%H", "--", path).split()):
+    now = flat(caps.CAPS_FILE.read_text())
+    history = git("log", "--follow", "--format=%H", "--name-only", "--", str(caps.CAPS_FILE)).split()
+    if not history:
         pytest.skip("the project's history is absent")
-    for commit in commits:
+    for commit, path in zip(history[::2], history[1::2], strict=True):
         then = flat(git("show", f"{commit}:{path}"))
         assert {name: cap for name, cap in now.items() if cap > then.get(name, 0)} == {}, commit

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from hw_sim.bench.judge import judge
-from hw_sim.bench.outcomes import outcomes, unmet_expectations
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench.report.outcomes import outcomes, unmet_expectations
+from hw_sim.bench.simulated_time.simulation import Simulation
 from hw_sim.ground.atlas import Atlas
 from hw_sim.ground.drawing import draw_scenario
 from hw_sim.world.scenario import load_scenario

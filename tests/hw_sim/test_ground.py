@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw_sim.bench.busy_hour import run_busy_hour
+from hw_sim.bench.accuracy.busy_hour import run_busy_hour
 from hw_sim.bench.cli import cli
 from hw_sim.devices.setup import Setup
 from hw_sim.ground.atlas import Atlas, MapError, Spot

@@ -3,9 +3,9 @@
 import pytest
 from msgspec.structs import replace
 
-from hw_sim.bench.journeys import faulty_journey
 from hw_sim.bench.judge import judge
 from hw_sim.bench.positions.journeys import position_journey
+from hw_sim.bench.random_journeys import faulty_journey
 from hw_sim.world.faults import BY_NAME_ONLY, KINDS
 from iwf.coding import decode_element, encode_element
 from tests.helpers import NUMBER_ALONE, Journey

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from hw_sim.bench import positions
 from hw_sim.bench.cli import cli
 from hw_sim.bench.positions.ride import Ride
-from hw_sim.bench.truth import apart_m
+from hw_sim.bench.sent_calls import apart_m
 from hw_sim.devices.gps import Receiver
 from hw_sim.world.line import Point, offset
 from iwf.state.position import Located, Position

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from hw_sim.bench.fitting import line_name
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench.fitting.configuration import line_name
+from hw_sim.bench.simulated_time.simulation import Simulation
 from iwf.storage.journal import Journal
 from tests.helpers import Journey, iwf, world
 

@@ -8,7 +8,7 @@ import time
 import pytest
 from msgspec.structs import replace
 
-from hw_sim.bench.fitting import write_config
+from hw_sim.bench.fitting.configuration import write_config
 from iwf.cli.shared.times import span_of
 from iwf.state.history import BaliseSample, FixSample, Movements, WheelSample
 from iwf.storage import traces

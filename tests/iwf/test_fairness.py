@@ -5,7 +5,7 @@ import math
 import pytest
 
 from drivers.radio import at
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench.simulated_time.simulation import Simulation
 from iwf.coding import Location
 from iwf.daemon.monitoring.health import device_health
 from iwf.output.radio_state.network import Network

@@ -2,8 +2,8 @@
 
 import pytest
 
-from hw_sim.bench import truth
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench import sent_calls
+from hw_sim.bench.simulated_time.simulation import Simulation
 from iwf.cli.diagnosing.fault_advice import cure_for
 from iwf.daemon.monitoring.health import device_health
 from tests.helpers import world
@@ -28,8 +28,10 @@ def health(simulation):
 def errors_m(simulation):
     """For each call with a distance."""
     record = simulation.record
-    sent = (call for call in truth.sent_calls(record) if call.report and call.report.distance_m is not None)
-    return [abs(truth.along_track_error_m(record, call.report, call.press.at_s)) for call in sent]
+    sent = (
+        call for call in sent_calls.sent_calls(record) if call.report and call.report.distance_m is not None
+    )
+    return [abs(sent_calls.along_track_error_m(record, call.report, call.press.at_s)) for call in sent]
 
 
 @pytest.mark.parametrize(

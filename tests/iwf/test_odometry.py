@@ -3,8 +3,8 @@
 import pytest
 
 from drivers.u3 import codec
-from hw_sim.bench import truth
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench import sent_calls
+from hw_sim.bench.simulated_time.simulation import Simulation
 from tests.helpers import Journey, world
 
 TUNNEL = {"tunnels": [[200, 200_000]]}
@@ -88,7 +88,7 @@ def test_a_dead_wheel_gives_no_distance_as_the_train_pulls_away_under_a_lagging_
 def test_a_dead_wheel_does_not_hold_up_the_proof_after_a_wrong_first_fix(speed_kmh):
     faults = [("wheel_dead", 0, 100), ("gps_wrong_first_fix", 0, 4)]
     journey = Journey(train={"speed_kmh": speed_kmh}, faults=faults, presses=[30], duration_s=35)
-    assert min(truth.position_errors_m(journey.record.world, journey.report, 30)) < 50
+    assert min(sent_calls.position_errors_m(journey.record.world, journey.report, 30)) < 50
     journey.assert_no_distance("contradicts")
 
 
@@ -98,8 +98,8 @@ def test_timers_that_left_quadrature_mode_are_set_up_again():
     unit.write(codec.read_io(), 5)
     unit.read()
     record = simulation.run()
-    (sent,) = truth.sent_calls(record)
-    assert sent.report.distance_m and abs(truth.along_track_error_m(record, sent.report, 40)) < 4
+    (sent,) = sent_calls.sent_calls(record)
+    assert sent.report.distance_m and abs(sent_calls.along_track_error_m(record, sent.report, 40)) < 4
 
 
 def test_a_wheel_that_contradicts_gps_is_not_used():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench.simulated_time.simulation import Simulation
 from hw_sim.devices import messages
 from hw_sim.devices.radio_port import framed
 from hw_sim.ground.message import read_element

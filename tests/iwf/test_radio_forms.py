@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench.simulated_time.simulation import Simulation
 from tests.helpers import NUMBER_ALONE, Journey, commands, world
 
 SHARED = {"radio": {"passthrough": "pty:/equipment"}}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench.simulated_time.simulation import Simulation
 from tests.helpers import Journey, obstacle, world
 
 

@@ -10,8 +10,8 @@ import pytest
 
 from drivers.balise.reader import BaliseReader
 from drivers.u3.session import U3Session
-from hw_sim.bench.process import wait_for
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench.real_time.daemon_process import wait_for
+from hw_sim.bench.simulated_time.simulation import Simulation
 from iwf.config.load import load_config
 from iwf.daemon.links import devices as devices_module
 from iwf.daemon.links.counter_totals import Totals

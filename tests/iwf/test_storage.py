@@ -10,7 +10,7 @@ import threading
 import pytest
 from msgspec.structs import replace
 
-from hw_sim.bench.process import wait_for
+from hw_sim.bench.real_time.daemon_process import wait_for
 from iwf.config.schema import Balise, Config, Odometer, Train
 from iwf.state.retained import SetSuffix
 from iwf.state.train import TrainState

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench.simulated_time.simulation import Simulation
 from tests.helpers import NUMBER_ALONE, Journey, commands, world
 
 LONG_CALL = {"call_s": 60}

@@ -9,10 +9,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar, get_args
 
-from hw_sim.bench.campaign import each_result
 from hw_sim.bench.explore.checks import check
 from hw_sim.bench.explore.transcript import transcript
 from hw_sim.bench.explore.trial import Order, Placing, Setting, Trial
+from hw_sim.bench.parallel import each_result
 
 SETTINGS = [
     Setting(shared, echo, ok_on_answer, order)

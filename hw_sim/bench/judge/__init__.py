@@ -4,13 +4,13 @@ Every failure is counted. A cause only says why it happened, and is given where 
 records show it. docs/bench.md explains the method.
 """
 
+from hw_sim.bench.journey_record import Record
 from hw_sim.bench.judge.contents import judge_contents
 from hw_sim.bench.judge.equipment import judge_equipment
 from hw_sim.bench.judge.obstacles import Obstacles
 from hw_sim.bench.judge.presses import judge_precedence, judge_presses
 from hw_sim.bench.judge.recovery import judge_recovery
 from hw_sim.bench.judge.verdict import UNKNOWN, Verdict
-from hw_sim.bench.record import Record
 
 
 def judge(record: Record) -> Verdict:

@@ -3,12 +3,12 @@
 import itertools
 from collections.abc import Iterator
 
-from hw_sim.bench import truth
+from hw_sim.bench import sent_calls
+from hw_sim.bench.journey_record import Record
 from hw_sim.bench.judge.location import WRONG_M, cause_of, location_error
 from hw_sim.bench.judge.obstacles import PROMPT_S, Obstacles, Span, deadline_s
 from hw_sim.bench.judge.suffix import Suffixes
 from hw_sim.bench.judge.verdict import UNKNOWN, Finding, Verdict
-from hw_sim.bench.record import Record
 from hw_sim.devices.setup import Setup
 from hw_sim.ground.message import Report, read_setup
 from hw_sim.world.scenario import BUTTONS, FUNCTIONAL_NUMBER
@@ -20,7 +20,7 @@ _SETS_ELEMENT = "+CUUS1="
 
 def judge_contents(record: Record, obstacles: Obstacles, verdict: Verdict) -> None:
     contents = Contents(record, obstacles)
-    for press, setup, report in truth.sent_calls(record):
+    for press, setup, report in sent_calls.sent_calls(record):
         read_s = next(iter(record.buttons.seen[press]), press.at_s)  # a press is its first poll
         _, short_code, priority = BUTTONS[press.button]
         contents.count_withheld(verdict, setup, report, short_code, read_s)
@@ -31,7 +31,7 @@ def judge_contents(record: Record, obstacles: Obstacles, verdict: Verdict) -> No
     for setup in record.radio.setups:
         if not setup.by_port:
             _add_one(verdict, list(contents.anothers(setup)))
-        elif truth.is_equipments(record, setup):
+        elif sent_calls.is_equipments(record, setup):
             located_s = _located_s(record, setup.dialled_s)
             _add_one(
                 verdict,
@@ -95,7 +95,9 @@ class Contents:
 
     def located(self, setup: Setup, at_s: float) -> Iterator[Finding]:
         """The first rule dials past a radio that refuses +CUUS1, with whatever element it still holds."""
-        cab_m = 0.0 if truth.is_equipments(self._record, setup) else self._record.world.cab_m(setup.number)
+        cab_m = (
+            0.0 if sent_calls.is_equipments(self._record, setup) else self._record.world.cab_m(setup.number)
+        )
         for finding in self.location(read_setup(setup.message()).report, at_s, cab_m):
             yield (
                 finding._replace(cause=_LEFT_BEHIND) if self._store_failed(at_s, setup.dialled_s) else finding
@@ -120,7 +122,7 @@ class Contents:
     def _wrong_height_or_speed(self, report: Report, at_s: float) -> str:
         """Where the receiver reported them. In a burst that is cut or garbled, it may not have."""
         record, world = self._record, self._record.world
-        source = truth.measurement_behind(record.receiver.measurements, report, at_s)
+        source = sent_calls.measurement_behind(record.receiver.measurements, report, at_s)
         if source is None or source.time_s < PROMPT_S:
             return ""
         around = (source.time_s - PROMPT_S, source.time_s + PROMPT_S)

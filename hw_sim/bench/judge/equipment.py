@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from hw_sim.bench import truth
+from hw_sim.bench import sent_calls
+from hw_sim.bench.journey_record import Record
 from hw_sim.bench.judge.obstacles import PROMPT_S, Obstacles, during
 from hw_sim.bench.judge.verdict import UNKNOWN, Verdict
-from hw_sim.bench.record import Record
 from hw_sim.devices.equipment import NUMBER, OTHER_TAG, Equipment
 from hw_sim.devices.messages import delivery
 from hw_sim.ground.message import read_setup
@@ -58,7 +58,7 @@ def _stale_messages(record: Record, equipment: Equipment) -> Iterator[_Trouble]:
 def _lost_elements(record: Record, equipment: Equipment) -> Iterator[_Trouble]:
     for setup in record.radio.setups:
         kept = read_setup(setup.message()).functional_number == NUMBER and OTHER_TAG in setup.element
-        if truth.is_equipments(record, setup) and not kept:
+        if sent_calls.is_equipments(record, setup) and not kept:
             asked_s = max(at_s for at_s in equipment.dialled_s if at_s <= setup.dialled_s)
             from_s, to_s = asked_s - PROMPT_S, setup.dialled_s + PROMPT_S
             if not record.world.faults.during(from_s, setup.dialled_s, "radio_cuus1"):

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from hw_sim.bench import truth
+from hw_sim.bench import sent_calls
+from hw_sim.bench.journey_record import Record
 from hw_sim.bench.judge.obstacles import PROMPT_S, Obstacles, during
 from hw_sim.bench.judge.verdict import UNKNOWN
-from hw_sim.bench.record import Record
 from hw_sim.devices.gps import Measurement
 from hw_sim.ground.message import Report
 from hw_sim.world.world import World
@@ -29,16 +29,16 @@ def location_error(
     world: World, measurements: list[Measurement], report: Report, at_s: float, cab_m: float = 0.0
 ) -> LocationError | None:
     """For a press at that time, in a cab that far from the antenna."""
-    source = truth.measurement_behind(measurements, report, at_s)
+    source = sent_calls.measurement_behind(measurements, report, at_s)
     fix_s = source.time_s if source else at_s - report.elapsed_s
-    if all(error_m > WRONG_M for error_m in truth.position_errors_m(world, report, at_s)):
-        error_m = min(truth.position_errors_m(world, report, at_s))
+    if all(error_m > WRONG_M for error_m in sent_calls.position_errors_m(world, report, at_s)):
+        error_m = min(sent_calls.position_errors_m(world, report, at_s))
         origin = (source.false_by or "a true fix, with a wrong age") if source else "never measured"
         return LocationError(True, f"the position is {error_m:.0f} m out ({origin})", source, fix_s)
     if report.distance_m is not None:
         fix_m = world.motion.at(fix_s).chainage_m
         sent_m, true_m = (
-            truth.signed_distance_m(world, report, fix_m),
+            sent_calls.signed_distance_m(world, report, fix_m),
             world.motion.at(at_s).chainage_m + cab_m - fix_m,
         )
         if abs(sent_m - true_m) > 10 + 0.05 * abs(true_m):

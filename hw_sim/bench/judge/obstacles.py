@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from hw_sim.bench.record import Record
+from hw_sim.bench.journey_record import Record
 from hw_sim.devices import modbus, u3
 from hw_sim.devices.calls import SimCall
 from hw_sim.world.faults import AS_MODBUS, RADIO_DOWN

@@ -1,9 +1,9 @@
 """The first rule: each press becomes one call, and a call gives way only to a press that outranks it."""
 
-from hw_sim.bench import truth
+from hw_sim.bench import sent_calls
+from hw_sim.bench.journey_record import Record
 from hw_sim.bench.judge.obstacles import CALL_LISTS, PROMPT_S, Obstacles, Span, deadline_s, during
 from hw_sim.bench.judge.verdict import UNKNOWN, Verdict
-from hw_sim.bench.record import Record
 from hw_sim.devices.calls import SimCall
 from hw_sim.world.scenario import BUTTONS, PressPlan
 from hw_sim.world.world import LATEST_DIAL_S
@@ -61,7 +61,7 @@ def judge_precedence(record: Record, obstacles: Obstacles, verdict: Verdict) -> 
 def _presses_behind(record: Record) -> list[tuple[SimCall, PressPlan | None]]:
     calls, presses = record.radio.calls, record.buttons.presses
     return [
-        (call, truth.press_behind(presses, call.number, call.began_s))
+        (call, sent_calls.press_behind(presses, call.number, call.began_s))
         for call in filter(calls.is_buttons, calls.history)
     ]
 

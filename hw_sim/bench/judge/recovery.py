@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from hw_sim.bench import truth
+from hw_sim.bench import sent_calls
+from hw_sim.bench.journey_record import Inspection, Record
 from hw_sim.bench.judge.contents import Contents
 from hw_sim.bench.judge.obstacles import Obstacles, during
 from hw_sim.bench.judge.verdict import UNKNOWN, Verdict
-from hw_sim.bench.record import Inspection, Record
 from hw_sim.devices import balise
 from hw_sim.ground.message import Report, read_element
 from hw_sim.world.scenario import BUTTONS, FUNCTIONAL_NUMBER
@@ -21,7 +21,7 @@ def judge_recovery(record: Record, obstacles: Obstacles, verdict: Verdict) -> No
     time_s, last_press = inspection.time_s, record.world.presses[-1]
     causes = [span.cause for span in during(obstacles.outages, time_s, time_s)]
     cause = next((cause for cause in causes if cause in _OUTLAST_THEIR_FAULT), UNKNOWN)
-    dialled = any(call.press == last_press for call in truth.sent_calls(record))
+    dialled = any(call.press == last_press for call in sent_calls.sent_calls(record))
     if inspection.element and read_element(inspection.element)[1]:
         verdict.add("not_recovered", cause, time_s, "the radio still holds a position")
     if not dialled:

@@ -4,10 +4,10 @@ import itertools
 import math
 from typing import NamedTuple
 
+from hw_sim.bench.journey_record import Record
 from hw_sim.bench.judge.location import COUNT_REFUSED, WRONG_M
 from hw_sim.bench.judge.obstacles import PROMPT_S, Obstacles, during
 from hw_sim.bench.judge.verdict import UNKNOWN
-from hw_sim.bench.record import Record
 from hw_sim.devices import balise
 from hw_sim.ground.drawing import area_segments
 from hw_sim.world.world import World

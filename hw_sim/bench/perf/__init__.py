@@ -6,10 +6,10 @@ from pathlib import Path
 
 import drivers
 import iwf
-from hw_sim.bench.campaign import progress_bar
+from hw_sim.bench.parallel import progress_bar
 from hw_sim.bench.perf import cpu, delay, startup, tables
 from hw_sim.bench.perf.row import Row
-from hw_sim.bench.usage import machine_ticks
+from hw_sim.bench.real_time.resource_usage import machine_ticks
 
 
 def measure_all(log: Path | None, presses: int, seconds: float) -> list[Row]:

@@ -13,10 +13,10 @@ import threading
 import time
 from pathlib import Path
 
-from hw_sim.bench.fitting import as_toml, write_config
+from hw_sim.bench.fitting.configuration import as_toml, write_config
 from hw_sim.bench.perf.row import Row
-from hw_sim.bench.process import DaemonProcess, wait_for
-from hw_sim.bench.usage import cpu_s, usage
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
+from hw_sim.bench.real_time.resource_usage import cpu_s, usage
 from hw_sim.devices.gps import Receiver, sentence
 from hw_sim.wire.pty import Pty
 from hw_sim.wire.rack import Rack

@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from hw_sim.bench.fitting import Settings, write_config
-from hw_sim.bench.host import stall_disk
+from hw_sim.bench.fitting.configuration import Settings, write_config
 from hw_sim.bench.perf.row import Row
 from hw_sim.bench.perf.tables import WITH_ZONES, write_tables
-from hw_sim.bench.process import DaemonProcess, wait_for
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
+from hw_sim.bench.real_time.host_faults import stall_disk
 from hw_sim.wire.rack import RADIO_BAUD, Rack
 from hw_sim.world.scenario import GpsPlan, Inputs, PressPlan, RadioPlan, Scenario, TrainPlan
 from hw_sim.world.world import World

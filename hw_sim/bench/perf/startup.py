@@ -10,9 +10,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from hw_sim.bench.fitting import write_config
+from hw_sim.bench.fitting.configuration import write_config
 from hw_sim.bench.perf.row import Row
-from hw_sim.bench.process import IWF, DaemonProcess, wait_for
+from hw_sim.bench.real_time.daemon_process import IWF, DaemonProcess, wait_for
 from hw_sim.wire.rack import Rack
 from hw_sim.world.scenario import Scenario
 from hw_sim.world.world import World

@@ -8,12 +8,12 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from hw_sim.bench.fitting import as_toml, write_config
-from hw_sim.bench.maps import surveyed
+from hw_sim.bench.fitting.configuration import as_toml, write_config
+from hw_sim.bench.fitting.maps import surveyed
 from hw_sim.bench.perf.row import Row
 from hw_sim.bench.perf.startup import timed_start
-from hw_sim.bench.process import DaemonProcess, wait_for
-from hw_sim.bench.usage import peak_memory_mib
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
+from hw_sim.bench.real_time.resource_usage import peak_memory_mib
 from hw_sim.wire.rack import Rack
 from hw_sim.world.line import Point
 from hw_sim.world.scenario import Scenario

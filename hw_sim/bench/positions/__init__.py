@@ -7,13 +7,13 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hw_sim.bench import maps
-from hw_sim.bench.campaign import each_result
-from hw_sim.bench.journeys import winding_line
+from hw_sim.bench.fitting import maps
 from hw_sim.bench.judge.location import LocationError, location_error
 from hw_sim.bench.judge.verdict import UNKNOWN
+from hw_sim.bench.parallel import each_result
 from hw_sim.bench.positions.journeys import JOURNEY_S, position_journey
 from hw_sim.bench.positions.ride import Ride
+from hw_sim.bench.random_journeys import winding_line
 from hw_sim.ground.atlas import Atlas
 from hw_sim.ground.drawing import draw
 from hw_sim.ground.message import Report

@@ -2,9 +2,15 @@
 
 import random
 
-from hw_sim.bench import hardships
-from hw_sim.bench.disk import DISK_FAULTS
-from hw_sim.bench.journeys import placed_faults, random_faults, random_motion, random_tunnels, winding_line
+from hw_sim.bench.accuracy import sensor_errors
+from hw_sim.bench.random_journeys import (
+    placed_faults,
+    random_faults,
+    random_motion,
+    random_tunnels,
+    winding_line,
+)
+from hw_sim.bench.simulated_time.disk import DISK_FAULTS
 from hw_sim.world.faults import KINDS, Fault
 from hw_sim.world.motion import Motion
 from hw_sim.world.scenario import GpsPlan, LinePlan, Scenario, TrainPlan
@@ -45,15 +51,15 @@ def position_journey(seed: int, index: int) -> World:
         latency_ms=dice.randrange(10, 90),
         noise_m=noise_m,
         first_fix_s=dice.choice((0, 0, 0, 8)),
-        wander_m=hardships.WANDER_M * noise_m / 3,
-        speed_lag_s=hardships.speed_lag_s(dice),
+        wander_m=sensor_errors.WANDER_M * noise_m / 3,
+        speed_lag_s=sensor_errors.speed_lag_s(dice),
     )
     train = TrainPlan(
         odometer="none"
         if hard == "gps_drift_like_lag"
         else dice.choice(("quadrature", "quadrature", "single", "none")),
         wheel_error=dice.uniform(-0.04, 0.04),
-        creep=hardships.creep(dice),
+        creep=sensor_errors.creep(dice),
         inputs=dice.choice(("u3", "modbus")),
     )
     faults = random_faults(dice, _COMMON, motion, JOURNEY_S, _FAULTS_PER_MINUTE)
@@ -63,7 +69,7 @@ def position_journey(seed: int, index: int) -> World:
     if hard:
         faults += _hard_to_see(dice, hard, motion, gps.first_fix_s)
     else:
-        faults += hardships.lasting_errors(dice, 1, motion, JOURNEY_S, tunnels, faults)
+        faults += sensor_errors.lasting_errors(dice, 1, motion, JOURNEY_S, tunnels, faults)
     scenario = Scenario(
         title=f"Journey {index} of seed {seed}",
         duration_s=JOURNEY_S,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from drivers.gps.merge import Epoch
 from drivers.inputs import CounterOpened, Poll
-from hw_sim.bench.disk import BOOT_S, Disk
+from hw_sim.bench.simulated_time.disk import BOOT_S, Disk
 from hw_sim.devices.gps import Receiver, Solution
 from hw_sim.devices.inputs import Wheel
 from hw_sim.world.world import PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World

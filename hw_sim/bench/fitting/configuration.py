@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from hw_sim.bench import maps
+from hw_sim.bench.fitting import maps
 from hw_sim.devices.balise import suffixes, tag_of
 from hw_sim.devices.modbus import FIRST_LINE, map_of
 from hw_sim.ground.drawing import area_segments

@@ -12,13 +12,20 @@ from pathlib import Path
 
 import click
 
-from hw_sim.bench.campaign import progress_bar
-from hw_sim.bench.fitting import write_config
-from hw_sim.bench.live import run_live
-from hw_sim.bench.outcomes import Outcome, Unmet, answered_text, outcomes, unmet_expectations, who_answers
-from hw_sim.bench.page import report_page
-from hw_sim.bench.record import Record
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench.fitting.configuration import write_config
+from hw_sim.bench.journey_record import Record
+from hw_sim.bench.parallel import progress_bar
+from hw_sim.bench.real_time.journey import run_live
+from hw_sim.bench.report.outcomes import (
+    Outcome,
+    Unmet,
+    answered_text,
+    outcomes,
+    unmet_expectations,
+    who_answers,
+)
+from hw_sim.bench.report.page import report_page
+from hw_sim.bench.simulated_time.simulation import Simulation
 from hw_sim.devices.setup import pcap
 from hw_sim.ground.atlas import Atlas
 from hw_sim.ground.drawing import draw_scenario

@@ -8,7 +8,7 @@ import signal
 import sqlite3
 from pathlib import Path
 
-from hw_sim.bench.process import DaemonProcess
+from hw_sim.bench.real_time.daemon_process import DaemonProcess
 from hw_sim.devices.radio import Radio
 from hw_sim.wire.rack import Rack
 from hw_sim.world.world import World

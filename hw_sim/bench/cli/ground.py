@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from hw_sim.bench.busy_hour import BUSY_HOUR_CALLS, run_busy_hour
+from hw_sim.bench.accuracy.busy_hour import BUSY_HOUR_CALLS, run_busy_hour
 from hw_sim.devices.setup import Setup
 from hw_sim.ground.atlas import Atlas, MapError, load_atlas
 from hw_sim.ground.message import read_setup

@@ -7,8 +7,8 @@ from typing import Any
 
 import shapely
 
-from hw_sim.bench.outcomes import Outcome
-from hw_sim.bench.truth import bound_m
+from hw_sim.bench.report.outcomes import Outcome
+from hw_sim.bench.sent_calls import bound_m
 from hw_sim.world.line import Point, metres_per_degree
 
 RED = "#d62728"

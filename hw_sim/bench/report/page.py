@@ -3,8 +3,8 @@
 from html import escape
 from typing import Any
 
-from hw_sim.bench.charts import RED, error_chart, map_chart
-from hw_sim.bench.outcomes import Outcome, Unmet
+from hw_sim.bench.report.charts import RED, error_chart, map_chart
+from hw_sim.bench.report.outcomes import Outcome, Unmet
 
 _STYLE = f"""
 body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 1000px; margin: 1.5em auto; padding: 0 1em;

@@ -19,12 +19,12 @@ from drivers.balise.decoder import BaliseDecoder
 from drivers.gps.epochs import SILENCE_S, EpochDecoder
 from drivers.inputs import POLL_PERIOD_S, TIMEOUT_S, Session
 from drivers.link import LinkChange
-from hw_sim.bench import maps
-from hw_sim.bench.disk import BOOT_S, Disk
-from hw_sim.bench.fitting import Settings, write_config
-from hw_sim.bench.host import KillsInCall
-from hw_sim.bench.plugs import ModbusPlug, PluggedDevices, U3Plug
-from hw_sim.bench.record import Inspection, Record
+from hw_sim.bench.fitting import maps
+from hw_sim.bench.fitting.configuration import Settings, write_config
+from hw_sim.bench.journey_record import Inspection, Record
+from hw_sim.bench.real_time.host_faults import KillsInCall
+from hw_sim.bench.simulated_time.device_links import LinkedDevices, ModbusLink, U3Link
+from hw_sim.bench.simulated_time.disk import BOOT_S, Disk
 from hw_sim.devices import balise
 from hw_sim.devices.equipment import Equipment
 from hw_sim.devices.gps import Receiver
@@ -117,7 +117,7 @@ class Simulation:
             self._radio_due_s = self.time_s
 
         self.core = Core(self.config, self.clock, wall_clock, wake_radio)
-        self.devices = PluggedDevices(self.core)
+        self.devices = LinkedDevices(self.core)
         with self.core.state() as state:
             self.disk.restore(state, self.time_s)
             state.zones, state.position.tracks = self._zones, self._tracks
@@ -191,7 +191,7 @@ class Simulation:
     def _gpio(self) -> Process:
         unit, buttons = self.record.u3, self.record.buttons
         modbus = self.world.scenario.train.inputs == "modbus"
-        plug = ModbusPlug(self.module, lambda: self.time_s) if modbus else U3Plug(unit, lambda: self.time_s)
+        plug = ModbusLink(self.module, lambda: self.time_s) if modbus else U3Link(unit, lambda: self.time_s)
         edges = sorted(at_s for press in buttons.presses for at_s in (press.at_s, press.at_s + press.hold_s))
         while True:
             with contextlib.suppress(OSError):
@@ -212,7 +212,7 @@ class Simulation:
             self.devices.mark("gpio", "lost")
             yield self.time_s + _REOPEN_S / 4
 
-    def _poll(self, core: Core, session: Session, plug: ModbusPlug | U3Plug) -> Process:
+    def _poll(self, core: Core, session: Session, plug: ModbusLink | U3Link) -> Process:
         poll = session.poll()
         if poll and poll.at > self.clock():  # a slow module's reply is yet to come
             waited_s, plug.blocked_s = plug.blocked_s, 0.0

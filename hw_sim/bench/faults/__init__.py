@@ -4,14 +4,14 @@ import functools
 from collections import Counter
 from typing import Any
 
-from hw_sim.bench import caps
-from hw_sim.bench.campaign import each_result, progress_bar
-from hw_sim.bench.journeys import faulty_journey
+from hw_sim.bench.faults import caps
 from hw_sim.bench.judge import judge
 from hw_sim.bench.judge.presses import BUSY
 from hw_sim.bench.judge.verdict import CAUSES, FAILURES, GROUPS, UNKNOWN, Group, Verdict
-from hw_sim.bench.live import run_live
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench.parallel import each_result, progress_bar
+from hw_sim.bench.random_journeys import faulty_journey
+from hw_sim.bench.real_time.journey import run_live
+from hw_sim.bench.simulated_time.simulation import Simulation
 from hw_sim.world.faults import KINDS
 from hw_sim.world.scenario import Inputs
 from hw_sim.world.world import World

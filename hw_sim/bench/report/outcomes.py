@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hw_sim.bench import truth
+from hw_sim.bench import sent_calls
+from hw_sim.bench.journey_record import Record
 from hw_sim.bench.judge import judge
 from hw_sim.bench.judge.verdict import FAILURES, UNKNOWN
-from hw_sim.bench.record import Record
 from hw_sim.devices.setup import Setup
 from hw_sim.ground.atlas import Atlas
 from hw_sim.ground.message import Report
@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
                 f"{report.point.height_m:.0f} m high, "
                 f"{report.speed_kmh} km/h, heading {report.heading_deg}"
             )
-            error, bound_m = "", truth.bound_m(report.distance_m or 0)
+            error, bound_m = "", sent_calls.bound_m(report.distance_m or 0)
             if self.error_m is not None:
                 error = f"; error {abs(self.error_m):.2f} m ({bound_m:.2f} m allowed)"
             lines.append(f"{report.elapsed_s} s old, {distance}{error}")
@@ -74,10 +74,12 @@ def answered_text(controller: str | None, by_cell: str | None) -> str:
 
 def outcomes(record: Record, atlas: Atlas) -> list[Outcome]:
     found = []
-    for press, setup, report in truth.sent_calls(record):
+    for press, setup, report in sent_calls.sent_calls(record):
         counted = report and report.distance_m is not None
         cab_m = record.world.cab_m(setup.number)
-        error_m = truth.along_track_error_m(record, report, press.at_s, cab_m) if report and counted else None
+        error_m = (
+            sent_calls.along_track_error_m(record, report, press.at_s, cab_m) if report and counted else None
+        )
         answered, by_cell = who_answers(atlas, setup, record.world.cell(press.at_s))
         found.append(
             Outcome(press, setup.number, report, record.world.point(press.at_s), error_m, answered, by_cell)
@@ -112,7 +114,7 @@ def _unmet_by(record: Record, press: PressPlan, call: Outcome | None) -> Iterato
         ]
     yield from (Unmet(name, key, str(want), str(got)) for key, want, got in checks if want not in (None, got))
     if call and call.report and call.error_m is not None:
-        usual_m = truth.bound_m(call.report.distance_m or 0) + 4 * scenario.gps.noise_m
+        usual_m = sent_calls.bound_m(call.report.distance_m or 0) + 4 * scenario.gps.noise_m
         limit_m = usual_m if expect.within_m is None else expect.within_m
         if abs(call.error_m) > limit_m:
             yield Unmet(name, "the error", f"within {limit_m:.2f} m", f"{abs(call.error_m):.2f} m")

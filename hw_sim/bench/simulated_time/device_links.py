@@ -18,7 +18,7 @@ from iwf.daemon.links.counter_totals import Totals
 from iwf.daemon.links.devices import Devices
 
 
-class PluggedDevices(Devices):
+class LinkedDevices(Devices):
     """All that the daemon's status reads, with no port or thread behind it."""
 
     def __init__(self, core: Core) -> None:
@@ -45,7 +45,7 @@ class PluggedDevices(Devices):
         self.mark(device, "open")
 
 
-class U3Plug:
+class U3Link:
     """A session's transport. `blocked_s` is how long its thread would have waited."""
 
     def __init__(self, unit: U3, now: Callable[[], float]) -> None:
@@ -68,7 +68,7 @@ class U3Plug:
         return reply
 
 
-class ModbusPlug:
+class ModbusLink:
     """The same for a module. Its session follows the module's pace, so its clock runs on while it waits."""
 
     def __init__(self, module: Module, now: Callable[[], float]) -> None:

@@ -13,12 +13,14 @@ from typing import Any, Literal, NamedTuple
 
 from msgspec.structs import replace
 
-from hw_sim.bench import hardships, maps, truth
-from hw_sim.bench.campaign import each_result
-from hw_sim.bench.fitting import with_maps
-from hw_sim.bench.journeys import receiver
-from hw_sim.bench.outcomes import Outcome
-from hw_sim.bench.simulated import Simulation
+from hw_sim.bench import sent_calls
+from hw_sim.bench.accuracy import sensor_errors
+from hw_sim.bench.fitting import maps
+from hw_sim.bench.fitting.configuration import with_maps
+from hw_sim.bench.parallel import each_result
+from hw_sim.bench.random_journeys import receiver
+from hw_sim.bench.report.outcomes import Outcome
+from hw_sim.bench.simulated_time.simulation import Simulation
 from hw_sim.ground.message import Request, read_setup
 from hw_sim.ground.railway import PLATFORMS, Route, railway
 from hw_sim.ground.routing import Decision, LocationFunction, by_cell
@@ -95,7 +97,7 @@ class Trial:
     @property
     def bound_m(self) -> float:
         report = self.outcome and self.outcome.report
-        return truth.bound_m(report.distance_m or 0 if report else 0)
+        return sent_calls.bound_m(report.distance_m or 0 if report else 0)
 
     @property
     def within_bound(self) -> bool:
@@ -150,7 +152,7 @@ def run_journey(job: Job) -> list[Trial]:
     record = Simulation(world, with_maps(job.maps) if job.maps else None, idle_poll_s=0.25).run()
     function, trials = LocationFunction(atlas), []
     suffixes = {part.controller: part.suffix for part in railway().primary_segments}
-    sent = {call.press: call for call in truth.sent_calls(record)}
+    sent = {call.press: call for call in sent_calls.sent_calls(record)}
     for press in world.presses:
         chainage_m, cell = world.motion.at(press.at_s).chainage_m, world.cell(press.at_s)
         true_point, bearing = world.line.at(chainage_m)
@@ -287,11 +289,13 @@ def _journey(job: Job) -> tuple[World, Route]:
 def _hardened(scenario: Scenario, motion: Motion) -> Scenario:
     dice, duration_s = random.Random(f"hardships/{scenario.seed}"), scenario.presses[-1].at_s
     count = int(duration_s / _LASTING_ERROR_EVERY_S + dice.random())
-    faults = hardships.lasting_errors(dice, count, motion, duration_s, scenario.line.tunnels, [])
+    faults = sensor_errors.lasting_errors(dice, count, motion, duration_s, scenario.line.tunnels, [])
     return replace(
         scenario,
-        gps=replace(scenario.gps, wander_m=hardships.WANDER_M, speed_lag_s=hardships.speed_lag_s(dice)),
-        train=replace(scenario.train, creep=hardships.creep(dice)),
+        gps=replace(
+            scenario.gps, wander_m=sensor_errors.WANDER_M, speed_lag_s=sensor_errors.speed_lag_s(dice)
+        ),
+        train=replace(scenario.train, creep=sensor_errors.creep(dice)),
         faults=(*faults, *[Fault("gps_flicker")] * (dice.random() < 0.5)),
     )
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import click
 
 from hw_sim.bench import accuracy, explore, faults, positions
-from hw_sim.bench.cli_journeys import inputs_option
-from hw_sim.bench.outcomes import Unmet
-from hw_sim.bench.page import report_page
+from hw_sim.bench.cli.journeys import inputs_option
 from hw_sim.bench.perf import measure_all
+from hw_sim.bench.report.outcomes import Unmet
+from hw_sim.bench.report.page import report_page
 from hw_sim.bench.soak import run_soak
 from hw_sim.ground.railway import railway
 from hw_sim.world.faults import KINDS

@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from hw_sim.bench.fitting import write_config
-from hw_sim.bench.host import Host, LogPipe
-from hw_sim.bench.process import DaemonProcess
-from hw_sim.bench.record import Inspection, Record
+from hw_sim.bench.fitting.configuration import write_config
+from hw_sim.bench.journey_record import Inspection, Record
+from hw_sim.bench.real_time.daemon_process import DaemonProcess
+from hw_sim.bench.real_time.host_faults import Host, LogPipe
 from hw_sim.wire.rack import Rack
 from hw_sim.world.world import World
 

@@ -2,7 +2,7 @@
 
 import click
 
-from hw_sim.bench import cli_campaigns, cli_ground, cli_journeys
+from hw_sim.bench.cli import campaigns, ground, journeys
 from iwf import __version__
 from iwf.cli.shared.root_group import TidyGroup
 
@@ -18,7 +18,7 @@ def cli() -> None:
     """
 
 
-for _module in (cli_journeys, cli_campaigns, cli_ground):
+for _module in (journeys, campaigns, ground):
     for _command in _module.COMMANDS:
         cli.add_command(_command)
 

@@ -5,7 +5,7 @@ import random
 
 from msgspec.structs import replace
 
-from hw_sim.bench import hardships
+from hw_sim.bench.accuracy import sensor_errors
 from hw_sim.world.faults import AS_MODBUS, BY_NAME_ONLY, HARD_TO_SEE, KINDS, LEFT_DEAF, Fault, Faults
 from hw_sim.world.line import Line, Point, lay
 from hw_sim.world.motion import Motion
@@ -121,10 +121,14 @@ def faulty_journey(
     faults = random_faults(dice, _COMMON, motion, duration_s, faults_per_minute)
     faults += placed_faults(dice, motion, duration_s, tunnels, gps.first_fix_s)
     hard = random.Random(f"hardships/{seed}/{index}")
-    gps = replace(gps, wander_m=hardships.WANDER_M * gps.noise_m / 3, speed_lag_s=hardships.speed_lag_s(hard))
-    train = replace(train, creep=hardships.creep(hard))
+    gps = replace(
+        gps, wander_m=sensor_errors.WANDER_M * gps.noise_m / 3, speed_lag_s=sensor_errors.speed_lag_s(hard)
+    )
+    train = replace(train, creep=sensor_errors.creep(hard))
     faults += [Fault(name) for name, share in _HARDSHIPS.items() if hard.random() < share]
-    faults += hardships.lasting_errors(hard, int(hard.random() < 0.4), motion, duration_s, tunnels, faults)
+    faults += sensor_errors.lasting_errors(
+        hard, int(hard.random() < 0.4), motion, duration_s, tunnels, faults
+    )
     faults += _radio_faults(random.Random(f"radio/{seed}/{index}"), duration_s)
     faults += _urgent_presses(random.Random(f"urgent/{seed}/{index}"), presses, faults)
     faults = [fault for fault in faults if fault.kind not in (_SIMULATED_ONLY if real_time else _REAL_ONLY)]

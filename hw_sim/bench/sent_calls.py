@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hw_sim.bench.record import Record
+from hw_sim.bench.journey_record import Record
 from hw_sim.devices.equipment import PRIORITY
 from hw_sim.devices.gps import Measurement
 from hw_sim.devices.setup import Setup

@@ -1,0 +1,1 @@
+"""The files that an integrator and a planner would give the daemon for a simulated world."""

@@ -1,0 +1,1 @@
+"""What `iwf-bench demo` and `run` show of a scenario's calls."""
