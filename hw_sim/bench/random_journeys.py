@@ -155,15 +155,15 @@ def winding_line() -> Line:
 
 def random_motion(dice: random.Random, duration_s: float) -> Motion:
     """Runs, stops, crawls and reversals."""
-    top_ms = dice.choice((12, 25, 45, 70, 97))
-    motion, way = Motion(_START_M, dice.uniform(0, top_ms)), 1
+    top_mps = dice.choice((12, 25, 45, 70, 97))
+    motion, way = Motion(_START_M, dice.uniform(0, top_mps)), 1
     while motion.end_s < duration_s:
-        rate_ms2 = dice.uniform(0.3, 1.3)
+        rate_mps2 = dice.uniform(0.3, 1.3)
         if dice.random() < 0.3:
-            motion.change_speed(0, rate_ms2)
+            motion.change_speed(0, rate_mps2)
             motion.hold(dice.uniform(0, 20))
             way = -way if dice.random() < 0.4 else way
-        motion.change_speed(way * top_ms * dice.choice((0.05, 0.5, 0.8, 1)), rate_ms2)
+        motion.change_speed(way * top_mps * dice.choice((0.05, 0.5, 0.8, 1)), rate_mps2)
         motion.hold(dice.uniform(5, 60))
     return motion
 
@@ -194,7 +194,7 @@ def random_faults(
             dice.uniform(2, duration_s - 10),
             dice.uniform(least_s, max(min(most_s, duration_s / 4), least_s)),
         )
-        if name == "wheel_slide" and abs(motion.at(fault.at_s).speed_ms) < 10:
+        if name == "wheel_slide" and abs(motion.at(fault.at_s).speed_mps) < 10:
             continue  # a wheel slides under braking from speed
         # One wheel has one fault at a time, and two faults of a kind would be one longer fault.
         family = "wheel" if name.startswith("wheel") else name

@@ -80,14 +80,14 @@ class Receiver:
 
     def _measure(self, time_s: float) -> Solution:
         world, faults = self._world, self._world.faults
-        chainage_m, speed_ms, _ = world.motion.at(time_s)
+        chainage_m, speed_mps, _ = world.motion.at(time_s)
         hidden = world.in_tunnel(chainage_m)
         if time_s < self.plan.first_fix_s or (hidden and not self._reckons):
             return Solution(time_s)
-        error = self._errors.at(time_s, hidden, not speed_ms)
-        lagging_m, speed_ms, _ = world.motion.at(max(time_s - self.plan.speed_lag_s, 0))
-        course = world.line.at(lagging_m)[1] + 180 * (speed_ms < 0)
-        false_m, speed_mps = error.offset_m, abs(speed_ms)
+        error = self._errors.at(time_s, hidden, not speed_mps)
+        lagging_m, speed_mps, _ = world.motion.at(max(time_s - self.plan.speed_lag_s, 0))
+        course = world.line.at(lagging_m)[1] + 180 * (speed_mps < 0)
+        false_m, speed_mps = error.offset_m, abs(speed_mps)
         if error.velocity_mps:
             speed_mps, angle = cmath.polar(cmath.rect(speed_mps, math.radians(course)) + error.velocity_mps)
             course = math.degrees(angle)

@@ -147,7 +147,7 @@ class Errors:
             }[fault.kind]
             return cmath.rect(side * aside_m, math.radians(line.at(first.chainage_m)[1] + 90))
         ahead_m = {
-            "gps_drift_like_lag": (fault.size or _FALSE_LAG_S) * (now.speed_ms - first.speed_ms),
+            "gps_drift_like_lag": (fault.size or _FALSE_LAG_S) * (now.speed_mps - first.speed_mps),
             "gps_drift_like_slip": side * size(0.1, 0.3) * gone_m * setting_in,
             "gps_lag_and_leap": -_MOST_LAG_M * math.tanh(size(0.4, 1) * gone_m * setting_in / _MOST_LAG_M),
         }[fault.kind]

@@ -41,13 +41,13 @@ class Wheel:
             lost = 1.0 if fault.kind == "wheel_dead" else 2 / 3
             return lost * (first.chainage_m - last.chainage_m), lost * (first.path_m - last.path_m)
         if fault.kind == "wheel_slip":
-            extra_m = (5 + 0.15 * abs(first.speed_ms)) * seconds
+            extra_m = (5 + 0.15 * abs(first.speed_mps)) * seconds
         elif fault.kind == "wheel_slow_slip":
             swell = math.tau / min(fault.for_s, 60)
-            extra_m = 0.075 * abs(first.speed_ms) * (seconds - math.sin(swell * seconds) / swell)
+            extra_m = 0.075 * abs(first.speed_mps) * (seconds - math.sin(swell * seconds) / swell)
         else:
             extra_m = (fault.size or 40) * min(seconds / min(fault.for_s, 0.3), 1)
-        return math.copysign(extra_m, first.speed_ms), extra_m
+        return math.copysign(extra_m, first.speed_mps), extra_m
 
 
 class Buttons:

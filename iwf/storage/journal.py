@@ -14,7 +14,7 @@ from pathlib import Path
 from iwf.output.call import Call
 from iwf.storage.export import utc_text
 from iwf.storage.files import aside_place, sync_folder
-from iwf.storage.records import TABLES, VERSION, encode_call
+from iwf.storage.journal_rows import TABLES, VERSION, encode_call
 from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage, salvage_traces
 from iwf.storage.traces import Trace, pack
 

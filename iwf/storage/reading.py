@@ -10,7 +10,7 @@ from typing import NamedTuple
 from iwf.output.call import Call
 from iwf.state.history import Movements
 from iwf.storage.journal import JOURNAL_FILE, JournalError, complete, examine, rollback_file
-from iwf.storage.records import decode_call
+from iwf.storage.journal_rows import decode_call
 from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage
 from iwf.storage.traces import unpack
 

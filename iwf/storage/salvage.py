@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from iwf.storage.records import decode_call
+from iwf.storage.journal_rows import decode_call
 
 # A damaged file makes SQLite quote bytes that are not text, and believe lengths that are not true.
 DATABASE_ERRORS = (sqlite3.Error, UnicodeDecodeError, MemoryError)

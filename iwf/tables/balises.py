@@ -7,8 +7,8 @@ from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config.schema import Balise
 from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable, read_source
 from iwf.tables.index import BaliseTable, Entry, Remark, Sides, Summary, group_key
-from iwf.tables.job import LIMITS_MIB
 from iwf.tables.numbers import number, whole_number
+from iwf.tables.parse_job import LIMITS_MIB
 from iwf.tables.rows import SPREADSHEET_ERROR, Column, Rows
 from iwf.tables.workbook import is_workbook
 from iwf.tables.xlsx import NOT_CALCULATED

@@ -16,9 +16,9 @@ from pathlib import Path
 import msgspec
 
 from iwf.config.text import FileError, unreadable
-from iwf.tables.held import CutShortError, Held
 from iwf.tables.index import BaliseTable
-from iwf.tables.job import LIMITS_MIB, VERSION, Answer, Job, Kind
+from iwf.tables.parse_job import LIMITS_MIB, VERSION, Answer, Job, Kind
+from iwf.tables.shared_memory import CutShortError, Held
 from iwf.tables.track_index import TrackMap
 from iwf.tables.zone_index import ZoneMap
 
@@ -26,7 +26,7 @@ TIME_LIMIT_S = 300
 MEMORY_LIMIT_MIB = 2048
 _NICE = 10
 _MAX_LINE = 1 << 16
-_CHILD = ("-P", "-m", "iwf.tables.child")
+_CHILD = ("-P", "-m", "iwf.tables.parser_process")
 
 Loaded = BaliseTable | ZoneMap | TrackMap
 _INDEXES: dict[Kind, type[Loaded]] = {"table": BaliseTable, "zones": ZoneMap, "tracks": TrackMap}

@@ -16,9 +16,9 @@ from hw_sim.bench.real_time.daemon_process import IWF, DaemonProcess, wait_for
 from hw_sim.ground.railway import railway
 from hw_sim.world.line import Point
 from iwf.config.schema import Balise
-from iwf.tables import held, loader
-from iwf.tables.job import Job
+from iwf.tables import loader, shared_memory
 from iwf.tables.loader import Loader, LoaderError
+from iwf.tables.parse_job import Job
 from tests.helpers import Cab, alone, devices, geojson, iwf
 
 pytestmark = pytest.mark.slow
@@ -134,7 +134,7 @@ def job(write):
 
 
 def test_with_nowhere_to_write_an_index_is_held_on_the_heap(job, monkeypatch):
-    monkeypatch.setattr(held, "_SHARED_MEMORY", job.path)
+    monkeypatch.setattr(shared_memory, "_SHARED_MEMORY", job.path)
     assert Loader(Path(job.path, "cache")).load(job).sides((1, 1))[0].suffix == 7
 
 

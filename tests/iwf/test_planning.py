@@ -8,8 +8,8 @@ import pytest
 from drivers.gps.writing import as_nmea
 from iwf.config.text import FileError
 from iwf.tables import tracks
-from iwf.tables.child import build
-from iwf.tables.job import Job
+from iwf.tables.parse_job import Job
+from iwf.tables.parser_process import build
 from tests.helpers import epoch, iwf
 from tests.iwf.maps import MAIN, collection, lines_text, place, zones_text
 

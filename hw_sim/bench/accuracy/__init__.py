@@ -318,5 +318,5 @@ def _drive(dice: random.Random, stops: list[float], slow_from_m: float, slow_kmh
             if (here_m + to_m) / 2 > slow_from_m:
                 top_kmh = min(top_kmh, slow_kmh)
             motion.run_to(to_m, top_kmh / 3.6, final_kmh / 3.6, dice.uniform(0.5, 0.9))
-            motion.hold(dice.uniform(10, 60) if not motion.end.speed_ms else 0)
+            motion.hold(dice.uniform(10, 60) if not motion.end.speed_mps else 0)
     return motion

@@ -12,8 +12,8 @@ from shapely.geometry import mapping
 
 from hw_sim.ground.atlas import Segment
 from hw_sim.world.line import Line, Point, metres_per_degree, moved, offset
-from iwf.tables.child import build
-from iwf.tables.job import Job
+from iwf.tables.parse_job import Job
+from iwf.tables.parser_process import build
 from iwf.tables.track_index import TrackMap
 from iwf.tables.zone_index import ZoneMap
 

@@ -130,7 +130,7 @@ class Contents:
             *around, "gps_cut", "gps_noise", "gps_unplugged", "host_gps"
         ) or record.was_down(*around):
             return ""
-        speed_kmh = abs(world.motion.at(source.time_s).speed_ms) * 3.6
+        speed_kmh = abs(world.motion.at(source.time_s).speed_mps) * 3.6
         if abs(report.speed_kmh - speed_kmh) > _SPEED_KMH:
             return f"the speed is {report.speed_kmh} km/h for {speed_kmh:.0f}"
         if abs(report.point.height_m - source.point.height_m) > WRONG_M:

@@ -79,7 +79,7 @@ def _cause_of_distance(record: Record, obstacles: Obstacles, fix_s: float, at_s:
     for fault in faults.during(fix_s, at_s, "wheel_"):
         if fault.kind == "wheel_slow_slip":
             return "slow_slip"
-        if fault.kind == "wheel_dead" and abs(motion.at(max(fault.at_s, fix_s)).speed_ms) < _CRAWL_MPS:
+        if fault.kind == "wheel_dead" and abs(motion.at(max(fault.at_s, fix_s)).speed_mps) < _CRAWL_MPS:
             return "dead_at_stop"
         # It takes readings on both sides of a jerk to see it, and a daemon that lives to remember it.
         before_s, after_s = fault.at_s - PROMPT_S, fault.at_s + PROMPT_S

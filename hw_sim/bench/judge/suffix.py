@@ -102,7 +102,7 @@ class Suffixes:
 
     def _wheel_showed_direction(self, passage: Passage) -> bool:
         world, time_s = self._world, passage.from_s
-        turning = abs(world.motion.at(time_s).speed_ms) > _CREEPING_MPS
+        turning = abs(world.motion.at(time_s).speed_mps) > _CREEPING_MPS
         sound = self._wheel_was_sound(time_s - PROMPT_S, time_s)
         return world.scenario.train.odometer == "quadrature" and turning and sound
 
@@ -117,7 +117,7 @@ class Suffixes:
 def _crossings(world: World) -> list[tuple[float, int, bool]]:
     """Each time that the train passes a balise, with its group and whether the direction is nominal."""
     return sorted(
-        (time_s, nid_bg, world.motion.at(time_s).speed_ms > 0)
+        (time_s, nid_bg, world.motion.at(time_s).speed_mps > 0)
         for nid_bg, group in world.groups.items()
         for chainage_m in balise.chainages_m(world, group)
         for time_s in world.motion.crossings(chainage_m, world.duration_s)

@@ -92,7 +92,7 @@ def _hard_to_see(dice: random.Random, kind: str, motion: Motion, first_fix_s: fl
     if kind == "gps_offset_before_proof":
         at_s = first_fix_s + dice.uniform(2, 18)
     elif kind == "gps_drift_like_lag":
-        at_s = next((s for s in range(JOURNEY_S) if motion.at(s + 1).speed_ms != motion.at(s).speed_ms), 0)
+        at_s = next((s for s in range(JOURNEY_S) if motion.at(s + 1).speed_mps != motion.at(s).speed_mps), 0)
     elif kind == "gps_offset_in_outage":
         hiding = [Fault("gps_silent", at_s - dice.uniform(6, 20), dice.uniform(21, 30))]
     elif kind == "gps_offset_unsaved":

@@ -25,7 +25,7 @@ from iwf.output.call import Call
 from iwf.storage import export
 from iwf.storage.journal import JOURNAL_FILE
 from iwf.storage.reading import read_journal, read_movements
-from iwf.tables.job import jobs_of
+from iwf.tables.parse_job import jobs_of
 
 _COLUMNS, _ROWS = 80, 23
 _NEAR_S = 900.0  # a driver's memory of the time is no better than this

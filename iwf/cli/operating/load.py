@@ -21,8 +21,8 @@ from iwf.daemon.control_socket.protocol import Request, Status
 from iwf.storage.files import replace_for_others
 from iwf.storage.last_good import LastGood
 from iwf.tables.changes import Changes, changes_between
-from iwf.tables.job import ENTRIES, LIMITS_MIB, Job, jobs_of
 from iwf.tables.loader import TIME_LIMIT_S, Loaded, Loader
+from iwf.tables.parse_job import ENTRIES, LIMITS_MIB, Job, jobs_of
 
 _KEYS = {"table": "balise.table", "zones": "zones.file", "tracks": "tracks.file"}
 _NAMED = 8

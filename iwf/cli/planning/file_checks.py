@@ -16,8 +16,8 @@ from iwf.config.schema import Balise, Config
 from iwf.config.text import FileError, read_source
 from iwf.storage.store import Store
 from iwf.tables.index import BaliseTable
-from iwf.tables.job import ENTRIES, LIMITS_MIB, Job, jobs_of
 from iwf.tables.loader import Loader
+from iwf.tables.parse_job import ENTRIES, LIMITS_MIB, Job, jobs_of
 from iwf.tables.track_index import TrackMap
 from iwf.tables.workbook import is_workbook
 from iwf.tables.zone_index import ZoneMap

@@ -22,7 +22,7 @@ from iwf.output.call import element_hex
 from iwf.state.retained import BaliseEvent
 from iwf.state.train import CellChange, Snapshot, TrainState
 from iwf.tables.index import BaliseTable, Summary
-from iwf.tables.job import jobs_of
+from iwf.tables.parse_job import jobs_of
 
 _HEADING = f"{'UTC':<13}{'Epoch':<23}{'A press would send':<23}{'Age':>6} {'Since':>7} Suffix"
 

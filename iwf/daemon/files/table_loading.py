@@ -16,8 +16,8 @@ from iwf.daemon.core import Core
 from iwf.daemon.monitoring.health import faulty, well
 from iwf.storage.last_good import LastGood
 from iwf.tables.index import BaliseTable, Index, Summary
-from iwf.tables.job import ENTRIES, Job, jobs_of
 from iwf.tables.loader import Loaded, Loader, LoaderError
+from iwf.tables.parse_job import ENTRIES, Job, jobs_of
 from iwf.tables.track_index import TrackMap
 from iwf.tables.zone_index import ZoneMap
 

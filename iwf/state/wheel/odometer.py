@@ -23,8 +23,8 @@ _WINDOW_S = 0.5
 _GAP_S = 1.5
 _EXTRAPOLATE_S = 0.3
 _JITTER_S = 0.02
-_SUSTAINED_MS2 = 1.5
-_STANDING_MS = 0.3
+_SUSTAINED_MPS2 = 1.5
+_STANDING_MPS = 0.3
 _CREEP_M = 1.0
 _LEEWAY_M = 5.0
 _UNPROVED = "the count cannot be proved to have run on while nothing read it"
@@ -134,7 +134,7 @@ class Odometer:
 
     def direction(self, mark: Mark) -> int:
         """1 or -1 by the way the wheel turns, and 0 at rest."""
-        return 0 if abs(mark.rate) * self.count_m < _STANDING_MS else int(math.copysign(1, mark.rate))
+        return 0 if abs(mark.rate) * self.count_m < _STANDING_MPS else int(math.copysign(1, mark.rate))
 
     def save(self, contradicted: bool, suspect: bool) -> Resume | None:
         if not self._poll or not self._marks:
@@ -170,7 +170,7 @@ class Odometer:
             steady_m = rate * self.count_m * seconds
             return abs(moved_m - steady_m) <= _LEEWAY_M + 0.05 * abs(steady_m) + swing_m
 
-        rate, swing_m = self._marks[-1].rate, _SUSTAINED_MS2 * seconds**2 / 2
+        rate, swing_m = self._marks[-1].rate, _SUSTAINED_MPS2 * seconds**2 / 2
         from_zero_m = abs(count_change(0, poll.count)) * self.count_m
         if from_zero_m >= abs(rate) * self.count_m * seconds + swing_m:
             return "" if fits(rate, swing_m) else _UNPROVED
@@ -239,8 +239,8 @@ class Odometer:
     def _had_time_to_stop(self, before: Mark, after: Mark) -> bool:
         """Whether braking to rest and then pulling away hard would still cover the distance."""
         speed = abs(before.rate) * self.count_m
-        spare_s = after.at - before.at - speed / _SUSTAINED_MS2
-        reach_m = speed**2 / (2 * _SUSTAINED_MS2) + _SUSTAINED_MS2 * spare_s**2 / 2
+        spare_s = after.at - before.at - speed / _SUSTAINED_MPS2
+        reach_m = speed**2 / (2 * _SUSTAINED_MPS2) + _SUSTAINED_MPS2 * spare_s**2 / 2
         return spare_s > 0 and (after.path - before.path) * self.count_m <= reach_m
 
     def _break(self, cause: str) -> None:

@@ -13,7 +13,7 @@ import zlib
 from collections.abc import Iterator
 from typing import IO
 
-from iwf.tables.job import Answer
+from iwf.tables.parse_job import Answer
 
 _SHARED_MEMORY = "/dev/shm"
 _CHUNK = 1 << 18  # each step lets go of the interpreter

@@ -10,7 +10,7 @@ from iwf.config.text import FileError, read_source
 from iwf.tables.balises import parse_balises
 from iwf.tables.geojson import read_features
 from iwf.tables.index import Index
-from iwf.tables.job import LIMITS_MIB, VERSION, Answer, Job
+from iwf.tables.parse_job import LIMITS_MIB, VERSION, Answer, Job
 
 
 def build(job: Job) -> Index:
