@@ -10,7 +10,7 @@ import pytest
 
 from hw_sim.bench.real_time.daemon_process import wait_for
 from tests.helpers import alone, geojson, iwf
-from tests.iwf.maps import MAIN, lines_text
+from tests.iwf.state.maps import MAIN, lines_text
 
 FITTED = {"balise": {"port": "loop://", "table": "balises.csv"}}
 

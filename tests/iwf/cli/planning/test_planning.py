@@ -11,7 +11,7 @@ from iwf.tables import tracks
 from iwf.tables.parse_job import Job
 from iwf.tables.parser_process import build
 from tests.helpers import epoch, iwf
-from tests.iwf.maps import MAIN, collection, lines_text, place, zones_text
+from tests.iwf.state.maps import MAIN, collection, lines_text, place, zones_text
 
 LINE = {"type": "LineString", "coordinates": [place(0, 0), place(500, 0)]}
 TWO_ZONES = zones_text((1, -3000, 4000, -200, 200), (2, 4000, 31_000, -200, 200))

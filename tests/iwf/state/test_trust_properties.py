@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from tests.iwf.drive import Drive
+from tests.iwf.state.drive import Drive
 
 NO_VELOCITY = {"speed_kmh": None, "course_deg": None}
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from tests.helpers import Journey
-from tests.iwf.drive import Drive, stopping, tunnel
+from tests.iwf.state.drive import Drive, stopping, tunnel
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5, 1.6])

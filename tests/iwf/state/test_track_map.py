@@ -4,8 +4,8 @@ import itertools
 
 import pytest
 
-from tests.iwf.drive import Drive, between, stopping, tunnel
-from tests.iwf.maps import MAIN, tracks_of, zones_of
+from tests.iwf.state.drive import Drive, between, stopping, tunnel
+from tests.iwf.state.maps import MAIN, tracks_of, zones_of
 
 either_fitting = pytest.mark.parametrize("wheel", [True, False], ids=["wheel", "alone"])
 SOUTH, NORTH = (1, -3000, 4000, -200, 200), (2, 4000, 31_000, -200, 200)

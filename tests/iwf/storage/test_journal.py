@@ -151,7 +151,7 @@ WRITER = """
 import sys
 from pathlib import Path
 from iwf.storage.journal import Journal
-from tests.iwf.test_journal import call
+from tests.iwf.storage.test_journal import call
 journal = Journal(Path(sys.argv[1]))
 for first in range(151, 10**6, 2000):
     journal.write(map(call, range(first, first + 2000)))

@@ -5,7 +5,7 @@ import pytest
 from iwf.config.schema import Config, Gps
 from iwf.state.train import TrainState
 from tests.helpers import Journey, epoch
-from tests.iwf.drive import Drive
+from tests.iwf.state.drive import Drive
 
 NORTH = {"speed_kmh": 180, "course_deg": 0}
 

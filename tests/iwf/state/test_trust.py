@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from iwf.state.retained import Standing
 from iwf.storage.saving import SavePolicy
 from tests.helpers import Journey
-from tests.iwf.drive import Drive, between, stopping, tunnel
+from tests.iwf.state.drive import Drive, between, stopping, tunnel
 
 either_fitting = pytest.mark.parametrize("wheel", [True, False], ids=["wheel", "alone"])
 NO_VELOCITY = {"speed_kmh": None, "course_deg": None}
