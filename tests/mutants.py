@@ -42,14 +42,14 @@ MUTANTS = {
     ),
     "the position left in the radio": Mutant(
         "iwf/output/upkeep.py",
-        "now) if self._radio.stored_element.needs_cleaning else",
-        "now) if False else",
+        "if self._radio.stored_element.needs_cleaning else",
+        "if False else",
         "wrong_locations",
     ),
     "the position taken out 5 s late": Mutant(
         "iwf/output/upkeep.py",
-        "self._when_idle(self._next_clean_at, now)",
-        "self._when_idle(max(self._next_clean_at, self._radio.calls._changed_at + 5), now)",
+        "due_at = self._next_clean_at if",
+        "due_at = max(self._next_clean_at, self._radio.calls._changed_at + 5) if",
         "wrong_locations",
     ),
     "no height offset": Mutant(

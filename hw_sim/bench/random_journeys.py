@@ -5,7 +5,7 @@ import random
 
 from msgspec.structs import replace
 
-from hw_sim.bench.accuracy import sensor_errors
+from hw_sim.bench import sensor_errors
 from hw_sim.world.faults import AS_MODBUS, BY_NAME_ONLY, HARD_TO_SEE, KINDS, LEFT_DEAF, Fault, Faults
 from hw_sim.world.line import Line, Point, lay
 from hw_sim.world.motion import Motion

@@ -60,11 +60,8 @@ class Upkeep:
         return math.inf if setting_up or self._radio.silent else due_at
 
     def _clean_at(self, now: float) -> float:
-        return (
-            self._when_idle(self._next_clean_at, now)
-            if self._radio.stored_element.needs_cleaning
-            else math.inf
-        )
+        due_at = self._next_clean_at if self._radio.stored_element.needs_cleaning else math.inf
+        return self._when_idle(due_at, now)
 
     def _clean(self) -> Exchange[None]:
         yield from end_doubt()  # or a radio that ignores only +CUUS1 would be taken for silent

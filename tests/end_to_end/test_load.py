@@ -53,6 +53,7 @@ class Train:
     def restart(self):
         self.daemon.stop()
         self.daemon.start()
+        wait_for(lambda: "table" in self.status()["hashes"], "a table to be in use")
         return self.status()["devices"]["table"]
 
 
@@ -151,6 +152,7 @@ def test_the_last_good_table_outlives_a_bad_file_and_a_restart_without_the_cache
     for index in train.folder.glob("state/cache/*"):
         index.unlink()
     train.daemon.start()
+    wait_for(lambda: "table" in train.status()["hashes"], "a table to be in use")
     status = train.status()
     assert status["hashes"]["table"] == digest(OLD)[:8]
     assert status["devices"]["table"]["detail"].startswith("kept the old one") and not status["healthy"]

@@ -13,8 +13,7 @@ from typing import Any, Literal, NamedTuple
 
 from msgspec.structs import replace
 
-from hw_sim.bench import sent_calls
-from hw_sim.bench.accuracy import sensor_errors
+from hw_sim.bench import sensor_errors, sent_calls
 from hw_sim.bench.fitting import maps
 from hw_sim.bench.fitting.configuration import with_maps
 from hw_sim.bench.parallel import each_result

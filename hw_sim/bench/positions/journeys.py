@@ -2,7 +2,7 @@
 
 import random
 
-from hw_sim.bench.accuracy import sensor_errors
+from hw_sim.bench import sensor_errors
 from hw_sim.bench.random_journeys import (
     placed_faults,
     random_faults,
