@@ -125,6 +125,8 @@ def _calls_in_the_way(
             spans.append(Span(call.began_s, call.ended_s, BUSY))
         elif record.was_down(call.began_s, press.at_s):  # a new daemon cannot know that the call is its own
             spans.append(Span(call.began_s, call.ended_s, "daemon_down"))
+        elif record.world.faults.during(call.began_s, press.at_s, "radio_unplugged"):  # nor one that lost it
+            spans.append(Span(call.began_s, call.ended_s, "radio_not_working"))
         elif record.world.faults.during(press.at_s, call.ended_s, "radio_clcc_fails"):
             spans.append(Span(call.began_s, call.ended_s, "unlisted_call"))
     return spans

@@ -9,6 +9,7 @@ from iwf.output.radio_state.call_progress import Progress, Retry
 from iwf.output.radio_state.group_calls import GroupCalls
 from iwf.output.scheduling.jobs import WHEN_FREE, Exchange, guarded, query
 
+_MOST_CALLS = 8  # that a radio can have at once
 _RINGS_FOR_S = 6.0  # a ring is repeated within this
 DIAL_TIMEOUT_S = 90.0  # for a radio whose OK waits for the answer
 _EARLY_OK_S = 1.5  # and for one that has shown that its OK waits for nothing
@@ -30,7 +31,7 @@ class Calls:
         self.known = False  # the last +CLCC worked
         self.listed_at = -math.inf  # when the lists were asked for, if they were answered and still hold
         self._answered = self._told = self._orphan = self._equipment_online = False
-        self._endings = 0  # announced since the last list
+        self._endings: list[tuple[float, str]] = []  # announced since the last list, each with its time
         self.dialled_at = self._polled_at = self._changed_at = self._stood_still_at = -math.inf
 
     # What we know.
@@ -89,8 +90,8 @@ class Calls:
             else:
                 self._rang_at = self._clock()
         elif line in at.CALL_ENDINGS:
-            self._endings += 1
-            if self._endings >= len(self.listed) + self.groups.is_up:
+            self._endings = [*self._endings[-_MOST_CALLS:], (self._clock(), line)]
+            if len(self._endings) >= len(self.listed) + self.groups.is_up:
                 self.listed, self.groups.is_up = [], False
             for progress in self.followed:
                 progress.will_end(line)
@@ -180,7 +181,6 @@ class Calls:
         self._rang_at = -math.inf if told and self._rang_at < asked_at else self._rang_at
         self._orphan = self._orphan and not (self.known and self.abandoned is None)
         if told:
-            self._endings = 0
             self._match_followed(asked_at)
         else:
             is_only_call = len(self.followed) == 1 and len(self.listed) <= 1
@@ -188,9 +188,13 @@ class Calls:
                 progress.not_listed(is_only_call, self._clock())
 
     def _match_followed(self, asked_at: float) -> None:
-        unclaimed = self.listed
+        """An end that was announced while the list was on its way may be that of a call in it."""
+        unclaimed, overtaking = self.listed, [line for at_s, line in self._endings if at_s > asked_at]
+        self._endings = []
         for progress in self.followed:
             progress.listed(unclaimed, asked_at, self._clock())
+            for line in overtaking:
+                progress.will_end(line)
             if progress.stage != "ended":
                 unclaimed = [call for call in unclaimed if call.index != progress.index]
             if progress.had_early_ok:

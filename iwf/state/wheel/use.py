@@ -8,6 +8,7 @@ USELESS_S = 15.0  # longer than a slip, or a new connection, withholds the dista
 _MOST_S = 20.0
 _CREDIT = 4  # a second with a distance makes up for so many without
 _LONGEST_STEP_S = 2.0
+_CRAWLING_MPS = 1.0  # a distance at rest says nothing for the wheel
 
 
 class WheelUse:
@@ -21,7 +22,7 @@ class WheelUse:
     def note(self, now: float, speed_kmh: float, withheld: str) -> None:
         """For a current fix. `withheld` is why it has no distance, if it has none."""
         seconds, self._noted_at = min(max(now - self._noted_at, 0), _LONGEST_STEP_S), max(now, self._noted_at)
-        if speed_kmh / 3.6 > UNDER_WAY_MPS:
+        if speed_kmh / 3.6 > (UNDER_WAY_MPS if withheld else _CRAWLING_MPS):
             change_s = seconds if withheld else -_CREDIT * seconds
             self._without_s = min(max(self._without_s + change_s, 0), _MOST_S)
             self._cause = withheld or self._cause

@@ -6,6 +6,7 @@ from hw_sim.bench import sent_calls
 from hw_sim.bench.simulated_time.simulation import Simulation
 from iwf.cli.diagnosing.fault_advice import cure_for
 from iwf.daemon.monitoring.health import device_health
+from iwf.state.wheel.use import WheelUse
 from tests.helpers import world
 
 PRESSES = [12 + 5.013 * count for count in range(20)]
@@ -123,3 +124,13 @@ def test_no_counter_falls_when_the_wheel_is_sized_or_a_device_is_opened_again():
         assert [key for key, value in counters.items() if value < seen.get(key, 0)] == []
         seen |= counters
     assert diameter_m < 0.9 and seen["gpio", "failed_polls"] > 0
+
+
+def test_a_wheel_that_works_again_is_no_fault_even_at_a_crawl():
+    use = WheelUse()
+    for second in range(20):
+        use.note(second, 80, "the wheel contradicts GPS")
+    assert use.useless_because
+    for second in range(20, 23):
+        use.note(second, 10, "")
+    assert not use.useless_because

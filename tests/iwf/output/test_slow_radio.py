@@ -363,3 +363,17 @@ def test_a_press_is_dialled_by_a_process_that_is_held_up_at_every_step(desk):
         desk.now += 0.24
         desk.wait(0.01)
     assert desk.sent.count("ATD*753#1200;") == 1
+
+
+def test_a_list_that_a_calls_end_overtook_does_not_make_the_next_call_ours(desk):
+    desk.answers = {"AT+CLCC": OK}
+    call = desk.press(0.1)
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n' + OK}
+    desk.wait(0.3)
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,2,0,0,"1200",129\r\n' + OK + b"\r\nNO CARRIER\r\n"}
+    desk.sent.clear()
+    while "AT+CLCC" not in desk.sent:
+        desk.wait(0.01)
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,0,0,0,"299",129\r\n' + OK}
+    desk.wait(0.5)
+    assert call.finished and call.outcome != "connected" and not desk.dialler.hang_up()
