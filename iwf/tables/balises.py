@@ -6,7 +6,7 @@ from pathlib import Path
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config.schema import Balise
 from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable, read_source
-from iwf.tables.index import BaliseTable, Entry, Remark, Sides, Summary, group_key
+from iwf.tables.index import MAX_NAME, BaliseTable, Entry, Remark, Sides, Summary, group_key
 from iwf.tables.numbers import number, whole_number
 from iwf.tables.parse_job import LIMITS_MIB
 from iwf.tables.rows import SPREADSHEET_ERROR, Column, Rows
@@ -15,7 +15,6 @@ from iwf.tables.xlsx import NOT_CALCULATED
 
 MAX_ROWS = 2_000_000
 _MAX_CELLS_TEXT = 2000  # some hundreds of cells, which the state must carry
-_MAX_NAME = 200
 _REMARKS = ("controller", "latitude", "longitude")
 _SIDES = {"nominal": (0,), "reverse": (1,), "both": (0, 1), "": (0, 1)}
 # What planners call these columns, in English, German and French.
@@ -60,7 +59,7 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
                 place = _place(*degrees)
                 unplaced += [line] * (any(degrees) and not place)
                 suffix = whole_number("suffix", row["suffix"], MAX_SUFFIX)
-                remarks.append(Remark(key, suffix, printable(controller[:_MAX_NAME]), *place or (None, None)))
+                remarks.append(Remark(key, suffix, printable(controller[:MAX_NAME]), *place or (None, None)))
         except ValueError as error:
             problems.append((line, str(error)))
             if len(problems) > MAX_PROBLEMS:

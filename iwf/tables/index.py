@@ -16,6 +16,8 @@ _BALISE_SCHEMA = """
     CREATE TABLE remarks (key, suffix INTEGER, controller TEXT, latitude REAL, longitude REAL);
     CREATE INDEX remarks_by_key ON remarks (key);
 """
+MAX_NAME = 200  # characters of a zone's or a controller's name
+MEETS_BOX = "north >= ? AND south <= ? AND east >= ? AND west <= ?"
 
 
 class Summary(msgspec.Struct, frozen=True):

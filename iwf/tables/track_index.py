@@ -11,7 +11,7 @@ from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from iwf.tables.index import Index, Summary, new_database
+from iwf.tables.index import MEETS_BOX, Index, Summary, new_database
 from iwf.tables.zone_index import LEAST_M_PER_DEGREE, UNITS_PER_DEGREE
 
 NEAR_M = 40.0  # a position is wrong at 50 m, which leaves 10 m for the error of a good map
@@ -22,7 +22,6 @@ _SCHEMA = """
     CREATE VIRTUAL TABLE boxes USING rtree_i32 (id, west, east, south, north);
 """
 _COLUMNS = "id, length_m, onward, backward, points"
-_MEETS = "north >= ? AND south <= ? AND east >= ? AND west <= ?"
 
 Place = tuple[float, float]  # latitude and longitude
 
@@ -129,7 +128,7 @@ class TrackMap(Index):
         north = radius_m / LEAST_M_PER_DEGREE * UNITS_PER_DEGREE
         east = north / math.cos(math.radians(min(abs(place[0]), 89.9)))
         x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
-        query = f"SELECT {_COLUMNS} FROM boxes CROSS JOIN pieces USING (id) WHERE {_MEETS} LIMIT ?"
+        query = f"SELECT {_COLUMNS} FROM boxes CROSS JOIN pieces USING (id) WHERE {MEETS_BOX} LIMIT ?"
         rows = self.database.execute(query, (y - north, y + north, x - east, x + east, most))
         return list(itertools.starmap(Piece, rows))
 

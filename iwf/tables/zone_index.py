@@ -11,7 +11,7 @@ from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from iwf.tables.index import Index, Summary, new_database
+from iwf.tables.index import MEETS_BOX, Index, Summary, new_database
 
 UNITS_PER_DEGREE = 10_000_000  # a centimetre, and 180 degrees fit in 32 bits
 LEAST_M_PER_DEGREE = 110_500
@@ -29,7 +29,6 @@ _SCHEMA = """
     CREATE TABLE pieces (owner, ring, west, east, south, north, points BLOB);
     CREATE INDEX pieces_near ON pieces (owner, south, north, west, east);
 """
-_MEETS = "north >= ? AND south <= ? AND east >= ? AND west <= ?"
 _FAR_EAST = 181 * UNITS_PER_DEGREE
 
 Ring = Sequence[int]  # x, y, x, y and so on, ending where it began
@@ -83,11 +82,6 @@ class ZoneMap(Index):
         database.commit()
         return cls(database)
 
-    def holding(self, latitude: float, longitude: float, radius_m: float) -> tuple[str, int] | None:
-        """The name and suffix of the zone that holds every point within the radius, if one does."""
-        zone = self.around((latitude, longitude), radius_m)
-        return (zone.label, zone.suffix) if zone else None
-
     def around(self, place: tuple[float, float], radius_m: float) -> Zone | None:
         """The zone at that place, if its suffix holds throughout the radius."""
         self._steps_left = _MAX_STEPS
@@ -125,7 +119,7 @@ class ZoneMap(Index):
 
     def _around(self, place: tuple[float, float], radius_m: float) -> Zone | None:
         x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
-        query = f"SELECT zones.* FROM boxes CROSS JOIN zones USING (id) WHERE {_MEETS}"
+        query = f"SELECT zones.* FROM boxes CROSS JOIN zones USING (id) WHERE {MEETS_BOX}"
         for zone in itertools.starmap(Zone, self.database.execute(query, (y, y, x, x))):
             if self._holds(zone.number, x, y):
                 return zone if self._is_clear(zone, place, radius_m) else None
@@ -173,7 +167,7 @@ class ZoneMap(Index):
     def _edges(self, owner: int, *box: float) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
         self._step()
         for (blob,) in self.database.execute(
-            f"SELECT points FROM pieces WHERE owner = ? AND {_MEETS}", (owner, *box)
+            f"SELECT points FROM pieces WHERE owner = ? AND {MEETS_BOX}", (owner, *box)
         ):
             self._step()
             points = array("i", blob)

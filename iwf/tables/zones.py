@@ -12,12 +12,11 @@ from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
 from iwf.tables import zone_checks
 from iwf.tables.geojson import members
-from iwf.tables.index import Summary
+from iwf.tables.index import MAX_NAME, Summary
 from iwf.tables.numbers import whole_number
 from iwf.tables.zone_checks import Drawn
 from iwf.tables.zone_index import UNITS_PER_DEGREE, Ring, Zone, ZoneMap, zone_label
 
-_MAX_NAME = 200
 _PROPERTIES_NAMED = 200
 
 
@@ -28,7 +27,7 @@ def index_zones(source: Source, features: list[Any], fix: tuple[float, float] | 
         properties = members(feature.get("properties"))
         ignored |= dict.fromkeys(key for key in properties if key not in ("name", "suffix", "controller"))
         name, controller = (
-            printable(str(properties.get(key) or "")[:_MAX_NAME]) for key in ("name", "controller")
+            printable(str(properties.get(key) or "")[:MAX_NAME]) for key in ("name", "controller")
         )
         try:
             suffix = whole_number("suffix", str(properties.get("suffix", "")).strip(), MAX_SUFFIX)

@@ -217,7 +217,8 @@ def test_files_past_their_limits_are_refused_unread(write):
 @pytest.mark.parametrize("save", SAVED_AS.values())
 def test_zones_that_touch_load_however_they_were_saved(write, save):
     zone_map = load_zones(write("z.json", save(zones(("07", 8, 47, 9, 48), (8.0, 9, 47, 10, 48)))))
-    assert [zone_map.holding(47.5, longitude, 50) for longitude in (8.5, 9.0005, 9.001)] == [
+    found = [zone_map.around((47.5, longitude), 50) for longitude in (8.5, 9.0005, 9.001)]
+    assert [zone and (zone.label, zone.suffix) for zone in found] == [
         ("feature 1", 7),
         None,
         ("feature 2", 8),

@@ -176,13 +176,13 @@ def test_of_thousands_of_overlaps_the_first_few_are_told(write):
 
 
 def test_thousands_of_copies_of_one_zone_are_one_zone(write):
-    assert load_zones(write("z.json", geojson(*[BOX] * 5000))).holding(47.5, 8.5, 100)[1] == 7
+    assert load_zones(write("z.json", geojson(*[BOX] * 5000))).around((47.5, 8.5), 100).suffix == 7
 
 
 def test_a_narrow_zone_beside_one_of_its_suffix_is_not_too_narrow(write):
     zones = load_zones(write("z.json", geojson(BOX, (7, 9, 47, 9.0002, 48), (8, 9.0002, 47, 9.0004, 48))))
     assert ["feature 3" in warning for warning in zones.summary.warnings] == [True]
-    assert zones.holding(47.5, 8.9999, 20) == ("feature 1", 7)
+    assert zones.around((47.5, 8.9999), 20).label == "feature 1"
 
 
 def test_the_index_agrees_with_shapely_on_which_zone_certainly_holds_a_circle(write):
@@ -215,8 +215,10 @@ def test_the_index_agrees_with_shapely_on_which_zone_certainly_holds_a_circle(wr
             suffix: area.boundary.distance(point) for suffix, area in flat.items() if area.contains(point)
         }
         if all(abs(metres - radius_m) > 1 for metres in room.values()):
-            held = zones.holding(latitude, longitude, radius_m)
-            assert (held and held[1]) == next((suffix for suffix in room if room[suffix] > radius_m), None)
+            held = zones.around((latitude, longitude), radius_m)
+            assert (held and held.suffix) == next(
+                (suffix for suffix in room if room[suffix] > radius_m), None
+            )
             found.add(held)
     assert len(found) == 4
 
