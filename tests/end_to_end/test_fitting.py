@@ -77,6 +77,7 @@ def test_the_daemons_ports_are_left_alone(folder):
         assert {kind for kind, _, _ in kinds(*(rack.ports[name] for name in ("gps", "radio"))).values()} == {
             "held"
         }
+        assert iwf("ports", rack.ports["gps"]).exit_code == 1
         assert daemon.ask("status")["healthy"] and "AT" not in [text for _, text in rack.radio.commands]
 
 

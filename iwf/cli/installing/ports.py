@@ -77,7 +77,7 @@ def ports(named: tuple[str, ...], seconds: float, as_json: bool) -> None:
         print_json({"ports": found})
     else:
         click.echo("\n".join(_lines(found)))
-    sys.exit(any(each.kind == "failed" for each in found if named))
+    sys.exit(any(each.kind in ("held", "failed") for each in found if named))
 
 
 def _agrees(port: str) -> bool:

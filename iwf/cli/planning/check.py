@@ -9,7 +9,7 @@ from click.core import ParameterSource
 from iwf.cli.installing.unit_access import blocked
 from iwf.cli.pages.plan import plan_page
 from iwf.cli.planning import entry_lists
-from iwf.cli.planning.file_checks import Checked, check_files, check_tables, host_problems
+from iwf.cli.planning.file_checks import Checked, check_files, check_tables, host_problems, missing_ports
 from iwf.cli.shared.common import Failure, config_option, json_option, print_json, read_config, write_output
 from iwf.config.load import config_source, parse_config
 from iwf.config.text import HASH_DIGITS, FileError, printable
@@ -70,7 +70,8 @@ def _check_config(path: Path) -> Checked:
     found = check_tables(config)
     found.sound.insert(0, f"{path}: ok")
     found.hashes["config"] = source.sha256[:HASH_DIGITS]
-    found.warnings += config_warnings(config) + host_problems(config) + list(blocked(config, path).values())
+    found.warnings += config_warnings(config) + host_problems(config) + missing_ports(config)
+    found.warnings += blocked(config, path).values()
     return found
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from drivers.balise.decoder import Framing
+from iwf.config.ports import addresses
 from iwf.config.schema import Balise, Config
 from iwf.config.text import FileError, read_source
 from iwf.storage.store import Store
@@ -152,3 +153,13 @@ def host_problems(config: Config) -> list[str]:
     if os.path.isfile(daemon.state_dir):
         problems.append(f"daemon.state_dir: {daemon.state_dir} is a file; give a folder")
     return problems
+
+
+def missing_ports(config: Config) -> list[str]:
+    """Serial ports that this machine does not have. The daemon makes a pty's link itself."""
+    return [
+        f"{key}: {address} does not exist on this machine; on the train, iwf ports finds the port"
+        for key, address in addresses(config).items()
+        if key != "gpio.device" and "://" not in address and not address.startswith("pty:")
+        if not os.path.exists(address)
+    ]

@@ -168,3 +168,12 @@ def test_a_recorded_balise_outranks_the_zone_and_a_damaged_record_is_named(repla
     assert (held["suffix"], held["seconds"], held["controller"]) == (9, 25, "Yard")
     refused = replay("--balises", write("b", event + "\n{"), *table)
     assert refused.exit_code == 1 and re.search(r"2.*is not as iwf record writes it", refused.output)
+
+
+def test_check_warns_of_a_serial_port_that_does_not_exist(write, tmp_path):
+    text = (
+        f'[gps]\nport = "{tmp_path}/gps"\n[radio]\nport = "/dev/null"\npassthrough = "pty:{tmp_path}/pty"\n'
+    )
+    done = iwf("check", "--json", "--config", write("iwf.toml", text))
+    missing = [warning for warning in json.loads(done.stdout)["warnings"] if "does not exist" in warning]
+    assert done.exit_code == 0 and [warning.split(":")[0] for warning in missing] == ["gps.port"]
