@@ -38,6 +38,16 @@ def read_movements(folder: Path, key: str) -> Movements | str:
     return "No movements are stored with this call."
 
 
+def journal_files(folder: Path) -> dict[str, bytes]:
+    """By name: the journal between two writes. If SQLite cannot give that, its files as they are."""
+    path = folder / JOURNAL_FILE
+    with contextlib.suppress(*DATABASE_ERRORS), contextlib.closing(connect(path, _PATIENCE_S)) as connection:
+        connection.execute("BEGIN")
+        examine(connection, path, thoroughly=False)  # which takes the lock
+        return {JOURNAL_FILE: connection.serialize()}
+    return {each.name: each.read_bytes() for each in (path, rollback_file(path)) if each.exists()}
+
+
 def read_journal(folder: Path, last: int | None = None) -> Contents:
     path = folder / JOURNAL_FILE
     try:

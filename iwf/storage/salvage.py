@@ -19,6 +19,7 @@ _CHUNK = 1 << 16  # a whole number of pages, and no short record crosses one's e
 _START = b'{"key":"'
 _TEXT = re.compile(rb"[^\0-\x1f]*")
 _MAX_ENDS = 12
+_MAX_VALUE = 1 << 20  # far longer than any record
 _MAX_LOST = 1_000_000  # the most that a journal holds
 _CALLS = "SELECT rowid, record FROM calls NOT INDEXED"
 
@@ -27,7 +28,16 @@ def connect(path: Path, timeout_s: float = 2.0) -> sqlite3.Connection:
     """To a file that exists. It is opened read-only if it must be."""
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", timeout_s, uri=True)
     connection.text_factory = bytes
+    connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _MAX_VALUE)
+    connection.set_authorizer(_only_our_statements)
     return connection
+
+
+def _only_our_statements(
+    action: int, first: str | None, second: str | None, database: str | None, view_or_trigger: str | None
+) -> int:
+    """A journal has no view or trigger. One from an archive might, and could make a query run for ever."""
+    return sqlite3.SQLITE_OK if view_or_trigger is None else sqlite3.SQLITE_DENY
 
 
 def salvage(damaged: Path, into: sqlite3.Connection) -> str:

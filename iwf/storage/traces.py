@@ -11,6 +11,7 @@ from iwf.state.history import SPAN_S, BaliseSample, FixSample, Movements, WheelS
 
 VERSION = 1
 MAX_BYTES = 12_000  # three pages of the journal
+_MAX_UNPACKED = 1 << 20  # ten minutes take under a tenth of this
 _TENTHS, _MICRODEGREES = 10, 1e6
 _UNKNOWN = -1
 _TOP_KMH = 999
@@ -49,10 +50,14 @@ def pack(trace: Trace) -> bytes:
 
 def unpack(data: bytes) -> Movements:
     """Times are in seconds from the press. Raises ValueError if it is damaged."""
+    inflater = zlib.decompressobj()
     try:
-        packed = msgspec.msgpack.decode(zlib.decompress(data), type=_Packed)
+        inflated = inflater.decompress(data, _MAX_UNPACKED)
     except zlib.error as error:
         raise ValueError(str(error)) from None
+    if not inflater.eof:
+        raise ValueError("it is cut short, or too large")
+    packed = msgspec.msgpack.decode(inflated, type=_Packed)
     if packed.version != VERSION:
         raise ValueError(f"it has format version {packed.version}")
     places = zip(_sums(packed.latitudes, _MICRODEGREES), _sums(packed.longitudes, _MICRODEGREES), strict=True)

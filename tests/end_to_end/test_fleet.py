@@ -7,6 +7,7 @@ import signal
 import subprocess
 import tarfile
 import zipfile
+from hashlib import sha256
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -221,4 +222,6 @@ def test_a_report_packs_what_can_be_had_and_names_the_rest(folder):
         json.loads(parts["calls.jsonl"])["number"] == "1200" and json.loads(parts["status.json"])["healthy"]
     )
     assert parts["iwf.toml"] == daemon.config.read_bytes() and json.loads(parts["doctor.json"])["findings"]
+    assert json.loads(parts["hashes.json"])["config"]["in_use"] == sha256(parts["iwf.toml"]).hexdigest()[:8]
+    assert json.loads(iwf("calls", "--json", "--from", folder / "up.tar.gz").stdout)["number"] == "1200"
     assert b"status.json is left out" in zipfile.ZipFile(folder / "down.zip").read("iwf-report/README.txt")

@@ -1,12 +1,16 @@
 """`iwf report`: all that the depot will ask for, in one archive."""
 
+import contextlib
+import hashlib
 import io
+import os
 import subprocess
 import tarfile
 import time
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import click
 import msgspec
@@ -14,6 +18,7 @@ import msgspec
 from iwf import __version__
 from iwf.cli.diagnosing import faults
 from iwf.cli.diagnosing.doctor import diagnose
+from iwf.cli.journal.archive import CALLS_FILE, LIMIT_MIB
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.common import Failure, config_option, read_config, warn, write_output
 from iwf.cli.shared.times import local_text
@@ -21,18 +26,22 @@ from iwf.config.load import config_source
 from iwf.config.text import FileError
 from iwf.daemon.control_socket.protocol import Request
 from iwf.storage import export
-from iwf.storage.reading import read_journal
+from iwf.storage.journal import JOURNAL_FILE
+from iwf.storage.reading import journal_files, read_journal
+from iwf.tables.parse_job import jobs_of
 
 _CALLS, _LOG_LINES = 200, 5000
+_JOURNAL_MIB = LIMIT_MIB * 3 // 4  # so that the whole archive can be read again
 
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @config_option
 def report(file: Path, config_path: Path) -> None:
-    """Pack the status, findings, configuration, calls and log for the depot.
+    """Pack the status, findings, configuration, journal and log for the depot.
 
-    FILE is a gzipped tar, or a zip if its name ends in .zip. It holds the positions of recent calls.
+    FILE is a gzipped tar, or a zip if its name ends in .zip. It holds where the train has been.
+    `iwf calls` and `iwf explain` read it with --from.
     A part that cannot be had is named, and the rest is still packed.
 
     \b
@@ -42,15 +51,17 @@ def report(file: Path, config_path: Path) -> None:
     if file.is_file():
         raise Failure(f"{file} exists; give another name")
     notes = [f"Made by iwf {__version__} at {local_text(time.time())}, from {config_path}."]
+    parts: dict[str, bytes] = {}
     makers: dict[str, Callable[[], bytes]] = {
         "status.json": lambda: _json(ask(socket_of(config_path), Request("status"))),
         "doctor.json": lambda: _json({"findings": diagnose(config_path)}),
         "faults.json": lambda: _json(faults.as_report(faults.remembered(read_config(config_path)))),
         "iwf.toml": lambda: config_source(config_path).data,
-        "calls.jsonl": lambda: _calls(config_path, notes),
+        "hashes.json": lambda: _json(_hashes(config_path)),
+        CALLS_FILE: lambda: _calls(config_path, notes),
+        JOURNAL_FILE: lambda: _journal(config_path, parts),
         "log.txt": _log,
     }
-    parts = {}
     for name, make in makers.items():
         try:
             parts[name] = make()
@@ -70,6 +81,35 @@ def _calls(config_path: Path, notes: list[str]) -> bytes:
     rows, losses = read_journal(Path(read_config(config_path).daemon.state_dir), _CALLS)
     notes += losses
     return b"".join(msgspec.json.encode(export.as_json(*row)) + b"\n" for row in rows)
+
+
+def _journal(config_path: Path, parts: dict[str, bytes]) -> bytes:
+    """After a power cut it has a second file, which goes straight into `parts`."""
+    folder = Path(read_config(config_path).daemon.state_dir)
+    if (folder / JOURNAL_FILE).stat().st_size > _JOURNAL_MIB << 20:
+        raise Failure(f"it has over {_JOURNAL_MIB} MiB; copy it from {folder}")
+    parts.update(journal_files(folder))
+    return parts[JOURNAL_FILE]
+
+
+def _hashes(config_path: Path) -> dict[str, Any]:
+    """`in_use` is null while the daemon is down, and `on_disk` for a file that cannot be read."""
+    paths = {job.kind: job.path for job in jobs_of(read_config(config_path))}
+    in_use: dict[str, str] = {}
+    with contextlib.suppress(Failure):
+        in_use = ask(socket_of(config_path), Request("status"))["hashes"]
+    return {
+        name: {"path": path, "in_use": in_use.get(name), "on_disk": _sha256(path)}
+        for name, path in {"config": str(config_path), **paths}.items()
+    }
+
+
+def _sha256(path: str) -> str | None:
+    if not os.path.isfile(path):  # a pipe would never end
+        return None
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 def _log() -> bytes:

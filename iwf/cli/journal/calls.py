@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from iwf.cli.journal.source import from_option, journal_source
 from iwf.cli.shared.common import (
     age_text,
     config_option,
@@ -13,7 +14,6 @@ from iwf.cli.shared.common import (
     outcome_text,
     position_text,
     print_json,
-    read_config,
     warn,
     write_output,
 )
@@ -21,7 +21,6 @@ from iwf.cli.shared.times import Span, moment_option
 from iwf.config.text import printable
 from iwf.output.call import Call
 from iwf.storage import export
-from iwf.storage.journal import JOURNAL_FILE
 from iwf.storage.reading import read_journal
 
 _SCREENFUL = 10
@@ -29,6 +28,7 @@ _SCREENFUL = 10
 
 @click.command()
 @config_option
+@from_option
 @json_option
 @click.option("--csv", "as_csv", is_flag=True, help="Report as CSV.")
 @click.option(
@@ -51,6 +51,7 @@ _SCREENFUL = 10
 )
 def calls(
     config_path: Path,
+    archive: Path | None,
     as_json: bool,
     as_csv: bool,
     pcap: Path | None,
@@ -60,7 +61,7 @@ def calls(
 ) -> None:
     """Show or export the call journal.
 
-    It works while the daemon is down, too.
+    It works while the daemon is down, too, and at the depot with --from.
 
     \b
     Example:
@@ -72,17 +73,18 @@ def calls(
         raise click.UsageError("give --json or --csv, not both")
     if since and until and since.begin >= until.end:
         raise click.UsageError("--since is later than --until")
-    folder = Path(read_config(config_path).daemon.state_dir)
-    if since or until:
-        begin, end = since.begin if since else -math.inf, until.end if until else math.inf
-        rows, losses = read_journal(folder)
-        rows = [row for row in rows if begin <= row[1].time < end][-(last or 0) :]
-    else:
-        rows, losses = read_journal(folder, last or (None if as_json or as_csv or pcap else _SCREENFUL))
+    with journal_source(config_path, archive) as source:
+        if since or until:
+            begin, end = since.begin if since else -math.inf, until.end if until else math.inf
+            rows, losses = read_journal(source.folder)
+            rows = [row for row in rows if begin <= row[1].time < end][-(last or 0) :]
+        else:
+            is_export = as_json or as_csv or pcap
+            rows, losses = read_journal(source.folder, last or (None if is_export else _SCREENFUL))
     for loss in losses:
         warn(loss)
     if pcap:
-        write_output(pcap, [export.as_pcap(rows)], (config_path, folder / JOURNAL_FILE))
+        write_output(pcap, [export.as_pcap(rows)], source.inputs)
     if as_json:
         for number, call in rows:
             print_json(export.as_json(number, call))

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from iwf.cli.journal.explanation import paragraphs
+from iwf.cli.journal.source import from_option, journal_source
 from iwf.cli.pages.call import call_page
 from iwf.cli.planning.file_checks import Checked
 from iwf.cli.shared.common import (
@@ -14,7 +15,6 @@ from iwf.cli.shared.common import (
     config_option,
     json_option,
     print_json,
-    read_config,
     warn,
     write_output,
 )
@@ -23,7 +23,6 @@ from iwf.config.schema import Config
 from iwf.config.text import printable
 from iwf.output.call import Call
 from iwf.storage import export
-from iwf.storage.journal import JOURNAL_FILE
 from iwf.storage.reading import read_journal, read_movements
 from iwf.tables.parse_job import jobs_of
 
@@ -35,30 +34,33 @@ _OTHERS_NAMED = 5
 @click.command()
 @click.argument("words", metavar="CALL", nargs=-1, required=True)
 @config_option
+@from_option
 @json_option
 @click.option(
     "--html", type=click.Path(path_type=Path), metavar="FILE", help="Also write a web page with charts."
 )
-def explain(words: tuple[str, ...], config_path: Path, as_json: bool, html: Path | None) -> None:
+def explain(
+    words: tuple[str, ...], config_path: Path, archive: Path | None, as_json: bool, html: Path | None
+) -> None:
     """Tell why a call was sent as it was.
 
     CALL is its number in `iwf calls`, or "last", or a time such as "yesterday 14:02". A time is local,
-    unless it ends in UTC or an offset. It works while the daemon is down, too.
+    unless it ends in UTC or an offset. It works while the daemon is down, too, and at the depot with --from.
 
     \b
     Example:
       iwf explain last --html call.html
     """
-    config = read_config(config_path)
-    folder = Path(config.daemon.state_dir)
-    rows, losses = read_journal(folder)
-    for loss in losses:
-        warn(loss)
-    (number, call), remark = _choose(rows, " ".join(words).strip().lower())
-    told = paragraphs(number, call)
-    if html:
-        page = call_page(number, call, told, read_movements(folder, call.key), _surroundings(config))
-        write_output(html, map(str.encode, page), (config_path, folder / JOURNAL_FILE))
+    with journal_source(config_path, archive) as source:
+        rows, losses = read_journal(source.folder)
+        for loss in losses:
+            warn(loss)
+        (number, call), remark = _choose(rows, " ".join(words).strip().lower())
+        told = paragraphs(number, call)
+        if html:
+            movements = read_movements(source.folder, call.key)
+            page = call_page(number, call, told, movements, _surroundings(source.config))
+            write_output(html, map(str.encode, page), source.inputs)
     if as_json:
         print_json({"call": export.as_json(number, call), "explanation": told, "remark": remark})
         return
@@ -69,10 +71,10 @@ def explain(words: tuple[str, ...], config_path: Path, as_json: bool, html: Path
     click.echo(roomy if roomy.count("\n") < _ROWS else "\n".join(blocks))
 
 
-def _surroundings(config: Config) -> Checked:
+def _surroundings(config: Config | None) -> Checked:
     """The map and the table as they are today. One that cannot be read is not drawn."""
     found = Checked()
-    for job in jobs_of(config):
+    for job in jobs_of(config) if config else ():
         if job.kind != "zones":
             found.load(job)
     return found
