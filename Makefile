@@ -1,58 +1,62 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 PYTEST = $(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS := nmea balise radio command_line shared_line u3 modbus gpsd workbook element
 
-.PHONY: demo test test-slow test-all lint deb test-system fuzz mutants every-fix picture clean
+.PHONY: demo test test-slow test-all lint deb test-system test-packages fuzz mutants every-fix picture clean
 
-demo: .venv/installed
+demo: $(VENV)/installed
 	$(BIN)/iwf-bench demo
 
-test: .venv/installed-test
+test: $(VENV)/installed-test
 	$(PYTEST) -m "not slow"
 
-test-slow: .venv/installed-test
+test-slow: $(VENV)/installed-test
 	$(PYTEST) -m slow
 
-test-all: .venv/installed-test
+test-all: $(VENV)/installed-test
 	$(PYTEST)
 
-lint: .venv/installed-lint
+lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-deb: .venv/installed
+deb: $(VENV)/installed
 	$(BIN)/python .ci/deb/build.py
 
-test-system: .venv/installed
+test-system: $(VENV)/installed
 	$(BIN)/python tests/system/run.py
+
+test-packages: $(VENV)/installed
+	$(BIN)/python tests/system/roots.py
 
 fuzz: $(addprefix fuzz-,$(FUZZ_TARGETS))
 
-fuzz-%: .venv/installed-fuzz
+fuzz-%: $(VENV)/installed-fuzz
 	$(BIN)/python -m tests.fuzz.run $* -max_total_time=$(FUZZ_SECONDS)
 
-mutants: .venv/installed
+mutants: $(VENV)/installed
 	$(BIN)/python tests/mutants.py
 
-every-fix: .venv/installed
+every-fix: $(VENV)/installed
 	$(BIN)/python tests/every_fix.py
 
-picture: .venv/installed-test
+picture: $(VENV)/installed-test
 	$(BIN)/python -m tests.picture
 
 clean:
-	rm -rf .venv out dist
+	rm -rf $(VENV) out dist
 
-.venv/installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -c constraints.txt -e .
 	touch $@
 
-.PRECIOUS: .venv/installed-%
-.venv/installed-%: .venv/installed
+.PRECIOUS: $(VENV)/installed-%
+$(VENV)/installed-%: $(VENV)/installed
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[$*]'
 	touch $@

@@ -1,4 +1,4 @@
-"""`make deb`: builds dist/iwf_VERSION_ARCH.deb for Debian 12, with Python 3.11, dpkg-deb and pip."""
+"""`make deb`: builds dist/iwf_VERSION_ARCH.deb for Debian 12 and 13, with dpkg-deb and pip."""
 
 import argparse
 import base64
@@ -18,6 +18,7 @@ from pathlib import Path
 HERE = Path(__file__).parent
 PROJECT = HERE.parents[1]
 MACHINES = {"amd64": "x86_64", "arm64": "aarch64"}
+PYTHONS = ("3.11", "3.13")  # of Debian 12 and 13. The control file names them too
 PRIVATE = "usr/lib/iwf"
 SHIPPED = {  # from systemd/
     "iwf.service": "lib/systemd/system/iwf.service",
@@ -52,13 +53,26 @@ def write(path, content, mode=0o644):
 
 
 def install_python(private, machine):
+    """The libraries for each Python share one folder, since a compiled module's name has its version."""
     with tempfile.TemporaryDirectory() as wheels:
         pip = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
         run(*pip, "wheel", "--no-deps", "-w", wheels, PROJECT)
         platforms = [f"--platform=manylinux{age}_{machine}" for age in ("2014", "_2_28", "_2_34", "_2_36")]
-        wanted = ("--python-version=3.11", "--only-binary=:all:", "--no-compile", "--root-user-action=ignore")
+        wanted = ("--only-binary=:all:", "--no-compile", "--root-user-action=ignore")
         pinned = ("-c", PROJECT / "constraints.txt", *Path(wheels).glob("*.whl"))
-        run(*pip, "install", "--target", private, *platforms, *wanted, *pinned)
+        for python in PYTHONS:
+            target = Path(wheels, python)
+            run(
+                *pip,
+                "install",
+                "--target",
+                target,
+                f"--python-version={python}",
+                *platforms,
+                *wanted,
+                *pinned,
+            )
+            shutil.copytree(target, private, dirs_exist_ok=True)
     for unused in (
         private / "bin",
         private / "numpy/f2py",
@@ -73,7 +87,7 @@ def install_python(private, machine):
 
 
 def compile_python(private):
-    """Here, because the service cannot write to /usr, and a train's computer would take minutes."""
+    """For this Python only. Under the other, the postinst does it, which takes a train's computer longer."""
     paths = ("-s", private, "-p", f"/{PRIVATE}", private)
     run(sys.executable, "-m", "compileall", "-q", "-j0", "--invalidation-mode=unchecked-hash", *paths)
 
@@ -100,7 +114,7 @@ def add_files(root, version):
     licences = sorted(f"  /{path.relative_to(root)}" for path in (root / PRIVATE).glob("*.dist-info"))
     write(manual / "copyright", (HERE / "copyright").read_text() + "\n".join(licences) + "\n")
     maintainer = re.search(r"Maintainer: (.*)", (HERE / "control").read_text())[1]
-    entry = f"iwf ({version}) bookworm; urgency=medium\n\n  * This release is described in README.md.\n\n"
+    entry = f"iwf ({version}) stable; urgency=medium\n\n  * This release is described in README.md.\n\n"
     entry += f" -- {maintainer}  {email.utils.formatdate(localtime=True)}\n"
     write(manual / "changelog.gz", gzip.compress(entry.encode(), mtime=0))
     write(root / "usr/share/lintian/overrides/iwf", (HERE / "lintian-overrides").read_text())
@@ -111,9 +125,9 @@ def add_control(root, fields):
     fields["SIZE"] = str(sum(path.stat().st_size // 1024 + 1 for path in files))
     sums = (f"{hashlib.md5(path.read_bytes()).hexdigest()}  {path.relative_to(root)}\n" for path in files)
     write(root / "DEBIAN/md5sums", "".join(sums))
-    for name in ("control", "preinst", "postinst", "prerm", "postrm"):
+    for name in ("control", "triggers", "preinst", "postinst", "prerm", "postrm"):
         text = re.sub(r"@([A-Z]+)@", lambda mark: fields[mark[1]], (HERE / name).read_text())
-        write(root / "DEBIAN" / name, text, 0o644 if name == "control" else 0o755)
+        write(root / "DEBIAN" / name, text, 0o755 if text.startswith("#!") else 0o644)
 
 
 def build(architecture, versions, out):
@@ -125,7 +139,8 @@ def build(architecture, versions, out):
         for version in versions:
             shutil.rmtree(root / "DEBIAN", ignore_errors=True)
             add_files(root, version)
-            add_control(root, {"VERSION": version, "ARCHITECTURE": architecture, "CHECKER": packed})
+            fields = {"VERSION": version, "ARCHITECTURE": architecture, "CHECKER": packed}
+            add_control(root, fields | {"BYTECODE": sys.implementation.cache_tag})
             package = out / f"iwf_{version}_{architecture}.deb"
             run(
                 "dpkg-deb",
@@ -149,8 +164,8 @@ def main():
     )
     parser.add_argument("--out", type=Path, default=PROJECT / "dist")
     given = parser.parse_args()
-    if sys.version_info[:2] != (3, 11):
-        sys.exit("The package holds bytecode for Debian 12's Python 3.11, so build it with that version.")
+    if "{}.{}".format(*sys.version_info) not in PYTHONS:
+        sys.exit(f"The package holds this Python's bytecode, so build it with {' or '.join(PYTHONS)}.")
     os.umask(0o022)
     given.out.mkdir(parents=True, exist_ok=True)
     for architecture in given.architecture or MACHINES:

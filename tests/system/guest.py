@@ -300,6 +300,11 @@ def after_the_cut():
     until(textfile.exists, "the timer")
     assert "iwf_up 1.0" in textfile.read_text() and textfile.stat().st_mode & 0o004
     print("PASS the timer writes node_exporter's file")
+    sh("dpkg --remove iwf")
+    textfile.unlink()
+    sh(f"dpkg --install {packages.PRESENT}")
+    until(textfile.exists, "the timer, after a new install")
+    print("PASS the timer runs again after a removal and a new install")
     over_the_network()
     print("GUEST DONE", flush=True)
 
