@@ -172,3 +172,9 @@ def test_the_worked_configurations_pass_the_check(tmp_path):
         (tmp_path / "iwf.toml").write_text(text)
         assert run("iwf check --config iwf.toml", tmp_path).returncode == 0
     assert len(worked) == 3
+
+
+def test_the_zone_shown_passes_the_check(tmp_path):
+    (tmp_path / "zones.geojson").write_text(*blocks("geojson", "configuration.md"))
+    checked = run("iwf check zones.geojson", tmp_path)
+    assert checked.returncode == 0 and "ok, 1 zones" in checked.stdout and "Warning" not in checked.stdout
