@@ -176,12 +176,13 @@ class Dialler:
         elif not had_network:
             progress.made_no_call(NO_NETWORK, asked_at)
             return
-        answered = (yield from network.read()) or not network.can_be_read
+        reply = yield from network.read()
+        answered = bool(reply.lines) or not network.can_be_read
         if network.missing:
             progress.made_no_call(NO_NETWORK, self._clock())
         elif answered and self._clock() - asked_at < AT_ONCE_S:
             progress.will_end("NO CARRIER")
-        elif at_once:  # the network may have been missing, for all that the radio says
+        elif at_once and (reply.lines or at.is_refusal(reply.result)):  # too late to tell, or not told
             progress.made_no_call("NO CARRIER", self._clock())
 
     def _retry(self, press: Press, cause: str) -> None:

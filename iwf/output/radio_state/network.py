@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from drivers.radio import at
+from drivers.radio.commands import Reply
 from iwf.output.scheduling.jobs import Exchange, query
 
 
@@ -24,15 +25,14 @@ class Network:
         if registration := at.parse_registration(line):
             self._enter(*registration)
 
-    def read(self) -> Exchange[bool]:
-        """Whether the radio said."""
+    def read(self) -> Exchange[Reply]:
         reply = yield from query("AT+CREG?")
         for line in reply.lines:
             self.hear(line)
         if self.registration is None and reply.answered:
             self.registration = "unknown"
         self.can_be_read = self.can_be_read or bool(reply.lines)
-        return bool(reply.lines)
+        return reply
 
     def read_if_in_doubt(self) -> Exchange[None]:
         """It has not been read since the port opened, or a missing network may have come back."""
