@@ -34,7 +34,9 @@ class Debouncer:
         self._bits = {name: 1 << line for line, name in enumerate(names)}
         self._mask = sum(self._bits.values())
         self._confirm_s = debounce_s - POLL_PERIOD_S / 2  # so that jitter never costs a whole poll
-        self._closing: dict[str, tuple[float, bool]] = {}  # since when, and whether we were blind before
+        self._closing: dict[
+            str, tuple[float, bool]
+        ] = {}  # since when, and whether the line was unread before
         self._down: dict[str, tuple[float, bool]] = {}  # since when, and whether we saw it go down
         self._opening: dict[str, float] = {}
         self._polled_at = -math.inf
@@ -56,7 +58,7 @@ class Debouncer:
                 self._follow_release(name, closed, poll.at)
             elif name in self._closing:
                 since, was_blind = self._closing[name]
-                # If the polls around it were lost, the doubt goes to the driver.
+                # If the polls around it were lost, it counts as a press.
                 if blind or (was_blind and not closed) or (closed and poll.at - since >= self._confirm_s):
                     events.append(Press(name, since))
                     self._down[name] = (since, True)

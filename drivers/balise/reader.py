@@ -14,7 +14,7 @@ _SILENCE_S, _LONGEST_SILENCE_S = 25.0, 400.0  # doubling, since a reader is sile
 
 
 class BaliseReader:
-    """`may_blink` says whether a balise that is missed just now could do no harm."""
+    """`may_reopen` says whether a balise that is missed just now could do no harm."""
 
     def __init__(
         self,
@@ -22,10 +22,10 @@ class BaliseReader:
         baud: int,
         framing: Framing,
         deliver: Callable[[Passage], None],
-        may_blink: Callable[[], bool] = lambda: True,
+        may_reopen: Callable[[], bool] = lambda: True,
     ) -> None:
         self._url, self._baud, self._framing, self._deliver = url, baud, framing, deliver
-        self._may_blink, self._silence_s = may_blink, _SILENCE_S
+        self._may_blink, self._silence_s = may_reopen, _SILENCE_S
         self.decoder, self.overheard = BaliseDecoder(framing), Overheard()
 
     def serve(self, link: Link) -> None:

@@ -20,7 +20,7 @@ _REMEMBERED = 32  # requests that went unanswered
 _LONGEST_WAIT_S = 2.0  # for one reply
 _GONE_S = 1.0  # a connection that has worked is renewed after this much silence, and a reply's wait
 _FIRST_WAIT_S, _LAST_WAIT_S = 2.5, 20.0  # one that never has is given longer each time: it may be starting
-# A module that closes each connection this soon does so by habit. If it is back within a moment, it has
+# Some modules close every connection this soon. If it is back within a moment, it has
 # not been without power.
 _BRIEF_S, _MOMENT_S = 1.0, 0.1
 

@@ -261,7 +261,7 @@ class Channel:
             self._show_late(pending, late, len(results))
             self._finish(pending, None, "time out", now)
             doubt.give_up(command, len(results))
-            if result is None and not pending.aborted:  # the extra time did not help, and a press has little
+            if result is None and not pending.aborted:  # the extra time did not help, and delays a press
                 self._slow_until = -math.inf
             return
         if len(results) > 1:

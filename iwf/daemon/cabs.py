@@ -27,7 +27,7 @@ class Cabs:
         return self._config.cabs[cabs[0]].offset_m if len(cabs) == 1 else 0.0
 
     def overruling(self, cab: str) -> str:
-        """The cab whose key shuts that one out, if any. In the last two polls both, so a glitch does not."""
+        """The cab whose key shuts that one out, if any. Two polls in a row must show that."""
         before, now = self._recent
         if cab not in self._bits or (before | now) & self._bits[cab]:
             return ""

@@ -123,7 +123,7 @@ class Core:
             self.press(call)
 
     def may_miss_a_balise(self) -> bool:
-        """To miss one does harm only if the train moves on with the suffix of the one before."""
+        """Whether a missed balise would matter: the train is moving with an earlier balise's suffix."""
         with self.state() as state:
             return not (state.balise and state.balise.held and state.balise.moving)
 

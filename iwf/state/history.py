@@ -5,7 +5,7 @@ from collections import deque
 from typing import NamedTuple
 
 SPAN_S = 600
-_KEPT = SPAN_S + 30  # a call's share is taken once it has been dialled, some seconds after its press
+_KEPT = SPAN_S + 30  # a call's samples are copied after its dial, some seconds after its press
 _EVERY_S = 0.95
 _MAX_BALISES = 100
 
@@ -46,7 +46,7 @@ class History:
         self._fix_due_at = self.wheel_due_at = -math.inf
 
     def fix(self, sample: FixSample) -> None:
-        """Within a second, the epoch that breaks a story takes the place of one that was used."""
+        """One sample is kept for each second, and a refused epoch replaces one that was used."""
         if sample.at >= self._fix_due_at:
             self._fixes.append(sample)
             self._fix_due_at = sample.at + _EVERY_S

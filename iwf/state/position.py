@@ -107,7 +107,7 @@ class Position:
         self.epoch_at = epoch.at
         refusal = self._soundness.refusal(epoch) or self._offer(epoch, self._timed(epoch))
         if refusal and refusal.check == "frozen" and not self._soundness.has_changed:
-            self._disown_lone_fix()
+            self._withdraw_lone_fix()
         if refusal:
             self.refusals[refusal.check] += 1
             self.doubts[refusal.check] += 1
@@ -166,7 +166,7 @@ class Position:
         assert epoch.utc_s is not None and epoch.position is not None
         timing, odometer, velocity = self.timing, self._odometer, _velocity(epoch.speed_kmh, epoch.course_deg)
         at = timing.measured_at(epoch.utc_s, epoch.at - self._settings.latency_ms / 1000)
-        # A lag that never clears may as well be a clock that was slewed, so no count is tied to it.
+        # A lasting lag cannot be told from a slewed clock, so a late fix gets no count of the wheel.
         mark = odometer.at(at) if odometer and not epoch.clipped and timing.lag_s <= LATE_S else None
         count_m = odometer.count_m if odometer else 0.0
         poor = (epoch.satellites or _GOOD_SATELLITES) < _GOOD_SATELLITES or (epoch.hdop or 0) > _GOOD_HDOP
@@ -205,7 +205,7 @@ class Position:
         if not can_reach(then, first):
             self.evidence.resume((Run(then, then, then),), self.evidence.wheel, _as_candidate(then))
 
-    def _disown_lone_fix(self) -> None:
+    def _withdraw_lone_fix(self) -> None:
         """The only epoch ever seen is being repeated, so it may have been old when it first came."""
         if self.evidence.step and [run.fixes for run in self.evidence.runs] == [1]:
             self.evidence.resume((), self.evidence.wheel, None)
@@ -217,7 +217,7 @@ class Position:
             return Refusal(step.failed, f"{failure}: {step.values[step.failed]:.0f} {unit}, over {limit:g}")
         if self.evidence.runs[-1].against_the_map:
             return Refusal("track", f"the position is over {NEAR_M:.0f} m from every track of the map")
-        # The proof ends on the move, so there is always something left to do.
+        # A proof can only end while the train moves, so never report that nothing is left to prove.
         seconds, metres = math.ceil(self.choice.needs_s), max(math.ceil(self.choice.needs_m), 1)
         return Refusal(
             "unconfirmed", f"not yet trusted: fixes must agree for {seconds} s and {metres} m more"

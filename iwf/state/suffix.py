@@ -19,7 +19,7 @@ _Q_DIR_SIDES = {0: (1,), 1: (0,), 2: (0, 1)}
 
 
 class Travel(NamedTuple):
-    """How the train moved in one step. `net_m` needs quadrature; `blind_s` is time with no witness."""
+    """How the train moved in one step. `net_m` needs quadrature; `blind_s` is time without wheel or GPS."""
 
     path_m: float = 0.0
     net_m: float | None = None
@@ -116,7 +116,7 @@ class BaliseSuffix:
             if unwatched:
                 held.unwatched_m += travel.path_m
             if held.path_m > held.valid_m:
-                self._passed = self._entered = None  # to meet it again is a new passage
+                self._passed = self._entered = None  # if it is read again, that is a new passage
                 self._lapse(f"the train has gone over {held.valid_m:.0f} m since the balise")
             elif held.blind_s > self._settings.valid_s:
                 self._lapse(f"the train's movement has been unknown for {self._settings.valid_s:.0f} s")

@@ -278,7 +278,7 @@ class TrainState:
 
 
 def _wheel_doubts(saved: Retained) -> WheelEvidence:
-    """Where the times are lost, what was held against the wheel is dated to the boot."""
+    """After a reboot the saved times mean nothing, so each doubt of the wheel dates from the boot."""
     contradicted = saved.wheel_contradicted or bool(saved.odometer and saved.odometer.contradicted)
     suspect = saved.wheel_suspect or bool(saved.odometer and saved.odometer.suspect)
     return WheelEvidence(NEVER, -1.0 if suspect else NEVER, -1.0 if contradicted else NEVER)

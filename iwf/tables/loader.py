@@ -18,7 +18,7 @@ import msgspec
 from iwf.config.text import FileError, unreadable
 from iwf.tables.index import BaliseTable
 from iwf.tables.parse_job import LIMITS_MIB, VERSION, Answer, Job, Kind
-from iwf.tables.shared_memory import CutShortError, Held
+from iwf.tables.shared_memory import CutShortError, SharedIndex
 from iwf.tables.track_index import TrackMap
 from iwf.tables.zone_index import ZoneMap
 
@@ -65,7 +65,7 @@ class Loader:
         if self._saving.acquire(timeout=patience_s):
             self._saving.release()
 
-    def _cached(self, job: Job) -> Held | None:
+    def _cached(self, job: Job) -> SharedIndex | None:
         if self._cache is None:
             return None
         with (
@@ -79,7 +79,7 @@ class Loader:
                 return _unless_stale(job, source, answer, file)
         return None
 
-    def _save(self, held: Held, place: Path) -> None:
+    def _save(self, held: SharedIndex, place: Path) -> None:
         """Not synced: after a power cut its checksum fails, and the file is parsed again."""
         draft = place.with_suffix(".new")
         with self._saving, contextlib.suppress(OSError):
@@ -92,7 +92,7 @@ class Loader:
                 held.release()
                 draft.unlink(missing_ok=True)  # on a full disk, the journal needs the room more
 
-    def _parse(self, job: Job) -> Held:
+    def _parse(self, job: Job) -> SharedIndex:
         path, overdue = Path(job.path), threading.Event()
         try:
             self._child = child = _start_child()
@@ -122,11 +122,11 @@ class Loader:
 
 def _unless_stale(
     job: Job, source: io.BufferedReader, answer: Answer, cached: io.BufferedReader
-) -> Held | None:
+) -> SharedIndex | None:
     """The source is hashed while the index is copied, because each takes tens of milliseconds."""
     with concurrent.futures.ThreadPoolExecutor(1) as helper:
         key = helper.submit(lambda: job.key(hashlib.file_digest(source, "sha256").hexdigest()))
-        held = Held(answer, cached)
+        held = SharedIndex(answer, cached)
         if key.result() == answer.key:
             return held
     held.release()
@@ -154,7 +154,7 @@ def _start_child() -> subprocess.Popen[bytes]:
     )
     with contextlib.suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, child.pid, _NICE)
-    with contextlib.suppress(OSError):  # the unit shields the daemon from the kernel's killer, but not this
+    with contextlib.suppress(OSError):  # out of memory, the kernel should kill this and not the daemon
         Path(f"/proc/{child.pid}/oom_score_adj").write_text("1000")
     limits = {
         resource.RLIMIT_AS: MEMORY_LIMIT_MIB << 20,
@@ -167,7 +167,7 @@ def _start_child() -> subprocess.Popen[bytes]:
     return child
 
 
-def _converse(child: subprocess.Popen[bytes], job: Job) -> Held | None:
+def _converse(child: subprocess.Popen[bytes], job: Job) -> SharedIndex | None:
     """None if the child stopped short."""
     assert child.stdin and child.stdout
     with child.stdout, contextlib.suppress(BrokenPipeError, CutShortError, msgspec.DecodeError):
@@ -178,7 +178,7 @@ def _converse(child: subprocess.Popen[bytes], job: Job) -> Held | None:
             raise LoaderError(Path(job.path), (None, f"its reader {answer.failure}"))
         if answer.problems:
             raise FileError.of(answer.problems)
-        return Held(answer, child.stdout)
+        return SharedIndex(answer, child.stdout)
     return None
 
 

@@ -22,7 +22,7 @@ def number(name: str, text: str, low: float, high: float) -> float:
 
 
 def whole_number(name: str, text: str, high: int) -> int:
-    # An exponent means that a spreadsheet may have rounded it, which an identity cannot bear.
+    # With an exponent, a spreadsheet may have rounded it, and a rounded id names another balise.
     if not (value := number(name, text, 0, high)).is_integer() or "e" in text.lower():
         raise ValueError(f"{name} is {text}; give a whole number from 0 to {high}")
     return int(value)

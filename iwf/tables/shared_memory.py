@@ -16,7 +16,7 @@ from typing import IO
 from iwf.tables.parse_job import Answer
 
 _SHARED_MEMORY = "/dev/shm"
-_CHUNK = 1 << 18  # each step lets go of the interpreter
+_CHUNK = 1 << 18  # other threads can run between two steps
 _PAGE_CACHE_KIB = 128
 
 
@@ -24,7 +24,7 @@ class CutShortError(OSError):
     pass
 
 
-class Held:
+class SharedIndex:
     """An answer's index, read whole from a stream and checked."""
 
     def __init__(self, answer: Answer, stream: IO[bytes]) -> None:

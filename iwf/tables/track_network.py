@@ -137,7 +137,7 @@ def _chains(neighbours: Neighbours) -> Iterator[list[Point]]:
     """The points of each piece. No piece has a junction inside it."""
     stops = {point for point in neighbours if not _is_plain(point, neighbours)}
     done: set[tuple[Point, Point]] = set()
-    for first in itertools.chain(sorted(stops), neighbours):  # a ring has no stop
+    for first in itertools.chain(sorted(stops), neighbours):  # a closed loop has no junction to begin at
         for second in neighbours[first]:
             chain, length_m = [first], 0.0
             while (leg := (chain[-1], second)) not in done:

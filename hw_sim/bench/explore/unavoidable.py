@@ -22,10 +22,8 @@ def of_lost_press(trial: Trial, press: Press) -> str:
     given_up_s = trial.ended_s(entry) if entry else press.at_s + _AT_ONCE_S
     if not (entry and entry.finished) and trial.daemon_restarted(press.at_s - DAEMON_DOWN_S, given_up_s):
         return "daemon_restart"
-    if _in_dial_without_result(trial, press.at_s, given_up_s):
-        return "dial_without_result"
-    if _in_urgent_dial_in_doubt(trial, given_up_s):
-        return "urgent_dial_in_doubt"
+    if cause := _of_pending_dial(trial, press.at_s, given_up_s):
+        return cause
     if earlier_calls and _is_unidentifiable(trial, earlier_calls[-1]):
         return "call_not_identifiable"
     return "network_back_unseen" if _network_came_back_unseen(trial, press) else ""
@@ -68,10 +66,7 @@ def of_journal(trial: Trial, entry: Entry) -> str:
     if entry.outcome in ("busy", "failed") and call and answered and (cause := of_second_call(trial, call)):
         return cause
     if entry.outcome == "busy":
-        if not call and _in_urgent_dial_in_doubt(trial, trial.ended_s(entry)):
-            return "urgent_dial_in_doubt"
-        lost = not call and _in_dial_without_result(trial, entry.pressed_at, trial.ended_s(entry))
-        return "dial_without_result" if lost else ""
+        return "" if call else _of_pending_dial(trial, entry.pressed_at, trial.ended_s(entry))
     if not (call and answered):
         return ""
     if entry.outcome == "failed" and (cause := _of_mistaken_end(trial, call)):
@@ -84,6 +79,13 @@ def of_journal(trial: Trial, entry: Entry) -> str:
     )
     unseen = _first_listed_as_answered_s(trial, call) is None
     return "answer_not_seen" if unseen and call.ended_s <= deadline_s(hindrances, call.answered_s) else ""
+
+
+def _of_pending_dial(trial: Trial, from_s: float, to_s: float) -> str:
+    """Of a press that waited between those times behind a dial that may still have been running."""
+    if _in_dial_without_result(trial, from_s, to_s):
+        return "dial_without_result"
+    return "urgent_dial_in_doubt" if _in_urgent_dial_in_doubt(trial, to_s) else ""
 
 
 def _of_mistaken_end(trial: Trial, call: Call) -> str:

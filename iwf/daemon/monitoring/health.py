@@ -9,7 +9,7 @@ from iwf.state.wheel.calibration import MAX_WEAR
 from iwf.state.wheel.use import USELESS_S
 
 _FIRST_COUNT_S = 2.0
-_SUSPECT_S = 30.0  # a slip under open sky is forgiven well within this
+_SUSPECT_S = 30.0  # after a slip under open sky, the wheel agrees again well within this
 
 
 def well(detail: str, counters: dict[str, int] | None = None) -> Health:

@@ -11,7 +11,7 @@ from iwf.state.anchor.runs import PROOF_S, Run, time_of
 from iwf.state.receiver.fix import Fix
 from iwf.state.wheel.standing import CONTRADICTED, WheelEvidence
 
-WINDOW_S = 400.0  # of weight. A run must outweigh the rest, so any past is forgotten in little over half
+WINDOW_S = 400.0  # only this much weight counts, so that a new run can win within about 220 s
 _UNDECIDED = "the receiver has contradicted itself, and no run of fixes has won since"
 _OFF_TRACK = "no fix has been near a track of the map"
 
@@ -48,8 +48,8 @@ def choose(evidence: Sequence[Run], wheel: WheelEvidence, count_m: float) -> Cho
     """The runs are in order of time, and `count_m` is the way that the wheel goes in one count."""
     if not evidence:
         return Choice("none", reason="there has never been a fix")
-    witnesses = _without_outlier(evidence)
-    runs = _placed(witnesses)
+    without_outlier = _without_outlier(evidence)
+    runs = _placed(without_outlier)
     if not runs:
         return Choice("conflict", reason=_OFF_TRACK)
     links, newest = Links(runs, wheel, count_m), len(runs) - 1
@@ -62,10 +62,10 @@ def choose(evidence: Sequence[Run], wheel: WheelEvidence, count_m: float) -> Cho
     ended = run.ended_by or run.against_the_map
     contested = index < newest and (links.leaps[newest] is not None or not links.joins(index, newest))
     state = _state(run, run is evidence[-1] and not ended, contested)
-    since = (each for each in witnesses if time_of(each.first) >= time_of(run.first))
+    since = (each for each in without_outlier if time_of(each.first) >= time_of(run.first))
     blamed = any(_blames_wheel(each, wheel) for each in since)  # even from off the map, which may be wrong
     holds = not blamed and not (index < newest and links.beyond_the_wheel(index, newest))
-    # Trouble starts before it shows, so a run that has ended gives its last calm fix.
+    # An error begins before a check fails, so a run that has ended gives its last `calm` fix.
     return Choice(state, run.calm if ended else run.last, holds, "" if holds else CONTRADICTED, *needs)
 
 
@@ -79,7 +79,7 @@ def window_weights_s(runs: Sequence[Run]) -> list[float]:
 
 
 def _without_outlier(runs: Sequence[Run]) -> Sequence[Run]:
-    """One fix against several that agree is no evidence yet."""
+    """Leave out a newest run of one fix that contradicts several. It may be an outlier."""
     if len(runs) > 1 and runs[-1].fixes == 1 and runs[-2].fixes >= SEVERAL_FIXES and runs[-2].contradicted:
         return (*runs[:-2], replace(runs[-2], ended_by=runs[-1].ended_by))
     return runs
@@ -97,7 +97,7 @@ def _placed(runs: Sequence[Run]) -> Sequence[Run]:
 
 
 def _chains(runs: Sequence[Run], links: Links) -> list[_Chain]:
-    """The heaviest that ends in each run with any weight."""
+    """For each run that has weight, the heaviest chain that ends in it."""
     chains: list[_Chain] = []
     for index, weight_s in enumerate(window_weights_s(runs)):
         if weight_s:
@@ -115,12 +115,12 @@ def _anchor_run(runs: Sequence[Run], links: Links, heaviest: _Chain, wheel: Whee
     index, leap = heaviest.winners[-1], links.leaps[-1]
     if leap is None:
         return index
-    # A run that is shorter than an error can last may itself have been the error, and the leap its end.
+    # An error can last LEAP_S. So a shorter run may have been wrong, and the leap a return to the truth.
     lasted_s = time_of(runs[-1].last) - leap.at
     in_doubt = leap.origin == index and runs[index].weight_s < LEAP_S and lasted_s >= PROOF_S / 2
     if in_doubt and len(heaviest.winners) > 1:
         index = heaviest.winners[-2]
-    # With no distance an old fix is worth little, so it is not worth the risk for long.
+    # An old fix with no distance tells the network little, so it is withdrawn once the leap has lasted.
     anchor = runs[index].calm
     has_distance = anchor.mark is not None and wheel.sound_since(time_of(anchor))
     return index if has_distance or lasted_s <= heaviest.weight_s else None
@@ -143,7 +143,7 @@ def _first_run(runs: Sequence[Run], links: Links) -> int | None:
 
 
 def _last_in_line(runs: Sequence[Run], links: Links, first: int) -> int | None:
-    """The map vouches for a first run, and for those that go on from it, until they leap or drift."""
+    """The last of the runs that follow a first one along the track. None if one leaps or drifts."""
     index = first
     while runs[index].contradicted and not runs[index].reckoned and index + 1 < len(runs):
         drifted = runs[index].ended_by in ("drift", "wheel")
@@ -170,6 +170,6 @@ def _needs(run: Run, index: int, links: Links, chains: list[_Chain]) -> tuple[fl
 
 
 def _blames_wheel(run: Run, wheel: WheelEvidence) -> bool:
-    """A run that goes on to contradict itself has no case against the wheel."""
-    has_a_case = run.ended_by in ("", "outage", "wheel")
-    return has_a_case and run.blames_wheel_at is not None and run.blames_wheel_at > wheel.agreed_at
+    """A run's blame of the wheel does not count if the run later failed a check of the receiver's own."""
+    counts = run.ended_by in ("", "outage", "wheel")
+    return counts and run.blames_wheel_at is not None and run.blames_wheel_at > wheel.agreed_at

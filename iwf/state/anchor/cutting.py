@@ -9,7 +9,7 @@ from iwf.state.receiver.checks import ACCELERATION_MPS2, Candidate, Step, Tail
 from iwf.state.receiver.fix import Fix
 
 _KEPT = 4  # of the proved runs, and as many of the others
-_SCATTERS = 5.0  # a leap that is not plain is known to within this many of the receiver's usual misses
+_SCATTERS = 5.0  # a leap may be out by this many times the receiver's usual noise
 _BORNE_OUT = 5.0  # so the map is outweighed in 40 s, twice the proof
 _CLEAN_GAP_S = 2.5  # with no velocity reported, a leap across a longer gap cannot be measured
 
@@ -28,7 +28,7 @@ def extended(run: Run, before: Tail, step: Step, fix: Fix) -> Run:
     if run.against_the_map:
         seconds = metres = 0.0
     if not run.proved:
-        if new.estimated_s > before.last.estimated_s:  # a proof has no dead reckoning in it
+        if new.estimated_s > before.last.estimated_s:  # dead reckoning starts the proof again
             seconds, metres = -run.agreed_s, -run.agreed_m
         elif new.mark and not step.steady:  # with a wheel, to wait for better fixes costs little
             seconds = metres = 0.0
@@ -88,13 +88,13 @@ def _held_against_the_map_s(run: Run, before: Tail, step: Step) -> float | None:
 
 def _after_leap(run: Run, before: Tail, step: Step, miss_m: complex) -> Offset:
     new, gap_s = step.tail.last, step.values["outage"]
-    if step.failed == "outage":  # the velocities have bridged it
+    if step.failed == "outage":  # the velocities explain the gap
         return run.offset
     measured = new.velocity is not None or step.failed == "wheel"
     if not measured and (gap_s > _CLEAN_GAP_S or run.fixes < SEVERAL_FIXES):
         return run.offset.plus(0j, abs(miss_m))
     unwatched_m = ACCELERATION_MPS2 * max(gap_s**2 - 1, 0) / 2
-    # With a wheel an old anchor serves well, so a leap gets no benefit of the doubt.
+    # With a wheel, the old anchor stays usable. So noise is not allowed for when a leap is measured.
     plain = (
         new.mark or new.poor or run.poor or (run.proved and step.failed == "jump" and gap_s <= _CLEAN_GAP_S)
     )

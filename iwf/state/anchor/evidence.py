@@ -13,7 +13,7 @@ from iwf.state.wheel import standing
 from iwf.state.wheel.odometer import Odometer
 from iwf.state.wheel.standing import NEVER, WheelEvidence
 
-_OUTVOTED_M = 400.0  # in the recorded canyon, no receiver defies the wheel so far without a break
+_LONG_DIFFERENCE_M = 400.0  # in the canyon's recordings, a wrong receiver fails another check sooner
 
 MakeFix = Callable[[Tail, Fix | None], Fix]  # from a run's tail, and the fix before it in that run
 
@@ -54,7 +54,7 @@ class Evidence:
             self._change_newest(reckoned=True)
 
     def note_trusted(self) -> None:
-        """What the newest run holds against the wheel now counts, and outlives that run."""
+        """The newest run is trusted. If it blamed the wheel, the wheel is contradicted until it agrees."""
         if (self.runs[-1].blames_wheel_at or NEVER) > self._wheel.contradicted_at:
             self._wheel = replace(self._wheel, contradicted_at=self.runs[-1].blames_wheel_at)
 
@@ -80,7 +80,7 @@ class Evidence:
         for earlier in self._cuts:
             if _is_recent(earlier, new) and not (back := follow(earlier.tail, new)).failed and back.calm:
                 return earlier, back
-        # A lone outlier jumps away, or is let in and makes the next fix jump. That needs no calm way back.
+        # Skip one outlier: it either failed the jump check, or passed and made this fix fail.
         previous, jumped = self._previous, "jump" in (step.failed, self.step and self.step.failed)
         if (
             previous
@@ -100,9 +100,9 @@ class Evidence:
         """A disagreement with the wheel cuts the run too, unless the run blames the wheel for it."""
         run = before.runs[-1]
         set_aside = self.wheel.standing != "sound" or (run.blames_wheel_at or NEVER) > self.wheel.agreed_at
-        outvoted = step.failed == "wheel" and _has_outvoted_the_wheel(run, step)
+        long_differed = step.failed == "wheel" and _has_long_differed_from_wheel(run, step)
         blames = self._odometer is not None and (
-            (set_aside or outvoted or standing.could_be_at_fault(step, self._odometer))
+            (set_aside or long_differed or standing.could_be_at_fault(step, self._odometer))
             if step.failed == "wheel"
             else standing.is_left_behind(step, self._odometer)
         )
@@ -114,12 +114,12 @@ class Evidence:
             self.runs = (*before.runs[:-1], extended(run, before.tail, step, make_fix(step.tail, run.last)))
         if blames:
             self._change_newest(blames_wheel_at=step.tail.last.at)
-            if not (set_aside or outvoted or self.runs[-1].proved) and self._wheel_has_a_claim(step):
-                self._change_newest(proof_m=_OUTVOTED_M)
+            if not (set_aside or long_differed or self.runs[-1].proved) and self._distance_is_at_stake(step):
+                self._change_newest(proof_m=_LONG_DIFFERENCE_M)
         return step
 
-    def _wheel_has_a_claim(self, step: Step) -> bool:
-        """It is turning, or a proved anchor needs its distance. To call it wrong then has a price."""
+    def _distance_is_at_stake(self, step: Step) -> bool:
+        """Whether blaming it would cost a distance: it is turning, or a proved anchor needs it."""
         mark = step.tail.last.mark
         return bool(mark and mark.rate) or any(run.proved for run in self.runs)
 
@@ -131,7 +131,7 @@ def _is_recent(moment: _Moment, new: Candidate) -> bool:
     return new.at - moment.tail.last.at <= CHECKS["outage"].limit
 
 
-def _has_outvoted_the_wheel(run: Run, step: Step) -> bool:
+def _has_long_differed_from_wheel(run: Run, step: Step) -> bool:
     mark = step.tail.last.mark
     moving = (mark and mark.rate) or abs(step.tail.velocity or 0) > UNDER_WAY_MPS  # and not just wandering
-    return bool(moving and run.against_wheel_m and run.against_wheel_m + run.agreed_m >= _OUTVOTED_M)
+    return bool(moving and run.against_wheel_m and run.against_wheel_m + run.agreed_m >= _LONG_DIFFERENCE_M)

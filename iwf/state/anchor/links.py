@@ -9,7 +9,7 @@ from iwf.state.receiver.checks import ACCELERATION_MPS2, CHECKS
 from iwf.state.receiver.fix import Fix
 from iwf.state.wheel.standing import WheelEvidence
 
-LEAP_M = 40.0  # a smaller leap, as when a time is out by a second, makes no good position wrong
+LEAP_M = 40.0  # a smaller leap, as from a time that is a second out, keeps within the 50 m
 LEAP_S = 200.0  # the longest error in the recordings lasts 183 s
 SEVERAL_FIXES = 3  # fewer may be outliers
 _NOISE_M = 2 * CHECKS["jump"].limit  # of the fixes at both ends
@@ -52,7 +52,7 @@ class Links:
     def _leap(self, earlier: int, later: int) -> Leap | None:
         """It counts for LEAP_S; and for good against a run after which the fixes came back."""
         origin, run = self._runs[earlier], self._runs[later]
-        if _are_apart(origin, run) and not run.poor:  # poor geometry explains a leap, and passes
+        if _are_apart(origin, run) and not run.poor:  # poor geometry causes leaps that soon end
             at = origin.leapt_at
             undone = any(_is_in_line(origin, newer) for newer in self._runs[later + 1 :])
         elif origin.proved and not self._reaches(origin, run):

@@ -40,7 +40,7 @@ class Run(msgspec.Struct, frozen=True):
     fixes: int = 1
     agreed_s: float = 0.0
     agreed_m: float = 0.0
-    proof_m: float = PROOF_M  # more, if it calls a sound wheel wrong
+    proof_m: float = PROOF_M  # more if it blames the wheel
     poor: bool = False  # none of its fixes has had good geometry
     reckoned: bool = False  # the receiver has been estimating since its last fix, or shortly before
     offset: Offset = Offset()
@@ -53,7 +53,7 @@ class Run(msgspec.Struct, frozen=True):
     followed_at: float | None = None  # when the next run began
     leapt_at: float | None = None  # the first leap after it
     on_track: bool = False  # the map has a track at `calm`
-    off_track_s: float | None = None  # how much it has held against the map since it left the track
+    off_track_s: float | None = None  # its seconds off the track, which may outweigh the map
     placed: bool = True  # it has had a fix that the map did not speak against
 
     @property

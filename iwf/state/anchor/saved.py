@@ -7,7 +7,7 @@ from iwf.state.anchor.runs import PROOF_M, PROOF_S, Offset, Run, time_of
 from iwf.state.receiver.fix import Fix, Heading
 from iwf.state.retained import Standing
 
-_UNKNOWN_LEAP_M = 1e8  # no leap on the earth undoes it
+_UNKNOWN_LEAP_M = 1e8  # further than any real leap could undo
 
 
 def standing_of(runs: tuple[Run, ...], choice: Choice) -> Standing:

@@ -1,6 +1,6 @@
 """The named checks that each new fix must pass to join a run of fixes that agree.
 
-Three witnesses tell how the train moved: the positions, the receiver's velocity (measured apart from
+Three without_outlier tell how the train moved: the positions, the receiver's velocity (measured apart from
 them, by Doppler), and the wheel. The checks hold the positions against the other two.
 """
 
@@ -28,7 +28,7 @@ CHECKS = {
     "dead_reckoning": Check(7.0, "s", "the receiver has been estimating too much"),
     "jump": Check(25.0, "m", "the train cannot have reached that position"),
     "drift": Check(25.0, "m", "the position drifts away from the receiver's own velocity"),
-    # It stands in for the drift where no velocity is reported: 15 m of surprise in 2 s.
+    # It replaces the drift check where no velocity is reported. The limit is 15 m in 2 s.
     "swerve": Check(7.5, "m/s", "the positions turn or change speed faster than a train can"),
     "wheel": Check(25.0, "m", "the position disagrees with the wheel"),
 }
@@ -108,7 +108,7 @@ class Step(NamedTuple):
 
     @property
     def calm(self) -> bool:
-        """And no dead reckoning is recent."""
+        """It is steady, and there has been no recent dead reckoning."""
         return self.steady and not self.values.get("dead_reckoning")
 
 
@@ -148,7 +148,7 @@ def follow(tail: Tail, new: Candidate) -> Step:
         kept = math.exp(-seconds / _DRIFT_MEMORY_S)
         drift_m, all_swing_mps = tail.drift_m * kept + miss_m, tail.swing_mps * kept + swing_mps
         values["drift"] = _unexplained_m(drift_m, all_swing_mps, new)
-    elif seconds < _BASELINE_S * 2:  # a lost sentence forgives nothing
+    elif seconds < _BASELINE_S * 2:  # a lost sentence does not reset the drift
         drift_m, all_swing_mps = tail.drift_m, tail.swing_mps
     trail = tail.trail
     if new.at - trail[-1].at >= _BASELINE_S:
@@ -191,7 +191,7 @@ def follow(tail: Tail, new: Candidate) -> Step:
 
 
 def _stood(tail: Tail, new: Candidate, moved: complex) -> bool:
-    """A train that was standing, and is seen standing at the same spot, has had no outage to speak of."""
+    """Whether the train stood before a gap and stands at the same place after it, which is no outage."""
     return (
         new.at - tail.last.at > CHECKS["outage"].limit
         and abs(moved) <= _SAME_SPOT_M
@@ -205,7 +205,7 @@ def _miss(
 ) -> tuple[complex, complex]:
     """How far the position is from where the velocities put it, and how the velocity changed."""
     if not tail.gone_m and tail.leg.position == tail.last.position == new.position:
-        return 0j, 0j  # a position that has never changed is no evidence against the speed, or for it
+        return 0j, 0j  # a position that has never changed says nothing about the speed
     before = new.velocity if tail.velocity is None else tail.velocity
     if before is None:
         return _shrunk(moved, MAX_SPEED_MPS * (seconds + untimed_s)), 0j

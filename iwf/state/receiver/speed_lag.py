@@ -10,7 +10,7 @@ from iwf.state.receiver.checks import SPEED_LAG_S, Tail
 
 _EVIDENCE = 100.0  # (m/s)² x s. This much, as from 10 s of ordinary braking, halves the doubt
 _MEMORY_S = 3600.0
-_PROBATION_S = 25.0  # a drift shows within this, so evidence that is younger may be one
+_PROBATION_S = 25.0  # a drift fails its check within this, so newer samples are not used yet
 
 
 class SpeedLag:

@@ -187,7 +187,7 @@ class Odometer:
         rate = 0.0
         if self._marks:
             base = self._before(poll.at)
-            if poll.at - base.at > _GAP_S:  # the mean across a gap serves only until there is better
+            if poll.at - base.at > _GAP_S:  # the mean speed across a gap is used until a window is full
                 base = next((mark for mark in self._marks if 0 < poll.at - mark.at < _GAP_S), base)
             rate = (self._net - base.net) / (poll.at - base.at) if poll.at > base.at else base.rate
         return Mark(poll.at, self.run, self._net, self._path, self._starts, rate, poll.spread_s)

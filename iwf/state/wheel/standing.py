@@ -60,7 +60,7 @@ def is_left_behind(step: Step, odometer: Odometer) -> bool:
 
 
 def could_be_at_fault(step: Step, odometer: Odometer) -> bool:
-    """For a disagreement with the positions. The velocity is a third witness, and must side with them."""
+    """Whether a known fault of the wheel explains it. The receiver's velocity must fit its positions."""
     seen, gps_mps = step.tail.last, abs(step.tail.velocity or 0)
     if seen.mark is None or step.values.get("drift", 0) >= CHECKS["drift"].limit / 2:
         return False

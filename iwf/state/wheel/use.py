@@ -6,7 +6,7 @@ from iwf.state.receiver.checks import UNDER_WAY_MPS
 
 USELESS_S = 15.0  # longer than a slip, or a new connection, withholds the distance under open sky
 _MOST_S = 20.0
-_CREDIT = 4  # a second with a distance makes up for so many without
+_CREDIT = 4  # one second with a distance cancels this many without
 _LONGEST_STEP_S = 2.0
 _CRAWLING_MPS = 1.0  # a distance at rest says nothing for the wheel
 
