@@ -1,8 +1,8 @@
-"""The three framings of a balise reader's serial line: bytes to passages."""
+"""The framings of a balise reader's serial line: bytes to passages."""
 
 import binascii
 import re
-from typing import Literal
+from typing import Literal, assert_never
 
 from drivers.balise.groups import GroupAssembler, Passage
 from drivers.balise.telegram import decode_telegram
@@ -10,6 +10,7 @@ from drivers.framing import Splitter
 
 Framing = Literal["hdlc", "hex", "tag"]
 
+_DELIMITERS: dict[Framing, bytes] = {"hdlc": b"\x7e", "hex": b"\r\n", "tag": b"\r\n"}
 _MAX_FRAME = 400  # 104 octets fit when all are escaped, or written as spaced hex
 _NOISY = 3  # bad frames in a row
 _ESCAPED = re.compile(rb"\x7d(.)", re.DOTALL)
@@ -21,7 +22,7 @@ _GOOD_FCS = 0x1D0F  # RFC 1662's F0B8, mirrored
 class BaliseDecoder:
     def __init__(self, framing: Framing) -> None:
         self._framing = framing
-        self.splitter = Splitter(b"\x7e" if framing == "hdlc" else b"\r\n", _MAX_FRAME)
+        self.splitter = Splitter(_DELIMITERS[framing], _MAX_FRAME)
         self._groups = GroupAssembler()
         self.good_frames = self.bad_frames = self.bad_in_a_row = self.faulty_telegrams = 0
         self.last_error = ""
@@ -49,14 +50,24 @@ class BaliseDecoder:
     def _read(self, frame: bytes | None, at: float) -> Passage | None:
         if frame is None:
             raise ValueError("a frame with no end")
-        if self._framing == "tag":
-            if not _TAG.fullmatch(tag := frame.strip(b" \t\0\x02\x03")):  # many readers add STX and ETX
-                raise ValueError("a line that is no transponder id")
-            return self._groups.tag(tag.decode(), at)
-        data = _unwrap(frame) if self._framing == "hdlc" else _unhex(frame)
+        match self._framing:
+            case "tag":
+                return self._groups.tag(_transponder_id(frame), at)
+            case "hdlc":
+                data = _unwrap(frame)
+            case "hex":
+                data = _unhex(frame)
+            case unknown:
+                assert_never(unknown)
         telegram = decode_telegram(data)
         self.faulty_telegrams += telegram.faulty
         return self._groups.telegram(telegram, at)
+
+
+def _transponder_id(line: bytes) -> str:
+    if not _TAG.fullmatch(tag := line.strip(b" \t\0\x02\x03")):  # many readers add STX and ETX
+        raise ValueError("a line that is no transponder id")
+    return tag.decode()
 
 
 def _unwrap(frame: bytes) -> bytes:

@@ -103,7 +103,7 @@ class GpsdDecoder:
 
     @property
     def binary(self) -> bool:
-        """Whether gpsd talks to the receiver in its maker's protocol, which can hide a void or estimated fix."""
+        """Whether gpsd talks to the receiver in its maker's protocol, which can hide an estimated fix."""
         receiver = self._receivers.get(self.device)
         return receiver is not None and receiver.speaks_nmea is False
 

@@ -27,7 +27,7 @@ class ModemLines:
         return None
 
     def carry(self, now: float, may_hang_up: bool) -> bool:
-        """Whether the carrier has just been lost. DTR stays high during our own call, which its fall could end."""
+        """Whether the carrier has just been lost. DTR stays high during our own call, or it might end."""
         radios, theirs = self._radio.lines(), self._equipment.lines()
         if not (radios and theirs):
             return False

@@ -75,8 +75,11 @@ def transmissions(world: World) -> list[tuple[float, bytes]]:
     for nid_bg, group in world.groups.items():
         for position, chainage_m in enumerate(chainages_m(world, group)):
             data = telegram(nid_bg, position, group)
-            line = tag_of(nid_bg) if framing == "tag" else data.hex().upper()
-            frame = hdlc(data) if framing == "hdlc" else line.encode() + b"\r\n"
+            frame = {
+                "hdlc": hdlc(data),
+                "hex": data.hex().upper().encode() + b"\r\n",
+                "tag": tag_of(nid_bg).encode() + b"\r\n",
+            }[framing]
             for time_s in motion.crossings(chainage_m, world.duration_s):
                 if position == 0 and faults.active("balise_missed", time_s):
                     continue

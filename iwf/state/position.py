@@ -20,7 +20,7 @@ from iwf.state.anchor.links import can_reach
 from iwf.state.anchor.runs import Run, time_of
 from iwf.state.receiver.checks import CHECKS, STANDING_MPS, Candidate, Step, Tail, begin
 from iwf.state.receiver.fix import Fix, FixMaker
-from iwf.state.receiver.soundness import Refusal, Soundness
+from iwf.state.receiver.soundness import REASONS, Refusal, Soundness
 from iwf.state.receiver.speed_lag import SpeedLag
 from iwf.state.receiver.timing import LATE_S, Timing
 from iwf.state.wheel.calibration import Calibration
@@ -32,6 +32,10 @@ from iwf.tables.track_index import NEAR_M, TrackMap
 _RECENT_ANCHORS = 16  # more than can come between a press and its confirmation
 _GOOD_SATELLITES, _GOOD_HDOP = 6, 2.5  # with less, a receiver has too few spares to find a reflection
 _LONGEST_EPOCH_S = 2.0  # the slowest receivers in the logs
+
+
+# Every name under which an epoch can be refused, for the metrics.
+REFUSALS = (*REASONS, *CHECKS, "track", "unconfirmed")
 
 
 class Located(NamedTuple):

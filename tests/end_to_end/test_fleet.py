@@ -134,6 +134,9 @@ def test_metrics_pass_promtool_and_tell_a_daemon_that_is_down(folder):
     assert (
         found["iwf_wheel_diameter_meters", "configured"] == 0.92 and ("iwf_build_info", __version__) in found
     )
+    assert found["iwf_gps_refusals_total", "track"] == 0
+    manual = (PROJECT / "docs/fleet.md").read_text()
+    assert {name for name, *_ in found if f"`{name}`" not in manual} == set()
     assert cab.iwf("metrics", "--out", folder / "iwf.prom").exit_code == 0
     assert samples((folder / "iwf.prom").read_text())["iwf_up",] == 0
 

@@ -94,13 +94,14 @@ def _journal(config_path: Path, parts: dict[str, bytes]) -> bytes:
 
 def _hashes(config_path: Path) -> dict[str, Any]:
     """`in_use` is null while the daemon is down, and `on_disk` for a file that cannot be read."""
-    paths = {job.kind: job.path for job in jobs_of(read_config(config_path))}
+    paths = {"config": str(config_path)}
+    paths.update((job.kind, job.path) for job in jobs_of(read_config(config_path)))
     in_use: dict[str, str] = {}
     with contextlib.suppress(Failure):
         in_use = ask(socket_of(config_path), Request("status"))["hashes"]
     return {
         name: {"path": path, "in_use": in_use.get(name), "on_disk": _sha256(path)}
-        for name, path in {"config": str(config_path), **paths}.items()
+        for name, path in paths.items()
     }
 
 

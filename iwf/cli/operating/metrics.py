@@ -16,8 +16,7 @@ from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.common import Failure, config_option, warn
 from iwf.daemon.control_socket.protocol import NOT_COUNTERS, Request, Status
 from iwf.state.anchor.choice import State
-from iwf.state.receiver.checks import CHECKS
-from iwf.state.receiver.soundness import REASONS
+from iwf.state.position import REFUSALS
 
 _REFUSED = "refused_"
 
@@ -103,9 +102,7 @@ def _health(status: Status) -> Iterator[Metric]:
 
 def _location(status: Status) -> Iterator[Metric]:
     if (anchor := status.anchor) and (gps := status.devices.get("gps")):
-        refusals = (
-            (check, gps.counters.get(_REFUSED + check, 0)) for check in (*REASONS, *CHECKS, "unconfirmed")
-        )
+        refusals = ((check, gps.counters.get(_REFUSED + check, 0)) for check in REFUSALS)
         yield _counters(
             "gps_refusals", "Epochs refused, by check.", ["check"], refusals if gps.counters else ()
         )

@@ -126,10 +126,8 @@ def job_for(path: Path, balise: Balise | None) -> Job:
         return Job("tracks" if is_map else "zones", str(path))
     if balise:
         return Job("table", str(path), replace(balise, table=str(path)))
-    framings: tuple[Framing, ...] = ("hdlc", "tag")
-    groups, tags = (
-        Job("table", str(path), Balise("none", format=each, table=str(path))) for each in framings
-    )
+    layouts: tuple[Framing, ...] = ("hdlc", "tag")  # a table lists groups, or else transponders
+    groups, tags = (Job("table", str(path), Balise("none", format=each, table=str(path))) for each in layouts)
     return tags if _has_its_header(tags) and not _has_its_header(groups) else groups
 
 

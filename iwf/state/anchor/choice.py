@@ -11,7 +11,7 @@ from iwf.state.anchor.runs import PROOF_S, Run, time_of
 from iwf.state.receiver.fix import Fix
 from iwf.state.wheel.standing import CONTRADICTED, WheelEvidence
 
-WINDOW_S = 400.0  # only this much weight counts, so that a new run can win within about 220 s
+WINDOW_S = 400.0  # only this much weight counts, so a new run wins after half of it and a proof
 _UNDECIDED = "the receiver has contradicted itself, and no run of fixes has won since"
 _OFF_TRACK = "no fix has been near a track of the map"
 

@@ -10,7 +10,7 @@ from iwf.state.receiver.fix import Fix
 
 _KEPT = 4  # of the proved runs, and as many of the others
 _SCATTERS = 5.0  # a leap may be out by this many times the receiver's usual noise
-_BORNE_OUT = 5.0  # so the map is outweighed in 40 s, twice the proof
+_BORNE_OUT = 5.0  # so the map is outweighed in a fifth of MAP_WEIGHT_S
 _CLEAN_GAP_S = 2.5  # with no velocity reported, a leap across a longer gap cannot be measured
 
 

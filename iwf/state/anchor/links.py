@@ -9,7 +9,7 @@ from iwf.state.receiver.checks import ACCELERATION_MPS2, CHECKS
 from iwf.state.receiver.fix import Fix
 from iwf.state.wheel.standing import WheelEvidence
 
-LEAP_M = 40.0  # a smaller leap, as from a time that is a second out, keeps within the 50 m
+LEAP_M = 40.0  # a position is wrong only from 50 m, so a smaller leap does no harm
 LEAP_S = 200.0  # the longest error in the recordings lasts 183 s
 SEVERAL_FIXES = 3  # fewer may be outliers
 _NOISE_M = 2 * CHECKS["jump"].limit  # of the fixes at both ends

@@ -5,10 +5,11 @@ These records are saved with the state, so they are part of its stored format.
 
 import msgspec
 
+from iwf.state.receiver.checks import CHECKS
 from iwf.state.receiver.fix import Fix
 
 PROOF_S = 20.0  # in the recordings, dead reckoning passes for a fix on a moving train for 15 s at most
-PROOF_M = 100.0  # four times the checks' limits, so that a receiver that is stuck cannot agree by chance
+PROOF_M = 4 * CHECKS["jump"].limit  # so that a receiver that is stuck cannot agree by chance
 MAP_WEIGHT_S = 200.0  # the longest error in the recordings lasts 183 s
 _CRAWL_MPS = 1.0  # once it has gone PROOF_M, a run gains weight at any speed above this
 _SUSPECT_END_S = 5.0  # an error takes some seconds to reach a check's limit

@@ -1,6 +1,6 @@
 """The named checks that each new fix must pass to join a run of fixes that agree.
 
-Three without_outlier tell how the train moved: the positions, the receiver's velocity (measured apart from
+Three sources tell how the train moved: the positions, the receiver's velocity (measured apart from
 them, by Doppler), and the wheel. The checks hold the positions against the other two.
 """
 
@@ -21,6 +21,7 @@ class Check(NamedTuple):
 
 # A position is wrong at 50 m. The three limits in metres take half, and leave half to the receiver's
 # ordinary error, which reaches 25 m on the recordings of an open line.
+# docs/architecture.md says where the other limits of trust are, and what to do after changing one.
 CHECKS = {
     # Within this, a train at either end's velocity is still where the velocities say, give or take 25 m.
     "outage": Check(10.5, "s", "there was no fix for too long"),

@@ -1,9 +1,11 @@
 """Where the suffix comes from, and when it lapses. The default train runs at 33 m/s."""
 
 import json
+from typing import get_args
 
 import pytest
 
+from drivers.balise.decoder import Framing
 from drivers.balise.groups import Passage
 from drivers.link import LinkChange
 from iwf.config.schema import Balise, Config, Gps
@@ -18,7 +20,7 @@ def dialled(balises, presses, **parts):
     return Journey(parts.pop("changes", None), line=line, presses=presses, **parts).numbers
 
 
-@pytest.mark.parametrize("reader", ["hdlc", "hex", "tag"])
+@pytest.mark.parametrize("reader", get_args(Framing))
 def test_the_last_listed_balise_gives_the_suffix_and_unlisted_ones_change_nothing(reader):
     balises = [{"at_m": 200, "suffix": 7}, {"at_m": 400}, {"at_m": 600, "suffix": 30}]
     assert dialled(balises, [3, 9, 15, 21], train={"balise_reader": reader}) == [
