@@ -19,6 +19,7 @@ PATIENCE_S = 1500
 ENTER = """
 set -e
 if [ -n "$2" ]; then
+    mkdir -p "$1/mnt"
     mount -t binfmt_misc none "$1/mnt"
     cat "$2" > "$1/mnt/register"
 fi
