@@ -15,7 +15,8 @@ from hw_sim.bench.soak import run_soak
 from hw_sim.ground.railway import railway
 from hw_sim.world.faults import KINDS
 from hw_sim.world.scenario import Inputs
-from iwf.cli.shared.common import json_option, print_json
+from iwf.cli.shared.options import json_option
+from iwf.cli.shared.printing import print_json
 
 _seed_option = click.option("--seed", type=int, default=1, show_default=True)
 _TARGETS_HOLD_FROM = 10_000  # calls

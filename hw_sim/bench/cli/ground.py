@@ -12,7 +12,8 @@ from hw_sim.ground.atlas import Atlas, MapError, load_atlas
 from hw_sim.ground.message import read_setup
 from hw_sim.ground.railway import railway
 from hw_sim.ground.routing import NETWORKS, LocationFunction
-from iwf.cli.shared.common import Failure, json_option, print_json, write_output
+from iwf.cli.shared.options import json_option
+from iwf.cli.shared.printing import Failure, print_json, write_output
 from iwf.coding import CodingError, parse_hex
 from iwf.coding.numbers import check_digits
 from iwf.config.text import printable

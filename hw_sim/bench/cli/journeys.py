@@ -32,7 +32,8 @@ from hw_sim.ground.drawing import draw_scenario
 from hw_sim.wire.rack import Rack
 from hw_sim.world.scenario import BUTTONS, SHIPPED, Inputs, PressPlan, load_scenario, with_inputs
 from hw_sim.world.world import World
-from iwf.cli.shared.common import Failure, json_option, print_json
+from iwf.cli.shared.options import json_option
+from iwf.cli.shared.printing import Failure, print_json
 from iwf.config.text import printable
 
 _FOLDER = click.Path(path_type=Path, file_okay=False)

@@ -16,7 +16,8 @@ from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, whe
 from iwf.cli.installing.unit_access import blocked
 from iwf.cli.planning.file_checks import check_tables, host_problems
 from iwf.cli.shared.client import NotRunning, Unreachable, ask
-from iwf.cli.shared.common import Failure, config_option, json_option, print_json, print_verdict
+from iwf.cli.shared.options import config_option, json_option
+from iwf.cli.shared.printing import Failure, print_json, print_verdict
 from iwf.config.load import load_config
 from iwf.config.schema import Config
 from iwf.config.text import FileError

@@ -5,7 +5,9 @@ import sys
 import click
 import msgspec
 
-from iwf.cli.shared.common import Failure, age_text, json_option, position_text, print_fields, print_json
+from iwf.cli.shared.options import json_option
+from iwf.cli.shared.phrases import age_text, position_text
+from iwf.cli.shared.printing import Failure, print_fields, print_json
 from iwf.coding import CodingError, Element, Location, decode_element, encode_element, parse_hex
 
 

@@ -8,7 +8,8 @@ import click
 import msgspec
 
 from iwf.cli.shared.client import NotRunning, ask
-from iwf.cli.shared.common import Failure, config_option, json_option, print_json, read_config
+from iwf.cli.shared.options import config_option, json_option, read_config
+from iwf.cli.shared.printing import Failure, print_json
 from iwf.cli.shared.times import local_text
 from iwf.config.schema import Config
 from iwf.config.text import printable

@@ -11,8 +11,9 @@ import msgspec
 from msgspec.structs import replace
 
 from iwf.cli.shared.client import NotRunning, ask
-from iwf.cli.shared.common import config_option, json_option, paint, read_config
 from iwf.cli.shared.live_screen import keep_live
+from iwf.cli.shared.options import config_option, json_option, read_config
+from iwf.cli.shared.printing import paint
 from iwf.config import schema
 from iwf.config.text import printable
 from iwf.config.wiring import lines_by_key

@@ -10,7 +10,8 @@ import msgspec
 
 from iwf.cli.planning.replay_input import START_MARK
 from iwf.cli.shared.client import ask, socket_of
-from iwf.cli.shared.common import Failure, config_option, warn
+from iwf.cli.shared.options import config_option
+from iwf.cli.shared.printing import Failure, warn
 from iwf.daemon.control_socket.protocol import Request
 from iwf.daemon.control_socket.recording_buffer import Batch, Entry
 from iwf.state.geometry import utc_change_s

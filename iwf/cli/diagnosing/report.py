@@ -20,7 +20,8 @@ from iwf.cli.diagnosing import faults
 from iwf.cli.diagnosing.doctor import diagnose
 from iwf.cli.journal.archive import CALLS_FILE, LIMIT_MIB
 from iwf.cli.shared.client import ask, socket_of
-from iwf.cli.shared.common import Failure, config_option, read_config, warn, write_output
+from iwf.cli.shared.options import config_option, read_config
+from iwf.cli.shared.printing import Failure, warn, write_output
 from iwf.cli.shared.times import local_text
 from iwf.config.load import config_source
 from iwf.config.text import FileError

@@ -10,7 +10,7 @@ import click
 from click.shell_completion import get_completion_class
 
 from iwf.cli.installing.unit_access import DROP_IN, drop_in, shipped_folder
-from iwf.cli.shared.common import Failure, warn
+from iwf.cli.shared.printing import Failure, warn
 from iwf.config.load import load_config
 from iwf.config.text import FileError
 from iwf.storage.files import write_atomically

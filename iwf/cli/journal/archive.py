@@ -16,7 +16,7 @@ from typing import IO, Any, cast
 
 import msgspec
 
-from iwf.cli.shared.common import Failure, warn
+from iwf.cli.shared.printing import Failure, warn
 from iwf.output.call import Call
 from iwf.storage.journal import JOURNAL_FILE, complete, rollback_file
 from iwf.storage.journal_rows import encode_call

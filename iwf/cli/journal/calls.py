@@ -7,16 +7,9 @@ from pathlib import Path
 import click
 
 from iwf.cli.journal.source import from_option, journal_source
-from iwf.cli.shared.common import (
-    age_text,
-    config_option,
-    json_option,
-    outcome_text,
-    position_text,
-    print_json,
-    warn,
-    write_output,
-)
+from iwf.cli.shared.options import config_option, json_option
+from iwf.cli.shared.phrases import age_text, outcome_text, position_text
+from iwf.cli.shared.printing import print_json, warn, write_output
 from iwf.cli.shared.times import Span, moment_option
 from iwf.config.text import printable
 from iwf.output.call import Call

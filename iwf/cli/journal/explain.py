@@ -8,16 +8,10 @@ import click
 
 from iwf.cli.journal.explanation import paragraphs
 from iwf.cli.journal.source import from_option, journal_source
-from iwf.cli.pages.call import call_page
+from iwf.cli.pages.call_page import call_page
 from iwf.cli.planning.file_checks import Checked
-from iwf.cli.shared.common import (
-    Failure,
-    config_option,
-    json_option,
-    print_json,
-    warn,
-    write_output,
-)
+from iwf.cli.shared.options import config_option, json_option
+from iwf.cli.shared.printing import Failure, print_json, warn, write_output
 from iwf.cli.shared.times import local_text, span_of
 from iwf.config.schema import Config
 from iwf.config.text import printable

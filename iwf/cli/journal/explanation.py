@@ -1,6 +1,6 @@
 """A call's record in plain sentences."""
 
-from iwf.cli.shared.common import position_text
+from iwf.cli.shared.phrases import position_text
 from iwf.cli.shared.times import local_text
 from iwf.coding.location import MAX_ELAPSED_S
 from iwf.output.call import Call

@@ -10,7 +10,8 @@ import click
 from click.core import ParameterSource
 
 from iwf.cli.journal.archive import unpack_journal
-from iwf.cli.shared.common import Failure, read_config
+from iwf.cli.shared.options import read_config
+from iwf.cli.shared.printing import Failure
 from iwf.config.schema import Config
 from iwf.storage.journal import JOURNAL_FILE, JournalError
 

@@ -9,16 +9,9 @@ from typing import Any
 import click
 
 from iwf.cli.shared.client import ask, socket_of
-from iwf.cli.shared.common import (
-    Failure,
-    config_option,
-    json_option,
-    outcome_text,
-    print_fields,
-    print_json,
-    read_config,
-    warn,
-)
+from iwf.cli.shared.options import config_option, json_option, read_config
+from iwf.cli.shared.phrases import outcome_text
+from iwf.cli.shared.printing import Failure, print_fields, print_json, warn
 from iwf.config.schema import DEFAULT_PATH
 from iwf.daemon.control_socket.protocol import DEFAULT_SUFFIX_S, Request
 

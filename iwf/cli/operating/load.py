@@ -14,7 +14,8 @@ from msgspec.structs import replace
 
 from iwf.cli.planning.file_checks import job_for, last_position
 from iwf.cli.shared.client import NotRunning, ask
-from iwf.cli.shared.common import Failure, config_option, json_option, print_json, read_config, warn
+from iwf.cli.shared.options import config_option, json_option, read_config
+from iwf.cli.shared.printing import Failure, print_json, warn
 from iwf.config.schema import Config
 from iwf.config.text import HASH_DIGITS, FileError, Source, printable, read_source
 from iwf.daemon.control_socket.protocol import Request, Status

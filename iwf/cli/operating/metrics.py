@@ -13,7 +13,8 @@ from prometheus_client.registry import Collector
 
 from iwf import __version__
 from iwf.cli.shared.client import ask, socket_of
-from iwf.cli.shared.common import Failure, config_option, warn
+from iwf.cli.shared.options import config_option
+from iwf.cli.shared.printing import Failure, warn
 from iwf.daemon.control_socket.protocol import NOT_COUNTERS, Request, Status
 from iwf.state.anchor.choice import State
 from iwf.state.position import REFUSALS

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from iwf.cli.shared.common import Failure, config_option
+from iwf.cli.shared.options import config_option
+from iwf.cli.shared.printing import Failure
 from iwf.config.load import config_source, parse_config
 from iwf.config.text import HASH_DIGITS
 

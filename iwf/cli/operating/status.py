@@ -8,16 +8,10 @@ import click
 import msgspec
 
 from iwf.cli.shared.client import ask, socket_of
-from iwf.cli.shared.common import (
-    Failure,
-    age_text,
-    config_option,
-    json_option,
-    outcome_text,
-    paint,
-    position_text,
-)
 from iwf.cli.shared.live_screen import keep_live
+from iwf.cli.shared.options import config_option, json_option
+from iwf.cli.shared.phrases import age_text, outcome_text, position_text
+from iwf.cli.shared.printing import Failure, paint
 from iwf.config.text import printable
 from iwf.daemon.control_socket.protocol import AnchorStatus, Request, Status
 

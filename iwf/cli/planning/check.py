@@ -7,10 +7,11 @@ import click
 from click.core import ParameterSource
 
 from iwf.cli.installing.unit_access import blocked
-from iwf.cli.pages.plan import plan_page
+from iwf.cli.pages.plan_page import plan_page
 from iwf.cli.planning import entry_lists
 from iwf.cli.planning.file_checks import Checked, check_files, check_tables, host_problems, missing_ports
-from iwf.cli.shared.common import Failure, config_option, json_option, print_json, read_config, write_output
+from iwf.cli.shared.options import config_option, json_option, read_config
+from iwf.cli.shared.printing import Failure, print_json, write_output
 from iwf.config.load import config_source, parse_config
 from iwf.config.text import HASH_DIGITS, FileError, printable
 from iwf.config.warnings import config_warnings

@@ -12,10 +12,12 @@ from msgspec.structs import replace
 from drivers.gps.epochs import EpochDecoder
 from drivers.gps.merge import Epoch
 from drivers.link import LinkChange
+from iwf.cli.pages.journey_page import journey_page
 from iwf.cli.planning import replay_stretches
 from iwf.cli.planning.file_checks import Checked, job_for
 from iwf.cli.planning.replay_input import WHEEL, BaliseFile, Log, WheelFile, on_log_clock
-from iwf.cli.shared.common import Failure, json_option, read_config, write_output
+from iwf.cli.shared.options import json_option, read_config
+from iwf.cli.shared.printing import Failure, write_output
 from iwf.config.schema import Balise, Config, Tracks, Zones
 from iwf.config.text import FileError
 from iwf.output.call import element_hex
@@ -74,7 +76,7 @@ def replay(log: BinaryIO, summary: bool, html: Path | None, as_json: bool, **fil
         )
     if html:
         name = str(getattr(log, "name", "-"))
-        page = replay_stretches.journey_page(Path(name).name, journey.stretches, state.position.tracks)
+        page = journey_page(Path(name).name, journey.stretches, state.position.tracks)
         read = (name, *map(str, filter(None, files.values())), *(job.path for job in jobs_of(config)))
         write_output(html, map(str.encode, page), read)
 

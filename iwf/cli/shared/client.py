@@ -8,7 +8,8 @@ from typing import Any
 
 import msgspec
 
-from iwf.cli.shared.common import Failure, read_config
+from iwf.cli.shared.options import read_config
+from iwf.cli.shared.printing import Failure
 from iwf.config.schema import DEFAULT_PATH, Daemon
 from iwf.daemon.control_socket.protocol import Request, Response
 

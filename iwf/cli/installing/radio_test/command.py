@@ -15,18 +15,11 @@ from drivers.clock import boot_time
 from drivers.port import Port
 from iwf import __version__
 from iwf.cli.installing.port_detection import holder, left_as_found
-from iwf.cli.installing.radio_test.call import why_forbidden
 from iwf.cli.installing.radio_test.checklist import NEEDS_A_TRACE, run_checklist
+from iwf.cli.installing.radio_test.dial_checks import why_forbidden
 from iwf.cli.installing.radio_test.session import Session
-from iwf.cli.shared.common import (
-    Failure,
-    config_option,
-    json_option,
-    print_json,
-    print_verdict,
-    read_config,
-    write_output,
-)
+from iwf.cli.shared.options import config_option, json_option, read_config
+from iwf.cli.shared.printing import Failure, print_json, print_verdict, write_output
 from iwf.config import schema
 from iwf.config.text import printable
 

@@ -6,8 +6,8 @@ import pytest
 
 from hw_sim.devices.radio import Radio
 from hw_sim.world.faults import KINDS
-from iwf.cli.installing.radio_test.call import why_forbidden
 from iwf.cli.installing.radio_test.checklist import run_checklist
+from iwf.cli.installing.radio_test.dial_checks import why_forbidden
 from iwf.cli.installing.radio_test.session import Session
 from iwf.config import schema
 from tests.helpers import world

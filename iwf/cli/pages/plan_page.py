@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from html import escape
 from typing import TYPE_CHECKING
 
-from iwf.cli.pages.common import Flat, page_head, suffix_colour
+from iwf.cli.pages.drawing import Flat, page_head, suffix_colour
 from iwf.cli.planning.file_checks import Checked
 from iwf.tables.track_index import Place
 from iwf.tables.zone_index import UNITS_PER_DEGREE, Ring, Zone

@@ -1,4 +1,4 @@
-"""What the commands share: options, errors, and the way that a location is put into words."""
+"""How a command reports: results, warnings, files, and the failure that ends it."""
 
 import os
 import sys
@@ -10,35 +10,12 @@ from typing import Any
 import click
 import msgspec
 
-from iwf.coding import Location
-from iwf.config.load import load_config
-from iwf.config.schema import DEFAULT_PATH, Config
-from iwf.config.text import FileError, printable
-
-config_option = click.option(
-    "--config",
-    "config_path",
-    type=click.Path(path_type=Path, readable=False),
-    default=DEFAULT_PATH,
-    envvar="IWF_CONFIG",
-    show_default=True,
-    show_envvar=True,
-    metavar="FILE",
-    help="The configuration file.",
-)
-json_option = click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
+from iwf.config.text import printable
 
 
 class Failure(click.ClickException):
     def __init__(self, message: str) -> None:
         super().__init__("\n".join(map(printable, message.split("\n"))))
-
-
-def read_config(path: Path, failure: type[Failure] = Failure) -> Config:
-    try:
-        return load_config(path)
-    except FileError as error:
-        raise failure(str(error)) from None
 
 
 def write_output(path: Path, parts: Iterable[bytes], inputs: Iterable[str | Path] = ()) -> None:
@@ -77,20 +54,3 @@ def print_verdict(label: str, ok: bool, texts: list[str]) -> None:
 def paint(text: str, colour: str) -> str:
     coloured = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
     return click.style(text, fg=colour, bold=True) if coloured else text
-
-
-def position_text(location: Location) -> str:
-    north, east = "NS"[location.latitude_deg < 0], "EW"[location.longitude_deg < 0]
-    return f"{abs(location.latitude_deg):.6f} {north}, {abs(location.longitude_deg):.6f} {east}"
-
-
-def outcome_text(outcome: str, cause: str) -> str:
-    if not cause or outcome == "ignored":
-        return cause or outcome
-    if (outcome, cause) == ("connected", "NO CARRIER"):  # a radio's word for an ordinary end
-        return "connected, then ended"
-    return f"{outcome}, until {cause}" if outcome == "connected" else f"{outcome}: {cause}"
-
-
-def age_text(location: Location) -> str:
-    return "2047 s or more" if location.elapsed_s >= 2047 else f"{location.elapsed_s:.0f} s"

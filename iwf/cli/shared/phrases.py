@@ -1,0 +1,20 @@
+"""A location and a call's outcome, put into words."""
+
+from iwf.coding import Location
+
+
+def position_text(location: Location) -> str:
+    north, east = "NS"[location.latitude_deg < 0], "EW"[location.longitude_deg < 0]
+    return f"{abs(location.latitude_deg):.6f} {north}, {abs(location.longitude_deg):.6f} {east}"
+
+
+def outcome_text(outcome: str, cause: str) -> str:
+    if not cause or outcome == "ignored":
+        return cause or outcome
+    if (outcome, cause) == ("connected", "NO CARRIER"):  # a radio's word for an ordinary end
+        return "connected, then ended"
+    return f"{outcome}, until {cause}" if outcome == "connected" else f"{outcome}: {cause}"
+
+
+def age_text(location: Location) -> str:
+    return "2047 s or more" if location.elapsed_s >= 2047 else f"{location.elapsed_s:.0f} s"
