@@ -109,10 +109,13 @@ class EpochDecoder:
         timed, utc_s = self._timed, sentence.utc_s
         if not timed:
             return False
-        if utc_s is not None and any(utc_s == other.utc_s for other in timed):
+        same_kind = [other for other in timed if other.kind == sentence.kind]
+        # Kinds may be on different clocks, so a kind that has come already is held to its own time.
+        on_its_clock = [other for other in same_kind if other.utc_s is not None] or timed
+        if utc_s is not None and any(utc_s == other.utc_s for other in on_its_clock):
             return True
         first = timed[0]
-        if any(sentence.kind == other.kind for other in timed):
+        if same_kind:
             return False
         if utc_s is None or first.utc_s is None:
             return utc_s == first.utc_s

@@ -219,3 +219,8 @@ def test_decimal_degrees_are_not_taken_for_minutes(where):
 )
 def test_a_datum_counts_as_wgs84_when_it_is_within_2_m_of_it(fields, datum):
     assert epochs(f"GPDTM,{fields}", RMC)[0].datum == datum
+
+
+def test_a_second_rmc_begins_an_epoch_even_at_the_local_time_of_a_gll():
+    found = epochs(f"GPGLL,{WHERE},101500,A,A", RMC.replace("101500", "091500"), RMC)
+    assert [epoch.utc_s for epoch in found] == [33_300, 36_900]
