@@ -27,7 +27,9 @@ def each_result(
     title: str, run: Callable[[_Job], _Result], jobs: Sequence[_Job], weights: Sequence[int]
 ) -> Iterator[_Result]:
     """In the order of the jobs, so that a seed gives one result however many cores there are."""
-    with multiprocessing.Pool(min(len(os.sched_getaffinity(0)), len(jobs))) as pool, progress_bar() as bar:
+    workers = min(len(os.sched_getaffinity(0)), len(jobs))
+    # Forked workers run the code as this process has it, with any change that a test has made.
+    with multiprocessing.get_context("fork").Pool(workers) as pool, progress_bar() as bar:
         task = bar.add_task(title, total=sum(weights))
         for result, weight in zip(pool.imap(run, jobs), weights, strict=True):
             bar.advance(task, weight)

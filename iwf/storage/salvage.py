@@ -26,7 +26,7 @@ _CALLS = "SELECT rowid, record FROM calls NOT INDEXED"
 
 def connect(path: Path, timeout_s: float = 2.0) -> sqlite3.Connection:
     """To a file that exists. It is opened read-only if it must be."""
-    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", timeout_s, uri=True)
+    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", timeout=timeout_s, uri=True)
     connection.text_factory = bytes
     connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _MAX_VALUE)
     connection.set_authorizer(_only_our_statements)
