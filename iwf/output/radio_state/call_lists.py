@@ -191,6 +191,8 @@ class Calls:
         """An end that was announced while the list was on its way may be that of a call in it."""
         unclaimed, overtaking = self.listed, [line for at_s, line in self._endings if at_s > asked_at]
         self._endings = []
+        if overtaking:  # the next list shows whose it was
+            self._polled_at = -math.inf
         for progress in self.followed:
             progress.listed(unclaimed, asked_at, self._clock())
             for line in overtaking:
