@@ -9,7 +9,9 @@ from drivers.inputs import count_change
 
 _HALF_WORD = 0x8000
 _STEP = 3  # a count that stands still and then moves by this much was not being refreshed
-_LONGEST_STEP_S, _ENOUGH_STEPS = 1.1, 3
+_LONGEST_STEP_S = 1.1
+# A creeping or locking wheel can look like a few steps, so only the count's latest changes are evidence.
+_LATEST_CHANGES, _ENOUGH_STEPS = 50, 3
 
 
 class Sample(NamedTuple):
@@ -23,7 +25,7 @@ class Count:
 
     def __init__(self, words: int, max_rate: float, lost: Callable[[], object]) -> None:
         self._words, self._max_rate, self._lost = words, max_rate, lost
-        self._steps_s: deque[float] = deque(maxlen=16)
+        self._steps_s: deque[float] = deque(maxlen=_LATEST_CHANGES)  # 0 for a change that was no step
         self.forget()
 
     def forget(self) -> None:
@@ -37,16 +39,21 @@ class Count:
         self._count = self._extended(raw, now)
         spread_s = (now - asked_at) / 2
         self.raw, self.read_at = raw, asked_at + spread_s
-        step_s = max(self._steps_s) if len(self._steps_s) >= _ENOUGH_STEPS else 0.0
+        step_s = self._refresh_s()
         still_s = self.read_at - self._changed_at
         if self._count == before:
             return None if still_s < 1.5 * step_s else Sample(self.read_at, self._count, spread_s)
         stood_still = read_before > self._changed_at and still_s < _LONGEST_STEP_S
-        if stood_still and abs(count_change(before, self._count)) >= _STEP:
-            self._steps_s.append(still_s)
+        stepped = stood_still and abs(count_change(before, self._count)) >= _STEP
+        self._steps_s.append(still_s if stepped else 0.0)
         self._changed_at = self.read_at
         age_s = min(step_s, self.read_at - read_before)  # at most
         return Sample(self.read_at - age_s / 2, self._count, spread_s + age_s / 2)
+
+    def _refresh_s(self) -> float:
+        """The longest that the module leaves its count unrefreshed, or 0 if it shows no such steps."""
+        steps = len(self._steps_s) - self._steps_s.count(0.0)
+        return max(self._steps_s) if steps >= _ENOUGH_STEPS else 0.0
 
     def _extended(self, raw: int, now: float) -> int:
         """A 16-bit count is carried on to 32 bits, while it is read before it can turn half round."""

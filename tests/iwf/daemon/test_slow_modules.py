@@ -78,6 +78,17 @@ def test_a_count_that_moves_in_steps_gives_the_distance_in_a_tunnel_and_down_to_
     assert len(errors_m(simulation)) == len(PRESSES) and max(errors_m(simulation)) < 5
 
 
+@pytest.mark.parametrize("locked_s", [0.3, 0.8])
+def test_a_wheel_that_locks_a_few_times_is_not_taken_for_steps_that_would_hide_a_later_slide(locked_s):
+    locks = [("wheel_dead", at_s, locked_s) for at_s in (3, 5, 7)]
+    faults = [("modbus_slow", 0, 999, 0.07), *locks, ("wheel_slide", 72, 5)]
+    presses = [{"at_s": 68}, {"at_s": 80}]
+    simulation = ridden(*faults, speed_kmh=43, line={"tunnels": [[780, 9000]]}, presses=presses)
+    before, after = (call.report for call in sent_calls.sent_calls(simulation.record))
+    assert before.distance_m is not None
+    assert after.distance_m is None
+
+
 @pytest.mark.parametrize(
     ("faults", "train", "words"),
     [
