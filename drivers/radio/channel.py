@@ -77,7 +77,9 @@ class Channel:
             self._reader.forget_stray()
         self._fire("escape" if command is ESCAPE else "send")
         extra_s = _SLOW_EXTRA_S if self.is_slow(now) and not command.urgent else 0.0
-        self.pending = Pending(command, now, self._echoes, extra_s)
+        # An echo cannot overtake a result that the radio still owes.
+        echo_extra_s = _SLOW_EXTRA_S if self._doubt.given_up and not command.urgent else extra_s
+        self.pending = Pending(command, now, self._echoes, extra_s, echo_extra_s)
         self._write(command.text.encode("latin-1") + (b"" if command is ESCAPE else b"\r"), now)
 
     def pass_on(self, data: bytes, now: float) -> None:
@@ -196,6 +198,9 @@ class Channel:
                 self._fire("prompt" if heard.kind == "prompt" else "answer")
         else:
             doubt.expect_result_of(command)
+            if pending and self.mode == "awaiting in doubt":  # results so far were of still earlier commands
+                self._show_late(pending, list(doubt.given_up), len(pending.results))
+                pending.forget_results()
         self._deliver(heard.raw, command.theirs)
 
     def _route_result(self, heard: Heard, now: float) -> None:

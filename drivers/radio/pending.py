@@ -14,7 +14,9 @@ SET_UP_S = 10.0  # the longest set-up of a call that EIRENE allows
 
 
 class Pending:
-    def __init__(self, command: Command, now: float, echo_due: bool, extra_s: float = 0.0) -> None:
+    def __init__(
+        self, command: Command, now: float, echo_due: bool, extra_s: float = 0.0, echo_extra_s: float = 0.0
+    ) -> None:
         """`echo_due`: the radio echoes, so a dial that it does not echo never reached it."""
         self.command, self.sent_at, self.extra_s = command, now, extra_s
         self.echoed = self._aborting = False
@@ -22,7 +24,7 @@ class Pending:
         self.results: list[tuple[str, bytearray]] = []  # those that may yet prove not to be its own
         self._lines: list[str] = []
         self._timeout_at = now + command.timeout_s + extra_s
-        self._echo_by = now + _ECHO_WITHIN_S + extra_s if echo_due and command.makes_call else math.inf
+        self._echo_by = now + _ECHO_WITHIN_S + echo_extra_s if echo_due and command.makes_call else math.inf
         self._quiet_at = self._abort_at = math.inf
 
     @property

@@ -149,12 +149,8 @@ class Dialler:
             not network.missing,
         )
         self.presses.take(press)
-        calls.dialling()
         progress = calls.follow(call, retry=lambda cause: self._retry(press, cause))
-        reply = yield command
-        calls.changed()
-        if not reply.answered:
-            calls.doubt_early_ok()
+        reply = yield from calls.dial(command, progress)
         if reply.aborted:
             progress.will_end(
                 "hung up" if self._hang_up.covers(call) else "given up for something more urgent"
@@ -173,7 +169,7 @@ class Dialler:
         network, asked_at = self._radio.network, self._clock()
         if not at_once:
             progress.will_end("NO CARRIER")
-        elif not had_network:
+        elif network.missing or not had_network:
             progress.made_no_call(NO_NETWORK, asked_at)
             return
         reply = yield from network.read()

@@ -106,18 +106,19 @@ class Relay:
         if self._train.clock() - calls.dialled_at > SET_UP_S:
             return False
         yield from calls.list_calls()
-        return any(call.state == at.DIALLING for call in calls.listed)
+        return any(call.state == at.DIALLING or call == at.UNLISTED for call in calls.listed)
 
     def _dial(self, command: Command, call: Call | None) -> Exchange[None]:
         """Without a journal entry, the call is not followed."""
         calls = self._radio.calls
         if not command.urgent:
             yield from end_doubt()
-        calls.dialling()
         progress = calls.follow(call) if call else None
-        reply = yield from self._send(command)
-        if not reply.answered:
-            calls.doubt_early_ok()
+        dial = at.parse_dial(command.text)
+        if not (dial and dial.voice):
+            calls.equipment_asked_for_data()
+        reply = yield from calls.dial(command, progress)
+        self._note_effects(command, reply)
         if progress:
             progress.dial_answered(reply, self._train.clock())
 
@@ -138,11 +139,13 @@ class Relay:
         )
 
     def _send(self, command: Command) -> Exchange[Reply]:
-        """Send it, and remember what it set."""
-        radio, parts, dial = self._radio, declare(command.text).parts, at.parse_dial(command.text)
-        if command.makes_call and not (dial and dial.voice):
-            radio.calls.equipment_asked_for_data()
         reply = yield command
+        self._note_effects(command, reply)
+        return reply
+
+    def _note_effects(self, command: Command, reply: Reply) -> None:
+        """Remember what the command set, and any call that it began or ended."""
+        radio, parts, dial = self._radio, declare(command.text).parts, at.parse_dial(command.text)
         if reply.result.startswith("CONNECT"):
             radio.calls.equipment_went_online()
         if reply.ok and dial and dial.group_call:
@@ -156,7 +159,6 @@ class Relay:
                 radio.stored_element.disown()
             if Trait.CALL in traits_of(part) or part.name in _HANG_UPS:
                 radio.calls.changed()
-        return reply
 
     def _wrecks_line(self, part: Part) -> bool:
         """After these the radio could not be used from here, and no press would be dialled."""

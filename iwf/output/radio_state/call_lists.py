@@ -3,7 +3,7 @@
 import math
 
 from drivers.radio import at
-from drivers.radio.commands import ASK_ACTIVITY
+from drivers.radio.commands import ASK_ACTIVITY, UNHEARD, Command, Reply
 from iwf.output.call import Call, Train
 from iwf.output.radio_state.call_progress import Progress, Retry
 from iwf.output.radio_state.group_calls import GroupCalls
@@ -114,12 +114,6 @@ class Calls:
         """The process was held up, and a call may have begun meanwhile."""
         self._stood_still_at = self._clock()
 
-    def dialling(self) -> None:
-        """A call is about to be made, and may take the index of one that has just ended."""
-        self.dialled_at = self._clock()
-        for progress in self.followed:
-            progress.contest()
-
     def follow(self, call: Call, retry: Retry | None = None) -> Progress:
         """A call of our own has a `retry`."""
         progress = Progress(call, self._clock(), self._train.report, retry)
@@ -141,6 +135,18 @@ class Calls:
         self._orphan = deserted or not (amid_data or self._equipment_online)
 
     # Asking the radio.
+
+    def dial(self, command: Command, new_call: Progress | None) -> Exchange[Reply]:
+        """If the radio hears it, the new call may take the index of one that has just ended."""
+        self.dialled_at = self._clock()
+        reply = yield command
+        self.changed()
+        if not reply.answered:
+            self.doubt_early_ok()
+        for progress in self.followed:
+            if progress is not new_call and reply.result != UNHEARD:
+                progress.contest()
+        return reply
 
     def check(self) -> Exchange[None]:
         """Both lists. If the group calls' fails when it matters, +CPAS shows whether any call is up."""

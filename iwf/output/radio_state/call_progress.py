@@ -96,7 +96,8 @@ class Progress:
             has_our_number = call.outgoing and call.number.endswith(self._number)
             if has_our_number and self.index in (None, call.index) and not is_newer:
                 return call
-        if maybe_replaced or self._ending_heard:
+        maybe_hung_up = self._contested and bool(self._ending)
+        if maybe_replaced or maybe_hung_up or self._ending_heard:
             return None
         lookalikes = self._lookalikes(calls)
         if self.index is None:  # a dial puts any other call on hold
@@ -194,6 +195,8 @@ class Progress:
             outcome = "dialled"
         elif self._ending == "NO CARRIER" and self.stage in _BEFORE_SETUP:
             outcome = "failed"
+        elif self._ending not in _FAR_END and self.stage == "dialled":  # it may never have been made
+            outcome = "dialled"
         self._finish(outcome, self._ending or "cleared", now)
 
     def _finish(self, outcome: Outcome, cause: str, now: float) -> None:

@@ -75,6 +75,13 @@ DEEPER = [
     (2, {11: "late", 13: "refused", 15: "late"}),
     (10, {1: "a group call rings", 3: "the network goes", 4: "the equipment dials an emergency"}),
     (11, {2: "the network goes", 3: "the equipment dials an emergency", 9: "refused"}),
+    (13, {2: "lost", 6: "refused", 7: "late"}),
+    (6, {3: "lost", 5: "another call begins", 6: "a group call rings"}),
+    (9, {12: "a group call rings", 15: "late", 16: "the equipment dials an emergency"}),
+    (12, {10: "late", 11: "the equipment dials an emergency", 12: "another call begins"}),
+    (16, {9: "the equipment dials", 16: "the equipment dials an emergency", 18: "lost"}),
+    (0, {13: "another call begins", 14: "the network goes", 15: "the radio restarts"}),
+    (13, {10: "the equipment dials an emergency", 11: "the equipment dials", 12: "refused"}),
 ]
 
 
