@@ -139,8 +139,11 @@ class Calls:
     def dial(self, command: Command, new_call: Progress | None) -> Exchange[Reply]:
         """If the radio hears it, the new call may take the index of one that has just ended."""
         self.dialled_at = self._clock()
+        listed, group_was_up = self.listed, self.groups.is_up
         reply = yield command
         self.changed()
+        if reply.result == "NO CARRIER":  # it may be the dial's own, and so not the end of those calls
+            self.listed, self.groups.is_up = listed, group_was_up or self.groups.is_up
         if not reply.answered:
             self.doubt_early_ok()
         for progress in self.followed:

@@ -82,6 +82,7 @@ DEEPER = [
     (16, {9: "the equipment dials", 16: "the equipment dials an emergency", 18: "lost"}),
     (0, {13: "another call begins", 14: "the network goes", 15: "the radio restarts"}),
     (13, {10: "the equipment dials an emergency", 11: "the equipment dials", 12: "refused"}),
+    (9, {11: "a group call rings", 16: "the equipment dials an emergency", 19: "the equipment dials"}),
 ]
 
 
