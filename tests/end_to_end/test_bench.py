@@ -186,9 +186,12 @@ def test_a_short_soak_keeps_threads_descriptors_and_the_journal_flat():
 def test_perf_reports_every_row_beside_its_reference(monkeypatch):
     monkeypatch.setattr("hw_sim.bench.perf.tables.BALISES", 100)
     monkeypatch.setattr("hw_sim.bench.perf.tables.ZONES", 10)
+    monkeypatch.setattr("hw_sim.bench.perf.tables.TRACKS", 10)
     monkeypatch.setattr("hw_sim.bench.perf.tables._ROUNDS", 1)
     monkeypatch.setattr("hw_sim.bench.perf.delay._USUAL_CALLS", 10)
     monkeypatch.setattr("hw_sim.bench.perf.delay._CLIENTS", 1)
     monkeypatch.setattr("hw_sim.bench.perf.startup._ROUNDS", 1)
-    rows = json.loads(bench("perf", "--presses", 5, "--seconds", 2, "--json").stdout)["rows"]
+    done = bench("perf", "--presses", 5, "--seconds", 2, "--json")
+    assert done.stdout, done.stderr
+    rows = json.loads(done.stdout)["rows"]
     assert len([row for row in rows if row["target"] and row["value"] > 0]) == 19
