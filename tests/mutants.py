@@ -75,8 +75,8 @@ MUTANTS = {
     ),
     "a call that never gives way": Mutant(
         "iwf/output/radio_state/call_progress.py",
-        "self.ours and call.outranks(self.call)",
-        "False",
+        "= call, retry is not None,",
+        "= call, False,",
         "lost_presses",
     ),
     "a dial over another's call": Mutant(
