@@ -6,6 +6,7 @@ import os
 import signal
 import statistics
 import tempfile
+import time
 from pathlib import Path
 
 from hw_sim.bench.fitting.configuration import as_toml, write_config
@@ -81,11 +82,11 @@ def measure() -> list[Row]:
             _reload(daemon)
             gap_ms, memory_mib = rack.buttons.longest_gap_s * 1000, peak_memory_mib(daemon.pid)
         shared_mib = sum(path.stat().st_size for path in Path(name, "1/state/cache").iterdir()) / 2**20
-        mapped_ms = statistics.median(_ready_ms(configs[1], 1) for _ in range(3))
+        mapped_ms = statistics.median(_loaded_ms(configs[1], 1) for _ in range(3))
         for config in configs.values():  # a map's 100 MB must be hashed, so it has a row of its own
             text = config.read_text()
             config.write_text(text.replace(as_toml({"tracks": WITH_ZONES["tracks"]}), ""))
-        rounds = [[_ready_ms(configs[share], share) for share in (1, 0)] for _ in range(_ROUNDS + 1)]
+        rounds = [[_loaded_ms(configs[share], share) for share in (1, 0)] for _ in range(_ROUNDS + 1)]
     full_ms, empty_ms = map(statistics.median, zip(*rounds[1:], strict=True))
     return [
         Row("Large tables: longest gap between polls, in start and reload", "ms", gap_ms, _GAP_MS, 1.0),
@@ -139,8 +140,11 @@ def _reload(daemon: DaemonProcess) -> None:
     )
 
 
-def _ready_ms(config: Path, share: float) -> float:
+def _loaded_ms(config: Path, share: float) -> float:
+    """Until the daemon is ready and has its tables. If they are slow, it becomes ready without them."""
     with timed_start(config) as (daemon, ready_ms):
-        if not tables_loaded(daemon, share):
-            raise OSError("the daemon was ready before its tables were, so its start-up figure means nothing")
-    return ready_ms
+        ready_at = time.perf_counter()
+        if tables_loaded(daemon, share):
+            return ready_ms
+        wait_for(lambda: tables_loaded(daemon, share), "the tables", _PATIENCE_S)
+        return ready_ms + (time.perf_counter() - ready_at) * 1000
