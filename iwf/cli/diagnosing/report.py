@@ -53,19 +53,20 @@ def report(file: Path, config_path: Path) -> None:
         raise Failure(f"{file} exists; give another name")
     notes = [f"Made by iwf {__version__} at {local_text(time.time())}, from {config_path}."]
     parts: dict[str, bytes] = {}
-    makers: dict[str, Callable[[], bytes]] = {
+    makers: dict[str, Callable[[], bytes | dict[str, bytes]]] = {
         "status.json": lambda: _json(ask(socket_of(config_path), Request("status"))),
         "doctor.json": lambda: _json({"findings": diagnose(config_path)}),
         "faults.json": lambda: _json(faults.as_report(faults.remembered(read_config(config_path)))),
         "iwf.toml": lambda: config_source(config_path).data,
         "hashes.json": lambda: _json(_hashes(config_path)),
         CALLS_FILE: lambda: _calls(config_path, notes),
-        JOURNAL_FILE: lambda: _journal(config_path, parts),
+        JOURNAL_FILE: lambda: _journal(config_path),
         "log.txt": _log,
     }
     for name, make in makers.items():
         try:
-            parts[name] = make()
+            made = make()
+            parts |= made if isinstance(made, dict) else {name: made}
         except (Failure, FileError, OSError, subprocess.SubprocessError) as error:
             notes.append(f"{name} is left out: {error}")
             warn(notes[-1])
@@ -84,13 +85,12 @@ def _calls(config_path: Path, notes: list[str]) -> bytes:
     return b"".join(msgspec.json.encode(export.as_json(*row)) + b"\n" for row in rows)
 
 
-def _journal(config_path: Path, parts: dict[str, bytes]) -> bytes:
-    """After a power cut it has a second file, which goes straight into `parts`."""
+def _journal(config_path: Path) -> dict[str, bytes]:
+    """Its files by name. After a power cut there are two."""
     folder = Path(read_config(config_path).daemon.state_dir)
     if (folder / JOURNAL_FILE).stat().st_size > _JOURNAL_MIB << 20:
         raise Failure(f"it has over {_JOURNAL_MIB} MiB; copy it from {folder}")
-    parts.update(journal_files(folder))
-    return parts[JOURNAL_FILE]
+    return journal_files(folder)
 
 
 def _hashes(config_path: Path) -> dict[str, Any]:
