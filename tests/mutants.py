@@ -68,15 +68,15 @@ MUTANTS = {
         "iwf/state/suffix.py", "self._held = self._in_doubt = None", "pass", "wrong_suffixes"
     ),
     "a call that gives way to its equal": Mutant(
-        "iwf/output/call.py",
-        "self.priority < other.priority",
-        "self.priority <= other.priority",
+        "iwf/output/radio_state/availability.py",
+        "priority < other",
+        "priority <= other",
         "calls_cut_short",
     ),
     "a call that never gives way": Mutant(
-        "iwf/output/radio_state/call_progress.py",
-        "= call, retry is not None,",
-        "= call, False,",
+        "iwf/output/radio_state/availability.py",
+        "priority < other",
+        "False",
         "lost_presses",
     ),
     "a dial over another's call": Mutant(

@@ -191,17 +191,19 @@ class Channel:
         doubt.note_information(command)
         if pending and command is pending.command:
             pending.hear_line(heard.text)
-            late = list(doubt.given_up)
             if doubt.is_ended_by(command):
-                self._show_late(pending, late, len(pending.results))  # the radio has got past those
-                pending.forget_results()
+                self._take_held_as_late(pending)
                 self._fire("prompt" if heard.kind == "prompt" else "answer")
         else:
             doubt.expect_result_of(command)
-            if pending and self.mode == "awaiting in doubt":  # results so far were of still earlier commands
-                self._show_late(pending, list(doubt.given_up), len(pending.results))
-                pending.forget_results()
+            if pending and self.mode == "awaiting in doubt":
+                self._take_held_as_late(pending)
         self._deliver(heard.raw, command.theirs)
+
+    def _take_held_as_late(self, pending: Pending) -> None:
+        """A command's information comes before its result, so the results so far were of earlier commands."""
+        self._show_late(pending, len(pending.results))
+        pending.forget_results()
 
     def _route_result(self, heard: Heard, now: float) -> None:
         pending, result = self.pending, heard.text
@@ -261,9 +263,9 @@ class Channel:
     def _settle(self, pending: Pending, now: float) -> None:
         """The radio has fallen quiet. Of the results that came in doubt, the last is the likeliest."""
         command, doubt, results = pending.command, self._doubt, pending.results
-        late, result = list(doubt.given_up), results[-1][0] if results else None
+        result = results[-1][0] if results else None
         if result is None or doubt.rules_out(command, pending.has_lines, result):
-            self._show_late(pending, late, len(results))
+            self._show_late(pending, len(results))
             self._finish(pending, None, "time out", now)
             doubt.give_up(command, len(results))
             if result is None and not pending.aborted:  # the extra time did not help, and delays a press
@@ -271,11 +273,11 @@ class Channel:
             return
         if len(results) > 1:
             self._slow_until = now + _SLOW_FOR_S
-        self._show_late(pending, late, len(results) - 1)
+        self._show_late(pending, len(results) - 1)
         if results[-1][1] and pending.shows(result):
             self.feed.show(results[-1][1])
         final = result in at.CALL_ENDINGS or at.is_passing_failure(result)  # whichever command it answered
-        doubtful = len(results) <= len(late)
+        doubtful = len(results) <= len(doubt.given_up)
         if doubtful and command.makes_call and self.mode != "hands off" and not (final or pending.aborted):
             self._keep_hands_off(pending, result, now)
         elif doubtful and doubt.can_be_ended and command.text != ASK_ACTIVITY.text:
@@ -284,9 +286,9 @@ class Channel:
         else:
             self._finish(pending, result, "result", now, doubtful)
 
-    def _show_late(self, pending: Pending, late: list[Command], count: int) -> None:
+    def _show_late(self, pending: Pending, count: int) -> None:
         """The equipment reads one of the first `count` results, if it is still owed one."""
-        if count and any(command.theirs for command in late):
+        if count and any(command.theirs for command in self._doubt.given_up):
             self.feed.show(pending.results[0][1])
 
     def _finish(

@@ -77,9 +77,6 @@ class Call(msgspec.Struct, kw_only=True):
     def _since_press_ms(self, now: float) -> float:
         return round((now - self.pressed_at) * 1000, 1)
 
-    def outranks(self, other: "Call") -> bool:
-        return self.priority is not None and other.priority is not None and self.priority < other.priority
-
 
 class Train(Protocol):
     """What the output stage needs from the rest of the daemon."""

@@ -118,6 +118,8 @@ class Relay:
         if not (dial and dial.voice):
             calls.equipment_asked_for_data()
         reply = yield from calls.dial(command, progress)
+        if reply.ok and dial and dial.group_call:
+            calls.groups.began()
         self._note_effects(command, reply)
         if progress:
             progress.dial_answered(reply, self._train.clock())
@@ -145,11 +147,9 @@ class Relay:
 
     def _note_effects(self, command: Command, reply: Reply) -> None:
         """Remember what the command set, and any call that it began or ended."""
-        radio, parts, dial = self._radio, declare(command.text).parts, at.parse_dial(command.text)
+        radio, parts = self._radio, declare(command.text).parts
         if reply.result.startswith("CONNECT"):
             radio.calls.equipment_went_online()
-        if reply.ok and dial and dial.group_call:
-            radio.calls.groups.began()
         # The first error cancels the rest of a line, and a dial that fails has got past all before it.
         done = reply.ok or (command.makes_call and reply.answered and "ERROR" not in reply.result)
         for part in parts:

@@ -42,10 +42,15 @@ class Availability(NamedTuple):
 UNLISTED = Availability("unknown")  # only new lists can tell
 
 
+def outranks(priority: int | None, other: int | None) -> bool:
+    """The lower number is the more urgent. A call with no priority neither outranks nor is outranked."""
+    return priority is not None and other is not None and priority < other
+
+
 def availability(facts: Facts, priority: int | None = None, since: float = -math.inf) -> Availability:
-    """For a press of that priority, by lists no older than `since`. With no priority it outranks nothing."""
-    outranks = priority is not None and facts.own_priority is not None and priority < facts.own_priority
-    behind_own_call = Availability("unknown", NOT_ENDED) if outranks else Availability("busy", BUSY)
+    """For a press of that priority, by lists no older than `since`."""
+    own_call_yields = outranks(priority, facts.own_priority)
+    behind_own_call = Availability("unknown", NOT_ENDED) if own_call_yields else Availability("busy", BUSY)
     if not facts.is_open:
         return Availability("unknown", "the radio is missing")
     if facts.silent or facts.line == "lost dial":

@@ -8,6 +8,7 @@ from drivers.radio import at
 from drivers.radio.commands import UNHEARD, Reply
 from drivers.radio.pending import SET_UP_S
 from iwf.output.call import Call, Outcome
+from iwf.output.radio_state.availability import outranks
 
 Stage = Literal["dialled", "taken", "setting up", "alerting", "connected", "ended"]
 Event = Literal["ok", "listed", "alerts", "answers", "ends"]
@@ -60,7 +61,7 @@ class Progress:
         return 1.0 if self.stage == "connected" else 0.4 if self.set_up_is_over(now) else 0.1
 
     def yields_to(self, call: Call) -> bool:
-        return self.ours and call.outranks(self.call)
+        return self.ours and outranks(call.priority, self.call.priority)
 
     def set_up_is_over(self, now: float, within_s: float = SET_UP_S) -> bool:
         """Whether the SETUP has gone, so that the position may leave the radio."""
