@@ -14,10 +14,10 @@ test: $(VENV)/installed-test
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/installed-test
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not alone"
+	$(PYTEST) -m "slow and alone"
 
-test-all: $(VENV)/installed-test
-	$(PYTEST)
+test-all: test test-slow
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

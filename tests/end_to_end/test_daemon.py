@@ -154,6 +154,7 @@ def test_reload_takes_a_new_table_or_keeps_the_old_one_and_says_why(folder):
     table = folder / "balises.csv"
     table.write_text("nid_c,nid_bg,suffix\n1,1,7\n")
     with alone(folder, balise={"port": "loop://", "table": "balises.csv"}) as daemon:
+        wait_for(lambda: daemon.ask("status")["devices"]["table"]["ok"], "the first table")
         for rows, detail in (
             ("1,1,31\n", f"kept the old one: {table}, line 2: suffix is 31"),
             ("1,1,7\n1,2,8\n", "2 balises"),

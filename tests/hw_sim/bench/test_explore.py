@@ -17,7 +17,9 @@ from iwf.output.waiting_presses import Presses
 from tests.helpers import PROJECT
 
 
-@pytest.mark.parametrize(("depth", "least"), [(1, 3000), pytest.param(2, 300_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("depth", "least"), [(1, 3000), pytest.param(2, 300_000, marks=[pytest.mark.slow, pytest.mark.alone])]
+)
 def test_no_placing_of_departures_breaks_a_rule_but_as_the_manual_lists(depth, least):
     done = CliRunner().invoke(cli, ["explore", "--depth", str(depth), "--json"], catch_exceptions=False)
     result, manual = json.loads(done.stdout), (PROJECT / "docs/behaviour.md").read_text()
