@@ -114,6 +114,11 @@ def is_group_ring(line: str) -> bool:
     return line.startswith("+CRING:") and line[7:].lstrip().startswith(("VGC", "VBC"))
 
 
+def parse_activity(line: str) -> bool | None:
+    """Whether +CPAS says that a call is ringing or up (27.007 §8.1). None for any other line."""
+    return line[-1] in "34" if line.startswith("+CPAS") else None
+
+
 def is_passing_failure(result: str) -> bool:
     return bool(_PASSING.fullmatch(result))
 

@@ -28,11 +28,12 @@ class Channel:
     def __init__(
         self,
         gap_s: float,
-        unsolicited: Callable[[str], None],
+        announce: Callable[[str], None],
         shared: bool = False,
         call_is_up: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._gap_s, self._unsolicited, self._shared = gap_s, unsolicited, shared
+        """`announce` is given each unsolicited line, and each answer to +CPAS, whoever asked."""
+        self._gap_s, self._announce, self._shared = gap_s, announce, shared
         self._call_is_up = call_is_up
         self.feed = Feed()
         self.reset()
@@ -42,6 +43,7 @@ class Channel:
         self.mode: Mode = "command"
         self.pending: Pending | None = None
         self.unanswered = 0  # commands in a row
+        self.result_at = -math.inf  # when the radio last gave a result, to whichever command
         self._reader, self._data, self._to_radio = Reader(), DataMode(False), b""
         self._reply: Reply | None = None
         self._doubt = Doubt()
@@ -109,7 +111,7 @@ class Channel:
         if self.mode == "online" and (for_command is None or self._data.yields_to(for_command)):
             self._fire("offline")
             if self._data.last_word:
-                self._unsolicited(self._data.last_word)
+                self._announce(self._data.last_word)
 
     def receive(self, data: bytes, now: float) -> None:
         if not self._online():
@@ -172,7 +174,7 @@ class Channel:
         elif heard.command is None:
             self.feed.show(heard.raw, of_message=kind == "text" or ":" in heard.text)
             if kind == "unsolicited":
-                self._unsolicited(heard.text)
+                self._announce(heard.text)
         elif kind == "echo":
             self.feed.echo(heard.raw, heard.command)
             if pending and heard.command is pending.command:
@@ -189,6 +191,8 @@ class Channel:
         """A prompt, or information."""
         pending, doubt = self.pending, self._doubt
         doubt.note_information(command)
+        if command.text == ASK_ACTIVITY.text:
+            self._announce(heard.text)
         if pending and command is pending.command:
             pending.hear_line(heard.text)
             if doubt.is_ended_by(command):
@@ -206,7 +210,7 @@ class Channel:
         pending.forget_results()
 
     def _route_result(self, heard: Heard, now: float) -> None:
-        pending, result = self.pending, heard.text
+        pending, result, self.result_at = self.pending, heard.text, now
         connects = result.startswith("CONNECT")
         if (connects or result in at.CALL_ENDINGS) and not (pending and pending.claims(result)):
             self._of_a_call(heard, now)
@@ -248,7 +252,7 @@ class Channel:
         self.feed.show(heard.raw)
         dialled = any(late.theirs and late.makes_call for late in self._doubt.given_up)
         if not heard.text.startswith("CONNECT"):
-            self._unsolicited(heard.text)
+            self._announce(heard.text)
             if self.pending:
                 self.pending.call_ended = True
         elif self._shared and (dialled or self._reader.rang_lately(now)):  # or the radio answered by itself
@@ -284,7 +288,7 @@ class Channel:
             self._finish(pending, result, "doubtful result", now, doubtful)
             doubt.give_up(command, len(results))
         else:
-            self._finish(pending, result, "result", now, doubtful)
+            self._finish(pending, result, "result", now, doubtful or self.mode == "hands off")
 
     def _show_late(self, pending: Pending, count: int) -> None:
         """The equipment reads one of the first `count` results, if it is still owed one."""

@@ -172,6 +172,8 @@ class Dialler:
         elif network.missing or not had_network:
             progress.made_no_call(NO_NETWORK, asked_at)
             return
+        else:
+            progress.failed_at_once("NO CARRIER")  # which stands if an urgent dial takes the line meanwhile
         reply = yield from network.read()
         answered = bool(reply.lines) or not network.can_be_read
         if network.missing:

@@ -59,10 +59,12 @@ class HangUp:
     def abort_by_ath(self, reply: Reply) -> Exchange[Reply]:
         """A character has not ended our dial. A Siemens MC55 ignores all but ATH until the dial is over.
 
-        A radio that answers a question is not dialling, and ATH might then end another's call.
+        A radio that gives any result is not dialling, and ATH might then end another's call.
         """
+        aborted_at = self._clock()
         for timeout_s in _PROBES_S:
-            if (yield msgspec.structs.replace(ASK_ACTIVITY, timeout_s=timeout_s, urgent=True)).answered:
+            yield msgspec.structs.replace(ASK_ACTIVITY, timeout_s=timeout_s, urgent=True)
+            if self._radio.channel.result_at >= aborted_at:
                 return reply
         own = self._calls.own
         if own and own.seems_up:

@@ -65,9 +65,10 @@ class Upkeep:
 
     def _clean(self) -> Exchange[None]:
         yield from end_doubt()  # or a radio that ignores only +CUUS1 would be taken for silent
+        tried_at = self._clock()
         yield from self._radio.stored_element.remove_position()
         if self._radio.stored_element.needs_cleaning:
-            self._next_clean_at = self._clock() + _CLEAN_RETRY_S
+            self._next_clean_at = tried_at + _CLEAN_RETRY_S
 
     def _survey_at(self, now: float) -> float:
         due_at = self._next_survey_at + _BEHIND_PRESSES_S * bool(self._presses.current)

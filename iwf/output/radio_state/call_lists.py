@@ -31,6 +31,7 @@ class Calls:
         self.known = False  # the last +CLCC worked
         self.listed_at = -math.inf  # when the lists were asked for, if they were answered and still hold
         self._answered = self._told = self._orphan = self._equipment_online = False
+        self._seems_active = False  # +CPAS has said so, since the last +CLCC and the last call's end
         self._endings: list[tuple[float, str]] = []  # announced since the last list, each with its time
         self.dialled_at = self._polled_at = self._changed_at = self._stood_still_at = -math.inf
 
@@ -83,6 +84,9 @@ class Calls:
     # What happens.
 
     def hear(self, line: str) -> None:
+        if (active := at.parse_activity(line)) is not None:
+            self._seems_active = active
+            return
         if at.is_ring(line):
             # Without +CRC=1, a group call rings like any other.
             if at.is_group_ring(line) or (line == "RING" and self.groups.lists_announced):
@@ -90,6 +94,7 @@ class Calls:
             else:
                 self._rang_at = self._clock()
         elif line in at.CALL_ENDINGS:
+            self._seems_active = False
             self._endings = [*self._endings[-_MOST_CALLS:], (self._clock(), line)]
             if len(self._endings) >= len(self.listed) + self.groups.is_up:
                 self.listed, self.groups.is_up = [], False
@@ -142,7 +147,7 @@ class Calls:
         listed, group_was_up = self.listed, self.groups.is_up
         reply = yield command
         self.changed()
-        if reply.result == "NO CARRIER":  # it may be the dial's own, and so not the end of those calls
+        if reply.result == "NO CARRIER" and reply.in_doubt:  # perhaps its own, and not the end of those
             self.listed, self.groups.is_up = listed, group_was_up or self.groups.is_up
         if not reply.answered:
             self.doubt_early_ok()
@@ -175,16 +180,18 @@ class Calls:
             yield WHEN_FREE
 
     def list_calls(self) -> Exchange[None]:
-        """+CLCC, or +CPAS for a modem that fails it. If both are refused, the last list stands."""
+        """+CLCC, or +CPAS for a modem that fails it. If both are refused, their last answers stand."""
         yield WHEN_FREE
         asked_at = self._clock()
         reply = yield from query("AT+CLCC")
         self.known, self._answered, active = reply.ok, reply.answered, None
         if reply.ok:
-            self.listed = at.parse_calls(reply.lines)
+            self.listed, self._seems_active = at.parse_calls(reply.lines), False
             self._equipment_online = self._equipment_online and bool(self.listed)
         elif (active := (yield from _ask_if_active())) is not None:
             self.listed, self._answered = [at.UNLISTED] * active, True
+        elif self._seems_active and not self.any_is_up():
+            self.listed = [at.UNLISTED]
         told = self._told = reply.ok or active is not None
         self._polled_at = self._clock()
         self._rang_at = -math.inf if told and self._rang_at < asked_at else self._rang_at
@@ -215,4 +222,4 @@ class Calls:
 def _ask_if_active() -> Exchange[bool | None]:
     """Whether a call of any kind is up or ringing. None: the radio would not say."""
     reply = yield ASK_ACTIVITY
-    return reply.lines[-1][-1] in "34" if reply.ok and reply.lines else None
+    return at.parse_activity(reply.lines[-1]) if reply.ok and reply.lines else None

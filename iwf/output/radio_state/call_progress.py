@@ -43,6 +43,7 @@ class Progress:
         self._number = call.number  # as the radio lists it
         self._dialled_at = self._seen_at = self._heard_at = now
         self._ending = ""  # why it is about to end, if we know
+        self._failure = ""  # the dial's result, if that came before the network could have answered
         self._ending_heard = self._contested = self.ok_came_at_once = self._reached_radio = False
         call.dialled(now)
         report(call)
@@ -72,6 +73,10 @@ class Progress:
         self._ending_heard = self._ending_heard or cause in at.CALL_ENDINGS
         if not self._ending or cause not in at.CALL_ENDINGS:
             self._ending = cause
+
+    def failed_at_once(self, result: str) -> None:
+        """It made no call, unless the next list shows one. Then the result was the end of another call."""
+        self._failure = result
 
     def released(self) -> None:
         """The radio has accepted our command to end it, and need not announce the end."""
@@ -166,8 +171,8 @@ class Progress:
         if self._lookalikes(calls):
             self._finish("dialled", "it could not be told from another call", now)
         elif self.stage == "dialled" and not self._ending_heard:
-            if self._ending or since_dial_s > _UNTAKEN_S:
-                self.made_no_call(UNHEARD, now)
+            if self._failure or self._ending or since_dial_s > _UNTAKEN_S:
+                self.made_no_call(self._failure or UNHEARD, now)
         elif self.stage != "taken" or self._ending:
             self._finish_ended(now)
         elif since_dial_s > _APPEARS_WITHIN_S:

@@ -85,6 +85,13 @@ DEEPER = [
     (0, {13: "another call begins", 14: "the network goes", 15: "the radio restarts"}),
     (13, {10: "the equipment dials an emergency", 11: "the equipment dials", 12: "refused"}),
     (9, {11: "a group call rings", 16: "the equipment dials an emergency", 19: "the equipment dials"}),
+    (14, {4: "the equipment dials", 8: "the equipment dials an emergency", 9: "the network goes"}),
+    (17, {3: "the equipment dials", 10: "the equipment dials an emergency", 11: "the network goes"}),
+    (0, {3: "late", 5: "late", 7: "unanswered"}),
+    (0, {3: "late", 5: "late", 6: "another call begins"}),
+    (13, {7: "lost", 12: "lost", 18: "another call begins"}),
+    (7, {4: "the network goes", 10: "late", 12: "the equipment dials an emergency"}),
+    (13, {6: "the daemon restarts", 12: "refused", 13: "refused"}),
 ]
 
 
