@@ -377,3 +377,43 @@ def test_a_list_that_a_calls_end_overtook_does_not_make_the_next_call_ours(desk)
     desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,0,0,0,"299",129\r\n' + OK}
     desk.wait(0.5)
     assert call.finished and call.outcome != "connected" and not desk.dialler.hang_up()
+
+
+def test_a_no_carrier_for_the_call_and_one_for_the_dial_leave_no_call_up(desk):
+    no_carrier = b"\r\nNO CARRIER\r\n"
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,0,0,0,"299",129\r\n' + OK}
+    desk.wait(3)
+    desk.answers = {"ATD555": no_carrier * 2, "ATD112": no_carrier}
+    desk.equipment(b"ATD555;\r", 0.01)
+    desk.equipment(b"ATD112;\r", 1)
+    desk.press(1)
+    assert "ATD*753#1200;" in desk.sent
+
+
+@pytest.mark.parametrize(("activity", "is_busy"), [(b"4", True), (b"0", False)])
+def test_any_answer_to_cpas_stands_when_both_lists_are_then_refused(desk, activity, is_busy):
+    desk.answers = {"AT+CPAS": b"\r\n+CPAS: " + activity + b"\r\n" + OK}
+    desk.equipment(b"AT+CPAS\r", 0.1)
+    desk.answers = dict.fromkeys(("AT+CLCC", "AT+CPAS"), b"\r\nERROR\r\n")
+    assert (desk.press(1).outcome == "busy") == is_busy
+
+
+@pytest.mark.parametrize("late_ok_s", [None, 0.6, 1.0, 1.6])
+def test_ath_follows_an_aborted_dial_only_if_the_radio_has_given_no_result(desk, late_ok_s):
+    desk.answers = {"AT+CPAS": b"\r\n+CPAS: 0\r\n" + OK}
+    desk.equipment(b"AT+CPAS\r", 0.1)
+    desk.answers = {"ATD": None, "AT+CPAS": None}
+    desk.press(0.5)
+    desk.dialler.hang_up()
+    if late_ok_s:
+        desk.say(OK, late_ok_s)
+    desk.wait(3)
+    assert ("ATH" in desk.sent) == (late_ok_s is None)
+
+
+def test_the_removal_of_a_position_is_tried_twice_a_second_though_each_try_goes_unanswered(desk):
+    desk.answers = {"AT+CUUS1=": None, "AT+CPAS": b"\r\n+CPAS: 0\r\n" + OK}
+    desk.press(10)
+    desk.sent.clear()
+    desk.wait(10)
+    assert 19 <= sum(line.startswith("AT+CUUS1=") for line in desk.sent) <= 20
