@@ -80,7 +80,7 @@ class Channel:
         self._fire("escape" if command is ESCAPE else "send")
         extra_s = _SLOW_EXTRA_S if self.is_slow(now) and not command.urgent else 0.0
         # An echo cannot overtake a result that the radio still owes.
-        echo_extra_s = _SLOW_EXTRA_S if self._doubt.given_up and not command.urgent else extra_s
+        echo_extra_s = _SLOW_EXTRA_S if self._doubt.given_up else extra_s
         self.pending = Pending(command, now, self._echoes, extra_s, echo_extra_s)
         self._write(command.text.encode("latin-1") + (b"" if command is ESCAPE else b"\r"), now)
 

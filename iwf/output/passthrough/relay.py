@@ -3,7 +3,7 @@
 import msgspec
 
 from drivers.radio import at
-from drivers.radio.commands import Command, Reply, Trait, declare, traits_of
+from drivers.radio.commands import ASK_ACTIVITY, Command, Reply, Trait, declare, traits_of
 from drivers.radio.grammar import Part
 from drivers.radio.pending import SET_UP_S
 from iwf.coding.tags import merge_elements
@@ -16,6 +16,7 @@ from iwf.output.scheduling.jobs import Exchange, end_doubt
 
 _COMMAND_TIMEOUT_S = 180.0  # a search for networks is that slow; a press does not wait for it
 _URGENT_PRIORITY = 2
+_QUICK_PROBE = msgspec.structs.replace(ASK_ACTIVITY, timeout_s=0.15, urgent=True)
 _EMERGENCY_NUMBERS = ("112", "911", "999")
 _HANG_UPS = ("H", "+CHUP", "+CHLD", "+CAHLD", "+CAJOIN")
 
@@ -62,6 +63,8 @@ class Relay:
             else DIAL_TIMEOUT_S
         )
         command = Command(line, timeout_s, item.line, urgent)
+        if urgent and self._radio.channel.mode == "in doubt":  # or its result could be an earlier command's
+            yield _QUICK_PROBE
         may_wait = not (urgent and stored_element.fault)
         for progress in calls.followed if urgent and may_wait else ():
             progress.cede_element(self._train.clock())

@@ -31,7 +31,7 @@ class Calls:
         self.known = False  # the last +CLCC worked
         self.listed_at = -math.inf  # when the lists were asked for, if they were answered and still hold
         self._answered = self._told = self._orphan = self._equipment_online = False
-        self._seems_active = False  # +CPAS has said so, since the last +CLCC and the last call's end
+        self._is_active: bool | None = None  # by +CPAS, if that is newer than +CLCC and any change
         self._endings: list[tuple[float, str]] = []  # announced since the last list, each with its time
         self.dialled_at = self._polled_at = self._changed_at = self._stood_still_at = -math.inf
 
@@ -53,8 +53,10 @@ class Calls:
 
     def any_is_up(self) -> bool:
         """Apart from one whose dial has had no result."""
-        unlisted = any(progress.stage != "dialled" and progress.seems_up for progress in self.followed)
-        return unlisted or bool(self.listed) or self.groups.is_up
+        stages = {progress.stage for progress in self.followed if progress.seems_up} - {"dialled"}
+        if self._is_active is False:
+            return "taken" in stages  # a call's OK can come before the radio shows it
+        return bool(stages or self.listed) or self.groups.is_up
 
     def is_up(self, progress: Progress) -> bool:
         """Without a list, a call that we follow stands until it is heard to end."""
@@ -85,7 +87,7 @@ class Calls:
 
     def hear(self, line: str) -> None:
         if (active := at.parse_activity(line)) is not None:
-            self._seems_active = active
+            self._is_active = active
             return
         if at.is_ring(line):
             # Without +CRC=1, a group call rings like any other.
@@ -94,7 +96,6 @@ class Calls:
             else:
                 self._rang_at = self._clock()
         elif line in at.CALL_ENDINGS:
-            self._seems_active = False
             self._endings = [*self._endings[-_MOST_CALLS:], (self._clock(), line)]
             if len(self._endings) >= len(self.listed) + self.groups.is_up:
                 self.listed, self.groups.is_up = [], False
@@ -107,7 +108,7 @@ class Calls:
     def changed(self) -> None:
         """A call has begun or ended, or may have. That outdates even a list that is on its way."""
         self.listed_at = self._polled_at = -math.inf
-        self._changed_at = self._clock()
+        self._changed_at, self._is_active = self._clock(), None
 
     def released(self, entry: at.ListedCall) -> None:
         """The radio has accepted our command to end that call."""
@@ -186,11 +187,11 @@ class Calls:
         reply = yield from query("AT+CLCC")
         self.known, self._answered, active = reply.ok, reply.answered, None
         if reply.ok:
-            self.listed, self._seems_active = at.parse_calls(reply.lines), False
+            self.listed, self._is_active = at.parse_calls(reply.lines), None
             self._equipment_online = self._equipment_online and bool(self.listed)
         elif (active := (yield from _ask_if_active())) is not None:
             self.listed, self._answered = [at.UNLISTED] * active, True
-        elif self._seems_active and not self.any_is_up():
+        elif self._is_active and not self.any_is_up():
             self.listed = [at.UNLISTED]
         told = self._told = reply.ok or active is not None
         self._polled_at = self._clock()

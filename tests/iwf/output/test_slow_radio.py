@@ -3,7 +3,7 @@
 import pytest
 
 from drivers.radio.channel import Channel
-from drivers.radio.commands import ESCAPE, Command
+from drivers.radio.commands import ESCAPE, UNHEARD, Command
 from iwf.config.schema import Config, Radio
 from iwf.daemon.core import Core
 
@@ -417,3 +417,38 @@ def test_the_removal_of_a_position_is_tried_twice_a_second_though_each_try_goes_
     desk.sent.clear()
     desk.wait(10)
     assert 19 <= sum(line.startswith("AT+CUUS1=") for line in desk.sent) <= 20
+
+
+def lose_a_command(desk):
+    """The radio has shown that it knows +CPAS, and then gives no result to a command of the equipment's."""
+    desk.answers |= {"AT+CPAS": b"\r\n+CPAS: 0\r\n" + OK, "AT+COPS": None}
+    desk.equipment(b"AT+CPAS\rAT+COPS?\r", 0.1)
+
+
+def test_an_urgent_dial_that_is_refused_after_a_lost_command_does_not_block_a_press(desk):
+    lose_a_command(desk)
+    desk.answers["ATD112"] = b"\r\nERROR\r\n"
+    desk.equipment(b"ATD112;\r", 1)
+    desk.press(1)
+    assert "ATD*753#1200;" in desk.sent
+
+
+def test_no_carrier_is_an_urgent_dials_own_once_cpas_has_shown_that_the_listed_call_is_over(desk):
+    desk.answers = {"AT+CLCC": b'\r\n+CLCC: 1,0,0,0,0,"299",129\r\n' + OK}
+    desk.wait(3)
+    lose_a_command(desk)
+    desk.answers |= {"ATD112": b"\r\nNO CARRIER\r\n", "AT+CLCC": OK}
+    desk.equipment(b"ATD112;\r", 1)
+    desk.press(1)
+    assert "ATD*753#1200;" in desk.sent
+
+
+def test_an_urgent_dials_echo_has_more_time_while_the_radio_owes_a_result():
+    channel = Channel(0, lambda line: None)
+    channel.send(Command("AT", 0.5), 0)
+    channel.receive(b"AT\r" + OK, 0.1)
+    assert channel.poll(0.1).ok
+    channel.send(Command("AT", 0.5), 1)
+    assert not channel.poll(1.6).answered
+    channel.send(Command("ATD112;", 90, urgent=True), 2)
+    assert channel.poll(4.5) is None and channel.poll(4.7).result == UNHEARD
