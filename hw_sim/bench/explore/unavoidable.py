@@ -68,7 +68,7 @@ def of_journal(trial: Trial, entry: Entry) -> str:
     if entry.outcome == "busy":
         return "" if call else _of_pending_dial(trial, entry.pressed_at, trial.ended_s(entry))
     if not (call and answered):
-        return ""
+        return _of_dial_that_made_no_call(trial, entry) if entry.outcome == "connected" else ""
     if entry.outcome == "failed" and (cause := _of_mistaken_end(trial, call)):
         return cause
     if _is_unidentifiable(trial, call):
@@ -86,6 +86,17 @@ def _of_pending_dial(trial: Trial, from_s: float, to_s: float) -> str:
     if _in_dial_without_result(trial, from_s, to_s):
         return "dial_without_result"
     return "urgent_dial_in_doubt" if _in_urgent_dial_in_doubt(trial, to_s) else ""
+
+
+def _of_dial_that_made_no_call(trial: Trial, entry: Entry) -> str:
+    """Its last dial was echoed and had no result, and the only call in the next list was another port's."""
+    dials = [each for each in _commands(trial, "ATD") if entry.number in each.command]
+    if trial.call_of(entry) or not dials or not dials[-1].echoed or dials[-1].replied_s < math.inf:
+        return ""
+    lists = (each for each in _commands(trial, "AT+CLCC") if each.ok and each.at_s > dials[-1].at_s)
+    listed_s = next((each.at_s for each in lists), math.inf)
+    up = [call for call in trial.radio.calls if call.index and call.began_s <= listed_s < call.ended_s]
+    return "call_taken_for_ours" if len(up) == 1 and not up[0].by_port else ""
 
 
 def _of_mistaken_end(trial: Trial, call: Call) -> str:

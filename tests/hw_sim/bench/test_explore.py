@@ -92,6 +92,10 @@ DEEPER = [
     (13, {7: "lost", 12: "lost", 18: "another call begins"}),
     (7, {4: "the network goes", 10: "late", 12: "the equipment dials an emergency"}),
     (13, {6: "the daemon restarts", 12: "refused", 13: "refused"}),
+    (12, {12: "the network goes", 14: "unanswered", 15: "another call begins"}),
+    (14, {2: "unanswered", 3: "the equipment dials an emergency", 4: "refused"}),
+    (12, {3: "unanswered", 10: "late", 11: "the equipment dials an emergency"}),
+    (12, {10: "late", 12: "the equipment dials an emergency", 13: "the network goes"}),
 ]
 
 
