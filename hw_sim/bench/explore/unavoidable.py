@@ -90,7 +90,7 @@ def _of_pending_dial(trial: Trial, from_s: float, to_s: float) -> str:
 
 def _of_dial_that_made_no_call(trial: Trial, entry: Entry) -> str:
     """Its last dial was echoed and had no result, and the only call in the next list was another port's."""
-    dials = [each for each in _commands(trial, "ATD") if entry.number in each.command]
+    dials = _dials_to(trial, entry.number)
     if trial.call_of(entry) or not dials or not dials[-1].echoed or dials[-1].replied_s < math.inf:
         return ""
     lists = (each for each in _commands(trial, "AT+CLCC") if each.ok and each.at_s > dials[-1].at_s)
@@ -117,6 +117,10 @@ def _of_mistaken_end(trial: Trial, call: Call) -> str:
 
 def _commands(trial: Trial, start: str) -> list[Exchange]:
     return [each for each in trial.radio.exchanges if each.command.startswith(start)]
+
+
+def _dials_to(trial: Trial, number: str) -> list[Exchange]:
+    return [each for each in _commands(trial, "ATD") if number in each.command]
 
 
 def _dial_of(trial: Trial, call: Call) -> Exchange:
@@ -158,7 +162,7 @@ def _in_urgent_dial_in_doubt(trial: Trial, at_s: float) -> bool:
 
 def _network_came_back_unseen(trial: Trial, press: Press) -> bool:
     """Its last dial met no network, but the radio showed one both before that and in the next moment."""
-    dials = [each for each in _commands(trial, "ATD") if press.number in each.command]
+    dials = _dials_to(trial, press.number)
     if not dials or dials[-1].reply != ["NO CARRIER"]:
         return False
     told = [each for each in trial.radio.exchanges if each.reply and each.reply[0].startswith("+CREG")]
