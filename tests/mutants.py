@@ -56,13 +56,13 @@ MUTANTS = {
         "iwf/coding/location.py", "_HEIGHT_OFFSET_M = 100", "_HEIGHT_OFFSET_M = 0", "wrong_locations"
     ),
     "the count taken late": Mutant(
-        "iwf/state/position.py", "odometer.at(at)", "odometer.at(epoch.at + 0.2)", "wrong_locations"
-    ),
-    "no check of a fix": Mutant(
-        "iwf/state/receiver/checks.py",
-        "values.get(check, 0) > CHECKS[check].limit",
-        "False",
+        "iwf/state/position.py",
+        "odometer.at(step.sample.at)",
+        "odometer.at(step.sample.at + 0.29)",
         "wrong_locations",
+    ),
+    "a bound that ignores every doubt": Mutant(
+        "iwf/state/anchor/located.py", "sum(self.terms_m.values())", "self.terms_m['base']", "wrong_locations"
     ),
     "the suffix never lapsing": Mutant(
         "iwf/state/suffix.py", "self._held = self._in_doubt = None", "pass", "wrong_suffixes"

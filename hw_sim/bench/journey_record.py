@@ -1,6 +1,6 @@
 """What a journey leaves behind for the judge."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from hw_sim.devices.equipment import Equipment
@@ -8,6 +8,7 @@ from hw_sim.devices.gps import Receiver
 from hw_sim.devices.inputs import Buttons
 from hw_sim.devices.radio import Radio
 from hw_sim.devices.u3 import U3
+from hw_sim.ground.message import Report, read_element
 from hw_sim.world.world import World
 
 
@@ -21,7 +22,10 @@ class Inspection(NamedTuple):
 
 @dataclass
 class Record:
-    """`down` holds the spans in which no daemon was running, or it was frozen."""
+    """`down` holds the spans in which no daemon was running, or it was frozen.
+
+    `bounds_m` has the error bound that the daemon gave with each location, which the element does not carry.
+    """
 
     world: World
     receiver: Receiver
@@ -30,11 +34,17 @@ class Record:
     down: list[tuple[float, float]]
     equipment: Equipment | None = None
     inspection: Inspection | None = None
+    bounds_m: dict[Report, float] = field(default_factory=dict)
 
     @property
     def buttons(self) -> Buttons:
         """A Modbus module, where one is fitted, is wired to the same."""
         return self.u3.buttons
+
+    def note_bound(self, uuie: str, bound_m: float | None) -> None:
+        report = read_element(bytes.fromhex(uuie))[1]
+        if report and bound_m is not None:
+            self.bounds_m[report] = max(bound_m, self.bounds_m.get(report, 0))
 
     def was_down(self, from_s: float, to_s: float) -> bool:
         return any(begin_s <= to_s and end_s >= from_s for begin_s, end_s in self.down)

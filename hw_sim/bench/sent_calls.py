@@ -1,8 +1,8 @@
 """Pairs each SETUP with the press behind it, and measures what it said against the truth."""
 
 import bisect
+import cmath
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from hw_sim.bench.journey_record import Record
@@ -13,8 +13,6 @@ from hw_sim.ground.message import Report, read_setup
 from hw_sim.world.line import Point, offset
 from hw_sim.world.scenario import BUTTONS, PressPlan
 from hw_sim.world.world import LATEST_DIAL_S, World
-
-_SHIFTS_S = sorted((tenth / 10 for tenth in range(-10, 11)), key=lambda shift_s: abs(shift_s + 0.5))
 
 
 class Sent(NamedTuple):
@@ -56,12 +54,6 @@ def apart_m(a: Point, b: Point) -> float:
     return math.hypot(*offset(a, b))
 
 
-def position_errors_m(world: World, report: Report, time_s: float) -> Iterator[float]:
-    """From where the train was `elapsed` seconds before, give or take a second; the likeliest first."""
-    then_s = time_s - report.elapsed_s
-    return (apart_m(report.point, world.point(max(then_s + shift_s, 0))) for shift_s in _SHIFTS_S)
-
-
 def measurement_behind(measurements: list[Measurement], report: Report, time_s: float) -> Measurement | None:
     """The receiver's own measurement that the position came from, if it is one of them."""
     then_s = time_s - report.elapsed_s
@@ -78,17 +70,31 @@ def measurement_behind(measurements: list[Measurement], report: Report, time_s: 
 
 
 def signed_distance_m(world: World, report: Report, fix_chainage_m: float) -> float:
-    """The distance sent, positive towards rising chainage."""
+    """The distance sent, or else speed times elapsed time (§4.2.3g), positive towards rising chainage."""
+    way_m = report.speed_kmh / 3.6 * report.elapsed_s if report.distance_m is None else report.distance_m
     along = math.cos(math.radians(report.heading_deg - world.line.at(fix_chainage_m)[1]))
-    return math.copysign(report.distance_m or 0, along)
+    return math.copysign(way_m, along)
 
 
 def along_track_error_m(record: Record, report: Report, time_s: float, cab_m: float = 0.0) -> float:
     """Go the distance along the line from the position sent: how far is that from the cab?"""
-    world = record.world
-    source = measurement_behind(record.receiver.measurements, report, time_s)
-    near_m = source.chainage_m if source else world.motion.at(time_s - report.elapsed_s).chainage_m
+    return _miss_m(record.world, record.receiver.measurements, report, time_s, cab_m).real
+
+
+def ground_error_m(
+    world: World, measurements: list[Measurement], report: Report, time_s: float, cab_m: float = 0.0
+) -> float:
+    """How far from the cab the ground would place it, along the line and to its side."""
+    return abs(_miss_m(world, measurements, report, time_s, cab_m))
+
+
+def _miss_m(
+    world: World, measurements: list[Measurement], report: Report, time_s: float, cab_m: float
+) -> complex:
+    """Along the line as the real part, and to its side as the imaginary."""
+    source = measurement_behind(measurements, report, time_s)
+    near_m = source.chainage_m if source else world.motion.at(max(time_s - report.elapsed_s, 0)).chainage_m
     point, bearing = world.line.at(near_m)
-    north_m, east_m = offset(point, report.point)
-    fix_m = near_m + north_m * math.cos(math.radians(bearing)) + east_m * math.sin(math.radians(bearing))
-    return fix_m + signed_distance_m(world, report, fix_m) - world.motion.at(time_s).chainage_m - cab_m
+    fix_out_m = complex(*offset(point, report.point)) * cmath.rect(1, -math.radians(bearing))
+    placed_m = near_m + signed_distance_m(world, report, near_m)
+    return fix_out_m + placed_m - world.motion.at(time_s).chainage_m - cab_m

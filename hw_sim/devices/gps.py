@@ -11,18 +11,20 @@ from hw_sim.world.line import Point, moved
 from hw_sim.world.world import World
 
 _NOON_S = 43_200
+_MOST_HDOP = 5.0  # the daemon's default limit
 # How many seconds a phone on a train left between its fixes, with the share of each.
 _SPARSE_GAPS_S = {(1, 1): 0.40, (2, 2): 0.48, (3, 3): 0.09, (4, 17): 0.028, (18, 200): 0.002}
 _SKY_VIEW = "GPGSV,3,{},12,02,45,120,44,05,30,200,41,07,62,310,46,09,15,080,35"
 
 
 class Measurement(NamedTuple):
-    """A position that the receiver gave out as measured, and where the train truly was."""
+    """A position that the receiver gave out, and where the train truly was. A `sound` one is a fix."""
 
     time_s: float
     point: Point
     chainage_m: float
     false_by: str
+    sound: bool = True
 
 
 class Solution(NamedTuple):
@@ -98,7 +100,6 @@ class Receiver:
             knots = abs(knots + gauss(0, noise_m / 30))
             course += gauss(0, min(noise_m / max(speed_mps, 0.01), 180))
         point = moved(world.line.at(chainage_m)[0], false_m.real, false_m.imag)
-        self.measurements.append(Measurement(time_s, point, chainage_m, error.cause))
         geometry = (9, 0.9)
         if error.cause == "gps_multipath":
             geometry = (self._dice.randint(4, 5), round(self._dice.uniform(1.8, 6), 1))
@@ -106,9 +107,10 @@ class Receiver:
             geometry = (self._dice.randint(4, 5), 3.0)
         bare = faults.has("gps_position_only")
         velocity = None if bare else (knots, course % 360)
-        return Solution(
-            time_s, point, error.estimated, velocity, None if bare or faults.has("gps_sparse") else geometry
-        )
+        told = None if bare or faults.has("gps_sparse") else geometry
+        sound = not error.estimated and (told is None or told[1] <= _MOST_HDOP)
+        self.measurements.append(Measurement(time_s, point, chainage_m, error.cause, sound))
+        return Solution(time_s, point, error.estimated, velocity, told)
 
     def _sentences(self, solution: Solution) -> bytes:
         time_s, point, estimated, velocity, geometry = solution

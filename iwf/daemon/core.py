@@ -137,6 +137,7 @@ class Core:
     def snapshot(self, moment: float, cab_m: float = 0.0) -> Snapshot:
         try:
             with self.state(_LOCK_PATIENCE_S) as state:
+                state.advance(moment)
                 return state.snapshot(moment, cab_m)
         except Exception as error:  # a press always becomes a call
             return self._number_alone(error)

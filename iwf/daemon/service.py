@@ -149,6 +149,7 @@ class Service:
         try:
             now = boot_time()
             with self._core.state() as state:  # a state that stays locked ends the pings, as it should
+                state.advance(now)
                 snapshot = state.snapshot(now)
                 parts = health.all_health(self.devices, state, now, self._other_health())
                 self._records.save_if_due(state, parts, now)

@@ -50,6 +50,7 @@ class Call(msgspec.Struct, kw_only=True):
     version: str = ""
     controller: str = ""
     cab_offset_m: float = 0.0
+    error_bound_m: float | None = None
 
     def wait(self, cause: str) -> None:
         self.outcome, self.cause, self.dialled_ms = "waiting", cause, None
@@ -125,6 +126,7 @@ def compose(
         suffix_detail=snapshot.suffix_detail,
         anchor=snapshot.anchor,
         controller=snapshot.controller,
+        error_bound_m=snapshot.error_bound_m,
     )
 
 

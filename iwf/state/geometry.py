@@ -3,12 +3,16 @@
 import math
 
 MAX_SPEED_MPS = 600 / 3.6  # above the record for a wheel on a rail
+ACCELERATION_MPS2 = 1.5  # the most that a train keeps up: braking, pulling or in a curve
+DAY_S = 86_400
 
 _EQUATOR_M = 6_378_137.0
 _ECCENTRICITY_2 = 0.006_694_379_990_14
 
+Place = tuple[float, float]  # latitude and longitude
 
-def offset_m(start: tuple[float, float], end: tuple[float, float]) -> complex:
+
+def offset_m(start: Place, end: Place) -> complex:
     """North as the real part and east as the imaginary, so that the phase is the bearing."""
     latitude = math.radians((start[0] + end[0]) / 2)
     shrink = 1 - _ECCENTRICITY_2 * math.sin(latitude) ** 2
@@ -18,7 +22,7 @@ def offset_m(start: tuple[float, float], end: tuple[float, float]) -> complex:
     return complex(north, east)
 
 
-def moved(start: tuple[float, float], offset: complex) -> tuple[float, float]:
+def moved(start: Place, offset: complex) -> Place:
     """The place at that offset, for up to a kilometre or so."""
     step = 1e-3
     north_m, east_m = (

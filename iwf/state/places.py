@@ -40,8 +40,8 @@ class _Visit(NamedTuple):
     sides: tuple[int, ...]  # 1 for its end and -1 for its beginning
 
 
-def possible_places(tracks: TrackMap, start: Place, way: Way) -> Places | None:
-    """None if the fix is near no track, the walk runs off the map, or it has too many branches."""
+def possible_places(tracks: TrackMap, start: Place, bound_m: float, way: Way) -> Places | None:
+    """None if no track is within the fix's bound, the walk runs off the map, or it has too many branches."""
     net_m = way.ahead_m - way.behind_m
     least_m, most_m = net_m - way.error_m, net_m + way.error_m
     # A train that has reversed may have come back on any track that it could reach meanwhile.
@@ -50,7 +50,7 @@ def possible_places(tracks: TrackMap, start: Place, way: Way) -> Places | None:
     if not reversed_once:
         limits_m = {1: most_m, -1: -least_m}
     certain_m = {1: way.ahead_m - way.error_m, -1: way.behind_m - way.error_m}
-    places, seen, waiting = Places([], []), set(), _first_visits(tracks, start, way.heading_deg)
+    places, seen, waiting = Places([], []), set(), _first_visits(tracks, start, bound_m, way.heading_deg)
     while waiting:
         visit = waiting.pop()
         if (key := (visit.course, round(visit.begins_m / _SAME_M), visit.sides)) in seen:
@@ -77,10 +77,10 @@ def possible_places(tracks: TrackMap, start: Place, way: Way) -> Places | None:
     return places if places.stretches else None
 
 
-def _first_visits(tracks: TrackMap, start: Place, heading_deg: float) -> list[_Visit]:
+def _first_visits(tracks: TrackMap, start: Place, bound_m: float, heading_deg: float) -> list[_Visit]:
     """A piece that ends near the fix is placed by its end, though the fix lies beyond that."""
     visits, heading = [], cmath.rect(1, math.radians(heading_deg))
-    for piece, foot in tracks.near(start):
+    for piece, foot in tracks.near(start, bound_m):
         agreement = (foot.direction / abs(foot.direction) / heading).real
         if agreement > _AGAINST:
             visits.append(_Visit(2 * piece.number, -foot.along_m, (1, -1)))

@@ -5,9 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from drivers.balise.groups import Passage
-from iwf.state.anchor.choice import State
-from iwf.state.anchor.runs import Run
-from iwf.state.receiver.fix import Fix
+from iwf.state.position import Known
 from iwf.state.suffix import Held
 from iwf.state.wheel.odometer import Resume
 from iwf.state.wheel.standing import WheelEvidence
@@ -18,28 +16,13 @@ class SetSuffix(msgspec.Struct, frozen=True):
     expires_at: float
 
 
-class Wheel(msgspec.Struct, frozen=True):
+class WheelSize(msgspec.Struct, frozen=True):
     """A learned size holds only for the configured wheel that it was learned on."""
 
     configured_diameter_m: float
     pulses_per_revolution: int
-    measured_diameter_m: float
-
-
-class Standing(msgspec.Struct, frozen=True):
-    """All that earlier releases saved of their trust in the anchor. They still read it, after a rollback."""
-
-    state: State = "none"
-    since: float = 0.0
-    clashed_at: float = 0.0
-
-
-class Start(msgspec.Struct, frozen=True):
-    """The evidence when a recording began. An earlier release wrote, and reads, only the first two."""
-
-    fix: Fix
-    standing: Standing
-    runs: tuple[Run, ...] = ()
+    measured_diameter_m: float | None
+    rough_diameter_m: float | None = None  # what is in use until it has been measured
 
 
 class BaliseEvent(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -69,15 +52,11 @@ class Retained(msgspec.Struct, frozen=True):
 
     boot_id: str
     saved_at: float
-    fix: Fix | None = None
+    position: Known | None = None
     odometer: Resume | None = None
-    wheel: Wheel | None = None
+    wheel: WheelSize | None = None
+    wheel_evidence: WheelEvidence = WheelEvidence()
     train_number: str = ""
     set_suffix: SetSuffix | None = None
     balise_suffix: Held | None = None
-    standing: Standing = Standing("first")  # a fix that was saved without one has proved nothing
-    wheel_suspect: bool = False  # these two outlast a reboot, which the times of `wheel_evidence` do not
-    wheel_contradicted: bool = False
     faults: list[FaultRecord] = []
-    runs: tuple[Run, ...] = ()
-    wheel_evidence: WheelEvidence | None = None

@@ -4,14 +4,14 @@ import cmath
 import math
 from typing import NamedTuple
 
-from iwf.state.geometry import MAX_SPEED_MPS, moved, offset_m
+from iwf.state.anchor.distance import Distance
+from iwf.state.anchor.errors import ERRORS_IN_BOUND
+from iwf.state.anchor.fix import Fix
+from iwf.state.geometry import Place, moved, offset_m
 from iwf.state.places import Way, possible_places
-from iwf.state.position import Located
-from iwf.state.receiver.fix import Fix
 from iwf.tables.track_index import TrackMap
-from iwf.tables.zone_index import MARGIN_M, Zone, ZoneMap
+from iwf.tables.zone_index import Zone, ZoneMap
 
-_WHEEL_ERROR, _WHEEL_ERROR_M = 0.05, 10.0  # what a distance may be out and still be sent
 _LARGEST_CIRCLE_M = 1e6
 # No curve is tighter than a depot's, nor than a tilting train on canted track can take at its speed.
 _TIGHTEST_CURVE_M, _SIDEWAYS_MPS2 = 150.0, 3.0
@@ -23,36 +23,37 @@ class Found(NamedTuple):
     by_the_map: bool
 
 
-def zone_of(
-    located: Located, moment: float, cab_m: float, zones: ZoneMap, tracks: TrackMap | None
-) -> Found | None:
-    fix, location, (ahead_m, path_m, _, cab_ahead_m) = located.fix, located.location, located.distance
-    if fix is None or fix.at is None or location is None:
+def zone_of(fix: Fix, since: Distance, cab_m: float, zones: ZoneMap, tracks: TrackMap | None) -> Found | None:
+    """`since` is the way from the fix to the press, and its reach includes the error that it adds."""
+    if fix.at is None:
         return None
-    if path_m is None:
-        seconds = abs(moment - fix.at)
-        reach_m = min(fix.speed_kmh / 3.6 * seconds + seconds**2, MAX_SPEED_MPS * seconds)
-    else:
-        reach_m = path_m * (1 + _WHEEL_ERROR) + _WHEEL_ERROR_M
+    bound_m = ERRORS_IN_BOUND * fix.errors.total_m
+    cab_ahead_m = cab_m * since.direction
     # The circle holds every possible place, and is quicker to try.
-    centre, doubt_m = _cab_at_fix(fix, cab_ahead_m) if cab_ahead_m else (fix.position, abs(cab_m))
-    if zone := zones.around(centre, min(reach_m + doubt_m + MARGIN_M, _LARGEST_CIRCLE_M)):
+    centre, curve_m = _cab_at_fix(fix, cab_ahead_m) if cab_ahead_m else (fix.position, abs(cab_m))
+    if zone := zones.around(centre, min(since.reach_m + curve_m + bound_m, _LARGEST_CIRCLE_M)):
         return Found(zone, False)
     if tracks is None:
         return None
-    way = Way(location.heading_deg, 0.0, 0.0, reach_m + abs(cab_m))
-    if path_m is not None and ahead_m is not None:
-        back_and_forth_m = max(path_m - abs(ahead_m - (cab_ahead_m or 0)), 0) / 2
-        way = Way(location.heading_deg, abs(ahead_m) + back_and_forth_m, back_and_forth_m, reach_m - path_m)
-    places = possible_places(tracks, fix.position, way)
+    places = possible_places(tracks, fix.position, bound_m, _way(fix, since, cab_m, bound_m))
     zone = places and zones.along(*places)
     return Found(zone, True) if zone else None
 
 
-def _cab_at_fix(fix: Fix, ahead_m: float) -> tuple[tuple[float, float], float]:
+def _way(fix: Fix, since: Distance, cab_m: float, bound_m: float) -> Way:
+    if fix.heading is None or since.path_m is None or since.ahead_m is None or not since.direction:
+        return Way(0.0, 0.0, 0.0, since.reach_m + abs(cab_m) + bound_m)
+    to_cab_m = since.ahead_m + cab_m * since.direction
+    back_and_forth_m = max(since.path_m - abs(since.ahead_m), 0) / 2
+    heading_deg = fix.heading.degrees if to_cab_m >= 0 else fix.heading.degrees + 180
+    error_m = since.reach_m - since.path_m + bound_m
+    return Way(heading_deg, abs(to_cab_m) + back_and_forth_m, back_and_forth_m, error_m)
+
+
+def _cab_at_fix(fix: Fix, ahead_m: float) -> tuple[Place, float]:
     """Where the cab was when the fix was made, and how far a curve may put it from there."""
     assert fix.heading
-    radius_m = max(_TIGHTEST_CURVE_M, (fix.speed_kmh / 3.6) ** 2 / _SIDEWAYS_MPS2)
+    radius_m = max(_TIGHTEST_CURVE_M, (fix.speed_mps or 0) ** 2 / _SIDEWAYS_MPS2)
     turned = _HEADING_ERROR + abs(offset_m(fix.heading.position, fix.position)) / radius_m
     doubt_m = abs(ahead_m) * turned + ahead_m**2 / (2 * radius_m)
     if doubt_m >= abs(ahead_m):

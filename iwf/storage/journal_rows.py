@@ -1,6 +1,6 @@
 """The journal's tables, and a call as it is stored in them: JSON that ends with its own CRC-32.
 
-The checksum is one more member of the object, which earlier releases neither write nor mind.
+The checksum is one more member of the object. The first releases wrote none.
 """
 
 import re
@@ -23,10 +23,6 @@ _LAST_TIME = 2**37  # the year 6325
 
 
 def encode_call(call: Call) -> str:
-    if (
-        call.outcome == "ignored"
-    ):  # an earlier release refuses a journal with an outcome that it does not know
-        call = msgspec.structs.replace(call, outcome="failed")
     body = msgspec.json.encode(call)[:-1]
     return f'{body.decode()},"crc32":"{zlib.crc32(body):08x}"}}'
 
@@ -43,6 +39,6 @@ def decode_call(record: object) -> Call | None:
         bytes.fromhex(call.uuie)
     except (ValueError, RecursionError):
         return None
-    if call.cause.startswith(IGNORED):
+    if call.cause.startswith(IGNORED):  # releases up to 0.3.0 stored that outcome as "failed"
         call.outcome = "ignored"
     return call if call.number.isascii() and call.number.isdigit() and -1e9 < call.time < _LAST_TIME else None

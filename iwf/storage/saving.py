@@ -2,7 +2,7 @@
 
 import math
 
-from iwf.state.anchor.choice import CLASHING, UNDECIDED
+from iwf.state.receiver.motion import LEAP_M
 from iwf.state.train import TrainState
 
 _PERIOD_S = 60.0
@@ -10,7 +10,7 @@ _REFUSALS_APART_S = 20.0
 
 
 class SavePolicy:
-    """On loss of fix, a break in odometry, a change of number or suffix; else once a minute at most.
+    """On loss of fix, a leap, a break in odometry, a change of number or suffix; else once a minute.
 
     A fault that keeps recurring, such as a wheel that keeps slipping, costs one write only: once the
     saved fix has no distance, a further break changes nothing that was saved.
@@ -25,11 +25,13 @@ class SavePolicy:
     def note_saved(self, now: float) -> None:
         self._saved_at, self._saved_fix = now, self._state.position.fix
         self._saved_choices, self._saved_run = self._choices(), self._counted_run()
+        self._saved_strayed_m = self._strayed_m()
 
     def due(self, now: float) -> bool:
         reasons = (
             self._fix_lost_or_first(now),
             self._count_broke(),
+            self._strayed_m() > max(2 * self._saved_strayed_m, LEAP_M),
             self._choices() != self._saved_choices,
             now - self._saved_at >= _PERIOD_S,
         )
@@ -54,12 +56,21 @@ class SavePolicy:
             return False
         return odometer.run != self._saved_run
 
+    def _strayed_m(self) -> float:
+        """How far the fixes seem to have left the train's way, which a restart must not forget."""
+        newest = self._state.position.newest
+        return newest.errors.leap + newest.errors.drift if newest else 0.0
+
     def _choices(self) -> object:
         state = self._state
         held = state.balise.held if state.balise else None
-        doubts = [state.position.choice.state in states for states in (UNDECIDED, CLASHING)]
-        doubts.append(state.wheel_standing == "contradicted")
-        return state.train_number, state.set_suffix, held and (held.suffix, held.group), doubts
+        contradicted = bool(state.wheel and state.wheel.standing == "contradicted")
+        return (
+            state.train_number,
+            state.set_suffix,
+            held and (held.suffix, held.group),
+            contradicted,
+        )
 
     def _counted_run(self) -> int | None:
         """The odometer's run, if the fix has a count in it."""

@@ -8,8 +8,9 @@ import msgspec
 
 from iwf.state.retained import Retained
 from iwf.storage.files import aside_place, write_atomically
+from iwf.storage.migrations import state_from_version_1
 
-VERSION = 1
+VERSION = 2
 STATE_FILE = "state.json"
 _MAX_BYTES = 1 << 20
 
@@ -30,10 +31,12 @@ def decode_state(data: bytes) -> Retained:
         envelope = msgspec.json.decode(data, type=_Envelope)
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
-    if envelope.version != VERSION:
-        raise ValueError(f"it has format version {envelope.version}, and this release reads {VERSION}")
+    if not 1 <= envelope.version <= VERSION:
+        raise ValueError(f"it has format version {envelope.version}, and this release reads up to {VERSION}")
     if zlib.crc32(memoryview(envelope.state)) != envelope.crc32:
         raise ValueError("its checksum is wrong")
+    if envelope.version == 1:
+        return state_from_version_1(bytes(envelope.state))
     return msgspec.json.decode(envelope.state, type=Retained)
 
 

@@ -14,8 +14,9 @@ from typing import NamedTuple
 from iwf.tables.index import MEETS_BOX, Index, Summary, new_database
 from iwf.tables.zone_index import LEAST_M_PER_DEGREE, UNITS_PER_DEGREE
 
-NEAR_M = 40.0  # a position is wrong at 50 m, which leaves 10 m for the error of a good map
-_COVER_M = 1000.0  # twice the largest error in the recordings; further from all track, the map says nothing
+_ON_TRACK_M = 15.0  # a good map and a good receiver are this close together
+# The last is twice the largest error in the recordings. Further from all track, the map says nothing.
+_SEARCHED_M = (_ON_TRACK_M, 60.0, 250.0, 1000.0)
 _MAX_NEAR = 150  # pieces at one place. The throat of a large terminus has under 100
 _SCHEMA = """
     CREATE TABLE pieces (id INTEGER PRIMARY KEY, length_m REAL, onward BLOB, backward BLOB, points BLOB);
@@ -101,7 +102,7 @@ class Stretch:
 class TrackMap(Index):
     """Its length is the number of lines that were read."""
 
-    _last: Piece | None = None
+    _last: Piece | None = None  # the piece that is tried first, which changes no answer
 
     @classmethod
     def of(cls, pieces: Iterable[Piece], summary: Summary) -> "TrackMap":
@@ -132,18 +133,18 @@ class TrackMap(Index):
         rows = self.database.execute(query, (y - north, y + north, x - east, x + east, most))
         return list(itertools.starmap(Piece, rows))
 
-    def near(self, place: Place) -> list[tuple[Piece, Foot]]:
-        """Every track that a train with that fix may be on; or none, if there are too many to tell."""
-        pieces = self.around(place, NEAR_M, _MAX_NEAR)
+    def near(self, place: Place, radius_m: float) -> list[tuple[Piece, Foot]]:
+        """Every track within the radius; or none, if there are too many to tell."""
+        pieces = self.around(place, radius_m, _MAX_NEAR)
         feet = ((piece, piece.foot(place)) for piece in pieces if len(pieces) < _MAX_NEAR)
-        return [(piece, foot) for piece, foot in feet if foot.aside_m <= NEAR_M]
+        return [(piece, foot) for piece, foot in feet if foot.aside_m <= radius_m]
 
-    def has_track_at(self, place: Place) -> bool | None:
-        """None where the map has no cover."""
-        if self._last and self._last.foot(place).aside_m <= NEAR_M:
-            return True
-        pieces = self.around(place, NEAR_M, _MAX_NEAR)
-        self._last = next((piece for piece in pieces if piece.foot(place).aside_m <= NEAR_M), None)
-        if self._last:
-            return True
-        return False if len(pieces) < _MAX_NEAR and self.around(place, _COVER_M, 1) else None
+    def off_track_m(self, place: Place) -> float:
+        """How much further from every track than a good fix would be. It is 0 where the map has no cover."""
+        if self._last and self._last.foot(place).aside_m <= _ON_TRACK_M:
+            return 0.0
+        for radius_m in _SEARCHED_M:
+            if found := self.near(place, radius_m):
+                self._last, foot = min(found, key=lambda pair: pair[1].aside_m)
+                return max(foot.aside_m - _ON_TRACK_M, 0.0)
+        return 0.0

@@ -234,14 +234,17 @@ def test_status_says_that_a_press_would_be_refused_during_a_call_and_shows_the_a
         shown, status = cab.iwf("status").output, json.loads(cab.iwf("status", "--json").output)
     assert shown.startswith("HEALTHY  A press would be refused: a call is already up")
     assert status["obstacle"] == "a call is already up" and status["anchor"]["age_s"] < 3
-    assert status["anchor"]["checks"]["jump"]["limit"] == 25 and "\nAnchor " in shown
+    assert status["error_bound_m"] == pytest.approx(
+        2 * sum(status["anchor"]["error_terms_m"].values()), abs=0.1
+    )
+    assert "\nAnchor " in shown
 
 
-def test_status_shows_what_new_fixes_have_still_to_prove(folder):
+def test_status_shows_why_newer_fixes_are_passed_over(folder):
     with running(folder) as cab:
         cab.healthy()
-        cab.rack.world.faults.add(Fault("gps_offset", size=300))
-        status = cab.until(lambda status: status["anchor"]["state"] in ("conflict", "contested"), "the clash")
+        cab.rack.world.faults.add(Fault("gps_offset", size=3000))
+        status = cab.until(lambda status: status["anchor"]["state"] == "contested", "the leap")
         shown = cab.iwf("status").output
-    assert status["anchor"]["broken_by"] == "jump" and status["anchor"]["needs_s"] > 0
-    assert status["devices"]["gps"]["counters"]["refused_jump"] == 1 and "(jump); to prove: " in shown
+    assert status["anchor"]["newest_terms_m"]["leap"] == pytest.approx(3000, abs=30)
+    assert status["devices"]["gps"]["counters"]["refused_jump"] >= 1 and "(twice: " in shown

@@ -75,16 +75,16 @@ def test_a_recording_replays_the_balise_that_was_in_force_and_the_one_that_was_p
     assert list(dict.fromkeys(each["suffix"] for each in replayed if each["source"] == "balise")) == [7, 9]
 
 
-def test_a_recording_that_begins_amid_a_wrong_run_keeps_the_daemons_doubt(folder):
+def test_a_recording_that_begins_amid_an_offset_keeps_the_daemons_doubt(folder):
     with running(folder) as cab:
         cab.healthy()
-        cab.rack.world.faults.add(Fault("gps_offset", cab.rack.now(), size=300))
-        cab.until(lambda status: status["anchor"]["state"] == "conflict", "the clash")
+        cab.rack.world.faults.add(Fault("gps_offset", cab.rack.now(), size=3000))
+        cab.until(lambda status: status["anchor"]["state"] == "contested", "the leap")
         cab.iwf("record", folder / "run", "--for", 1.5)
     replayed = [
         json.loads(line) for line in cab.iwf("replay", folder / "run/gps.nmea", "--json").output.splitlines()
     ]
-    assert len(replayed) > 3 and not any(line["valid"] for line in replayed)
+    assert len(replayed) > 3 and all(line["error_bound_m"] > 3000 for line in replayed if line["valid"])
 
 
 def test_a_recorder_that_stalls_delays_no_press_and_is_told_of_its_gap(folder, monkeypatch):
@@ -129,6 +129,7 @@ def test_metrics_pass_promtool_and_tell_a_daemon_that_is_down(folder):
     promtool("check", "metrics", input=text)
     found = samples(text)
     assert all(name.startswith("iwf_") for name, *_ in found) and found["iwf_anchor_age_seconds",] < 3
+    assert 30 < found["iwf_error_bound_meters",] < 150
     assert (found["iwf_part_healthy", "balise"], found["iwf_part_fault", "missing", "balise"]) == (0, 1)
     assert (found["iwf_calls_total", "connected"], found["iwf_gps_refusals_total", "jump"]) == (1, 0)
     assert (

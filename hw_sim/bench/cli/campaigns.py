@@ -66,7 +66,7 @@ def faults_(
 @click.option("--tracks", is_flag=True, help="Give the state a track map.")
 @json_option
 def positions_(presses: int, seed: int, tracks: bool, as_json: bool) -> None:
-    """Count wrong and withheld locations, with the state alone under faults.
+    """Measure how well the state alone places the train, under faults.
 
     \b
     Example:

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 from hw_sim.bench.faults import caps
-from hw_sim.bench.judge import judge
+from hw_sim.bench.judge import judge, placing
 from hw_sim.bench.judge.presses import BUSY
 from hw_sim.bench.judge.verdict import CAUSES, FAILURES, GROUPS, UNKNOWN, Group, Verdict
 from hw_sim.bench.parallel import each_result, progress_bar
@@ -88,6 +88,8 @@ def summary(result: dict[str, Any]) -> list[str]:
         "",
         *(f"{cause}: {meaning}" for cause, meaning in CAUSES.items() if cause in met),
         "",
+        *placing.summary(result),
+        "",
         f"Location withheld: {withheld['location']:.2%} of calls",
         f"Distance withheld: {withheld['distance']:.2%} of located calls with an odometer",
         f"Suffix withheld: {withheld['suffix']:.2%} of calls where one was due",
@@ -125,6 +127,7 @@ def _figures(verdicts: list[Verdict]) -> dict[str, Any]:
         "journeys": len(verdicts),
         "presses": counts["presses"],
         "dialled": counts["dialled"],
+        **placing.figures(counts),
         "all_causes": {group: figure(group, *CAUSES) for group in GROUPS},
         "by_cause": by_cause,
         "by_failure": {name: sum(finding.failure == name for finding in findings) for name in FAILURES},

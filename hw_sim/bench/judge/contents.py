@@ -1,18 +1,22 @@
 """All that each SETUP tells the network, held against the truth."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 from hw_sim.bench import sent_calls
 from hw_sim.bench.journey_record import Record
-from hw_sim.bench.judge.location import WRONG_M, cause_of, location_error
+from hw_sim.bench.judge.location import NO_EPOCHS, cause_of, location_error
 from hw_sim.bench.judge.obstacles import PROMPT_S, Obstacles, Span, deadline_s
+from hw_sim.bench.judge.placing import Placings
 from hw_sim.bench.judge.suffix import Suffixes
 from hw_sim.bench.judge.verdict import UNKNOWN, Finding, Verdict
 from hw_sim.devices.setup import Setup
 from hw_sim.ground.message import Report, read_setup
 from hw_sim.world.scenario import BUTTONS, FUNCTIONAL_NUMBER
 
+_HEIGHT_M = 50.0
+_UNSTATED_BOUND_M = 50.0  # for a location whose bound the daemon left in no record
 _SPEED_KMH = 20.0  # half a step of 10 km/h, a velocity that lags by 2 s under hard braking, and noise
 _LEFT_BEHIND = "unremovable_position"
 _SETS_ELEMENT = "+CUUS1="
@@ -20,10 +24,18 @@ _SETS_ELEMENT = "+CUUS1="
 
 def judge_contents(record: Record, obstacles: Obstacles, verdict: Verdict) -> None:
     contents = Contents(record, obstacles)
+
+    def was_heard(time_s: float) -> bool:
+        return not (record.was_down(time_s, time_s) or record.world.faults.during(time_s, time_s, *NO_EPOCHS))
+
+    placings = Placings(record.world, record.receiver.measurements, was_heard)
     for press, setup, report in sent_calls.sent_calls(record):
         read_s = next(iter(record.buttons.seen[press]), press.at_s)  # a press is its first poll
         _, short_code, priority = BUTTONS[press.button]
         contents.count_withheld(verdict, setup, report, short_code, read_s)
+        if not contents.store_failed(read_s, setup.dialled_s):  # then no choice of fix would have gone out
+            cab_m = record.world.cab_m(setup.number)
+            verdict.counts.update(placings.counts(report, _bound_m(record, report), read_s, cab_m))
         _add_one(
             verdict,
             [*contents.dial(setup.number, short_code, read_s), *contents.own(setup, priority, read_s)],
@@ -37,6 +49,10 @@ def judge_contents(record: Record, obstacles: Obstacles, verdict: Verdict) -> No
                 verdict,
                 [*contents.dial(setup.number, "1200", located_s), *contents.located(setup, located_s)],
             )
+
+
+def _bound_m(record: Record, report: Report | None) -> float:
+    return record.bounds_m.get(report, _UNSTATED_BOUND_M) if report else math.inf
 
 
 def _add_one(verdict: Verdict, findings: list[Finding]) -> None:
@@ -92,7 +108,7 @@ class Contents:
         if setup.priority != priority:
             yield Finding("wrong_priorities", UNKNOWN, at_s, f"{setup.priority} for {priority}")
         yield from self.located(setup, at_s)
-        request, refused = read_setup(setup.message()), self._store_failed(at_s, setup.dialled_s)
+        request, refused = read_setup(setup.message()), self.store_failed(at_s, setup.dialled_s)
         # Where the radio would not take the element, a call with none at all is the best there is.
         if request.functional_number != FUNCTIONAL_NUMBER and not (refused and not setup.element):
             detail = request.corrupt or request.functional_number or "none"
@@ -105,7 +121,7 @@ class Contents:
         )
         for finding in self.location(read_setup(setup.message()).report, at_s, cab_m):
             yield (
-                finding._replace(cause=_LEFT_BEHIND) if self._store_failed(at_s, setup.dialled_s) else finding
+                finding._replace(cause=_LEFT_BEHIND) if self.store_failed(at_s, setup.dialled_s) else finding
             )
 
     def anothers(self, setup: Setup) -> Iterator[Finding]:
@@ -118,7 +134,8 @@ class Contents:
         if report is None:
             return
         record = self._record
-        if error := location_error(record.world, record.receiver.measurements, report, at_s, cab_m):
+        bound_m = _bound_m(record, report)
+        if error := location_error(record.world, record.receiver.measurements, report, bound_m, at_s, cab_m):
             cause = cause_of(record, self._obstacles, error, at_s - report.elapsed_s, at_s)
             yield Finding("wrong_locations", cause, at_s, error.detail)
         elif detail := self._wrong_height_or_speed(report, at_s):
@@ -138,11 +155,11 @@ class Contents:
         speed_kmh = abs(world.motion.at(source.time_s).speed_mps) * 3.6
         if abs(report.speed_kmh - speed_kmh) > _SPEED_KMH:
             return f"the speed is {report.speed_kmh} km/h for {speed_kmh:.0f}"
-        if abs(report.point.height_m - source.point.height_m) > WRONG_M:
+        if abs(report.point.height_m - source.point.height_m) > _HEIGHT_M:
             return f"the height is {report.point.height_m:.0f} m for {source.point.height_m:.0f}"
         return ""
 
-    def _store_failed(self, from_s: float, to_s: float) -> bool:
+    def store_failed(self, from_s: float, to_s: float) -> bool:
         """Whether the daemon tried to set an element between those times, and got no prompt OK."""
         return any(
             from_s <= each.at_s <= to_s

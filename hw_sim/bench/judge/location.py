@@ -1,4 +1,4 @@
-"""The second rule, for a position and its distance: whether they are right, and why not."""
+"""The second rule, for a position and its distance: whether they keep to their bound, and why not."""
 
 from typing import NamedTuple
 
@@ -10,10 +10,11 @@ from hw_sim.devices.gps import Measurement
 from hw_sim.ground.message import Report
 from hw_sim.world.world import World
 
-WRONG_M = 50.0  # our own bar; no text that we have states an accuracy
+MOST_ELAPSED_S = 2047
+_MISDATED_M = 50.0  # our own bar; no text that we have states an accuracy
 _CRAWL_MPS = 5.0  # a sensor that dies below this speed looks like a train that stops
 COUNT_REFUSED = ("u3_quadrature_error", "modbus_count_refused")
-_NO_EPOCHS = ("gps_unplugged", "gps_cut", "gps_noise", "host_gps_thread_hangs")
+NO_EPOCHS = ("gps_unplugged", "gps_cut", "gps_noise", "host_gps_thread_hangs")
 
 
 class LocationError(NamedTuple):
@@ -26,33 +27,53 @@ class LocationError(NamedTuple):
 
 
 def location_error(
-    world: World, measurements: list[Measurement], report: Report, at_s: float, cab_m: float = 0.0
+    world: World,
+    measurements: list[Measurement],
+    report: Report,
+    bound_m: float,
+    at_s: float,
+    cab_m: float = 0.0,
 ) -> LocationError | None:
-    """For a press at that time, in a cab that far from the antenna."""
+    """For a press at that time, in a cab that far from the antenna. `bound_m` is what the daemon gave."""
     source = sent_calls.measurement_behind(measurements, report, at_s)
     fix_s = source.time_s if source else at_s - report.elapsed_s
-    if all(error_m > WRONG_M for error_m in sent_calls.position_errors_m(world, report, at_s)):
-        error_m = min(sent_calls.position_errors_m(world, report, at_s))
-        origin = (source.false_by or "a true fix, with a wrong age") if source else "never measured"
-        return LocationError(True, f"the position is {error_m:.0f} m out ({origin})", source, fix_s)
     if report.distance_m is not None:
         fix_m = world.motion.at(fix_s).chainage_m
-        sent_m, true_m = (
-            sent_calls.signed_distance_m(world, report, fix_m),
-            world.motion.at(at_s).chainage_m + cab_m - fix_m,
-        )
-        if abs(sent_m - true_m) > 10 + 0.05 * abs(true_m):
-            return LocationError(False, f"the distance is {sent_m:.1f} m for {true_m:.1f} m", source, fix_s)
-    return None
+        sent_m = sent_calls.signed_distance_m(world, report, fix_m)
+        antenna_m = world.motion.at(at_s).chainage_m - fix_m
+        # A cab that has passed no fix sends the antenna's distance, and then its bound holds the rest.
+        if all(abs(sent_m - true_m) > 10 + 0.05 * abs(true_m) for true_m in (antenna_m + cab_m, antenna_m)):
+            detail = f"the distance is {sent_m:.1f} m for {antenna_m + cab_m:.1f} m"
+            return LocationError(False, detail, source, fix_s)
+    if source and _is_misdated(world, source, report, at_s):
+        detail = f"the fix is {at_s - fix_s:.1f} s old, and is sent as {report.elapsed_s} s old"
+        return LocationError(True, detail, source, fix_s)
+    error_m = sent_calls.ground_error_m(world, measurements, report, at_s, cab_m)
+    if error_m <= bound_m:
+        return None
+    origin = (source.false_by or "a true fix") if source else "never measured"
+    detail = f"it places the train {error_m:.0f} m out, beyond its bound of {bound_m:.0f} m ({origin})"
+    return LocationError(True, detail, source, fix_s)
+
+
+def _is_misdated(world: World, source: Measurement, report: Report, at_s: float) -> bool:
+    """Whether the train was far from there `elapsed` seconds before, give or take the second."""
+    if report.elapsed_s >= MOST_ELAPSED_S:
+        return False
+    claimed_s = (max(at_s - report.elapsed_s + tenth / 10, 0) for tenth in range(-10, 11))
+    return all(
+        abs(world.motion.at(then_s).chainage_m - source.chainage_m) > _MISDATED_M for then_s in claimed_s
+    )
 
 
 def cause_of(
     record: Record, obstacles: Obstacles, error: LocationError, claimed_s: float, at_s: float
 ) -> str:
     """`claimed_s` is when the call says that its fix was made."""
-    if error.in_position:
-        return _cause_of_position(record, error.source, claimed_s) if error.source else UNKNOWN
-    return _cause_of_distance(record, obstacles, error.fix_s, at_s)
+    cause = (
+        _cause_of_position(record, error.source, claimed_s) if error.in_position and error.source else UNKNOWN
+    )
+    return cause if cause != UNKNOWN else _cause_of_distance(record, obstacles, error.fix_s, at_s)
 
 
 def _cause_of_position(record: Record, source: Measurement, claimed_s: float) -> str:
@@ -61,7 +82,7 @@ def _cause_of_position(record: Record, source: Measurement, claimed_s: float) ->
         first = source is measurements[0] or record.was_down(frozen[0].at_s, claimed_s)
         return "wrong_first_fix" if first else UNKNOWN
     if source.false_by and not any(
-        m.time_s < source.time_s and not m.false_by and _reached_the_daemon(record, m.time_s)
+        m.time_s < source.time_s and not m.false_by and reached_the_daemon(record, m.time_s)
         for m in measurements
     ):
         return "wrong_first_fix"
@@ -69,8 +90,8 @@ def _cause_of_position(record: Record, source: Measurement, claimed_s: float) ->
     return "unseen_offset" if offset and record.was_down(offset.at_s, offset.at_s + PROMPT_S) else UNKNOWN
 
 
-def _reached_the_daemon(record: Record, time_s: float) -> bool:
-    lost = record.world.faults.during(time_s, time_s + PROMPT_S, *_NO_EPOCHS)
+def reached_the_daemon(record: Record, time_s: float) -> bool:
+    lost = record.world.faults.during(time_s, time_s + PROMPT_S, *NO_EPOCHS)
     return time_s > PROMPT_S and not lost and not record.was_down(time_s, time_s + PROMPT_S)
 
 

@@ -51,6 +51,7 @@ def _untruths(record: Record, obstacles: Obstacles, inspection: Inspection) -> I
     """Each with the fault that the status shows, if it is one of a device."""
     status, time_s, contents = inspection.status, inspection.time_s, Contents(record, obstacles)
     number, report = read_element(bytes.fromhex(status["uuie"]))
+    record.note_bound(status["uuie"], status["error_bound_m"])
     if number != FUNCTIONAL_NUMBER:
         yield "", f"has the functional number {number or 'missing'}"
     wrong = [
@@ -71,7 +72,11 @@ def _true_faults(record: Record, device: str, report: Report | None) -> set[str]
     """What may be said of a device that works. A doubt must show in the element, and "" is no fault."""
     world = record.world
     if device == "gps":
-        if report is None or report.elapsed_s > _FRESH_S:
+        # An older fix may be sent because it is the better one, while the receiver is well.
+        recent = (
+            each for each in record.receiver.measurements if 0 <= world.inspection_s - each.time_s <= _FRESH_S
+        )
+        if report is None or (report.elapsed_s > _FRESH_S and not any(each.sound for each in recent)):
             return {"no_fix"}
         return {"", "no_fix"} if report.elapsed_s else {""}
     if device == "odometer" and (report is None or report.distance_m is None):

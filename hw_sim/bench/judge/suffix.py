@@ -5,13 +5,14 @@ import math
 from typing import NamedTuple
 
 from hw_sim.bench.journey_record import Record
-from hw_sim.bench.judge.location import COUNT_REFUSED, WRONG_M
+from hw_sim.bench.judge.location import COUNT_REFUSED
 from hw_sim.bench.judge.obstacles import PROMPT_S, Obstacles, during
 from hw_sim.bench.judge.verdict import UNKNOWN
 from hw_sim.devices import balise
 from hw_sim.ground.drawing import area_segments
 from hw_sim.world.world import World
 
+_NEAR_M = 50.0  # our own bar; no text that we have states an accuracy
 _WHEEL_ERROR = 0.05  # the share by which a distance may be out
 _CREEPING_MPS = 1.0
 
@@ -41,14 +42,14 @@ class Suffixes:
         return last.suffix if last and path_m - last.path_m <= last.valid_m else self._zone(time_s)
 
     def is_right(self, suffix: int, time_s: float) -> bool:
-        """Whether it is due within WRONG_M of the train, as a position may be."""
+        """Whether it is due within _NEAR_M of the train."""
         path_m = self._world.motion.at(time_s).path_m
         next_m = [*(passage.path_m for passage in self._passages[1:]), math.inf]
-        in_zone = any(suffix == self._zone(time_s, ahead_m) != 0 for ahead_m in (-WRONG_M, 0, WRONG_M))
+        in_zone = any(suffix == self._zone(time_s, ahead_m) != 0 for ahead_m in (-_NEAR_M, 0, _NEAR_M))
         return in_zone or any(
             passage.suffix == suffix
-            and passage.path_m - WRONG_M <= path_m
-            and path_m <= min(passage.path_m + passage.valid_m * (1 + _WHEEL_ERROR), until_m) + WRONG_M
+            and passage.path_m - _NEAR_M <= path_m
+            and path_m <= min(passage.path_m + passage.valid_m * (1 + _WHEEL_ERROR), until_m) + _NEAR_M
             for passage, until_m in zip(self._passages, next_m, strict=False)
         )
 

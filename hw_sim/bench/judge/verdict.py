@@ -22,7 +22,7 @@ class Failure(NamedTuple):
 
 FAILURES = {
     "lost_presses": Failure("lost_presses", "A press was not dialled", "a call"),
-    "wrong_locations": Failure("wrong_calls", "A call had a wrong location", "a right location, or none"),
+    "wrong_locations": Failure("wrong_calls", "A call had a wrong location", "one within its error bound"),
     "wrong_suffixes": Failure("wrong_calls", "A call had a wrong suffix", "the suffix that is due, or 00"),
     "wrong_priorities": Failure("wrong_calls", "A call had a wrong priority", "the button's priority"),
     "wrong_numbers": Failure("wrong_calls", "A call had a wrong functional number", "the train's number"),

@@ -1,13 +1,15 @@
-"""`iwf-bench positions`: how often the state gives a wrong location, or none, under faults."""
+"""`iwf-bench positions`: how well the state places the train, under faults."""
 
 import functools
 import itertools
+import math
 import tempfile
 from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from hw_sim.bench.fitting import maps
+from hw_sim.bench.judge import placing
 from hw_sim.bench.judge.location import LocationError, location_error
 from hw_sim.bench.judge.verdict import UNKNOWN
 from hw_sim.bench.parallel import each_result
@@ -23,9 +25,8 @@ from iwf.coding import Location
 from iwf.tables.track_index import TrackMap
 
 _FRESH_S = 5
-_ON_THE_LINE_M = (
-    25.0  # a position that is 50 m out, and no more than this to the side, is out along the track
-)
+_ON_THE_LINE_M = 25.0  # a wrong position that is no more than this to the side is out along the track
+_UNHEARD = ("gps_unplugged", "host_killed", "host_frozen")
 
 
 class Tally(NamedTuple):
@@ -46,7 +47,9 @@ def run_campaign(seed: int, presses: int, tracks: bool = False) -> dict[str, Any
         "journeys": len(sizes),
         "presses": counts["presses"],
         "tracks": tracks,
+        **placing.figures(counts),
         "wrong": wrong.total(),
+        "wrong_distances": counts["wrong_distances"],
         "wrong_along_the_track": counts["along"],
         **{name: counts[name] for name in ("no_location", "no_distance", "located_with_a_wheel", "usable")},
         "wrong_by_cause": dict(wrong.most_common()),
@@ -60,7 +63,11 @@ def summary(result: dict[str, Any]) -> list[str]:
     lines = [
         f"{presses:,} presses in {result['journeys']:,} journeys, a second apart",
         "",
-        f"Wrong:       {result['wrong']:>9,}{result['wrong'] / presses:>8.2%}",
+        *placing.summary(result),
+        "",
+        f"Wrong:       {result['wrong']:>9,}{result['wrong'] / presses:>8.2%}"
+        " are beyond their bound, or have a wrong distance",
+        f"  wrong distances: {result['wrong_distances']:,}",
         f"  along the track: {result['wrong_along_the_track']:,}",
         f"No location: {result['no_location']:>9,}{result['no_location'] / presses:>8.2%}",
         f"No distance: {result['no_distance']:>9,}{result['no_distance'] / max(with_wheel, 1):>8.2%}"
@@ -80,17 +87,24 @@ def _run_journey(seed: int, tracks: bool, job: tuple[int, int]) -> Tally:
     world = position_journey(seed, index)
     ride, has_wheel = Ride(world, _track_map() if tracks else None), world.scenario.train.odometer != "none"
     counts, wrong = Counter(presses=presses), Counter[str]()
-    for time_s, location in itertools.islice(ride.presses(), presses):
-        if location is None:
+    snapshots = list(itertools.islice(ride.presses(), presses))
+    measurements = ride.receiver.measurements
+    placings = placing.Placings(
+        world, measurements, lambda at_s: not world.faults.during(at_s, at_s, *_UNHEARD)
+    )
+    for time_s, snapshot in snapshots:
+        location, bound_m = snapshot.location, snapshot.error_bound_m or math.inf
+        report = _as_report(location) if location else None
+        counts.update(placings.counts(report, bound_m, time_s))
+        if location is None or report is None:
             counts["no_location"] += 1
             continue
         counts["located_with_a_wheel"] += has_wheel
         counts["no_distance"] += has_wheel and location.distance_m is None
-        if error := location_error(world, ride.receiver.measurements, _as_report(location), time_s):
+        if error := location_error(world, measurements, report, bound_m, time_s):
             wrong[_cause_of(world, error, time_s - location.elapsed_s, time_s)] += 1
-            counts["along"] += error.in_position and _is_on_the_line(
-                location.latitude_deg, location.longitude_deg
-            )
+            counts["wrong_distances"] += not error.in_position
+            counts["along"] += error.in_position and _is_on_the_line(*report.point[:2])
         else:
             counts["usable"] += location.distance_m is not None or location.elapsed_s <= _FRESH_S
     return Tally(counts, wrong, Counter(fault.kind for fault in world.scenario.faults))
@@ -116,7 +130,7 @@ def _is_on_the_line(latitude: float, longitude: float) -> bool:
 
 def _as_report(location: Location) -> Report:
     point = Point(location.latitude_deg, location.longitude_deg, location.height_m)
-    speed_kmh, heading_deg = round(location.speed_kmh), round(location.heading_deg)
+    speed_kmh, heading_deg = placing.in_steps_kmh(location.speed_kmh), round(location.heading_deg)
     return Report(point, speed_kmh, heading_deg, int(location.elapsed_s), location.distance_m)
 
 
@@ -125,8 +139,8 @@ def _cause_of(world: World, error: LocationError, claimed_s: float, time_s: floa
     false_by = error.source.false_by if error.source else ""
     if false_by == "estimate":
         false_by = "gps_flicker"
-    if error.in_position:
-        frozen = world.faults.during(claimed_s - 1, claimed_s, "gps_frozen")
-        return "gps_frozen" if frozen else false_by or UNKNOWN
+    if world.faults.during(claimed_s - 1, claimed_s, "gps_frozen") and error.in_position:
+        return "gps_frozen"
     wheel = world.faults.during(error.fix_s, time_s, "wheel_")
-    return wheel[0].kind if wheel else false_by or UNKNOWN
+    miscounted_by = wheel[0].kind if wheel else ""
+    return (false_by or miscounted_by if error.in_position else miscounted_by or false_by) or UNKNOWN

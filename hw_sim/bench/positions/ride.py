@@ -10,9 +10,8 @@ from hw_sim.bench.simulated_time.disk import BOOT_S, Disk
 from hw_sim.devices.gps import Receiver, Solution
 from hw_sim.devices.inputs import Wheel
 from hw_sim.world.world import PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
-from iwf.coding import Location
 from iwf.config.schema import Config, Gps, Odometer
-from iwf.state.train import TrainState
+from iwf.state.train import Snapshot, TrainState
 from iwf.tables.track_index import TrackMap
 
 _POLLS_A_SECOND = 5
@@ -32,7 +31,7 @@ class Ride:
         self._epoch, self._origins = 0, (0.0, 0.0)
         self._set_ups, self._polling, self._zeroed = 0, False, True
 
-    def presses(self) -> Iterator[tuple[float, Location | None]]:
+    def presses(self) -> Iterator[tuple[float, Snapshot]]:
         """Without end: each second in which a daemon is running, with what a press would send."""
         state, active = None, self._faults.active
         for tick in itertools.count():
@@ -48,7 +47,8 @@ class Ride:
                 for epoch in epochs:
                     state.apply(epoch)
                 if tick % _POLLS_A_SECOND == 0:
-                    yield time_s, state.snapshot(BOOT_S + time_s).location
+                    state.advance(BOOT_S + time_s)
+                    yield time_s, state.snapshot(BOOT_S + time_s)
                     self._disk.save_if_due(state, time_s)
 
     def _start(self, time_s: float) -> TrainState:

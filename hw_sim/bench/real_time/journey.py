@@ -1,6 +1,7 @@
 """A journey in real time: the unchanged daemon in its own process, on ptys and USB/IP."""
 
 import contextlib
+import re
 import shutil
 import sys
 import tempfile
@@ -15,6 +16,8 @@ from hw_sim.bench.real_time.host_faults import Host, LogPipe
 from hw_sim.wire.rack import Rack
 from hw_sim.world.world import World
 
+_LOGGED_BOUND = re.compile(r"uuie=([0-9A-F]+) error_bound_m=([0-9.]+)")
+
 
 def run_live(
     world: World,
@@ -23,6 +26,7 @@ def run_live(
 ) -> Record:
     """The journey begins once the daemon is up, and its devices appear at that moment."""
     sys.setswitchinterval(0.0005)  # the devices' threads must be punctual
+    logged: list[tuple[str, str]] = []
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="iwf-bench-")))
         rack = stack.enter_context(Rack(world, folder))
@@ -30,6 +34,7 @@ def run_live(
         daemon = DaemonProcess(write_config(world, folder, rack.ports), log.writer)
         if keep_log:
             stack.callback(shutil.copy, daemon.log, keep_log)
+        stack.callback(lambda: logged.extend(_LOGGED_BOUND.findall(daemon.log.read_text())))
         stack.callback(log.copy_to, daemon.log)
         host = Host(stack.enter_context(daemon), rack, log)
         stack.callback(host.finish)
@@ -41,4 +46,6 @@ def run_live(
                 record.inspection = Inspection(rack.now(), rack.radio.element, daemon.ask("status"))
             watch(record, rack.now())
             time.sleep(0.02)
+    for uuie, bound_m in logged:
+        record.note_bound(uuie, float(bound_m))
     return record

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from hw_sim.devices.gps import Receiver
 from hw_sim.world.world import World
-from iwf.state.receiver.fix import Fix, Heading
+from iwf.state.anchor.fix import Fix, Heading
+from iwf.state.position import Known
 from iwf.state.retained import Retained
 from iwf.state.train import TrainState
 from iwf.storage.saving import SavePolicy
@@ -46,4 +47,4 @@ def _before_reboot(world: World, receiver: Receiver) -> Retained:
     chainage_m, speed_mps, _ = world.motion.at(0)
     heading = Heading(world.line.at(chainage_m)[1] + 180 * (speed_mps < 0), start[:2])
     fix = Fix(0.0, receiver.utc_s(-_REBOOT_S), start[:2], start.height_m, abs(speed_mps) * 3.6, heading)
-    return Retained("the boot before", 0.0, fix)
+    return Retained("the boot before", 0.0, Known(fix, fix))

@@ -67,7 +67,7 @@ class Simulation:
         self.time_s = 0.0
         self.journal: dict[str, Call] = {}
         self.disk = Disk(world, self.record.receiver)
-        self.on_call: Callable[[Call], object] = lambda call: self.journal.update({call.key: call})
+        self.on_call: Callable[[Call], object] = self._keep
         self.on_errors: Callable[[Core], object] = _fail_on_errors
         self.to_equipment = bytearray()
         self._queue: list[tuple[float, int, Process]] = []
@@ -100,6 +100,10 @@ class Simulation:
         assert self.core and self.core.output and self.core.output.passthrough
         self.core.output.passthrough.receive(data, self.clock())
         self._turn_radio()
+
+    def _keep(self, call: Call) -> None:
+        self.journal[call.key] = call
+        self.record.note_bound(call.uuie, call.error_bound_m)
 
     def _spawn(self, process: Process, at_s: float) -> None:
         if at_s < math.inf:
@@ -154,7 +158,7 @@ class Simulation:
         while True:
             if core := self._awake:
                 with core.state() as state:
-                    state.snapshot(self.clock())
+                    state.advance(self.clock())
                     self.disk.save_if_due(state, self.time_s)
             yield self.time_s + _TICK_S
 

@@ -1,25 +1,42 @@
 """A call's record in plain sentences."""
 
-from iwf.cli.shared.phrases import position_text
+from iwf.cli.shared.phrases import bound_text, position_text
 from iwf.cli.shared.times import local_text
 from iwf.coding.location import MAX_ELAPSED_S
 from iwf.output.call import Call
+from iwf.state.anchor.errors import ANYWHERE_M
 from iwf.storage.export import utc_text
 
 _ASKERS = {"socket": "a program asked for", "passthrough": "other equipment dialled"}
 _ENDS = {"unanswered": "Nobody answered", "dialled": "The radio did not show whether it was answered"}
 _ANCHORS = {
-    "first": "It was among the receiver's first fixes, which count before they have proved themselves.",
-    "unproved": "That fix had never been able to prove itself.",
-    "contested": "Newer fixes put the train where it could not be.",
+    "first": "It was among the receiver's first fixes, which count at once.",
+    "contested": "Newer fixes had leapt away from it.",
 }
+_TERMS = {
+    "base": "the receiver's ordinary error",
+    "geometry": "poor geometry",
+    "drift": "recent disagreement with the receiver's own velocity or with the wheel",
+    "outage": "a recent outage",
+    "dead_reckoning": "recent dead reckoning",
+    "leap": "a leap that had not come back",
+    "track": "its distance from the mapped track",
+    "way": "the way since, by the wheel",
+    "age": "its age, with no distance",
+    "cab": "the cab's offset",
+}
+# Journals of every release are read, so some of these are no longer written.
 CHECK_WORDS = {
     "void": "no fix",
     "estimated": "dead reckoning",
     "unconfirmed": "not yet trusted",
     "satellites": "too few satellites",
-    "hdop": "poor geometry",
-    "outage": "the first after a gap",
+    "hdop": "HDOP too high",
+    "geometry": "poor geometry",
+    "jump": "out of the train's reach",
+    "leap": "after a leap",
+    "drift": "drifting",
+    "outage": "soon after a gap",
     "dead_reckoning": "after much dead reckoning",
     "wheel": "against the wheel",
     "track": "far from every mapped track",
@@ -32,10 +49,11 @@ def paragraphs(number: int, call: Call) -> list[str]:
         _what(number, call),
         [*_suffix(call), _controller(call)],
         _location(call),
+        _bound(call),
         _routing(call),
         _equipment(call),
     )
-    return [" ".join(filter(None, sentences)) for sentences in parts]
+    return [" ".join(filter(None, sentences)) for sentences in parts if sentences]
 
 
 def _what(number: int, call: Call) -> list[str]:
@@ -110,13 +128,29 @@ def _location(call: Call) -> list[str]:
             f"No distance went with it: {call.omissions.get('distance', 'no cause is recorded')}."
         )
     else:
-        way = f"{location.distance_m:.0f} m"
+        way, unpassed = f"{location.distance_m:.0f} m", call.omissions.get("cab_offset")
         cab = f"the cab, which is {abs(call.cab_offset_m):.0f} m from the antenna, was {way} from there"
-        gone = cab if call.cab_offset_m else f"the train had gone {way} since"
+        gone = cab if call.cab_offset_m and not unpassed else f"the train had gone {way} since"
         sentences.append(f"By the wheel, {gone}, heading {location.heading_deg:.0f} degrees.")
+        sentences.append(f"The cab's offset was left out: {unpassed}." if unpassed else "")
     sentences.append(_ANCHORS.get(anchor.state, "") if anchor else "")
-    quiet = anchor and not anchor.refused and location.elapsed_s > _FRESH_S
+    quiet = anchor and not anchor.refused and location.elapsed_s > _FRESH_S and not call.cab_offset_m
     return [*sentences, "The receiver had sent nothing newer." if quiet else _doubts(call)]
+
+
+def _bound(call: Call) -> list[str]:
+    if call.error_bound_m is None or call.anchor is None:
+        return []
+    if call.error_bound_m >= ANYWHERE_M:
+        return ["The fix's age was unknown, so its error has no bound."]
+    terms = sorted(call.anchor.error_terms_m.items(), key=lambda term: -term[1])
+    made_of = "; ".join(
+        f"{metres:.0f} m for {_TERMS.get(name, name)}" for name, metres in terms if metres >= 0.5
+    )
+    return [
+        f"The error bound was {bound_text(call.error_bound_m)}.",
+        f"That is twice the estimated error, which was the sum of {made_of}.",
+    ]
 
 
 def _doubts(call: Call) -> str:

@@ -16,8 +16,7 @@ from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.options import config_option
 from iwf.cli.shared.printing import Failure, warn
 from iwf.daemon.control_socket.protocol import NOT_COUNTERS, Request, Status
-from iwf.state.anchor.choice import State
-from iwf.state.position import REFUSALS
+from iwf.state.position import REFUSALS, State
 
 _REFUSED = "refused_"
 
@@ -110,7 +109,9 @@ def _location(status: Status) -> Iterator[Metric]:
         states = ((state, state == anchor.state) for state in get_args(State))
         yield _gauges("anchor_state", "1 for the anchor's state.", ["state"], states)
         if anchor.age_s is not None:
-            yield _gauge("anchor_age_seconds", "The age of the newest trusted fix.", anchor.age_s)
+            yield _gauge("anchor_age_seconds", "The age of the fix that would be sent.", anchor.age_s)
+    if (bound_m := status.error_bound_m) is not None:
+        yield _gauge("error_bound_meters", "How far from the train a call might place it.", bound_m)
     if wheel := status.wheel:
         sizes = {
             "configured": wheel.configured_diameter_m,

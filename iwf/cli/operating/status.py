@@ -10,10 +10,11 @@ import msgspec
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.live_screen import keep_live
 from iwf.cli.shared.options import config_option, json_option
-from iwf.cli.shared.phrases import age_text, outcome_text, position_text
+from iwf.cli.shared.phrases import age_text, bound_text, outcome_text, position_text
 from iwf.cli.shared.printing import Failure, paint
 from iwf.config.text import printable
 from iwf.daemon.control_socket.protocol import AnchorStatus, Request, Status
+from iwf.state.anchor.errors import ANYWHERE_M
 
 _COLUMNS, _ROWS = 80, 23
 _LABEL = 13
@@ -102,8 +103,8 @@ def _facts(now: Status) -> dict[str, str]:
         facts["Distance"] = (
             withheld if location.distance_m is None else f"{location.distance_m:.1f} m since the fix"
         )
-    if now.anchor and now.anchor.state != "none":
-        facts["Anchor"] = _anchor_text(now.anchor)
+    if now.anchor and location:
+        facts["Anchor"] = _anchor_text(now.anchor, now.error_bound_m)
     facts["Suffix"] = f"{now.suffix:02d} ({now.suffix_source}) {now.suffix_detail}"
     facts["Number"] = now.functional_number or "none is set"
     if now.numbers:
@@ -124,12 +125,12 @@ def _facts(now: Status) -> dict[str, str]:
     return facts
 
 
-def _anchor_text(anchor: AnchorStatus) -> str:
-    text = anchor.state + ("" if anchor.age_s is None else f", {anchor.age_s:.0f} s old")
-    if anchor.state == "trusted":
-        return text
-    cause = f" ({anchor.broken_by.replace('_', ' ')})" if anchor.broken_by else ""
-    return f"{text}{cause}; to prove: {anchor.needs_s:.0f} s, {anchor.needs_m:.0f} m"
+def _anchor_text(anchor: AnchorStatus, bound_m: float | None) -> str:
+    terms = sorted(anchor.error_terms_m.items(), key=lambda term: -term[1])
+    errors = ", ".join(f"{name.replace('_', ' ')} {metres:.0f}" for name, metres in terms if metres >= 0.5)
+    if bound_m is None or bound_m >= ANYWHERE_M:
+        return f"{anchor.state}, with no error bound"
+    return f"{anchor.state}, within {bound_text(bound_m)} (twice: {errors})"
 
 
 def _fit(text: str, width: int) -> str:

@@ -25,6 +25,7 @@ text { font-size: 13px; fill: #424a53 } line { stroke: #d0d7de } polyline { fill
 """
 _WIDTH, _HEIGHT, _MARGIN = 360, 300, 36
 _LEAST_M = 200.0
+_NEAR_M = 40.0  # the way in a tunnel is drawn along the tracks that are this near the fix
 _GAP_S = 3.0
 _PIECES_DRAWN = 5000
 _NUMBERED = {"2": "train", "3": "engine", "4": "coach"}
@@ -131,7 +132,7 @@ def _possible_points(call: Call, way_m: float, tracks: TrackMap, flat: Flat) -> 
     sent = call.location
     assert sent
     way = Way(sent.heading_deg, way_m, 0, 1)
-    places = possible_places(tracks, (sent.latitude_deg, sent.longitude_deg), way)
+    places = possible_places(tracks, (sent.latitude_deg, sent.longitude_deg), _NEAR_M, way)
     return [flat(*stretch.at(0)) for stretch in places.stretches] if places else []
 
 

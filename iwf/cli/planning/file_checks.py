@@ -83,8 +83,8 @@ class Checked:
 
 def last_position(config: Config) -> tuple[float, float] | None:
     with contextlib.suppress(OSError, ValueError):
-        if fix := Store(Path(config.daemon.state_dir)).read().fix:
-            return fix.position
+        if known := Store(Path(config.daemon.state_dir)).read().position:
+            return known.anchor.position
     return None
 
 

@@ -17,6 +17,7 @@ from iwf.cli.planning import replay_stretches
 from iwf.cli.planning.file_checks import Checked, job_for
 from iwf.cli.planning.replay_input import WHEEL, BaliseFile, Log, WheelFile, on_log_clock
 from iwf.cli.shared.options import json_option, read_config
+from iwf.cli.shared.phrases import bound_text
 from iwf.cli.shared.printing import Failure, write_output
 from iwf.config.schema import Balise, Config, Tracks, Zones
 from iwf.config.text import FileError
@@ -26,7 +27,7 @@ from iwf.state.train import CellChange, Snapshot, TrainState
 from iwf.tables.index import BaliseTable, Summary
 from iwf.tables.parse_job import jobs_of
 
-_HEADING = f"{'UTC':<13}{'Epoch':<23}{'A press would send':<23}{'Age':>6} {'Since':>7} Suffix"
+_HEADING = f"{'UTC':<13}{'Epoch':<15}{'A press would send':<23}{'Age':>6} {'Since':>7} {'Within':>7} Suffix"
 
 
 def _file_option(name: str, text: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -58,6 +59,7 @@ def replay(log: BinaryIO, summary: bool, html: Path | None, as_json: bool, **fil
     config, decoder, journey = _config(files), EpochDecoder(), replay_stretches.Journey()
     state, epochs, fixes = _state(config), 0, 0
     for epoch, valid in _played(Log(log), decoder, state, files["wheel"], files["balises"]):
+        state.advance(epoch.at)
         snapshot = state.snapshot(epoch.at)
         if summary or html:
             journey.add(epoch.at, _utc_text(epoch.utc_s), snapshot, state.position.off_the_map)
@@ -121,8 +123,8 @@ def _played(
     wheel = WheelFile(wheel_path, state.odometer) if wheel_path and state.odometer else None
     balises, epoch = BaliseFile(balise_path) if balise_path else None, None
     for epoch in on_log_clock(log.epochs(decoder)):
-        if not state.position.evidence.runs and (runs := log.start(epoch)):
-            state.position.resume(runs, state.position.evidence.wheel)
+        if state.position.fix is None and (known := log.start(epoch)):
+            state.position.resume(known)
         for poll in wheel.polls(epoch) if wheel else ():
             state.apply(poll)
         for at, event in balises.due(epoch) if balises else ():
@@ -152,11 +154,12 @@ def _record(epoch: Epoch, valid: bool, state: TrainState, snapshot: Snapshot) ->
         "date": epoch.date,
         "valid": valid,
         "reason": state.position.reason or None,
-        "anchor": state.position.choice.state,
+        "anchor": state.position.state(epoch.at),
         "latitude_deg": sent and round(sent.latitude_deg, 8),
         "longitude_deg": sent and round(sent.longitude_deg, 8),
         "elapsed_s": sent and sent.elapsed_s,
         "distance_m": None if not sent or sent.distance_m is None else round(sent.distance_m, 2),
+        "error_bound_m": snapshot.error_bound_m,
         "suffix": snapshot.suffix if snapshot.suffix_source != "none" else None,
         "suffix_source": snapshot.suffix_source,
         "off_the_map": state.position.off_the_map,
@@ -165,16 +168,17 @@ def _record(epoch: Epoch, valid: bool, state: TrainState, snapshot: Snapshot) ->
 
 
 def _line(epoch: Epoch, state: TrainState, snapshot: Snapshot) -> str:
-    verdict = f"refused {check}" if (check := state.position.check) else "fix"
-    where, age, distance = "no location", "", ""
+    verdict = state.position.check or "fix"
+    where, age, distance, bound = "no location", "", "", ""
     if sent := snapshot.location:
         north, east = "NS"[sent.latitude_deg < 0], "EW"[sent.longitude_deg < 0]
         where = f"{abs(sent.latitude_deg):.5f} {north} {abs(sent.longitude_deg):.5f} {east}"
         age = f"{sent.elapsed_s:.0f} s"
         distance = "" if sent.distance_m is None else f"{sent.distance_m:.0f} m"
+        bound = bound_text(snapshot.error_bound_m)
     suffix = "" if snapshot.suffix_source == "none" else f"{snapshot.suffix:02d}"
     utc = _utc_text(epoch.utc_s) or "--:--:--.---"
-    return f"{utc} {verdict:<22} {where:<22} {age:>6} {distance:>7} {suffix}".rstrip()
+    return f"{utc} {verdict:<14} {where:<22} {age:>6} {distance:>7} {bound:>7} {suffix}".rstrip()
 
 
 def _print_summary(found: list[replay_stretches.Stretch], as_json: bool) -> None:

@@ -21,15 +21,16 @@ from drivers.gps.merge import Epoch
 from drivers.inputs import Poll
 from iwf.config import schema
 from iwf.config.text import FileError, read_source, ungrouped, wide_encoding
-from iwf.state.anchor.runs import Run, time_of
-from iwf.state.anchor.saved import on_another_clock, runs_of
 from iwf.state.geometry import utc_change_s
-from iwf.state.retained import BaliseEvent, Start
+from iwf.state.position import Known
+from iwf.state.retained import BaliseEvent
 from iwf.state.wheel.odometer import Odometer
+from iwf.storage.migrations import position_from_version_1
 from iwf.tables.rows import Column, Rows
 
 WHEEL = schema.Odometer(0.92, 100, quadrature=True)  # where no configuration gives one
-START_MARK = b"# iwf anchor 1 "  # begins the first line of a log that `iwf record` wrote
+_ANY_START = b"# iwf anchor "  # begins the first line of a log that `iwf record` wrote, before its version
+START_MARK = _ANY_START + b"2 "
 
 _CHUNK = 1 << 16
 _UNKNOWN_STEP_S = 1.0
@@ -57,29 +58,31 @@ class Log:
             if encoding and encoding != "utf-8-sig"
             else None
         )
-        first = self._head.partition(b"\n")[2] if self._head.startswith(START_MARK) else self._head
+        first = self._head.partition(b"\n")[2] if self._head.startswith(_ANY_START) else self._head
         for chunk in itertools.chain([first], chunks):
             yield from decoder.feed(wide.decode(chunk).encode("ascii", "replace") if wide else chunk, 0, 0)
         yield from decoder.finish()
 
-    def start(self, first: Epoch) -> tuple[Run, ...]:
-        """The live daemon's evidence, moved to the log's clock by its first timed epoch."""
+    def start(self, first: Epoch) -> Known | None:
+        """What the live daemon knew, moved to the log's clock by its first timed epoch."""
         line = self._head.partition(b"\n")[0]
-        if not line.startswith(START_MARK) or first.utc_s is None:
-            return ()
-        damaged = FileError(self._path, (1, "the note of the anchor is damaged; delete that line"))
+        if not line.startswith(_ANY_START) or first.utc_s is None:
+            return None
+        version, _, data = line.removeprefix(_ANY_START).partition(b" ")
+        if version not in (b"1", b"2"):
+            raise FileError(
+                self._path, (1, "a later release wrote this note of the anchor; delete that line")
+            )
         try:
-            start = msgspec.json.decode(line.removeprefix(START_MARK), type=Start)
+            known = (
+                position_from_version_1(data) if version == b"1" else msgspec.json.decode(data, type=Known)
+            )
         except (ValueError, RecursionError):
-            raise damaged from None
-        fixes = [start.fix, *(fix for run in start.runs for fix in (run.first, run.calm, run.last))]
-        if any(fix.at is None for fix in fixes):
-            raise damaged
-        runs = start.runs or runs_of(start.fix, start.standing)
-        last = runs[-1].last
-        return on_another_clock(
-            runs, first.at - max(utc_change_s(last.utc_s, first.utc_s), 0) - time_of(last)
-        )
+            known = None
+        if known is None:
+            raise FileError(self._path, (1, "the note of the anchor is damaged; delete that line"))
+        newest_at = first.at - max(utc_change_s(known.newest.utc_s, first.utc_s), 0)
+        return known.uncounted(newest_at - (known.newest.at or 0))
 
     def no_epochs(self) -> FileError:
         if _GPSD_JSON.search(self._head):

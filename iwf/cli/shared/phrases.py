@@ -1,6 +1,7 @@
 """A location and a call's outcome, put into words."""
 
 from iwf.coding import Location
+from iwf.state.anchor.errors import ANYWHERE_M
 
 
 def position_text(location: Location) -> str:
@@ -18,3 +19,9 @@ def outcome_text(outcome: str, cause: str) -> str:
 
 def age_text(location: Location) -> str:
     return "2047 s or more" if location.elapsed_s >= 2047 else f"{location.elapsed_s:.0f} s"
+
+
+def bound_text(bound_m: float | None) -> str:
+    if bound_m is None or bound_m >= ANYWHERE_M:
+        return "unknown"
+    return f"{bound_m:.0f} m" if bound_m < 10_000 else f"{bound_m / 1000:.0f} km"

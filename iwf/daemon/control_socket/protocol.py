@@ -1,4 +1,4 @@
-"""The control socket's records: a line of JSON each way. Fields are only ever added."""
+"""The control socket's records: a line of JSON each way."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, NamedTuple
@@ -81,23 +81,13 @@ class WheelStatus(Struct, frozen=True):
     travelled_m: float = 0.0
 
 
-class CheckStatus(Struct, frozen=True):
-    """`value` is the latest sound epoch's, and None if the check did not apply to it."""
-
-    value: float | None
-    limit: float
-    unit: str
-
-
 class AnchorStatus(Struct, frozen=True):
-    """`needs_s` and `needs_m` are what the latest fixes have still to prove."""
+    """The terms of the error of what would be sent, and those of the newest sound fix."""
 
     state: str
     age_s: float | None
-    broken_by: str
-    needs_s: float
-    needs_m: float
-    checks: dict[str, CheckStatus]
+    error_terms_m: dict[str, float] = {}
+    newest_terms_m: dict[str, float] = {}
 
 
 class Status(Struct, frozen=True, kw_only=True):
@@ -116,6 +106,7 @@ class Status(Struct, frozen=True, kw_only=True):
     cell: str | None
     wheel: WheelStatus | None
     last_call: dict[str, Any] | None
+    error_bound_m: float | None = None
     anchor: AnchorStatus | None = None
     obstacle: str = ""
     hashes: dict[str, str] = {}

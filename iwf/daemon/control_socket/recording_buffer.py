@@ -21,8 +21,8 @@ from drivers.inputs import CounterOpened, Poll, count_change
 from drivers.link import LinkChange
 from iwf.daemon.control_socket.protocol import RequestError
 from iwf.daemon.links.devices import Devices
-from iwf.state.anchor.saved import standing_of
-from iwf.state.retained import BaliseEvent, Start
+from iwf.state.position import Known
+from iwf.state.retained import BaliseEvent
 from iwf.state.train import CellChange, Reading, TrainState
 
 _KEPT = 2000  # entries: over a minute, and 2 MiB at most
@@ -49,7 +49,7 @@ class Batch(msgspec.Struct, frozen=True):
     entries: list[Entry] = []
     dropped: int = 0
     more: bool = False
-    start: Start | None = None
+    start: Known | None = None
 
 
 class Recorder:
@@ -77,11 +77,7 @@ class Recorder:
             self._asked_at, self._core.tap, gps.tap = boot_time(), self._see, self._hear
             self._add_raw()
             if after is None:
-                runs, choice = state.position.evidence.runs, state.position.choice
-                start = (
-                    Start(choice.anchor or runs[-1].last, standing_of(runs, choice), runs) if runs else None
-                )
-                batch = Batch(self._added, start=start)
+                batch = Batch(self._added, start=state.position.known())
                 if balise := state.balise:
                     held, is_open = copy.copy(balise.held), balise.reader_open
                     self._add_balise(state, self._asked_at, reader_open=is_open, cell=state.cell, held=held)

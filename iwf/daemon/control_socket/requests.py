@@ -91,6 +91,7 @@ class Requests:
             "uuie",
             "functional_number",
             "location",
+            "error_bound_m",
             "suffix",
             "suffix_source",
             "omissions",

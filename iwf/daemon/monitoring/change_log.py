@@ -44,10 +44,10 @@ class ChangeLog:
             return
         write = self._log.warning if call.outcome in ("failed", "busy", "waiting") else self._log.info
         dialling = call.outcome == "dialled" and not call.finished
-        details = (
-            {"uuie": call.uuie, "element": call.element, "after_ms": call.dialled_ms} if dialling else {}
-        )
+        details: dict[str, object] = {}
         if dialling:
+            details = {"uuie": call.uuie, "error_bound_m": call.error_bound_m}
+            details |= {"element": call.element, "after_ms": call.dialled_ms}
             details |= {f"no_{part}": cause for part, cause in call.omissions.items()}
         event = "call_ended" if call.finished and call.dialled_ms is not None else "call"
         write(

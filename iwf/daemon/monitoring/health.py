@@ -100,7 +100,7 @@ def _gpio(devices: Devices, _: TrainState, now: float) -> Health:
 
 def _gps(devices: Devices, state: TrainState, now: float) -> Health:
     assert devices.gps
-    decoder, position, fix = devices.gps.decoder, state.position, state.position.fix
+    decoder, position, fix = devices.gps.decoder, state.position, state.position.newest
     framer = decoder.framer
     counters = {
         "sentences": framer.sentences,
@@ -170,14 +170,15 @@ def _swaps(devices: Devices, health: dict[str, Health], now: float) -> dict[str,
 
 
 def _odometer(state: TrainState, now: float, starting: bool) -> Health:
-    assert state.odometer and state.position.calibration
-    odometer, measured = state.odometer, state.position.calibration.measured_diameter_m
+    wheel = state.wheel
+    assert wheel
+    odometer, measured = wheel.odometer, wheel.calibration.measured_diameter_m
     counters, configured = {"breaks": odometer.run}, odometer.settings.wheel_diameter_m
     if measured and abs(measured / configured - 1) > MAX_WEAR:
         return faulty("wheel_size", f"GPS makes the wheel {measured:.3f} m, not {configured:.3f} m", counters)
-    if state.wheel_standing == "contradicted":
+    if wheel.standing == "contradicted":
         return faulty("contradicted", "the wheel contradicts GPS", counters)
-    if state.wheel_standing == "suspect" and now - state.position.evidence.wheel.jerked_at > _SUSPECT_S:
+    if wheel.standing == "suspect" and now - wheel.evidence.jerked_at > _SUSPECT_S:
         return faulty("suspect", "the wheel misbehaved, and has not agreed with GPS since", counters)
     if not (mark := odometer.at(now)):
         if starting:

@@ -1,16 +1,14 @@
 """The answer to "would a call be routed right just now?"."""
 
-import math
 from typing import Any
 
 from iwf.coding import with_suffix
-from iwf.daemon.control_socket.protocol import AnchorStatus, CheckStatus, Health, Status, WheelStatus
+from iwf.daemon.control_socket.protocol import AnchorStatus, Health, Status, WheelStatus
 from iwf.daemon.links.devices import Devices
 from iwf.daemon.monitoring.health import all_health
 from iwf.output.call import element_hex
-from iwf.state.anchor.choice import FOLLOWING
+from iwf.state.anchor.errors import shown
 from iwf.state.position import Position
-from iwf.state.receiver.checks import CHECKS
 from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
 
 
@@ -19,11 +17,12 @@ def current_status(
 ) -> Status:
     core, now = devices.core, devices.core.clock()
     with core.state(1.0) as state:
+        state.advance(now)
         offsets_m = {name: core.cabs.offset_m(name) for name in ("", *core.config.buttons)}
         snapshots = {cab_m: state.snapshot(now, cab_m) for cab_m in set(offsets_m.values())}
         health = all_health(devices, state, now, others)
         wheel = _wheel(devices, state)
-        anchor = _anchor(state.position, now) if core.config.gps else None
+        anchor = _anchor(state.position, snapshots[offsets_m[""]], now)
     cell = core.output.radio.network.cell if core.output else None
     snapshot, obstacle = snapshots[offsets_m[""]], core.obstacle()
     numbers = {
@@ -46,6 +45,7 @@ def current_status(
         cell=None if cell is None else f"{cell:04X}",
         wheel=wheel,
         last_call=last_call,
+        error_bound_m=snapshot.error_bound_m,
         anchor=anchor,
         obstacle=obstacle,
         hashes=hashes,
@@ -74,9 +74,9 @@ def verdict(health: dict[str, Health], snapshot: Snapshot, obstacle: str) -> str
 
 
 def _wheel(devices: Devices, state: TrainState) -> WheelStatus | None:
-    odometer, calibration, gps = state.odometer, state.position.calibration, devices.core.config.gps
-    if not odometer or not calibration:
+    if state.wheel is None:
         return None
+    odometer, calibration, gps = state.wheel.odometer, state.wheel.calibration, devices.core.config.gps
     extra_s = calibration.extra_latency_s
     latency_ms = None if extra_s is None or not gps else max(round(gps.latency_ms + extra_s * 1000), 0)
     return WheelStatus(
@@ -88,20 +88,9 @@ def _wheel(devices: Devices, state: TrainState) -> WheelStatus | None:
     )
 
 
-def _anchor(position: Position, now: float) -> AnchorStatus:
-    choice, evidence, fix = position.choice, position.evidence, position.fix
-    values = evidence.step.values if evidence.step else {}
-    checks = {
-        name: CheckStatus(round(values[name], 1) if name in values else None, check.limit, check.unit)
-        for name, check in CHECKS.items()
-    }
+def _anchor(position: Position, snapshot: Snapshot, now: float) -> AnchorStatus | None:
+    if (note := snapshot.anchor) is None:
+        return None
+    fix, newest = position.fix, position.newest
     age_s = round(now - fix.at, 1) if fix and fix.at is not None else None
-    broken_by = next((run.ended_by for run in reversed(evidence.runs) if run.ended_by), "")
-    return AnchorStatus(
-        choice.state,
-        age_s,
-        "" if choice.state in FOLLOWING else broken_by,
-        math.ceil(choice.needs_s),
-        math.ceil(choice.needs_m),
-        checks,
-    )
+    return AnchorStatus(note.state, age_s, note.error_terms_m, shown(newest.errors) if newest else {})

@@ -1,1 +1,1 @@
-"""Which fix is the anchor: the evidence, and the choice that is made from it (§4.2.3h)."""
+"""Which fix is sent, with what distance, and how wrong it may be (§4.2.3 h to m)."""

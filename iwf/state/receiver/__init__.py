@@ -1,1 +1,1 @@
-"""What the receiver says: whether an epoch is sound, when it was measured, and whether it fits the last."""
+"""What the receiver says: whether an epoch is sound, when it was measured, and how it moved."""

@@ -2,7 +2,8 @@
 
 Bytes can be late but never early. So the promptest epoch so far ties the receiver's UTC to the boot
 clock, and any other epoch's lag shows against it. The exception is one early epoch among steady ones:
-on a damaged line, it has been given the first byte of the burst before.
+on a damaged line, it has been given the first byte of the burst before. And a lag that comes at once and
+then stays the same is no queue, which would fill or drain: the receiver's clock has stepped back.
 """
 
 from collections import deque
@@ -16,6 +17,7 @@ _CLOCK_DRIFT = 2e-4  # twice what a poor crystal does
 _CLOCK_STEP_S = 30.0  # no queue drains by more than this at once, so the receiver's clock has stepped
 _STEADY = 3  # epochs in a row, on time
 _BACKLOG_S = 12.0  # a source that delivers in batches catches up within this
+_STEP_BACK_S = 20.0  # a lag must stay the same for this long to be a step of the clock
 
 
 class Timing:
@@ -26,6 +28,8 @@ class Timing:
         self._steady = 0
         self._before_early: tuple[float, float] | None = None  # `_last`, as it was before a lone early epoch
         self._least: deque[tuple[float, float]] = deque()  # arrivals and their lags, the least lag first
+        self._plateau = (0.0, 0.0)  # when the lag last changed at a stroke, and to what
+        self._last_lag_s = 0.0
 
     @property
     def lag_s(self) -> float:
@@ -47,6 +51,8 @@ class Timing:
         self._before_early = self._last if against_s < -_REVISION_S and self._steady >= _STEADY else None
         self._steady = self._steady + 1 if abs(against_s) <= _REVISION_S else 0
         lag_s = self._lag_of(utc_s, arrived_at)
+        if self._has_stepped_back(lag_s, arrived_at):
+            lag_s = 0.0
         self._last = (utc_s, arrived_at - lag_s)
         self.late_epochs += lag_s > LATE_S
         least = self._least
@@ -56,6 +62,13 @@ class Timing:
         while arrived_at - least[0][0] > _BACKLOG_S:
             least.popleft()
         return arrived_at - max(lag_s - _JITTER_S, 0)
+
+    def _has_stepped_back(self, lag_s: float, arrived_at: float) -> bool:
+        if abs(lag_s - self._last_lag_s) > LATE_S:
+            self._plateau = (arrived_at, lag_s)
+        self._last_lag_s = lag_s
+        since, level_s = self._plateau
+        return level_s > LATE_S and abs(lag_s - level_s) <= LATE_S and arrived_at - since >= _STEP_BACK_S
 
     def _lag_of(self, utc_s: float, arrived_at: float) -> float:
         if self._last is None:

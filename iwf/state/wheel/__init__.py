@@ -1,1 +1,1 @@
-"""What the wheel says: its count, its size, its standing, and the distance since a fix."""
+"""What the wheel says: its count, its size, and whether the receiver bears it out."""

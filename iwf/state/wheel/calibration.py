@@ -12,8 +12,8 @@ from collections import deque
 from typing import NamedTuple
 
 from iwf.state.geometry import offset_m
-from iwf.state.receiver.checks import SPEED_LAG_S, Candidate
-from iwf.state.wheel.odometer import Odometer
+from iwf.state.receiver.motion import SPEED_LAG_S, Sample
+from iwf.state.wheel.odometer import Mark, Odometer
 
 MAX_WEAR = 0.08  # beyond this the configuration is wrong, and that is for a person to mend
 _MISSIZED = 0.05  # the share by which a distance may be out
@@ -39,16 +39,14 @@ class _Stretch(NamedTuple):
         return _Stretch(*map(operator.add, self, other))
 
 
-def _step(last: Candidate, new: Candidate) -> _Stretch | None:
+def _step(last: Sample, last_mark: Mark, new: Sample, mark: Mark) -> _Stretch | None:
     """From one fix to the next, if the wheel was counted all the way."""
     seconds = new.at - last.at
-    if not (last.mark and new.mark and last.velocity and new.velocity):
-        return None
-    if last.mark.run != new.mark.run or seconds > _LONGEST_STEP_S:
+    if not (last.velocity and new.velocity) or last_mark.run != mark.run or seconds > _LONGEST_STEP_S:
         return None
     before_mps, speed_mps = abs(last.velocity), abs(new.velocity)
     moved_m = (offset_m(last.position, new.position) / new.velocity).real * speed_mps
-    counts = abs(new.mark.net - last.mark.net)
+    counts = abs(mark.net - last_mark.net)
     return _Stretch((before_mps + speed_mps) / 2 * seconds, counts, speed_mps - before_mps, moved_m)
 
 
@@ -60,15 +58,15 @@ class Calibration:
         self.extra_latency_s: float | None = None
         self._diameters: deque[float] = deque(maxlen=_KEPT_STRETCHES)
         self._stretches: deque[_Stretch] = deque(maxlen=100)
-        self._last: Candidate | None = None
+        self._last: tuple[Sample, Mark] | None = None
         self._stretch, self._steady = _Stretch(), True
         self._rolled = _Stretch()  # all the steps so far
 
     def adopt(self, diameter_m: float) -> None:
         self.measured_diameter_m = diameter_m
-        self._use(diameter_m)
+        self.use(diameter_m)
 
-    def _use(self, diameter_m: float) -> None:
+    def use(self, diameter_m: float) -> None:
         settings = self._odometer.settings
         if settings.calibrate and abs(diameter_m / settings.wheel_diameter_m - 1) <= MAX_WEAR:
             self._odometer.resize(diameter_m)
@@ -83,13 +81,13 @@ class Calibration:
         least_m, most_m = sorted((gps_m, gps_m + change_mps * SPEED_LAG_S))
         odometer, configured_m = self._odometer, self._odometer.settings.wheel_diameter_m
         diameter_m = odometer.diameter_m * min(max(moved_m, least_m), most_m) / (counts * odometer.count_m)
-        self._use(diameter_m if abs(diameter_m / configured_m - 1) > _ROUGH_ERROR else configured_m)
+        self.use(diameter_m if abs(diameter_m / configured_m - 1) > _ROUGH_ERROR else configured_m)
 
-    def feed(self, new: Candidate) -> None:
-        """Take a trusted fix."""
+    def feed(self, new: Sample, mark: Mark | None) -> None:
+        """`mark` is None unless the fix is fit to size the wheel."""
         last, speed_mps = self._last, abs(new.velocity or 0)
-        self._last = new if new.mark and new.mark.rate and speed_mps >= _ROLLING_MPS else None
-        step = _step(last, new) if last and self._last else None
+        self._last = (new, mark) if mark and mark.rate and speed_mps >= _ROLLING_MPS else None
+        step = _step(*last, *self._last) if last and self._last else None
         if last is None or step is None:
             self._stretch, self._steady = _Stretch(), True
             return
@@ -97,7 +95,9 @@ class Calibration:
         if self.measured_diameter_m is None and self._rolled.gps_m >= _ROUGH_M and self._rolled.counts:
             self._size_roughly()
         self._stretch = self._stretch.plus(step)
-        self._steady = self._steady and abs(step.speed_change_mps) <= _STEADY_MPS2 * (new.at - last.at) + 0.3
+        self._steady = (
+            self._steady and abs(step.speed_change_mps) <= _STEADY_MPS2 * (new.at - last[0].at) + 0.3
+        )
         too_slow = min(speed_mps, speed_mps - step.speed_change_mps) < _LEAST_SPEED_MPS
         if too_slow or self._stretch.gps_m >= _STRETCH_M:
             if not too_slow:

@@ -15,7 +15,7 @@ import msgspec
 
 from drivers.inputs import CounterOpened, Poll, count_change
 from iwf.config import schema
-from iwf.state.geometry import MAX_SPEED_MPS
+from iwf.state.geometry import ACCELERATION_MPS2, MAX_SPEED_MPS
 
 _STEP_S = 0.1  # polls are kept this far apart
 _HISTORY = 120  # so that an epoch that is 10 s late still finds its count
@@ -23,7 +23,6 @@ _WINDOW_S = 0.5
 _GAP_S = 1.5
 _EXTRAPOLATE_S = 0.3
 _JITTER_S = 0.02
-_SUSTAINED_MPS2 = 1.5
 _STANDING_MPS = 0.3
 _CREEP_M = 1.0
 _LEEWAY_M = 5.0
@@ -44,14 +43,12 @@ class Mark(msgspec.Struct, frozen=True):
 
 
 class Resume(msgspec.Struct, frozen=True):
-    """What a new daemon needs to prove that the counter ran on. The two doubts are for earlier releases."""
+    """What a new daemon needs to prove that the counter ran on."""
 
     counter: str
     count: int
     mark: Mark
     resting_at: float | None
-    contradicted: bool
-    suspect: bool = False
 
 
 class Odometer:
@@ -102,13 +99,12 @@ class Odometer:
                 self._path += abs(change)
                 self.travelled_m += abs(change) * self.count_m
         self._poll, self._after_gap = poll, None
+        mark = self._checked(poll)
         if not self._marks or poll.at - self._marks[-1].at >= _STEP_S * 0.95:
-            self._keep(poll)
+            self._marks.append(mark)
 
     def at(self, moment: float) -> Mark | None:
         """The wheel at a recent moment, between two polls of this run or just after the last."""
-        if self._poll and self._marks and self._poll.at > self._marks[-1].at < moment:
-            self._keep(self._poll, passing=True)
         marks = self._marks
         if not marks or moment < marks[0].at or not self._poll:
             return None
@@ -136,17 +132,10 @@ class Odometer:
         """1 or -1 by the way the wheel turns, and 0 at rest."""
         return 0 if abs(mark.rate) * self.count_m < _STANDING_MPS else int(math.copysign(1, mark.rate))
 
-    def save(self, contradicted: bool, suspect: bool) -> Resume | None:
+    def save(self) -> Resume | None:
         if not self._poll or not self._marks:
             return None
-        return Resume(
-            self._counter,
-            self._poll.count,
-            self._mark(self._poll),
-            self._resting_at,
-            contradicted,
-            suspect,
-        )
+        return Resume(self._counter, self._poll.count, self._mark(self._poll), self._resting_at)
 
     def resume(self, saved: Resume) -> None:
         mark = saved.mark
@@ -170,7 +159,7 @@ class Odometer:
             steady_m = rate * self.count_m * seconds
             return abs(moved_m - steady_m) <= _LEEWAY_M + 0.05 * abs(steady_m) + swing_m
 
-        rate, swing_m = self._marks[-1].rate, _SUSTAINED_MPS2 * seconds**2 / 2
+        rate, swing_m = self._marks[-1].rate, ACCELERATION_MPS2 * seconds**2 / 2
         from_zero_m = abs(count_change(0, poll.count)) * self.count_m
         if from_zero_m >= abs(rate) * self.count_m * seconds + swing_m:
             return "" if fits(rate, swing_m) else _UNPROVED
@@ -198,17 +187,16 @@ class Odometer:
             max(bisect.bisect_right(self._marks, moment - _WINDOW_S * 0.95, key=_BY_TIME) - 1, 0)
         ]
 
-    def _keep(self, poll: Poll, passing: bool = False) -> None:
-        """Check the wheel at this poll and, unless only `passing`, keep its mark."""
+    def _checked(self, poll: Poll) -> Mark:
+        """The wheel at this poll, once a jerk or a start has been noted."""
         mark = self._mark(poll)
-        if self._marks and self._jerked(mark):
+        if not self._marks:
+            return mark
+        if self._jerked(mark):
             self._break("the wheel changed speed faster than a train can")
             self.jerked_at = poll.at
-            mark = self._mark(poll)
-        elif self._marks and self._follow_rest(mark):
-            mark = self._mark(poll)
-        if not passing or not self._marks:
-            self._marks.append(mark)
+            return self._mark(poll)
+        return self._mark(poll) if self._follow_rest(mark) else mark
 
     def _jerked(self, now: Mark) -> bool:
         middle = self._before(now.at)
@@ -239,8 +227,8 @@ class Odometer:
     def _had_time_to_stop(self, before: Mark, after: Mark) -> bool:
         """Whether braking to rest and then pulling away hard would still cover the distance."""
         speed = abs(before.rate) * self.count_m
-        spare_s = after.at - before.at - speed / _SUSTAINED_MPS2
-        reach_m = speed**2 / (2 * _SUSTAINED_MPS2) + _SUSTAINED_MPS2 * spare_s**2 / 2
+        spare_s = after.at - before.at - speed / ACCELERATION_MPS2
+        reach_m = speed**2 / (2 * ACCELERATION_MPS2) + ACCELERATION_MPS2 * spare_s**2 / 2
         return spare_s > 0 and (after.path - before.path) * self.count_m <= reach_m
 
     def _break(self, cause: str) -> None:

@@ -2,7 +2,7 @@
 
 import math
 
-from iwf.state.receiver.checks import UNDER_WAY_MPS
+from iwf.state.receiver.motion import UNDER_WAY_MPS
 
 USELESS_S = 15.0  # longer than a slip, or a new connection, withholds the distance under open sky
 _MOST_S = 20.0

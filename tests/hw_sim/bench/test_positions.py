@@ -13,7 +13,7 @@ from hw_sim.bench.positions.ride import Ride
 from hw_sim.bench.sent_calls import apart_m
 from hw_sim.devices.gps import Receiver
 from hw_sim.world.line import Point, offset
-from iwf.state.position import Located, Position
+from iwf.state.anchor.trail import Trail
 from tests.helpers import world
 
 NORTH = {"bearing_deg": 0, "sections": [{"length_m": 90_000}]}
@@ -73,7 +73,7 @@ def test_sparse_fixes_are_as_sparse_and_as_noisy_as_the_recorded_phones():
 def test_a_ride_through_a_tunnel_and_a_kill_keeps_its_fix_and_distance_and_skips_the_downtime():
     plan = world(line={"tunnels": [[1000, 9000]]}, faults=[("host_killed", 40, 5)])
     presses = list(itertools.islice(Ride(plan).presses(), 60))
-    time_s, location = presses[-1]
+    time_s, location = presses[-1][0], presses[-1][1].location
     assert int(time_s) == 64 and location.elapsed_s == 35
     assert apart_m(plan.point(29), Point(location.latitude_deg, location.longitude_deg)) < 0.1
     assert location.distance_m == pytest.approx((time_s - 29) * 120 / 3.6, abs=1)
@@ -85,7 +85,8 @@ def test_the_json_has_as_many_presses_as_were_asked_for_and_a_cause_for_each_wro
     assert 0 < result["no_location"] + result["no_distance"] < 2500
 
 
-def test_a_state_that_never_locates_is_never_wrong_and_it_shows(monkeypatch):
-    monkeypatch.setattr(Position, "locate", lambda *_: Located(None, "broken"))
+def test_a_state_that_never_locates_has_the_worst_mean_error(monkeypatch):
+    monkeypatch.setattr(Trail, "anchor_at", lambda *_: None)
     result = positions.run_campaign(1, 600)
     assert (result["wrong"], result["no_location"], result["usable"]) == (0, 600, 0)
+    assert result["mean_error_m"] == 1000 > result["newest_fix"]["mean_error_m"]

@@ -69,9 +69,7 @@ def test_a_key_that_shows_in_one_poll_only_costs_no_press():
     assert simulation.run().radio.setups[0].number == "1200"
 
 
-def test_an_ignored_press_is_journalled_so_that_an_earlier_release_can_still_read_the_journal(
-    tmp_path, write
-):
+def test_an_ignored_press_is_journalled_as_that(tmp_path, write):
     (simulation := two_cabs("u3", "b")).run()
     Journal(tmp_path).write(simulation.journal.values())
     config = write("iwf.toml", '[daemon]\nstate_dir = "."\nsocket = "/none"')
@@ -79,7 +77,7 @@ def test_an_ignored_press_is_journalled_so_that_an_earlier_release_can_still_rea
         json.loads(iwf("calls", "--json", "--config", config).output.splitlines()[0])["outcome"] == "ignored"
     )
     assert "ignored, because cab b has its key in" in iwf("calls", "--config", config).output
-    assert b'"outcome":"ignored"' not in (tmp_path / "calls.sqlite").read_bytes()
+    assert b'"outcome":"ignored"' in (tmp_path / "calls.sqlite").read_bytes()
 
 
 MODBUS = """
@@ -164,11 +162,11 @@ def test_a_modules_watchdog_puts_the_ready_lamp_out_while_the_computer_stands_st
 @pytest.mark.parametrize("faults", [[], [("u3_counts_down",)]])
 @pytest.mark.parametrize("speed_kmh", [120, -120])
 @pytest.mark.parametrize("button", ["primary", "secondary", "power"])
-@pytest.mark.parametrize("at_s", [4.5, 9, 20])
+@pytest.mark.parametrize("at_s", [7.5, 12, 20])
 def test_the_distance_leads_to_the_cab_that_called(at_s, button, speed_kmh, faults):
     train = {"speed_kmh": speed_kmh, "start_m": 2000, "cabs_m": [10, -190]}
     presses = [{"at_s": at_s, "button": button}]
-    Journey(train=train, faults=[("gps_silent", 6), *faults], presses=presses).assert_on_the_train()
+    Journey(train=train, faults=[("gps_silent", 9), *faults], presses=presses).assert_on_the_train()
 
 
 def test_a_train_that_has_not_yet_moved_gives_a_far_cab_no_distance():
@@ -178,18 +176,18 @@ def test_a_train_that_has_not_yet_moved_gives_a_far_cab_no_distance():
     journey.assert_no_distance("the direction is unknown")
 
 
-@pytest.mark.parametrize(("speed_kmh", "start_m"), [(120, 260), (-120, 1850)])
+@pytest.mark.parametrize(("speed_kmh", "start_m"), [(120, 260), (-120, 5850)])
 @pytest.mark.parametrize("has_map", [True, False])
 def test_each_cab_has_the_suffix_of_its_own_zone(speed_kmh, start_m, has_map):
-    """The antenna is 50 to 60 m past the border at 1000 m, and cab b is 190 m behind the antenna."""
-    areas = [{"from_m": 1000 * n, "controller": str(n), "suffix": n + 1, "zone": True} for n in range(2)]
+    """The antenna is 50 to 60 m past the border at 3000 m, and cab b is 190 m behind the antenna."""
+    areas = [{"from_m": 3000 * n, "controller": str(n), "suffix": n + 1, "zone": True} for n in range(2)]
     train = {"speed_kmh": speed_kmh, "start_m": start_m, "cabs_m": [10, -190], "balise_reader": "none"}
     simulation = Simulation(
-        world(line={"areas": areas}, train=train, gps={"rate_hz": 5, "baud": 38400}, duration_s=30)
+        world(line={"areas": areas}, train=train, gps={"rate_hz": 5, "baud": 38400}, duration_s=90)
     )
     with simulation.core.state() as state:
         state.position.tracks = state.position.tracks if has_map else None
-    simulation.run(24)
+    simulation.run(84)
     core = simulation.core
     numbers = [
         core.compose("1200", 3, "socket", button, core.clock()).number for button in ("primary", "secondary")

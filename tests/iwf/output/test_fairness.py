@@ -121,7 +121,7 @@ def test_a_fault_in_the_state_costs_the_location_but_not_the_call(monkeypatch):
     simulation = forgiving(presses=[3])
     simulation.run(2.9)
     with simulation.core.state() as state:
-        monkeypatch.setattr(state.position, "locate", broken)
+        monkeypatch.setattr(state.position.trail, "anchor_at", broken)
     simulation.run(2.99)
     simulation.core.press(simulation.core.compose("1200", 3, "socket", "", simulation.clock()))
     monkeypatch.undo()

@@ -10,36 +10,55 @@ from iwf.state.train import TrainState
 from iwf.storage.store import decode_state, encode_state
 from tests.helpers import epoch
 
+QUADRATURE = Odometer(0.92, 100, quadrature=True)
+NO_VELOCITY = {"speed_kmh": None, "course_deg": None}
+
 
 class Drive:
-    """A press follows each second's epoch. `wrong` has the seconds at which it broke the second rule."""
+    """A press follows each second's epoch, and each list has an entry for each press.
 
-    def __init__(self, way, wheel=True, turned=None, tracks=None, zones=None):
+    `errors_m` is how far from the cab the ground would place it. `wrong` has the seconds at which that was
+    beyond the bound, or the distance was out by over 10 m + 5%.
+    """
+
+    def __init__(self, way, wheel=True, turned=None, tracks=None, zones=None, cab_m=0):
         """`way` is a speed, or gives the metres gone at a time. `turned` does so for a faulty wheel."""
         self.way = way if callable(way) else lambda time_s: way * time_s
-        self._turned = turned or self.way
-        self._config = Config(gps=Gps("x"), odometer=Odometer(0.92, 100, True) if wheel else None)
+        self._turned, self._cab_m = turned or self.way, cab_m
+        self._config = Config(gps=Gps("x"), odometer=QUADRATURE if wheel is True else wheel or None)
         self._maps = zones, tracks
-        self.state, self.suffixes = self._started(0), []
-        self.sent, self.states, self.wrong, self._tenths = [], [], [], 0
+        self.state = self._started(0)
+        self.snapshots, self.errors_m, self.wrong, self._tenths = [], [], [], 0
+
+    @property
+    def sent(self):
+        return [snapshot.location for snapshot in self.snapshots]
+
+    @property
+    def suffixes(self):
+        return [snapshot.suffix for snapshot in self.snapshots]
+
+    @property
+    def bounds_m(self):
+        return [snapshot.error_bound_m for snapshot in self.snapshots]
+
+    @property
+    def states(self):
+        return [snapshot.anchor.state for snapshot in self.snapshots]
 
     def run(self, until, change=lambda second: {}, arrival=lambda second: second):
         """`change` gives an epoch's other fields, among them `east_m` and `ahead_m`; None loses it."""
-        for second in range(len(self.sent), until):
+        for second in range(len(self.snapshots), until):
             now = arrival(second)
             while self._tenths <= now * 10:
-                count = round(self._turned(self._tenths / 10) * 400 / math.pi / 0.92)
-                self.state.apply(Poll(self._tenths / 10, count % 2**32, 0))
+                self._poll(self._tenths / 10)
                 self._tenths += 1
             if (fields := change(second)) is not None:
                 fields = self.velocity(second) | {"at": now} | fields
                 self.state.apply(epoch(second, self.way(second) + fields.pop("ahead_m", 0), **fields))
-            snapshot = self.state.snapshot(now + 0.05)
-            self.sent.append(sent := snapshot.location)
-            self.suffixes.append(snapshot.suffix)
-            self.states.append(self.state.position.choice.state)
-            if sent and sent.elapsed_s < 2047 and not self._right(sent, now + 0.05):
-                self.wrong.append(second)
+            self.state.advance(now + 0.05)
+            self.snapshots.append(snapshot := self.state.snapshot(now + 0.05, self._cab_m))
+            self._judge(second, snapshot, now + 0.05)
         return self
 
     def velocity(self, time_s):
@@ -47,7 +66,7 @@ class Drive:
         return {"speed_kmh": abs(speed_mps) * 3.6, "course_deg": 180 * (speed_mps < 0)}
 
     def restart(self, boot_id="boot"):
-        now = len(self.sent) - 0.5
+        now = len(self.snapshots) - 0.5
         saved = decode_state(encode_state(self.state.retain("boot", now)))
         self.state = self._started(now)
         self.state.restore(saved, boot_id)
@@ -56,22 +75,35 @@ class Drive:
     def first(self, state, after=0):
         return self.states.index(state, after)
 
+    def _poll(self, time_s):
+        wheel = self._config.odometer or QUADRATURE
+        counts_a_turn = wheel.pulses_per_revolution * (4 if wheel.quadrature else 1)
+        count = round(self._turned(time_s) * counts_a_turn / math.pi / wheel.wheel_diameter_m)
+        self.state.apply(Poll(time_s, count % 2**32, 0))
+
     def _started(self, now):
         state = TrainState(self._config, now)
         state.zones, state.position.tracks = self._maps
         return state
 
-    def _right(self, sent, now):
+    def _judge(self, second, snapshot, now):
+        if (sent := snapshot.location) is None:
+            self.errors_m.append(math.inf)
+            return
         line = Geodesic.WGS84.Inverse(47, 3, sent.latitude_deg, sent.longitude_deg)
         north_m, east_m = (line["s12"] * part(math.radians(line["azi1"])) for part in (math.cos, math.sin))
-        sent_m = (sent.distance_m or 0) * math.cos(math.radians(sent.heading_deg))
-        for then in (now - sent.elapsed_s - tenth / 10 for tenth in range(11)):
-            true_m = self.way(now) - self.way(then)
-            if math.hypot(self.way(then) - north_m, east_m) <= 50 and (
-                sent.distance_m is None or abs(sent_m - true_m) <= 10 + 0.05 * abs(true_m)
-            ):
-                return True
-        return False
+        by_speed_m = round(sent.speed_kmh, -1) / 3.6 * sent.elapsed_s
+        way_m = by_speed_m if sent.distance_m is None else sent.distance_m
+        way_m = math.copysign(way_m, math.cos(math.radians(sent.heading_deg)))
+        self.errors_m.append(math.hypot(north_m + way_m - self.way(now) - self._cab_m, east_m))
+        cab_m = 0 if "cab_offset" in snapshot.omissions else self._cab_m
+        thens = (now - sent.elapsed_s - tenth / 10 for tenth in range(11))
+        true_ways_m = (self.way(now) + cab_m - self.way(then) for then in thens)
+        distance_is_right = sent.distance_m is None or any(
+            abs(way_m - true_m) <= 10 + 0.05 * abs(true_m) for true_m in true_ways_m
+        )
+        if self.errors_m[-1] > snapshot.error_bound_m or not distance_is_right:
+            self.wrong.append(second)
 
 
 def between(start, end, **fields):

@@ -63,9 +63,9 @@ def test_a_frozen_receiver_gives_no_new_fix():
     assert verdicts == "++" + "-" * 7 and state.snapshot(9).location.elapsed_s == 8
 
 
-def test_a_first_epoch_that_proves_frozen_is_withdrawn_because_its_age_is_unknown():
-    state, _ = fed(*(epoch(0, at=at, **NORTH) for at in (20, 21)))
-    assert state.snapshot(21.5).location is None
+def test_a_first_epoch_that_proves_frozen_is_sent_as_one_of_unknown_age():
+    snapshot = fed(*(epoch(0, at=at, **NORTH) for at in (20, 21)))[0].snapshot(21.5)
+    assert snapshot.location.elapsed_s == 2047 and snapshot.error_bound_m >= 2e7
 
 
 def test_a_source_that_sends_every_epoch_twice_has_a_fix_from_its_second():
@@ -104,10 +104,7 @@ def test_epochs_that_come_seldom_or_in_batches_are_used(wheel, period):
     voided.run(120, change=lambda second: {"disowned": "void"} if second % period else {})
     batched.run(120, arrival=lambda second: second - second % period + period - 1 + second % period / 100)
     for drive in (seldom, voided, batched):
-        assert (
-            max(sent.elapsed_s for sent in drive.sent) <= 12
-            and drive.state.position.choice.state == "trusted"
-        )
+        assert max(sent.elapsed_s for sent in drive.sent) <= 12 and drive.states[-1] == "trusted"
     assert seldom.wrong == voided.wrong == [] and all(second < period for second in batched.wrong)
 
 
@@ -118,6 +115,23 @@ def test_a_step_of_the_receivers_clock_is_no_lag(step_s):
     assert drive.wrong == [] and {(sent.elapsed_s, sent.distance_m is None) for sent in drive.sent} == {
         (0, False)
     }
+
+
+@pytest.mark.parametrize("step_s", [-0.5, -1, -2, -18, -3600])
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_clock_that_comes_back_earlier_from_a_silence_has_a_distance_within_a_minute(step_s, restarts):
+    def change(second):
+        return None if 40 <= second < 45 else {"utc_s": 36_000 + second + step_s * (second >= 45)}
+
+    drive = Drive(60).run(50, change)
+    (drive.restart() if restarts else drive).run(105, change)
+    assert drive.errors_m[-1] < 1 and drive.sent[-1].elapsed_s == 0 and drive.sent[-1].distance_m is not None
+    assert drive.state.position.timing.lag_s < 0.25
+
+
+def test_one_epoch_that_is_stamped_early_does_not_make_all_that_follow_seem_late():
+    drive = Drive(80).run(60, lambda second: {"at": 29.8} if second == 30 else {})
+    assert drive.sent[-1].distance_m == pytest.approx(80 * 0.05, abs=1)
 
 
 def test_a_leap_second_during_an_outage_is_no_lag():

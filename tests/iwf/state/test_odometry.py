@@ -85,10 +85,10 @@ def test_a_dead_wheel_gives_no_distance_as_the_train_pulls_away_under_a_lagging_
 
 
 @pytest.mark.parametrize("speed_kmh", [25, 40])
-def test_a_dead_wheel_does_not_hold_up_the_proof_after_a_wrong_first_fix(speed_kmh):
+def test_a_dead_wheel_does_not_keep_a_wrong_first_fix_in_use(speed_kmh):
     faults = [("wheel_dead", 0, 100), ("gps_wrong_first_fix", 0, 4)]
     journey = Journey(train={"speed_kmh": speed_kmh}, faults=faults, presses=[30], duration_s=35)
-    assert min(sent_calls.position_errors_m(journey.record.world, journey.report, 30)) < 50
+    assert abs(sent_calls.along_track_error_m(journey.record, journey.report, 30)) < 50
     journey.assert_no_distance("contradicts")
 
 
@@ -155,7 +155,7 @@ def calibrated(wheel_error, changes=None, **parts):
         changes, **{"train": {"wheel_error": wheel_error}, "gps": {"noise_m": 3}, "presses": [150]} | parts
     )
     with journey.simulation.core.state() as state:
-        return state.odometer.diameter_m, state.position.calibration
+        return state.odometer.diameter_m, state.wheel.calibration
 
 
 @pytest.mark.parametrize("wheel_error", [-0.04, 0.04])

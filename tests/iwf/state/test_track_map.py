@@ -27,8 +27,8 @@ def changes(suffixes):
 
 def test_the_suffix_changes_at_a_border_inside_a_tunnel(drive, write):
     suffixes = drive(MAIN).run(600, DARK).suffixes
-    # The border is passed at 200 s, 3,020 m after the last fix: 5% of that, 10 m and 30 m take 10 s.
-    assert set(suffixes[:190]) == {1} and set(suffixes[192:210]) == {0} and set(suffixes[212:]) == {2}
+    # The border is passed at 200 s, 3,020 m after the last fix: 3% of that, 40 m and 30 m take 8 s.
+    assert set(suffixes[:191]) == {1} and set(suffixes[194:207]) == {0} and set(suffixes[210:]) == {2}
     assert set(Drive(20, zones=zones_of(write, SOUTH, NORTH)).run(600, DARK).suffixes[60:]) == {0}
 
 
@@ -88,30 +88,29 @@ def test_a_press_reads_a_bounded_number_of_pieces_behind_any_number_of_junctions
 
 
 @either_fitting
-def test_first_fixes_beside_the_track_are_not_sent_and_do_not_delay_the_true_ones(drive, wheel):
-    ride = drive(MAIN, wheel=wheel).run(40, between(0, 30, east_m=120))
-    assert set(ride.sent[:30]) == {None} and ride.sent[31].elapsed_s == 0 and ride.wrong == []
+def test_first_fixes_beside_the_track_are_sent_with_a_bound_that_reaches_it(drive, wheel):
+    ride = drive(MAIN, wheel=wheel).run(60, between(0, 30, east_m=120))
+    assert ride.sent[0].elapsed_s == 0 and ride.wrong == [] and ride.errors_m[-1] < 50
 
 
 @either_fitting
-def test_an_offset_that_begins_unseen_in_a_tunnel_is_not_sent(drive, wheel):
+def test_only_a_map_shows_an_offset_that_begins_unseen_in_a_tunnel(drive, wheel):
     def change(second):
         return tunnel(40, 80)(second) or {"east_m": 150 * (80 <= second < 115)}
 
     assert Drive(20, wheel).run(120, change).wrong and not drive(MAIN, wheel=wheel).run(120, change).wrong
 
 
-@pytest.mark.parametrize(("wheel", "after_s"), [(True, 40), (False, 200)])
-def test_a_proved_run_outweighs_a_wrong_map_and_the_position_stays_the_receivers(drive, wheel, after_s):
+@either_fitting
+def test_fixes_outlast_a_wrong_map_and_the_position_is_never_moved_on_to_it(drive, wheel):
     ride = drive([(-2000, 0), (1000, 0), (1100, 100), (30_000, 100)], wheel=wheel).run(300)
-    stale = [second for second, sent in enumerate(ride.sent) if sent.elapsed_s]
-    assert (stale[0], len(stale)) == (53, pytest.approx(after_s, abs=2)) and ride.wrong == []
-    assert ride.sent[-1].longitude_deg == pytest.approx(3) and ride.state.position.map_errors == 1
+    assert max(ride.errors_m) < 5 and ride.state.position.map_errors == 1
+    assert ride.sent[-1].elapsed_s == 0 and ride.bounds_m[-1] < 50
 
 
-def test_a_train_switched_on_in_a_depot_that_the_map_lacks_is_located_after_200_s(drive):
-    sent = drive([(-2000, 300), (2000, 300)], way=0).run(210).sent
-    assert set(sent[:199]) == {None} and sent[202].elapsed_s == 0
+def test_a_train_switched_on_in_a_depot_that_the_map_lacks_has_a_wide_bound_for_200_s(drive):
+    ride = drive([(-2000, 300), (2000, 300)], way=0).run(250)
+    assert min(ride.bounds_m[:200]) > 300 and ride.bounds_m[-1] < 50 and max(ride.errors_m) < 1
 
 
 @either_fitting
@@ -123,15 +122,17 @@ def test_where_the_map_has_no_cover_nothing_changes(drive, wheel):
     assert far.run(200, change).sent == Drive(20, wheel).run(200, change).sent
 
 
-@pytest.mark.parametrize(("seconds", "fields"), [(1, {}), (4, {"satellites": 5})])
-def test_the_map_does_not_vouch_for_a_lone_or_a_poor_first_fix(drive, seconds, fields):
-    def change(second):
-        return {"ahead_m": 200, **fields} if second < seconds else {"disowned": "estimated"}
-
-    assert set(drive(MAIN).run(30, change).sent[seconds:]) == {None}
-    assert drive(MAIN).run(30, between(4, 99, disowned="estimated")).sent[-1].elapsed_s == 26
+def test_a_restart_does_not_forget_how_long_the_fixes_have_been_off_the_track(drive):
+    change = between(0, 999, east_m=120)
+    ride = drive(MAIN, wheel=False).run(150, change).restart().run(250, change)
+    assert min(ride.bounds_m[:200]) > 120 and ride.bounds_m[-1] < 50
 
 
-def test_a_restart_does_not_forget_that_a_run_is_off_the_track(drive):
-    change = between(0, 99, east_m=120)
-    assert set(drive(MAIN, wheel=False).run(30, change).restart().run(60, change).sent) == {None}
+@either_fitting
+def test_no_zone_gives_its_suffix_while_the_bound_reaches_into_another(drive, wheel):
+    """The fixes leap 300 m into the branch's zone, and stay there for longer than they had agreed."""
+    for lines in ([MAIN], [MAIN, [(-2000, 300), (30_000, 300)]]):
+        assert set(drive(*lines, wheel=wheel, way=5).run(200, between(20, 200, east_m=300)).suffixes) <= {
+            0,
+            1,
+        }

@@ -4,8 +4,9 @@ import math
 
 import pytest
 
+from iwf.config.schema import Odometer
 from tests.helpers import Journey
-from tests.iwf.state.drive import Drive, stopping, tunnel
+from tests.iwf.state.drive import NO_VELOCITY, Drive, stopping, tunnel
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5, 1.6])
@@ -39,9 +40,9 @@ def test_a_sensor_that_dies_at_a_stop_takes_the_blame_when_the_train_leaves():
     assert drive.wrong == [] and (drive.sent[-1].elapsed_s, drive.sent[-1].distance_m) == (0, None)
 
 
-def test_a_dead_wheel_does_not_keep_fixes_from_earning_trust_after_a_tunnel():
+def test_a_dead_wheel_does_not_hold_up_the_fixes_after_a_tunnel():
     drive = Drive(30, turned=lambda time_s: 30 * min(time_s, 50)).run(130, tunnel(40, 100))
-    assert drive.first("trusted", 100) <= 122 and drive.wrong == []
+    assert drive.sent[100].elapsed_s == 0 and drive.wrong == []
 
 
 @pytest.mark.parametrize("share", [0, 0.25, 2])
@@ -77,11 +78,27 @@ def test_a_sensor_that_died_at_a_reversal_gives_no_distance_once_the_train_is_un
 
 @pytest.mark.parametrize("rate_mps", [0.3, 0.9, 3])
 def test_a_receiver_that_wanders_off_at_a_stop_does_not_outvote_the_wheel(rate_mps):
-    def change(second):
-        wandering = {"speed_kmh": rate_mps * 3.6, "course_deg": 90} if second > 100 else {}
-        return wandering | {"east_m": max(second - 100, 0) * rate_mps}
+    drive = Drive(stopping(80, 1000)).run(250, lambda second: {"east_m": max(second - 100, 0) * rate_mps})
+    assert max(drive.errors_m) < 50 and drive.state.wheel.standing == "sound"
 
-    assert Drive(stopping(80, 1000)).run(400, change).wrong == []
+
+@pytest.mark.parametrize("false_mps", [0.1, 0.4, 1.2, 3])
+@pytest.mark.parametrize("begins_s", [79, 120])
+@pytest.mark.parametrize("receiver", [{}, NO_VELOCITY], ids=["RMC", "GGA"])
+def test_false_pulses_at_a_stop_do_not_carry_the_train_away_from_good_fixes(false_mps, begins_s, receiver):
+    way, one_channel = stopping(80, 9999), Odometer(0.92, 8, never_reverses=True)
+    drive = Drive(way, one_channel, turned=lambda time_s: way(time_s) + false_mps * max(time_s - begins_s, 0))
+    assert max(drive.run(700, lambda _: dict(receiver)).errors_m[1:]) <= 50
+
+
+def test_a_wheel_that_missed_some_way_in_a_tunnel_costs_the_distance_and_not_the_fixes_after_it():
+    way = stopping(130, 150)
+
+    def turned(time_s):  # its sensor is silent from one stop until, unseen, it counts a fraction again
+        return way(time_s) - 0.6 * (way(min(max(time_s, 150), 250)) - way(150))
+
+    drive = Drive(way, turned=lambda time_s: sum(turned(time_s + n - 5) for n in range(10)) / 10)
+    assert max(drive.run(300, tunnel(100, 280)).errors_m[285:]) < 10
 
 
 def test_a_dead_wheel_does_not_put_the_end_of_a_tunnel_out_of_reach():
@@ -105,17 +122,14 @@ def test_a_sensor_that_dies_as_the_train_pulls_away_costs_the_distance(rate_mps2
     assert [second for second in drive.wrong if second > 106] == [] and drive.sent[-1].distance_m is None
 
 
-def test_a_run_that_outvoted_a_dead_wheel_is_proved_and_does_not_lose_to_a_leap():
+def test_the_bound_holds_a_leap_while_the_wheel_is_dead():
     drive = Drive(15, turned=lambda time_s: 0).run(120, lambda second: {"east_m": 300 * (second >= 45)})
     assert [second for second in drive.wrong if second >= 45] == []
 
 
-@pytest.mark.parametrize("speed_mps", [5, 6, 9])
-def test_a_dead_wheel_does_not_keep_a_slow_trains_first_run_unproved(speed_mps):
-    drive = Drive(speed_mps, turned=lambda time_s: 0).run(
-        150, lambda second: {"east_m": 130 * (second >= 35)}
-    )
-    assert [second for second in drive.wrong if second >= 35] == []
+@pytest.mark.parametrize("speed_mps", [0.5, 1, 2, 3, 5, 9])
+def test_a_dead_wheel_does_not_hold_back_a_slow_train(speed_mps):
+    assert max(Drive(speed_mps, turned=lambda time_s: 0).run(600).errors_m[300:]) <= 50
 
 
 def test_a_fix_under_way_is_never_sent_with_a_wheel_that_has_not_turned():

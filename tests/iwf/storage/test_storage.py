@@ -78,7 +78,7 @@ def test_a_write_is_synced_before_and_after_its_rename(tmp_path, journey, monkey
         lambda data: bytes(64),
         lambda data: data[:40],
         lambda data: data.replace(b"52.", b"53."),
-        lambda data: data.replace(b'"version":1', b'"version":2'),
+        lambda data: data.replace(b'"version":2', b'"version":3'),
         lambda data: b"\xff" + data,
         lambda data: b'{"state":' + b"[" * 100_000,
     ],
@@ -97,8 +97,9 @@ def test_version_1_of_both_formats_still_opens_whole(tmp_path):
         database.executescript((PROJECT / "tests/stored/calls-1.sql").read_text())
     state = Store(tmp_path).read()
     assert (state.train_number, state.set_suffix.suffix, state.balise_suffix.suffix) == ("88", 3, 7)
-    assert state.fix.mark.run == state.odometer.mark.run and state.wheel.measured_diameter_m == pytest.approx(
-        0.92, abs=0.001
+    assert (
+        state.position.anchor.mark.run == state.odometer.mark.run
+        and state.wheel.measured_diameter_m == pytest.approx(0.92, abs=0.001)
     )
     [(_, first), (_, second)] = read_journal(tmp_path).rows
     assert (first.number, first.outcome, first.location.speed_kmh) == (

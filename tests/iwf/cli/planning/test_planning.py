@@ -132,19 +132,9 @@ def replay(write):
 def test_the_replay_says_what_a_press_would_send_in_a_tunnel_within_80_columns(replay):
     lines = replay().output.splitlines()
     assert max(map(len, lines)) <= 80
-    assert lines[-2].split()[1:] == [
-        "refused",
-        "void",
-        "47.00882",
-        "N",
-        "3.00000",
-        "E",
-        "250",
-        "s",
-        "5000",
-        "m",
-        "02",
-    ]
+    *sent, bound_m, _, suffix = lines[-2].split()[1:]
+    assert (" ".join(sent), suffix) == ("void 47.00882 N 3.00000 E 250 s 5000 m", "02")
+    assert 0.02 * 5000 < int(bound_m) < 0.08 * 5000
 
 
 def test_the_summary_and_its_page_give_the_journey_as_stretches(replay, tmp_path):

@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -156,15 +155,21 @@ def test_real_journeys_meet_their_targets(shared):
     Trains in Hungary, by demustamas: demustamas/Route-profile-recording.
     Helsinki's trams and buses, by HSL: datarttu/hslhfp and datarttu/sujuikoDB.
     Caltrain, by the MobilityNet project: MobilityNet/mobilitynet-analysis-scripts.
+    Tokyo's Yamanote line, by the TrainLCD project: TrainLCD/MobileApp.
     """
-    report = scored(shared, "check_journeys.py", "--goal").stdout
-    # Of that row's two targets only the share of wrong presses is met. docs/measurements.md says why.
-    assert report.splitlines()[-1].partition("short: ")[2] in ("nothing", "canyon, later wheel"), report
-    assert float(re.search(r"canyon, later +wheel +\d+ +([\d.]+)%", report)[1]) <= 3
+    done = scored(shared, "score_journeys.py")
+    assert done.returncode == 0 and "25 of 25 rows hold" in done.stdout, done.stdout
 
 
 @pytest.mark.slow
 def test_real_journeys_meet_their_targets_with_real_track_maps(shared):
     """The maps are Infrabel's and MÁV's. docs/bench.md names their public sources."""
-    done = scored(shared, "check_journeys.py", "--tracks")
-    assert done.returncode == 0 and "4 of 4 rows hold" in done.stdout, done.stdout
+    done = scored(shared, "score_journeys.py", "--tracks")
+    assert done.returncode == 0 and "7 of 7 rows hold" in done.stdout, done.stdout
+
+
+def test_on_the_yamanote_line_fixes_that_leap_back_to_the_track_are_sent(shared):
+    """The recording is the TrainLCD project's. Its fix at 05:30:02 lies 62 m off the track."""
+    lines = replayed(shared / "journeys/jp-yamanote.nmea")
+    after = [line for line in lines if "05:30:03" <= line["utc"] <= "05:38:00"]
+    assert len(after) > 100 and {line["elapsed_s"] for line in after} == {0}
