@@ -15,6 +15,8 @@ from drivers.port import Port
 
 _GPSD_PORT = 2947
 _GATHER_S = 0.02
+_IDLE_S = 0.004  # a line that was idle for this much of a sleep has ended its burst
+_LONGEST_SLEEP_S = 0.08  # so that no sleep runs into the next burst of a 10 Hz receiver
 _QUIET_WAIT_S = 0.5
 _STALL_S = 0.25
 _USELESS_S = 15.0  # a router may report only every 10 s
@@ -29,6 +31,7 @@ class GpsReader:
         self.decoder: EpochDecoder | GpsdDecoder = EpochDecoder()
         self.stranger, self.strangers = "", 0
         self.heard_at = -math.inf
+        self._bursts_s = (0.0, 0.0)  # how long the latest two took on the line
         self.tap: Callable[[bytes], None] | None = None  # is given the bytes that are decoded
 
     def serve(self, link: Link) -> None:
@@ -70,7 +73,10 @@ class GpsReader:
             self.heard_at = now
 
     def _read_burst(self, port: Port | Datagrams, link: Link) -> None:
-        """Wake for the first byte and stamp it, then sleep while the rest collects."""
+        """Wake for the first byte and stamp it, then sleep while the rest collects.
+
+        Waking costs more than decoding, so the first sleep is as long as the last bursts were.
+        """
         wait_s = SILENCE_S if self.decoder.open else _QUIET_WAIT_S
         data = port.read(wait_s)
         now = boot_time()
@@ -81,15 +87,20 @@ class GpsReader:
             self._drop_backlog(port)
             return
         first_at, byte_s, busy = now, 10 / self._baud, True
+        sleep_s = min(max(min(self._bursts_s) + 2 * _IDLE_S, _GATHER_S), _LONGEST_SLEEP_S)
         while busy and now - first_at < _QUIET_WAIT_S:
-            time.sleep(_GATHER_S)
+            time.sleep(sleep_s)
             more, before, now = port.read(0), now, boot_time()
             if now - before > _STALL_S:
                 self._drop_backlog(port)
                 return
             data += more
-            busy = (len(more) + 2) * byte_s > 0.8 * (now - before) and bool(more)
+            busy = bool(more) and (len(more) + 2) * byte_s > now - before - _IDLE_S
             last_at = min(now, before + len(more) * byte_s)
+            sleep_s = _GATHER_S
+        wire_s = len(data) * byte_s
+        is_paced = wire_s <= now - first_at  # USB and the network ignore the baud rate
+        self._bursts_s = (self._bursts_s[1], wire_s if is_paced else 0.0)
         if tap := self.tap:
             tap(data)
         silent_since = self.decoder.last_byte_at
