@@ -1,6 +1,6 @@
 """Gathers sentences into epochs, each stamped with the first byte of its burst.
 
-RMC, GGA, GNS and GLL carry a time and open an epoch. VTG, GSA and DTM belong to their burst. On a
+RMC, GGA, GNS and GLL carry a time and open an epoch. VTG, GSA and a datum belong to their burst. On a
 live line a pause shows where a burst begins. A log has no pauses, so there a kind of sentence that
 came ahead of the first timed one is taken to lead every burst.
 """
@@ -18,7 +18,7 @@ _LONGEST_EPOCH_S = 2.0  # a frozen receiver can repeat one time without a pause
 _SAME_INSTANT_S = 0.011  # Magellan receivers give GLL one more decimal than GGA
 _MAX_SENTENCES = 64
 _OTHER_CLOCK_S = 12.0  # longer than any receiver's period, and shorter than GPS time's lead on UTC
-_UNTIMED = ("VTG", "GSA", "DTM")
+_UNTIMED = ("VTG", "GSA", "DTM", "RMM")
 
 _parse_recent = functools.lru_cache(maxsize=16)(parse)  # GSA and DTM seldom change
 

@@ -8,6 +8,7 @@ _SENTENCE = re.compile(rb"\$(%s{5,%d})\*([0-9A-Fa-f]{2})" % (_BODY, _MAX_BODY))
 _UNCHECKED = re.compile(rb"\$G[A-Z](?:RMC|GGA|GNS|GLL),%s{20,%d}[\r\n$]" % (_BODY, _MAX_BODY))
 _WANTED = frozenset((b"RMC,", b"GGA,", b"GNS,", b"GLL,", b"VTG,", b"GSA,", b"DTM,"))
 _PROPRIETARY = ord("P")  # $PGRMC is not an RMC
+_GARMIN_DATUM = b"PGRMM,"
 
 
 class SentenceFramer:
@@ -30,7 +31,7 @@ class SentenceFramer:
             end = match.end()
             framed += len(body) + 4
             self.sentences += 1
-            if body[2:6] in _WANTED and body[0] != _PROPRIETARY:
+            if (body[2:6] in _WANTED and body[0] != _PROPRIETARY) or body.startswith(_GARMIN_DATUM):
                 if _checksum(body) == int(match[2], 16):
                     found.append((match.start() - start, body.decode()))
                 else:

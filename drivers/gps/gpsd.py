@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from drivers.framing import Splitter
 from drivers.gps.framer import SentenceFramer
 from drivers.gps.merge import Epoch, Merger, apart, quality_of
-from drivers.gps.sentences import Sentence, parse
+from drivers.gps.sentences import Sentence, datum_named, parse
 from drivers.link import LinkError
 
 SILENCE_S = 0.25  # gpsd reports again as each sentence of a burst comes, which at 4800 baud takes 0.17 s
@@ -50,6 +50,7 @@ class _Report(
     mode: int = 0
     status: int = 0
     time: str = ""
+    datum: str = ""
     lat: float | None = None
     lon: float | None = None
     alt_msl: float | None = None
@@ -75,6 +76,7 @@ class _Receiver:
     sky_at: float = -math.inf
     satellites: int | None = None
     hdop: float | None = None
+    datum: tuple[str, float] = ("W84", -math.inf)  # as its reports last named it, and when
 
 
 _DECODER = msgspec.json.Decoder(_Report)
@@ -146,6 +148,8 @@ class GpsdDecoder:
             self._describe(report)
         elif report.kind in ("TPV", "SKY") and (receiver := self._receiver(report.device)):
             self.last_byte_at = at
+            if datum := datum_named(report.datum):
+                receiver.datum = (datum, at)
             if report.kind == "SKY":
                 _look_at_sky(receiver, report, at)
             elif not report.time or report.time != receiver.closed_time:
@@ -189,7 +193,8 @@ class GpsdDecoder:
     def _merged(self, receiver: _Receiver) -> Epoch:
         last, at = receiver.reports[-1], receiver.opened_at
         date, utc_s = _time_of(last.time)
-        datum = self._datum[0] if at - self._datum[1] < _SKY_HOLDS_S else "W84"
+        named = (name for name, then in (self._datum, receiver.datum) if at - then < _SKY_HOLDS_S)
+        datum = next((name for name in named if name != "W84"), "W84")
         if last.mode <= _NO_FIX or last.lat is None or last.lon is None:
             return replace(self._without_fix(receiver, utc_s), datum=datum, date=date)
         position = (last.lat, last.lon)

@@ -25,6 +25,7 @@ _MODES = dict.fromkeys("ADFPR", "") | {"E": "estimated", "M": "manual", "S": "si
 _QUALITIES = dict.fromkeys("123459", "") | {"6": "estimated", "7": "manual", "8": "simulated"}
 # Realisations of the same frame as WGS84, to under a metre: PZ-90 (GLONASS) and CGCS2000 (BeiDou).
 _NEAR_WGS84 = ("P90", "C00")
+_NAMED_WGS84 = re.compile(r"WGS84|W84|P90|PZ90(02|11)?|C00|CGCS2000")  # as Garmin and gpsd spell them
 _USER_DATUM = "999"  # its offsets are all that defines it
 _SAME_DATUM_MINUTES = 0.001  # under 2 m
 
@@ -191,6 +192,16 @@ def _dtm(sentence: Sentence, fields: _Fields) -> None:
         sentence.datum = "W84"
 
 
+def datum_named(name: str) -> str:
+    """One that is given in words, with no offsets. Only its letters and digits count."""
+    letters = re.sub(r"[^A-Z0-9]", "", name.upper())[:40]
+    return "W84" if _NAMED_WGS84.fullmatch(letters) else letters
+
+
+def _pgrmm(sentence: Sentence, fields: _Fields) -> None:
+    sentence.datum = datum_named(fields["datum"])
+
+
 _READERS: dict[str, tuple[list[str], Callable[[Sentence, _Fields], None]]] = {
     kind: ([field[1] for field in getattr(pynmea2, kind).fields], read)
     for kind, read in {
@@ -202,4 +213,4 @@ _READERS: dict[str, tuple[list[str], Callable[[Sentence, _Fields], None]]] = {
         "GSA": _gsa,
         "DTM": _dtm,
     }.items()
-}
+} | {"RMM": (["datum"], _pgrmm)}

@@ -224,3 +224,12 @@ def test_a_datum_counts_as_wgs84_when_it_is_within_2_m_of_it(fields, datum):
 def test_a_second_rmc_begins_an_epoch_even_at_the_local_time_of_a_gll():
     found = epochs(f"GPGLL,{WHERE},101500,A,A", RMC.replace("101500", "091500"), RMC)
     assert [epoch.utc_s for epoch in found] == [33_300, 36_900]
+
+
+@pytest.mark.parametrize(
+    ("name", "datum"),
+    [("WGS 84", "W84"), ("WGS-84", "W84"), ("", "W84"), ("WGS 72", "WGS72"), ("Ord Srvy GB", "ORDSRVYGB")],
+)
+def test_a_datum_that_a_garmin_names_after_its_fix_counts_as_one_in_a_dtm_does(name, datum):
+    found = epochs(RMC, f"PGRMM,{name}", later(RMC))
+    assert [epoch.datum for epoch in found] == [datum, datum]

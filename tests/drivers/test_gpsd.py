@@ -82,3 +82,17 @@ def test_a_void_sentence_beside_a_good_one_upholds_gpsds_word():
 def test_it_keeps_to_one_receiver_until_that_has_been_without_a_fix_for_3_s():
     seconds = [[tpv(n, "a", mode=1 if 2 <= n < 8 else 3), tpv(n, "b", lat=10)] for n in range(10)]
     assert [epoch.position[0] for epoch in epochs(*seconds) if epoch.position] == [47.5] * 2 + [10] * 5
+
+
+@pytest.mark.parametrize(
+    ("said", "datum"),
+    [
+        ([tpv(0, datum="WGS84")], "W84"),
+        ([tpv(0, datum="PZ90.11")], "W84"),
+        ([tpv(0, datum="Tokyo Mean")], "TOKYOMEAN"),
+        ([tpv(0, datum="21,*\n")], "21"),
+        ([sentence("PGRMM,European 1950"), tpv(0)], "EUROPEAN1950"),
+    ],
+)
+def test_a_datum_that_is_named_in_words_counts_and_lasts(said, datum):
+    assert [epoch.datum for epoch in epochs(said, [tpv(1)])] == [datum, datum]
