@@ -5,7 +5,7 @@ PYTEST = $(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS := nmea balise radio command_line shared_line u3 modbus gpsd workbook element
 
-.PHONY: demo test test-slow test-all lint deb test-system test-packages fuzz mutants every-fix picture clean
+.PHONY: demo test test-slow test-all lint deb test-system test-packages fuzz mutants picture clean
 
 demo: $(VENV)/installed
 	$(BIN)/iwf-bench demo
@@ -41,9 +41,6 @@ fuzz-%: $(VENV)/installed-fuzz
 
 mutants: $(VENV)/installed
 	$(BIN)/python tests/mutants.py
-
-every-fix: $(VENV)/installed
-	$(BIN)/python tests/every_fix.py
 
 picture: $(VENV)/installed-test
 	$(BIN)/python -m tests.picture

@@ -1,4 +1,4 @@
-"""`make picture`: draws a recorded tunnel journey, and the anchors that the daemon's state chose on it.
+"""`make picture`: draws a recorded tunnel journey, with the anchors that `iwf replay` chose and their bounds.
 
 The recording and the track are Infrabel's, from github.com/Matdata-eu/tp-lib (Apache-2.0).
 """
@@ -14,13 +14,14 @@ from tests.helpers import PROJECT, iwf
 
 JOURNEY = "be-28573"
 WIDTH, HEIGHT, MARGIN = 900, 620, 90
-SHOWN_S = (70, 610)  # from before the tunnel until after the proof
+CHART_LEFT, CHART_WIDTH, CHART_FLOOR, CHART_HEIGHT, CHART_TOP_M = 60, 250, 570, 120, 400
+SHOWN_S = (70, 610)  # from before the tunnel until after it
 COLOURS = {"track": "#c9ced6", "estimated": "#e9b872", "refused": "#c8352b", "anchor": "#1f66b8"}
 LEGEND = {
     "track": "Track",
     "estimated": "The receiver says that it is estimating",
-    "refused": "The receiver says that it is measuring, and is not trusted",
-    "anchor": "Trusted, and sent",
+    "refused": "The receiver says that it is measuring, but the anchor is better",
+    "anchor": "The fix with the least error, which is sent",
 }
 
 
@@ -31,6 +32,23 @@ def raw_positions(log):
             int(float(text) // 100) + float(text) % 100 / 60 for text in (fields[2] or 0, fields[4] or 0)
         )
         yield latitude, longitude
+
+
+def bound_chart(bounds):
+    from_s, span_s = bounds[0][0], bounds[-1][0] - bounds[0][0]
+
+    def y(metres):
+        return CHART_FLOOR - metres / CHART_TOP_M * CHART_HEIGHT
+
+    for metres in range(0, CHART_TOP_M + 1, 100):
+        yield f'<path d="M{CHART_LEFT} {y(metres):.0f}h{CHART_WIDTH}" stroke="{COLOURS["track"]}"/>'
+        place = f'x="{CHART_LEFT - 4}" y="{y(metres) + 4:.0f}"'
+        yield f'<text {place} font-size="12" text-anchor="end">{metres} m</text>'
+    line = " ".join(
+        f"{CHART_LEFT + (at - from_s) / span_s * CHART_WIDTH:.0f},{y(m):.0f}" for at, m in bounds[::5]
+    )
+    yield f'<polyline points="{line}" fill="none" stroke="{COLOURS["anchor"]}" stroke-width="2"/>'
+    yield f'<text x="{CHART_LEFT}" y="{CHART_FLOOR + 18}">Error bound, over {span_s / 60:.0f} minutes</text>'
 
 
 def draw(folder):
@@ -85,6 +103,7 @@ def draw(folder):
         parts.append(f'<circle cx="26" cy="{290 + 22 * row}" r="5" fill="{COLOURS[kind]}"/>')
         parts.append(f'<text x="40" y="{295 + 22 * row}">{text}</text>')
     parts.append(f'<path d="M20 400h{500 * scale:.0f}" stroke="black"/><text x="20" y="418">500 m</text>')
+    parts += bound_chart([(epoch.utc_s, line["error_bound_m"]) for epoch, line, _ in rows])
     credit = "Recording and track: Infrabel, Brussels Airport"
     parts.append(f'<text x="20" y="{HEIGHT - 12}" font-size="12">{credit}</text>')
     font = 'font-family="sans-serif" font-size="14"'

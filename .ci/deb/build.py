@@ -109,12 +109,12 @@ def add_files(root, version):
         asked = os.environ | {"_IWF_COMPLETE": f"{shell}_source"}
         write(root / place, run(sys.executable, "-m", "iwf", env=asked, stdout=subprocess.PIPE).stdout)
     manual = root / "usr/share/doc/iwf"
-    for page in (PROJECT / "README.md", *PROJECT.glob("docs/*")):
+    for page in (PROJECT / "README.md", PROJECT / "CHANGELOG.md", *PROJECT.glob("docs/*")):
         write(manual / page.relative_to(PROJECT), page.read_bytes())
     licences = sorted(f"  /{path.relative_to(root)}" for path in (root / PRIVATE).glob("*.dist-info"))
     write(manual / "copyright", (HERE / "copyright").read_text() + "\n".join(licences) + "\n")
     maintainer = re.search(r"Maintainer: (.*)", (HERE / "control").read_text())[1]
-    entry = f"iwf ({version}) stable; urgency=medium\n\n  * This release is described in README.md.\n\n"
+    entry = f"iwf ({version}) stable; urgency=medium\n\n  * This release is described in CHANGELOG.md.\n\n"
     entry += f" -- {maintainer}  {email.utils.formatdate(localtime=True)}\n"
     write(manual / "changelog.gz", gzip.compress(entry.encode(), mtime=0))
     write(root / "usr/share/lintian/overrides/iwf", (HERE / "lintian-overrides").read_text())

@@ -1,17 +1,22 @@
 """A replayed journey as one web page, for `iwf replay --html`."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from html import escape
 
 from iwf.cli.pages.drawing import Flat, page_head, suffix_colour
-from iwf.cli.planning.replay_stretches import SENT, Stretch
+from iwf.cli.planning.replay_stretches import SENT, Journey, Stretch
 from iwf.config.text import printable
 from iwf.tables.track_index import TrackMap
 
 _PIECES_DRAWN = 5000
+_SCALE_M = {30: "30 m", 100: "100 m", 300: "300 m", 1000: "1 km", 3000: "3 km"}
+_LOWEST_M, _HIGHEST_M = 20, 10_000
 _STYLE = """
-svg.plan { height: 50vh } svg.times { height: 56px }
+svg.plan { height: 50vh } svg.times { height: 56px } svg.bounds { height: 160px }
+text { font-size: 13px; fill: #424a53 } line { stroke: #d0d7de }
+path.bound { stroke: #0969da; stroke-width: 2 }
 path { fill: none; stroke-width: 4; stroke-linecap: round; stroke-linejoin: round;
        vector-effect: non-scaling-stroke }
 path.track { stroke: #c9ced6; stroke-width: 1 } path.old { stroke-width: 2; stroke-dasharray: 2 6 }
@@ -20,18 +25,21 @@ td:not(:last-child) { white-space: nowrap }
 """
 
 
-def journey_page(name: str, stretches: list[Stretch], tracks: TrackMap | None) -> Iterator[str]:
+def journey_page(name: str, journey: Journey, tracks: TrackMap | None) -> Iterator[str]:
+    stretches = journey.stretches
     yield page_head(f"What a press would send in {printable(name)}", _STYLE)
     if any(stretch.places for stretch in stretches):
         yield from _plan(stretches, tracks)
     yield from _times(stretches)
-    yield "<table><tr><th>From, UTC<th>For<th>Suffix<th>A press would send</tr>"
+    if journey.bounds_m:
+        yield from _bounds(journey)
+    yield "<table><tr><th>From, UTC<th>For<th>Suffix<th>Within<th>A press would send</tr>"
     for stretch in stretches:
         controller = f", to {stretch.controller}" * bool(stretch.controller)
         yield (
             f"<tr><td>{(stretch.utc or '')[:8]}<td>{stretch.to_s - stretch.from_s:.0f} s"
             f'<td><i style="background:{suffix_colour(stretch.kind.suffix)}"></i>{stretch.suffix_text}'
-            f"<td>{escape(stretch.sent_text + controller)}</tr>\n"
+            f"<td>{stretch.bound_text}<td>{escape(stretch.sent_text + controller)}</tr>\n"
         )
     yield "</table></html>\n"
 
@@ -72,3 +80,20 @@ def _times(stretches: list[Stretch]) -> Iterator[str]:
             yield f'<rect {span} y="{row * 1.05}" fill="{colour}"/>'
     key = "; ".join(f'<i style="background:{colour}"></i>{text}' for text, colour in SENT.values())
     yield f'</svg><p class="note">In time: above is the suffix, and below what is sent: {key}.</p>'
+
+
+def _bounds(journey: Journey) -> Iterator[str]:
+    from_s, to_s = journey.stretches[0].from_s, journey.stretches[-1].to_s
+
+    def down(metres: float) -> float:
+        """In per cent of the chart's height, on a scale of ratios."""
+        return 100 * math.log(_HIGHEST_M / min(metres, _HIGHEST_M)) / math.log(_HIGHEST_M / _LOWEST_M)
+
+    yield '<svg class="bounds" role="img" aria-label="The error bound">'
+    for metres, label in _SCALE_M.items():
+        level = f"{down(metres):.1f}%"
+        yield f'<line x2="100%" y1="{level}" y2="{level}"/><text x="4" y="{level}" dy="-3">{label}</text>'
+    points = " ".join(f"{at:.1f},{down(bound_m):.1f}" for at, bound_m in journey.bounds_m)
+    view = f"{from_s:.1f} 0 {max(to_s - from_s, 1):.1f} 100"
+    yield f'<svg viewBox="{view}" preserveAspectRatio="none"><path class="bound" d="M{points}"/></svg></svg>'
+    yield '<p class="note">The error bound: how far from the train a call might place it.</p>'

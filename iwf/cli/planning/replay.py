@@ -78,7 +78,7 @@ def replay(log: BinaryIO, summary: bool, html: Path | None, as_json: bool, **fil
         )
     if html:
         name = str(getattr(log, "name", "-"))
-        page = journey_page(Path(name).name, journey.stretches, state.position.tracks)
+        page = journey_page(Path(name).name, journey, state.position.tracks)
         read = (name, *map(str, filter(None, files.values())), *(job.path for job in jobs_of(config)))
         write_output(html, map(str.encode, page), read)
 

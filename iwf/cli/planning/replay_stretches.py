@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from iwf.cli.shared.phrases import bound_text
 from iwf.state.train import Snapshot
 from iwf.tables.track_index import Place
 
-HEADING = f"{'From, UTC':<10}{'For':>7}  {'Suffix':<11}A press would send"
+HEADING = f"{'From, UTC':<10}{'For':>7}  {'Suffix':<11}{'Within':>7}  A press would send"
 _FRESH_S = 5
 _MOST_PLACES = 4000
 SENT = {
@@ -35,6 +36,7 @@ class Stretch:
     detail: str
     controller: str
     places: list[Place] = field(default_factory=list)
+    bound_m: float | None = None  # the largest
 
     @property
     def suffix_text(self) -> str:
@@ -44,14 +46,19 @@ class Stretch:
     def sent_text(self) -> str:
         return SENT[self.kind.sent][0] + "; the map seems wrong here" * self.kind.off_the_map
 
+    @property
+    def bound_text(self) -> str:
+        return "" if self.bound_m is None else bound_text(self.bound_m)
+
     def line(self) -> str:
         utc, seconds = (self.utc or "--:--:--")[:8], self.to_s - self.from_s
-        return f"{utc:<10}{seconds:>5.0f} s  {self.suffix_text:<11}{self.sent_text}"
+        return f"{utc:<10}{seconds:>5.0f} s  {self.suffix_text:<11}{self.bound_text:>7}  {self.sent_text}"
 
     def as_json(self) -> dict[str, Any]:
         return {"utc": self.utc, "seconds": round(self.to_s - self.from_s, 3), **self.kind._asdict()} | {
             "detail": self.detail,
             "controller": self.controller,
+            "error_bound_m": self.bound_m,
         }
 
 
@@ -60,6 +67,7 @@ class Journey:
 
     def __init__(self) -> None:
         self.stretches: list[Stretch] = []
+        self.bounds_m: list[tuple[float, float]] = []  # each with its time
         self._epochs, self._every = 0, 1
 
     def add(self, at: float, utc: str | None, snapshot: Snapshot, off_the_map: bool) -> None:
@@ -72,8 +80,13 @@ class Journey:
         places, self._epochs = self.stretches[-1].places, self._epochs + 1
         if sent and (not places or (kind.sent == "current" and self._epochs % self._every == 0)):
             places.append((sent.latitude_deg, sent.longitude_deg))
+        if (bound_m := snapshot.error_bound_m) is not None:
+            self.stretches[-1].bound_m = max(self.stretches[-1].bound_m or 0, bound_m)
+            if self._epochs % self._every == 0:
+                self.bounds_m.append((at, bound_m))
         if self._epochs == _MOST_PLACES * self._every:
             self._every *= 2
+            del self.bounds_m[1::2]
             for stretch in self.stretches:
                 del stretch.places[1::2]
 
