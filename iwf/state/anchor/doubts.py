@@ -45,7 +45,8 @@ class Doubts(msgspec.Struct):
 
     @property
     def leap_m(self) -> float:
-        return abs(sum(leap.vector_m for leap in self.leaps))
+        """The receiver may have been right before any one of its leaps, so this is the farthest of those."""
+        return max(map(abs, self._leapt_since_each_m()), default=0.0)
 
     @property
     def reckoning_m(self) -> float:
@@ -102,10 +103,14 @@ class Doubts(msgspec.Struct):
             self.peak_m = max(self.drifted_m + self.differed_m, self.peak_m * _lasting(self.peak_age_s))
             self.peak_age_s = 0.0
 
+    def _leapt_since_each_m(self) -> list[complex]:
+        vectors_m = [leap.vector_m for leap in self.leaps]
+        return [sum(vectors_m[first:]) for first in range(len(vectors_m))]
+
     def _note_leap(self, leap_m: complex) -> None:
         """A leap lasts, unless it is a return: from the latest few leaps, or from a drift."""
         leaps = self.leaps
-        left_m = [abs(leap_m + sum(leap.vector_m for leap in leaps[first:])) for first in range(len(leaps))]
+        left_m = [abs(leap_m + leapt_m) for leapt_m in self._leapt_since_each_m()]
         adrift_m = self.drifted_m + self.differed_m + max(self.outage_m - _OUTAGE_M, 0)
         if left_m and min(left_m) <= max(LEAP_M, min(abs(leap_m), LARGEST_RECORDED_M) / 4):
             self.leaps = leaps[: left_m.index(min(left_m))]

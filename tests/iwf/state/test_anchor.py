@@ -75,6 +75,13 @@ def test_with_a_wheel_an_offset_is_ridden_out_and_the_way_back_is_seen(offset, r
     assert drive.sent[583].elapsed_s == 0 and drive.bounds_m[583] < 50
 
 
+def test_an_offset_is_not_cancelled_by_an_earlier_leap_the_other_way():
+    def change(second):
+        return {"east_m": 400 * (second < 20) + 200 * (120 <= second < 300)}
+
+    assert [second for second in Drive(6, wheel=False).run(320, change).wrong if second >= 40] == []
+
+
 @pytest.mark.parametrize(("agreed_s", "passed_over_s"), [(6, 8), (100, 50), (600, 200)])
 @either_fitting
 def test_an_unreachable_place_is_believed_after_half_the_time_that_fixes_had_agreed(
