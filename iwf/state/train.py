@@ -114,6 +114,8 @@ class TrainState:
 
     def _apply_to_balise(self, balise: BaliseSuffix, reading: Passage | LinkChange) -> None:
         if isinstance(reading, Passage):
+            if self.wheel:
+                self.wheel.note_passage(reading.group, reading.at)
             self.advance(reading.at)
             odometer, mark = self.odometer, self._mark
             balise.passed(

@@ -63,6 +63,7 @@ class Wheel:
         self.evidence = WheelEvidence()
         self._leg: _Leg | None = None
         self._outrun_m = 0.0  # all that a moving receiver has differed by since the two last agreed
+        self._last_group: object = None
 
     @property
     def standing(self) -> Standing:
@@ -78,6 +79,13 @@ class Wheel:
 
     def contradict(self, at: float) -> None:
         self.evidence = replace(self.evidence, contradicted_at=at)
+
+    def note_passage(self, group: object, at: float) -> None:
+        """A train that comes to another balise group is moving, so a wheel that is silent then is dead."""
+        mark = self.odometer.at(at)
+        if self._last_group not in (None, group) and mark and self.odometer.stood(mark, _CRAWL_S):
+            self.contradict(at)
+        self._last_group = group
 
     def compare(self, step: Step, mark: Mark | None, is_witness: bool) -> float:
         """How far the positions have strayed, if they differ from the wheel and the wheel is believed."""

@@ -40,6 +40,14 @@ def test_a_sensor_that_dies_at_a_stop_takes_the_blame_when_the_train_leaves():
     assert drive.wrong == [] and (drive.sent[-1].elapsed_s, drive.sent[-1].distance_m) == (0, None)
 
 
+@pytest.mark.parametrize(("group", "distance_is_sent"), [("next", False), ("under the train", True)])
+def test_a_wheel_that_is_silent_as_the_train_comes_to_another_balise_is_dead(group, distance_is_sent):
+    drive = Drive(stopping(60, 999)).run(60, tunnel(50, 999))
+    drive.state.wheel.note_passage("under the train", 59)
+    drive.run(100, tunnel(50, 999)).state.wheel.note_passage(group, 99)
+    assert (drive.run(101, tunnel(50, 999)).sent[-1].distance_m is not None) == distance_is_sent
+
+
 def test_a_dead_wheel_does_not_hold_up_the_fixes_after_a_tunnel():
     drive = Drive(30, turned=lambda time_s: 30 * min(time_s, 50)).run(130, tunnel(40, 100))
     assert drive.sent[100].elapsed_s == 0 and drive.wrong == []
