@@ -20,8 +20,8 @@ from hw_sim.wire.rack import Rack
 from hw_sim.world.scenario import PressPlan, Scenario
 from hw_sim.world.world import World
 from iwf.cli.main import cli
-from iwf.tables.parse_job import Job
-from iwf.tables.parser_process import build
+from iwf.tables.loading.building import build
+from iwf.tables.loading.job import Job
 
 PROJECT = Path(__file__).parents[1]
 EXAMPLE = bytes.fromhex("7E 19 00  05 06 40 26 21 43 05 F1  06 0E B3 DD DB D6 7D DD BC 53 65 4C FB 92 8E 5F")

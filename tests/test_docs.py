@@ -16,7 +16,7 @@ from iwf.cli.main import cli as iwf_cli
 from iwf.config import schema
 from iwf.daemon.control_socket.protocol import Request
 from iwf.output.call import Call
-from iwf.tables.balises import load_balise_table
+from iwf.tables.loading.building import load_balise_table
 from tests.helpers import GOOD, PROJECT, running
 from tests.mutants import MUTANTS
 

@@ -30,7 +30,7 @@ from iwf.daemon.monitoring.logs import LogWriter, make_logger
 from iwf.daemon.monitoring.status import current_status, verdict
 from iwf.daemon.monitoring.systemd_notify import Notifier
 from iwf.daemon.threads import Threads
-from iwf.tables.parse_job import jobs_of
+from iwf.tables.loading.job import jobs_of
 
 _TICK_S = 0.5
 _STOP_PATIENCE_S = 2.0

@@ -4,7 +4,8 @@ import cmath
 import math
 from typing import NamedTuple
 
-from iwf.tables.track_index import Piece, Place, Stretch, TrackMap
+from iwf.tables.grid import Place
+from iwf.tables.tracks.index import Piece, Stretch, TrackMap
 
 # A walk holds the state's lock. One that needs more pieces than this gives no answer.
 _MAX_PIECES = 500

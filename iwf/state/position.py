@@ -25,7 +25,7 @@ from iwf.state.receiver.soundness import REASONS, Refusal, Soundness
 from iwf.state.receiver.timing import LATE_S, Timing
 from iwf.state.wheel.odometer import Mark
 from iwf.state.wheel.standing import Wheel
-from iwf.tables.track_index import TrackMap
+from iwf.tables.tracks.index import TrackMap
 
 _GOOD_SATELLITES, _GOOD_HDOP = 6, 2.5  # with less, a receiver has too few spares to find a reflection
 _LONGEST_EPOCH_S = 2.0  # the slowest receivers in the logs

@@ -10,7 +10,7 @@ import msgspec
 from drivers.balise.groups import Direction, Passage
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config import schema
-from iwf.tables.index import BaliseTable, Entry, Sides, side
+from iwf.tables.balises.index import BaliseTable, Entry, Sides, side
 
 _UNWATCHED_M = 5.0
 _RESTART_UNWATCHED_M = 500.0

@@ -23,8 +23,8 @@ from iwf.state.wheel.odometer import Mark, Odometer
 from iwf.state.wheel.standing import Wheel
 from iwf.state.wheel.use import WheelUse
 from iwf.state.zone import zone_of
-from iwf.tables.index import name_of
-from iwf.tables.zone_index import ZoneMap
+from iwf.tables.balises.index import name_of
+from iwf.tables.zones.index import ZoneMap
 
 FIX_CURRENT_S = 3.0
 _USABLE_M = 50.0  # a fix with a smaller error shows that the receiver works, even if the anchor is better

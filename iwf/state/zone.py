@@ -9,8 +9,8 @@ from iwf.state.anchor.errors import ERRORS_IN_BOUND
 from iwf.state.anchor.fix import Fix
 from iwf.state.geometry import Place, moved, offset_m
 from iwf.state.places import Way, possible_places
-from iwf.tables.track_index import TrackMap
-from iwf.tables.zone_index import Zone, ZoneMap
+from iwf.tables.tracks.index import TrackMap
+from iwf.tables.zones.index import Zone, ZoneMap
 
 _LARGEST_CIRCLE_M = 1e6
 # No curve is tighter than a depot's, nor than a tilting train on canted track can take at its speed.

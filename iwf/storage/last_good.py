@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from iwf.storage.files import sync_folder
 from iwf.tables.index import Summary
-from iwf.tables.parse_job import Job
+from iwf.tables.loading.job import Job
 
 _VERSION = 1
 _CHUNK = 1 << 20

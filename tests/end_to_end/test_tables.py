@@ -16,9 +16,9 @@ from hw_sim.bench.real_time.daemon_process import IWF, DaemonProcess, wait_for
 from hw_sim.ground.railway import railway
 from hw_sim.world.line import Point
 from iwf.config.schema import Balise
-from iwf.tables import loader, shared_memory
-from iwf.tables.loader import Loader, LoaderError
-from iwf.tables.parse_job import Job
+from iwf.tables.loading import loader, shared_memory
+from iwf.tables.loading.job import Job
+from iwf.tables.loading.loader import Loader, LoaderError
 from tests.helpers import Cab, alone, devices, geojson, iwf
 
 pytestmark = pytest.mark.slow

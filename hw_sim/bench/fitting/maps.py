@@ -12,10 +12,10 @@ from shapely.geometry import mapping
 
 from hw_sim.ground.atlas import Segment
 from hw_sim.world.line import Line, Point, metres_per_degree, moved, offset
-from iwf.tables.parse_job import Job
-from iwf.tables.parser_process import build
-from iwf.tables.track_index import TrackMap
-from iwf.tables.zone_index import ZoneMap
+from iwf.tables.loading.building import build
+from iwf.tables.loading.job import Job
+from iwf.tables.tracks.index import TrackMap
+from iwf.tables.zones.index import ZoneMap
 
 ZONES_FILE, TRACKS_FILE = "zones.geojson", "tracks.geojson"
 ERROR_M = 5.0

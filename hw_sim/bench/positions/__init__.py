@@ -22,7 +22,7 @@ from hw_sim.ground.message import Report
 from hw_sim.world.line import Point
 from hw_sim.world.world import World
 from iwf.coding import Location
-from iwf.tables.track_index import TrackMap
+from iwf.tables.tracks.index import TrackMap
 
 _FRESH_S = 5
 _ON_THE_LINE_M = 25.0  # a wrong position that is no more than this to the side is out along the track

@@ -12,7 +12,7 @@ from hw_sim.devices.inputs import Wheel
 from hw_sim.world.world import PULSES_PER_REVOLUTION, WHEEL_DIAMETER_M, World
 from iwf.config.schema import Config, Gps, Odometer
 from iwf.state.train import Snapshot, TrainState
-from iwf.tables.track_index import TrackMap
+from iwf.tables.tracks.index import TrackMap
 
 _POLLS_A_SECOND = 5
 _KMH_PER_KNOT = 1.852

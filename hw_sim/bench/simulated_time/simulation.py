@@ -36,7 +36,7 @@ from iwf.config.load import load_config
 from iwf.daemon.core import Core
 from iwf.daemon.monitoring.status import current_status
 from iwf.output.call import Call
-from iwf.tables.balises import load_balise_table
+from iwf.tables.loading.building import load_balise_table
 
 Process = Iterator[float]  # yields the time at which it wants to go on
 _TICK_S = 0.5

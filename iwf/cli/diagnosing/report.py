@@ -29,7 +29,7 @@ from iwf.daemon.control_socket.protocol import Request
 from iwf.storage import export
 from iwf.storage.journal import JOURNAL_FILE
 from iwf.storage.reading import journal_files, read_journal
-from iwf.tables.parse_job import jobs_of
+from iwf.tables.loading.job import jobs_of
 
 _CALLS, _LOG_LINES = 200, 5000
 _JOURNAL_MIB = LIMIT_MIB * 3 // 4  # so that the whole archive can be read again

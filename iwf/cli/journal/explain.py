@@ -18,7 +18,7 @@ from iwf.config.text import printable
 from iwf.output.call import Call
 from iwf.storage import export
 from iwf.storage.reading import read_journal, read_movements
-from iwf.tables.parse_job import jobs_of
+from iwf.tables.loading.job import jobs_of
 
 _COLUMNS, _ROWS = 80, 23
 _NEAR_S = 900.0  # a driver's memory of the time is no better than this

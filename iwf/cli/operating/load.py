@@ -12,6 +12,7 @@ import click
 import msgspec
 from msgspec.structs import replace
 
+from iwf.cli.operating.changes import Changes, changes_between
 from iwf.cli.planning.file_checks import job_for, last_position
 from iwf.cli.shared.client import NotRunning, ask
 from iwf.cli.shared.options import config_option, json_option, read_config
@@ -21,9 +22,8 @@ from iwf.config.text import HASH_DIGITS, FileError, Source, printable, read_sour
 from iwf.daemon.control_socket.protocol import Request, Status
 from iwf.storage.files import replace_for_others
 from iwf.storage.last_good import LastGood
-from iwf.tables.changes import Changes, changes_between
-from iwf.tables.loader import TIME_LIMIT_S, Loaded, Loader
-from iwf.tables.parse_job import ENTRIES, LIMITS_MIB, Job, jobs_of
+from iwf.tables.loading.job import ENTRIES, LIMITS_MIB, Job, jobs_of
+from iwf.tables.loading.loader import TIME_LIMIT_S, Loaded, Loader
 
 _KEYS = {"table": "balise.table", "zones": "zones.file", "tracks": "tracks.file"}
 _NAMED = 8

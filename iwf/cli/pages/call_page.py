@@ -13,7 +13,7 @@ from iwf.cli.planning.file_checks import Checked
 from iwf.output.call import Call
 from iwf.state.history import SPAN_S, FixSample, Movements
 from iwf.state.places import Way, possible_places
-from iwf.tables.track_index import TrackMap
+from iwf.tables.tracks.index import TrackMap
 
 _STYLE = """
 .charts { display: grid; gap: 0 24px; grid-template-columns: repeat(auto-fit, minmax(min(300px, 100%), 1fr)) }

@@ -8,7 +8,7 @@ from html import escape
 from iwf.cli.pages.drawing import Flat, page_head, suffix_colour
 from iwf.cli.planning.replay_stretches import SENT, Journey, Stretch
 from iwf.config.text import printable
-from iwf.tables.track_index import TrackMap
+from iwf.tables.tracks.index import TrackMap
 
 _PIECES_DRAWN = 5000
 _SCALE_M = {30: "30 m", 100: "100 m", 300: "300 m", 1000: "1 km", 3000: "3 km"}

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 from iwf.cli.pages.drawing import Flat, page_head, suffix_colour
 from iwf.cli.planning.file_checks import Checked
-from iwf.tables.track_index import Place
-from iwf.tables.zone_index import UNITS_PER_DEGREE, Ring, Zone
+from iwf.tables.grid import UNITS_PER_DEGREE, Place
+from iwf.tables.zones.index import Ring, Zone
 
 if TYPE_CHECKING:
-    from iwf.tables.coverage import Coverage, Gap
+    from iwf.cli.planning.coverage import Coverage, Gap
 
 _STYLE = """
 svg { height: 60vh; touch-action: none; cursor: grab }

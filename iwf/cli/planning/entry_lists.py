@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from iwf.tables.index import BaliseTable
-from iwf.tables.zone_index import ZoneMap
+from iwf.tables.balises.index import BaliseTable
+from iwf.tables.zones.index import ZoneMap
 
 if TYPE_CHECKING:
-    from iwf.tables.coverage import Coverage
+    from iwf.cli.planning.coverage import Coverage
 
 
 def balises(table: BaliseTable | None) -> Iterator[dict[str, Any]]:

@@ -16,15 +16,15 @@ from iwf.config.ports import addresses
 from iwf.config.schema import Balise, Config
 from iwf.config.text import FileError, read_source
 from iwf.storage.store import Store
-from iwf.tables.index import BaliseTable
-from iwf.tables.loader import Loader
-from iwf.tables.parse_job import ENTRIES, LIMITS_MIB, Job, jobs_of
-from iwf.tables.track_index import TrackMap
-from iwf.tables.workbook import is_workbook
-from iwf.tables.zone_index import ZoneMap
+from iwf.tables.balises.index import BaliseTable
+from iwf.tables.formats.workbook import is_workbook
+from iwf.tables.loading.job import ENTRIES, LIMITS_MIB, Job, jobs_of
+from iwf.tables.loading.loader import Loader
+from iwf.tables.tracks.index import TrackMap
+from iwf.tables.zones.index import ZoneMap
 
 if TYPE_CHECKING:
-    from iwf.tables.coverage import Coverage
+    from iwf.cli.planning.coverage import Coverage
 
 _GEOMETRY = re.compile(rb'"type"\s*:\s*"\s*(?:multi)?(polygon|linestring)', re.I)
 _SUFFIX = re.compile(rb'"\s*suffix\s*"\s*:', re.I)
@@ -62,7 +62,7 @@ class Checked:
             self.sound.append(f"{job.path}: ok, {counted}" + "; see the warnings" * bool(summary.warnings))
 
     def lay_zones_on_tracks(self) -> None:
-        from iwf.tables.coverage import coverage_of  # shapely is slow to import
+        from iwf.cli.planning.coverage import coverage_of  # shapely is slow to import
 
         if not self.tracks or self.tracks.summary.problems:
             return

@@ -24,8 +24,9 @@ from iwf.config.text import FileError
 from iwf.output.call import element_hex
 from iwf.state.retained import BaliseEvent
 from iwf.state.train import CellChange, Snapshot, TrainState
-from iwf.tables.index import BaliseTable, Summary
-from iwf.tables.parse_job import jobs_of
+from iwf.tables.balises.index import BaliseTable
+from iwf.tables.index import Summary
+from iwf.tables.loading.job import jobs_of
 
 _HEADING = f"{'UTC':<13}{'Epoch':<15}{'A press would send':<23}{'Age':>6} {'Since':>7} {'Within':>7} Suffix"
 

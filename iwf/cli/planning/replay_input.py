@@ -26,7 +26,7 @@ from iwf.state.position import Known
 from iwf.state.retained import BaliseEvent
 from iwf.state.wheel.odometer import Odometer
 from iwf.storage.migrations import position_from_version_1
-from iwf.tables.rows import Column, Rows
+from iwf.tables.formats.rows import Column, Rows
 
 WHEEL = schema.Odometer(0.92, 100, quadrature=True)  # where no configuration gives one
 _ANY_START = b"# iwf anchor "  # begins the first line of a log that `iwf record` wrote, before its version

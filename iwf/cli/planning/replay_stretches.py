@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from iwf.cli.shared.phrases import bound_text
 from iwf.state.train import Snapshot
-from iwf.tables.track_index import Place
+from iwf.tables.grid import Place
 
 HEADING = f"{'From, UTC':<10}{'For':>7}  {'Suffix':<11}{'Within':>7}  A press would send"
 _FRESH_S = 5

@@ -15,11 +15,12 @@ from iwf.daemon.control_socket.protocol import Health
 from iwf.daemon.core import Core
 from iwf.daemon.monitoring.health import faulty, well
 from iwf.storage.last_good import LastGood
-from iwf.tables.index import BaliseTable, Index, Summary
-from iwf.tables.loader import Loaded, Loader, LoaderError
-from iwf.tables.parse_job import ENTRIES, Job, jobs_of
-from iwf.tables.track_index import TrackMap
-from iwf.tables.zone_index import ZoneMap
+from iwf.tables.balises.index import BaliseTable
+from iwf.tables.index import Index, Summary
+from iwf.tables.loading.job import ENTRIES, Job, jobs_of
+from iwf.tables.loading.loader import Loaded, Loader, LoaderError
+from iwf.tables.tracks.index import TrackMap
+from iwf.tables.zones.index import ZoneMap
 
 
 class Tables:

@@ -2,8 +2,8 @@
 
 import json
 
-from iwf.tables.parse_job import Job
-from iwf.tables.parser_process import build
+from iwf.tables.loading.building import build
+from iwf.tables.loading.job import Job
 from tests.helpers import epoch, geojson, load_zones
 
 MAIN = [(-2000, 0), (30_000, 0)]

@@ -10,8 +10,8 @@ from hw_sim.devices.gps import sentence
 from iwf.config.load import load_config
 from iwf.config.schema import Balise
 from iwf.config.text import FileError
-from iwf.tables.balises import load_balise_table
-from iwf.tables.index import Entry
+from iwf.tables.balises.index import Entry
+from iwf.tables.loading.building import load_balise_table
 from tests.helpers import GOOD, iwf, load_zones
 from tests.helpers import geojson as zones
 

@@ -10,7 +10,7 @@ import shapely
 
 from iwf.config.schema import Balise
 from iwf.config.text import FileError
-from iwf.tables.balises import load_balise_table
+from iwf.tables.loading.building import load_balise_table
 from tests.helpers import geojson, iwf, load_zones
 
 HEADER = "nid_c,nid_bg,suffix\n"

@@ -12,8 +12,8 @@ import xlsxwriter
 
 from iwf.config.schema import Balise
 from iwf.config.text import FileError
-from iwf.tables.balises import load_balise_table
-from iwf.tables.index import Entry
+from iwf.tables.balises.index import Entry
+from iwf.tables.loading.building import load_balise_table
 
 
 @pytest.fixture

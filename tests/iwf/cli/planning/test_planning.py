@@ -7,9 +7,9 @@ import pytest
 
 from drivers.gps.writing import as_nmea
 from iwf.config.text import FileError
-from iwf.tables import tracks
-from iwf.tables.parse_job import Job
-from iwf.tables.parser_process import build
+from iwf.tables.loading.building import build
+from iwf.tables.loading.job import Job
+from iwf.tables.tracks import reading as tracks
 from tests.helpers import epoch, iwf
 from tests.iwf.state.maps import MAIN, collection, lines_text, place, zones_text
 

@@ -16,17 +16,17 @@ from pathlib import Path
 import msgspec
 
 from iwf.config.text import FileError, unreadable
-from iwf.tables.index import BaliseTable
-from iwf.tables.parse_job import LIMITS_MIB, VERSION, Answer, Job, Kind
-from iwf.tables.shared_memory import CutShortError, SharedIndex
-from iwf.tables.track_index import TrackMap
-from iwf.tables.zone_index import ZoneMap
+from iwf.tables.balises.index import BaliseTable
+from iwf.tables.loading.job import LIMITS_MIB, VERSION, Answer, Job, Kind
+from iwf.tables.loading.shared_memory import CutShortError, SharedIndex
+from iwf.tables.tracks.index import TrackMap
+from iwf.tables.zones.index import ZoneMap
 
 TIME_LIMIT_S = 300
 MEMORY_LIMIT_MIB = 2048
 _NICE = 10
 _MAX_LINE = 1 << 16
-_CHILD = ("-P", "-m", "iwf.tables.parser_process")
+_CHILD = ("-P", "-m", "iwf.tables.loading.child")
 
 Loaded = BaliseTable | ZoneMap | TrackMap
 _INDEXES: dict[Kind, type[Loaded]] = {"table": BaliseTable, "zones": ZoneMap, "tracks": TrackMap}

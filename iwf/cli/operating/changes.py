@@ -3,9 +3,9 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from iwf.tables.index import BaliseTable, name_of
-from iwf.tables.loader import Loaded
-from iwf.tables.zone_index import ZoneMap
+from iwf.tables.balises.index import BaliseTable, name_of
+from iwf.tables.loading.loader import Loaded
+from iwf.tables.zones.index import ZoneMap
 
 
 class Changes(NamedTuple):

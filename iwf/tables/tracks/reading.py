@@ -9,12 +9,12 @@ from typing import Any
 import shapely
 
 from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
-from iwf.tables.geojson import members
+from iwf.tables.formats.geojson import members
+from iwf.tables.grid import UNITS_PER_DEGREE
 from iwf.tables.index import Summary
-from iwf.tables.track_index import TrackMap
-from iwf.tables.track_network import LONGEST_M, Point, pieces_of, step_m
-from iwf.tables.zone_checks import SWAPPED, seem_swapped
-from iwf.tables.zone_index import UNITS_PER_DEGREE
+from iwf.tables.tracks.index import TrackMap
+from iwf.tables.tracks.network import LONGEST_M, Point, pieces_of, step_m
+from iwf.tables.zones.checks import SWAPPED, seem_swapped
 
 MAX_POINTS = 1_000_000  # with one more for each kilometre of a long leg
 _KINDS_NAMED = 12

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from iwf.config.text import Source, placed
-from iwf.tables.delimited import HEADER_WITHIN, Lines, delimited_lines
-from iwf.tables.workbook import is_workbook, workbook_lines
+from iwf.tables.formats.delimited import HEADER_WITHIN, Lines, delimited_lines
+from iwf.tables.formats.workbook import is_workbook, workbook_lines
 
 _MAX_COLUMNS = 1000
 _LINES_NAMED = 20

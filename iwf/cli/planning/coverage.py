@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy
 import shapely
 
-from iwf.tables.track_index import Piece, Place, Stretch, TrackMap, metres_per_unit
-from iwf.tables.zone_index import MARGIN_M, UNITS_PER_DEGREE, Zone, ZoneMap
+from iwf.tables.grid import UNITS_PER_DEGREE, Place, metres_per_unit
+from iwf.tables.tracks.index import Piece, Stretch, TrackMap
+from iwf.tables.zones.index import MARGIN_M, Zone, ZoneMap
 
 LONGEST_GAP_M = 100_000.0  # a longer way through no zone is taken to be meant
 _BORDER_M = (

@@ -13,7 +13,7 @@ import zlib
 from collections.abc import Iterator
 from typing import IO
 
-from iwf.tables.parse_job import Answer
+from iwf.tables.loading.job import Answer
 
 _SHARED_MEMORY = "/dev/shm"
 _CHUNK = 1 << 18  # other threads can run between two steps

@@ -2,27 +2,12 @@
 
 import sys
 import zlib
-from pathlib import Path
 
 import msgspec
 
-from iwf.config.text import FileError, read_source
-from iwf.tables.balises import parse_balises
-from iwf.tables.geojson import read_features
-from iwf.tables.index import Index
-from iwf.tables.parse_job import LIMITS_MIB, VERSION, Answer, Job
-
-
-def build(job: Job) -> Index:
-    source = read_source(Path(job.path), LIMITS_MIB[job.kind])
-    if job.balise:
-        return parse_balises(source, job.balise)
-    features = read_features(source)
-
-    from iwf.tables.tracks import index_tracks  # shapely is slow to import, and a refusal should be quick
-    from iwf.tables.zones import index_zones
-
-    return (index_zones if job.kind == "zones" else index_tracks)(source, features, job.fix)
+from iwf.config.text import FileError
+from iwf.tables.loading.building import build
+from iwf.tables.loading.job import VERSION, Answer, Job
 
 
 def _answer(job: Job) -> tuple[Answer, bytes]:

@@ -10,12 +10,13 @@ from shapely.geometry import shape
 
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
-from iwf.tables import zone_checks
-from iwf.tables.geojson import members
+from iwf.tables.formats.geojson import members
+from iwf.tables.formats.numbers import whole_number
+from iwf.tables.grid import UNITS_PER_DEGREE
 from iwf.tables.index import MAX_NAME, Summary
-from iwf.tables.numbers import whole_number
-from iwf.tables.zone_checks import Drawn
-from iwf.tables.zone_index import UNITS_PER_DEGREE, Ring, Zone, ZoneMap, zone_label
+from iwf.tables.zones import checks
+from iwf.tables.zones.checks import Drawn
+from iwf.tables.zones.index import Ring, Zone, ZoneMap, zone_label
 
 _PROPERTIES_NAMED = 200
 
@@ -36,16 +37,16 @@ def index_zones(source: Source, features: list[Any], fix: tuple[float, float] | 
             problems.append(f"{zone_label(number, name)}: {error}")
             if len(problems) > MAX_PROBLEMS:
                 break
-    problems += itertools.islice(zone_checks.overlaps(drawn), MAX_PROBLEMS + 1)
-    if zone_checks.seem_swapped([zone.area for zone in drawn], fix):
-        problems.append(zone_checks.SWAPPED)
+    problems += itertools.islice(checks.overlaps(drawn), MAX_PROBLEMS + 1)
+    if checks.seem_swapped([zone.area for zone in drawn], fix):
+        problems.append(checks.SWAPPED)
     shapes = {zone.number: zone.area for zone in drawn}
     outlines = {zone.number: zone.number for zone in drawn}
     for key, (area, numbers) in enumerate(() if problems else _joined(drawn), len(features) + 1):
         shapes[key] = area
         outlines |= dict.fromkeys(numbers, key)
     warnings = [f"the property {key[:60]!r} is ignored" for key in list(ignored)[:_PROPERTIES_NAMED]]
-    warnings += zone_checks.too_narrow(drawn, outlines, shapes)
+    warnings += checks.too_narrow(drawn, outlines, shapes)
     summary = Summary(
         source.sha256,
         len(drawn),
@@ -53,7 +54,7 @@ def index_zones(source: Source, features: list[Any], fix: tuple[float, float] | 
         FileError(source.path, *((None, problem) for problem in problems)).problems,
     )
     zones = [
-        Zone(*zone[:3], zone_checks.in_metres(zone.area).area / 1e6, outlines[zone.number], zone.controller)
+        Zone(*zone[:3], checks.in_metres(zone.area).area / 1e6, outlines[zone.number], zone.controller)
         for zone in drawn
     ]
     return ZoneMap.of(zones, _rings(shapes), summary)

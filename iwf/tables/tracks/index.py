@@ -11,8 +11,8 @@ from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from iwf.tables.index import MEETS_BOX, Index, Summary, new_database
-from iwf.tables.zone_index import LEAST_M_PER_DEGREE, UNITS_PER_DEGREE
+from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE, Place, metres_per_unit
+from iwf.tables.index import Index, Summary, new_database
 
 _ON_TRACK_M = 15.0  # a good map and a good receiver are this close together
 # The last is twice the largest error in the recordings. Further from all track, the map says nothing.
@@ -23,16 +23,6 @@ _SCHEMA = """
     CREATE VIRTUAL TABLE boxes USING rtree_i32 (id, west, east, south, north);
 """
 _COLUMNS = "id, length_m, onward, backward, points"
-
-Place = tuple[float, float]  # latitude and longitude
-
-
-def metres_per_unit(latitude: float) -> tuple[float, float]:
-    """North and east, by the series for WGS84."""
-    angle = math.radians(latitude)
-    north_m = 111_132.92 - 559.82 * math.cos(2 * angle)
-    east_m = 111_412.84 * math.cos(angle) - 93.5 * math.cos(3 * angle)
-    return north_m / UNITS_PER_DEGREE, east_m / UNITS_PER_DEGREE
 
 
 class Foot(NamedTuple):

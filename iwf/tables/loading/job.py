@@ -30,7 +30,7 @@ class Job(msgspec.Struct, frozen=True):
         """Names all that an index depends on: the file, the settings, and the code that reads them."""
         as_received = msgspec.json.decode(msgspec.json.encode(self), type=Job)  # where 5000 reads 5000.0
         digest = hashlib.sha256(msgspec.json.encode((as_received, source_sha256)))
-        for module in sorted(Path(__file__).parent.glob("*.py")):
+        for module in sorted(Path(__file__).parents[1].rglob("*.py")):
             digest.update(module.read_bytes())
         return digest.hexdigest()
 

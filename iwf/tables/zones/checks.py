@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy
 import shapely
 
-from iwf.tables.zone_index import MARGIN_M, zone_label
+from iwf.tables.zones.index import MARGIN_M, zone_label
 
 SWAPPED = "latitude and longitude seem swapped; GeoJSON puts the longitude first"
 _M_PER_DEGREE = 111_200

@@ -13,8 +13,8 @@ from collections.abc import Iterable, Iterator
 import numpy
 import shapely
 
-from iwf.tables.track_index import Piece, metres_per_unit
-from iwf.tables.zone_index import UNITS_PER_DEGREE
+from iwf.tables.grid import UNITS_PER_DEGREE, metres_per_unit
+from iwf.tables.tracks.index import Piece
 
 LONGEST_M = 1000.0  # of a leg and of a piece, so that its box lies close around it
 _MOST_LEGS = 32

@@ -1,17 +1,16 @@
 """Reads the balise table: which suffix each group or transponder gives, and for how far."""
 
 import re
-from pathlib import Path
 
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config.schema import Balise
-from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable, read_source
-from iwf.tables.index import MAX_NAME, BaliseTable, Entry, Remark, Sides, Summary, group_key
-from iwf.tables.numbers import number, whole_number
-from iwf.tables.parse_job import LIMITS_MIB
-from iwf.tables.rows import SPREADSHEET_ERROR, Column, Rows
-from iwf.tables.workbook import is_workbook
-from iwf.tables.xlsx import NOT_CALCULATED
+from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
+from iwf.tables.balises.index import BaliseTable, Entry, Remark, Sides, group_key
+from iwf.tables.formats.numbers import number, whole_number
+from iwf.tables.formats.rows import SPREADSHEET_ERROR, Column, Rows
+from iwf.tables.formats.workbook import is_workbook
+from iwf.tables.formats.xlsx import NOT_CALCULATED
+from iwf.tables.index import MAX_NAME, Summary
 
 MAX_ROWS = 2_000_000
 _MAX_CELLS_TEXT = 2000  # some hundreds of cells, which the state must carry
@@ -23,13 +22,6 @@ _VALID_WORDS = (
     r"valid|range|reach|dist|length|limit|g(ü|ue)ltig|reichweite|l(ä|ae)nge|port[ée]e|met(er|re)|[_ (]m\)?$"
 )
 _CELL_WORDS = r"cell|zelle|(?<![a-z])(ci|cid|cgi|bts)(?![a-z])"
-
-
-def load_balise_table(settings: Balise) -> BaliseTable:
-    """In this process, for the bench. The daemon and the commands go through `loader.py`."""
-    table = parse_balises(read_source(Path(settings.table), LIMITS_MIB["table"]), settings)
-    table.check()
-    return table
 
 
 def parse_balises(source: Source, settings: Balise) -> BaliseTable:

@@ -11,10 +11,9 @@ from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from iwf.tables.index import MEETS_BOX, Index, Summary, new_database
+from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE
+from iwf.tables.index import Index, Summary, new_database
 
-UNITS_PER_DEGREE = 10_000_000  # a centimetre, and 180 degrees fit in 32 bits
-LEAST_M_PER_DEGREE = 110_500
 MARGIN_M = 30.0  # the error of a trusted fix, which the state adds to the way travelled since
 _PIECE_EDGES = 50
 # A look-up holds the state's lock. One that would take more than this many steps, some 10 ms, gives

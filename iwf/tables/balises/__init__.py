@@ -1,0 +1,1 @@
+"""The balise table: which suffix each group or transponder gives."""

@@ -1,0 +1,1 @@
+"""The file formats, as rows or features. Nothing here knows what they describe."""
