@@ -90,6 +90,11 @@ class Position:
         """The fixes have long been where the map has no track, so the map is taken to be wrong."""
         return self._doubts.outlasted_the_map
 
+    @property
+    def open_leaps(self) -> int:
+        """How many leaps have not come back."""
+        return len(self._doubts.leaps)
+
     def state(self, now: float) -> State:
         anchor = self.fix
         if anchor is None or anchor.at is None:

@@ -26,12 +26,14 @@ class SavePolicy:
         self._saved_at, self._saved_fix = now, self._state.position.fix
         self._saved_choices, self._saved_run = self._choices(), self._counted_run()
         self._saved_strayed_m = self._strayed_m()
+        self._saved_leaps = self._state.position.open_leaps
 
     def due(self, now: float) -> bool:
         reasons = (
             self._fix_lost_or_first(now),
             self._count_broke(),
             self._strayed_m() > max(2 * self._saved_strayed_m, LEAP_M),
+            self._state.position.open_leaps > self._saved_leaps,
             self._choices() != self._saved_choices,
             now - self._saved_at >= _PERIOD_S,
         )

@@ -132,6 +132,17 @@ def test_a_restart_does_not_forget_a_leap(wheel):
     assert Drive(30, wheel).run(320, offset).restart().run(480, offset).wrong == []
 
 
+def test_a_small_leap_after_a_large_one_is_saved_too():
+    def change(second):
+        return {"east_m": 900 * (second < 5) + 150 * (second >= 145)}
+
+    drive = Drive(30, wheel=False).run(144, change)
+    policy = SavePolicy(drive.state, 144)
+    policy.due(144)
+    drive.run(147, change)
+    assert policy.due(147)
+
+
 @pytest.mark.parametrize("error_m", [lambda s: 300, lambda s: 8 * (s - 144)], ids=["leap", "drift"])
 def test_fixes_that_stray_are_saved_at_once_so_that_a_restart_does_not_forget_it(error_m):
     def change(second):
