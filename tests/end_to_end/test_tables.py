@@ -16,7 +16,7 @@ from hw_sim.bench.real_time.daemon_process import IWF, DaemonProcess, wait_for
 from hw_sim.ground.railway import railway
 from hw_sim.world.line import Point
 from iwf.config.schema import Balise
-from iwf.tables.loading import loader, shared_memory
+from iwf.tables.loading import loader
 from iwf.tables.loading.job import Job
 from iwf.tables.loading.loader import Loader, LoaderError
 from tests.helpers import Cab, alone, devices, geojson, iwf
@@ -133,8 +133,7 @@ def job(write):
     return Job("table", path, Balise("x", table=path))
 
 
-def test_with_nowhere_to_write_an_index_is_held_on_the_heap(job, monkeypatch):
-    monkeypatch.setattr(shared_memory, "_SHARED_MEMORY", job.path)
+def test_with_nowhere_to_write_an_index_is_still_loaded(job):
     assert Loader(Path(job.path, "cache")).load(job).sides((1, 1))[0].suffix == 7
 
 

@@ -165,10 +165,7 @@ def journey():
     sh("systemctl reload iwf")
     until(lambda: 10 in child_priorities(), "a child at low priority")
     until(lambda: status()["devices"]["table"]["detail"].startswith("16001 "), "the large table")
-    assert (
-        status()["devices"]["zones"]["ok"]
-        and "/dev/shm/iwf-" in sh(f"ls -l /proc/{unit('MainPID')}/fd").stdout
-    )
+    assert status()["devices"]["zones"]["ok"]
     print("PASS under the hardened unit, a child at low priority reads the table and the zones")
 
     frozen = unit("MainPID")

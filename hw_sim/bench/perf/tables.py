@@ -81,7 +81,7 @@ def measure() -> list[Row]:
             wait_for(lambda: tables_loaded(daemon, 1), "the tables", _PATIENCE_S, 0.2)
             _reload(daemon)
             gap_ms, memory_mib = rack.buttons.longest_gap_s * 1000, peak_memory_mib(daemon.pid)
-        shared_mib = sum(path.stat().st_size for path in Path(name, "1/state/cache").iterdir()) / 2**20
+        indexes_mib = sum(path.stat().st_size for path in Path(name, "1/state/cache").iterdir()) / 2**20
         mapped_ms = statistics.median(_loaded_ms(configs[1], 1) for _ in range(3))
         for config in configs.values():  # a map's 100 MB must be hashed, so it has a row of its own
             text = config.read_text()
@@ -90,8 +90,8 @@ def measure() -> list[Row]:
     full_ms, empty_ms = map(statistics.median, zip(*rounds[1:], strict=True))
     return [
         Row("Large tables: longest gap between polls, in start and reload", "ms", gap_ms, _GAP_MS, 1.0),
-        Row("  resident memory, at its peak", "MiB", memory_mib, _MEMORY_MIB, 1.0),
-        Row("  their indexes, in shared memory besides", "MiB", shared_mib),
+        Row("  resident memory at its peak, with the indexes", "MiB", memory_mib, _MEMORY_MIB, 1.0),
+        Row("  the indexes alone", "MiB", indexes_mib),
         Row("  start to ready and loaded", "ms", mapped_ms),
         Row("  the same without the map, against empty ones", "ms", full_ms, empty_ms, 1.2),
     ]

@@ -6,23 +6,24 @@ import zlib
 import msgspec
 
 from iwf.config.text import FileError
+from iwf.tables.loading.answer import VERSION, Heading
 from iwf.tables.loading.building import build
-from iwf.tables.loading.job import VERSION, Answer, Job
+from iwf.tables.loading.job import Job
 
 
-def _answer(job: Job) -> tuple[Answer, bytes]:
+def _answer(job: Job) -> tuple[Heading, bytes]:
     try:
         index = build(job)
         data = index.database.serialize()
     except FileError as error:
-        return Answer(VERSION, problems=error.problems), b""
+        return Heading(VERSION, problems=error.problems), b""
     except MemoryError:
-        return Answer(VERSION, failure="ran out of memory"), b""
+        return Heading(VERSION, failure="ran out of memory"), b""
     except Exception as error:  # a fault of ours or of a library's, which the parent names
-        return Answer(VERSION, failure=f"failed with {ascii(error)[:200]}"), b""
-    return Answer(VERSION, job.key(index.summary.sha256), len(data), zlib.crc32(data)), data
+        return Heading(VERSION, failure=f"failed with {ascii(error)[:200]}"), b""
+    return Heading(VERSION, job.key(index.summary.sha256), len(data), zlib.crc32(data)), data
 
 
 if __name__ == "__main__":
-    answer, body = _answer(msgspec.json.decode(sys.stdin.buffer.read(), type=Job))
-    sys.stdout.buffer.writelines((answer.line(), body))
+    heading, body = _answer(msgspec.json.decode(sys.stdin.buffer.read(), type=Job))
+    sys.stdout.buffer.writelines((heading.line(), body))

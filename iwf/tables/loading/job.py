@@ -1,19 +1,15 @@
-"""What the child process is asked, and the form of its answer: a line of JSON, then the index.
-
-The cache holds an answer just as it came.
-"""
+"""What the child process is asked to read."""
 
 import hashlib
-from pathlib import Path
 from typing import Literal
 
 import msgspec
 
+from iwf import __version__
 from iwf.config.schema import Balise, Config
 
 Kind = Literal["table", "zones", "tracks"]
 
-VERSION = 1
 ENTRIES: dict[Kind, str] = {"table": "balises", "zones": "zones", "tracks": "lines of track"}
 LIMITS_MIB: dict[Kind, int] = {"table": 128, "zones": 32, "tracks": 192}
 
@@ -27,26 +23,9 @@ class Job(msgspec.Struct, frozen=True):
     fix: tuple[float, float] | None = None
 
     def key(self, source_sha256: str) -> str:
-        """Names all that an index depends on: the file, the settings, and the code that reads them."""
+        """Names all that an index depends on: the file, the settings, and the release that reads them."""
         as_received = msgspec.json.decode(msgspec.json.encode(self), type=Job)  # where 5000 reads 5000.0
-        digest = hashlib.sha256(msgspec.json.encode((as_received, source_sha256)))
-        for module in sorted(Path(__file__).parents[1].rglob("*.py")):
-            digest.update(module.read_bytes())
-        return digest.hexdigest()
-
-
-class Answer(msgspec.Struct, frozen=True):
-    """No index follows if the file was refused outright (`problems`), or the child broke down (`failure`)."""
-
-    version: int
-    key: str = ""
-    size: int = 0
-    crc32: int = 0
-    problems: list[str] = []
-    failure: str = ""
-
-    def line(self) -> bytes:
-        return msgspec.json.encode(self) + b"\n"
+        return hashlib.sha256(msgspec.json.encode((as_received, source_sha256, __version__))).hexdigest()
 
 
 def jobs_of(config: Config, fix: tuple[float, float] | None = None) -> list[Job]:

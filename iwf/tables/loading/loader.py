@@ -1,9 +1,6 @@
 """Gets a file's index: from the cache if nothing has changed, or else from a confined child process."""
 
-import concurrent.futures
 import contextlib
-import hashlib
-import io
 import os
 import resource
 import signal
@@ -17,15 +14,15 @@ import msgspec
 
 from iwf.config.text import FileError, unreadable
 from iwf.tables.balises.index import BaliseTable
-from iwf.tables.loading.job import LIMITS_MIB, VERSION, Answer, Job, Kind
-from iwf.tables.loading.shared_memory import CutShortError, SharedIndex
+from iwf.tables.loading.answer import Answer, CutShortError, Heading
+from iwf.tables.loading.cache import Cache
+from iwf.tables.loading.job import Job, Kind
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
 
 TIME_LIMIT_S = 300
 MEMORY_LIMIT_MIB = 2048
 _NICE = 10
-_MAX_LINE = 1 << 16
 _CHILD = ("-P", "-m", "iwf.tables.loading.child")
 
 Loaded = BaliseTable | ZoneMap | TrackMap
@@ -40,59 +37,30 @@ class Loader:
     """`cache` is a folder in which indexes are kept for the next start, if it can be written."""
 
     def __init__(self, cache: Path | None = None) -> None:
-        self._cache = cache
+        self._cache = Cache(cache) if cache else None
         self._child: subprocess.Popen[bytes] | None = None
-        self._saving = threading.Lock()
         self.parsed = False  # whether the last load needed the child
 
     def load(self, job: Job) -> Loaded:
         """Its summary may still have problems: see `Index.check`."""
         _check_is_file(Path(job.path))
-        cached = self._cached(job)
-        held, self.parsed = cached or self._parse(job), not cached
-        index = _INDEXES[job.kind](held.database)
+        cached = self._cache.find(job) if self._cache else None
+        self.parsed = cached is None
+        answer = cached or self._parse(job)
+        index = _INDEXES[job.kind](answer.database())
         if self._cache and self.parsed and not index.summary.problems:
-            # On a thread of its own, because a stalled disk must not hold up the next reload.
-            place = self._cache / f"{job.kind}.index"
-            threading.Thread(target=self._save, args=(held, place), name="cache", daemon=True).start()
+            self._cache.keep(job, answer)
         else:
-            held.release()
+            answer.close()
         return index
 
     def stop(self, patience_s: float) -> None:
         if child := self._child:
             child.kill()
-        if self._saving.acquire(timeout=patience_s):
-            self._saving.release()
+        if self._cache:
+            self._cache.finish(patience_s)
 
-    def _cached(self, job: Job) -> SharedIndex | None:
-        if self._cache is None:
-            return None
-        with (
-            contextlib.suppress(OSError, ValueError, OverflowError, RecursionError),
-            (self._cache / f"{job.kind}.index").open("rb") as file,
-            open(job.path, "rb") as source,
-        ):
-            answer = msgspec.json.decode(file.readline(_MAX_LINE), type=Answer)
-            whole = answer.version == VERSION and os.fstat(file.fileno()).st_size == file.tell() + answer.size
-            if whole and os.fstat(source.fileno()).st_size <= LIMITS_MIB[job.kind] << 20:
-                return _unless_stale(job, source, answer, file)
-        return None
-
-    def _save(self, held: SharedIndex, place: Path) -> None:
-        """Not synced: after a power cut its checksum fails, and the file is parsed again."""
-        draft = place.with_suffix(".new")
-        with self._saving, contextlib.suppress(OSError):
-            try:
-                place.parent.mkdir(parents=True, exist_ok=True)
-                with draft.open("wb") as file:
-                    held.copy_to(file)
-                draft.replace(place)
-            finally:
-                held.release()
-                draft.unlink(missing_ok=True)  # on a full disk, the journal needs the room more
-
-    def _parse(self, job: Job) -> SharedIndex:
+    def _parse(self, job: Job) -> Answer:
         path, overdue = Path(job.path), threading.Event()
         try:
             self._child = child = _start_child()
@@ -118,20 +86,6 @@ class Loader:
             f"took over {TIME_LIMIT_S} s and was stopped" if overdue.is_set() else _death(child.returncode)
         )
         raise LoaderError(path, (None, f"its reader {cause}"))
-
-
-def _unless_stale(
-    job: Job, source: io.BufferedReader, answer: Answer, cached: io.BufferedReader
-) -> SharedIndex | None:
-    """The source is hashed while the index is copied, because each takes tens of milliseconds."""
-    with concurrent.futures.ThreadPoolExecutor(1) as helper:
-        key = helper.submit(lambda: job.key(hashlib.file_digest(source, "sha256").hexdigest()))
-        held = SharedIndex(answer, cached)
-        if key.result() == answer.key:
-            return held
-    held.release()
-    held.database.close()
-    return None
 
 
 def _check_is_file(path: Path) -> None:
@@ -167,18 +121,18 @@ def _start_child() -> subprocess.Popen[bytes]:
     return child
 
 
-def _converse(child: subprocess.Popen[bytes], job: Job) -> SharedIndex | None:
+def _converse(child: subprocess.Popen[bytes], job: Job) -> Answer | None:
     """None if the child stopped short."""
     assert child.stdin and child.stdout
     with child.stdout, contextlib.suppress(BrokenPipeError, CutShortError, msgspec.DecodeError):
         with child.stdin:
             child.stdin.write(msgspec.json.encode(job))
-        answer = msgspec.json.decode(child.stdout.readline(), type=Answer)
-        if answer.failure:
-            raise LoaderError(Path(job.path), (None, f"its reader {answer.failure}"))
-        if answer.problems:
-            raise FileError.of(answer.problems)
-        return SharedIndex(answer, child.stdout)
+        heading = msgspec.json.decode(child.stdout.readline(), type=Heading)
+        if heading.failure:
+            raise LoaderError(Path(job.path), (None, f"its reader {heading.failure}"))
+        if heading.problems:
+            raise FileError.of(heading.problems)
+        return Answer(heading, child.stdout)
     return None
 
 
