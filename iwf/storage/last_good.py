@@ -24,6 +24,14 @@ class Copy(NamedTuple):
     entries: int
     sha256: str
 
+    def summary(self) -> Summary:
+        """As much as can be told without parsing it."""
+        with contextlib.suppress(OSError), self.path.open("rb") as file:
+            size = file.seek(-2, os.SEEK_END) + 2
+            ends_in_mid_line = not set(file.read()) & set(b"\r\n")
+            return Summary(self.sha256, self.entries, ends_in_mid_line=ends_in_mid_line, size=size)
+        return Summary(self.sha256, self.entries)
+
 
 class LastGood:
     def __init__(self, state_dir: Path, job: Job) -> None:
@@ -41,13 +49,6 @@ class LastGood:
                 if named := re.fullmatch(rf"{re.escape(self._stem)}\.(\d+)\.([0-9a-f]{{64}})", path.name):
                     copies.append((path.stat().st_mtime, Copy(path, int(named[1]), named[2])))
         return max(copies)[1] if copies else None
-
-    def is_cut_from(self, copy: Copy) -> bool:
-        """For a configured file that ends in mid-line: whether the copy was longer, and did not."""
-        with contextlib.suppress(OSError), copy.path.open("rb") as file:
-            body_size = file.seek(-len(b"\r\n"), os.SEEK_END)
-            return bool(set(file.read()) & set(b"\r\n")) and os.stat(self._job.path).st_size < body_size
-        return False
 
     def is_confirmed(self, sha256: str) -> bool:
         with contextlib.suppress(OSError):

@@ -17,7 +17,8 @@ class Summary(msgspec.Struct, frozen=True):
     warnings: list[str] = []
     problems: list[str] = []
     ends_in_mid_line: bool = False  # as a file does that was cut short, but some editors save them so
-    seems_cut: bool = False  # and its last row is shorter than any other
+    last_row_is_short: bool = False  # it lacks cells, or its last cell is shorter than any other row's
+    size: int = 0  # of a CSV file, in bytes
 
     @property
     def short_hash(self) -> str:

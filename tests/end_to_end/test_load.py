@@ -88,6 +88,7 @@ def test_a_load_says_what_changes_and_returns_when_the_daemon_uses_the_file(trai
         (rows(), [], "add --force"),
         ("", [], "has no header"),
         (OLD[:-4], [], "cut short"),
+        (OLD[:-18], [], "cut short"),
         (geojson((7, 8, 47, 9, 48)), [], "has no zones.file"),
     ],
 )

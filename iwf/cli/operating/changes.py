@@ -17,10 +17,6 @@ class Changes(NamedTuple):
     changed: list[str]
     removed: list[str]
 
-    @property
-    def lost(self) -> int:
-        return max(len(self.removed), self.before - self.after)
-
 
 def changes_between(old: Loaded | None, new: Loaded) -> Changes:
     before, after = _entries(old), _entries(new)

@@ -22,6 +22,8 @@ from iwf.config.text import HASH_DIGITS, FileError, Source, printable, read_sour
 from iwf.daemon.control_socket.protocol import Request, Status
 from iwf.storage.files import replace_for_others
 from iwf.storage.last_good import LastGood
+from iwf.tables.index import Summary
+from iwf.tables.loading.acceptance import doubt_about
 from iwf.tables.loading.job import ENTRIES, LIMITS_MIB, Job, jobs_of
 from iwf.tables.loading.loader import TIME_LIMIT_S, Loaded, Loader
 
@@ -79,11 +81,13 @@ def load(file: Path, sha256: str, force: bool, dry_run: bool, config_path: Path,
         warn(f"{file} ends in mid-line, as a file does that was cut short; --sha256 would rule that out")
     if not as_json:
         click.echo("\n".join(lines))
-    if 2 * changes.lost > changes.before and not force:
-        gone = f"{changes.lost:,} of {changes.before:,} {ENTRIES[job.kind]}"
-        raise Failure(f"{gone} would go, which is over half; if that is meant, add --force")
-    if new.summary.seems_cut and not (force or sha256):
-        raise Failure(f"{file} seems to be cut short; if it is whole, give its --sha256, or add --force")
+    doubt = doubt_about(
+        job.kind, new.summary, Summary() if old is None else old.summary, len(changes.removed)
+    )
+    if doubt and doubt.name == "shrunk" and not force:
+        raise Failure(f"{file}: {doubt.text}; if that is meant, add --force")
+    if doubt and not (force or sha256):
+        raise Failure(f"{file}: {doubt.text}; if it is whole, give its --sha256, or add --force")
     in_use = not dry_run and _put_into_use(config, job, last_good, source)
     if as_json:
         found = {

@@ -17,6 +17,7 @@ from iwf.daemon.monitoring.health import faulty, well
 from iwf.storage.last_good import LastGood
 from iwf.tables.balises.index import BaliseTable
 from iwf.tables.index import Index, Summary
+from iwf.tables.loading.acceptance import Doubt, doubt_about
 from iwf.tables.loading.job import ENTRIES, Job, jobs_of
 from iwf.tables.loading.loader import Loaded, Loader, LoaderError
 from iwf.tables.tracks.index import TrackMap
@@ -36,7 +37,7 @@ class Tables:
         self._to_keep: queue.SimpleQueue[tuple[Job, Summary] | None] = queue.SimpleQueue()
         self._stopping = False
         self._loaded: dict[str, Index] = {}
-        self._good_counts: dict[str, int] = {}
+        self._good: dict[str, Summary] = {}
         self.loads_begun: Counter[str] = Counter()
         self.health: dict[str, Health] = {
             job.kind: faulty("opening", "it is being read") for job in self._jobs
@@ -98,25 +99,19 @@ class Tables:
         summary, doubt = index.summary, self._doubt(job, index.summary)
         detail, counters = self._use(job, index), {"warnings": len(summary.warnings)}
         if doubt:
-            return faulty("shrunk", f"{doubt}: {detail}", counters)
-        self._good_counts[job.kind] = summary.count
+            return faulty("shrunk", f"{doubt.text}; {detail}", counters)
+        self._good[job.kind] = summary
         self._to_keep.put((job, summary))
         note = "; iwf check has warnings" if summary.warnings else "" if summary.count else "; it is empty"
         return well(detail + note, counters)
 
-    def _doubt(self, job: Job, summary: Summary) -> str:
-        """Why a file that reads well may be only a part of the one that was meant."""
+    def _doubt(self, job: Job, summary: Summary) -> Doubt | None:
         last_good = self._last_good[job.kind]
         copy = last_good.find()
-        if (copy and copy.sha256 == summary.sha256) or last_good.is_confirmed(summary.sha256):
-            return ""
-        before = self._good_counts.get(job.kind, copy.entries if copy else 0)
-        if 2 * summary.count < before:
-            return (
-                f"it {'has shrunk' if summary.count else 'is empty'}, where the last good one had {before:,}"
-            )
-        cut = summary.seems_cut or (summary.ends_in_mid_line and copy and last_good.is_cut_from(copy))
-        return "its last row may have been cut short" if cut else ""
+        old = self._good.get(job.kind) or (copy.summary() if copy else Summary())
+        if summary.sha256 == old.sha256 or last_good.is_confirmed(summary.sha256):
+            return None
+        return doubt_about(job.kind, summary, old)
 
     def _refused(self, job: Job, fault: str, problems: list[str]) -> Health:
         if job.kind not in self._loaded and not self._stopping:

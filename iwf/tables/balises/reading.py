@@ -61,7 +61,15 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
         f"latitude and longitude are not decimal degrees here; rows that are not drawn: {len(unplaced):,}"
     )
     warnings = rows.warnings + [placed(source.path, line, unread) for line in unplaced[:1]]
-    summary = Summary(source.sha256, len(groups), warnings, refusals, rows.ends_in_mid_line, rows.seems_cut)
+    summary = Summary(
+        source.sha256,
+        len(groups),
+        warnings,
+        refusals,
+        rows.ends_in_mid_line,
+        rows.last_row_is_short,
+        0 if is_workbook(source) else len(source.data),
+    )
     return BaliseTable.of(groups, summary, remarks)
 
 

@@ -67,7 +67,7 @@ class Rows:
                 yield line, row
 
     @property
-    def seems_cut(self) -> bool:
+    def last_row_is_short(self) -> bool:
         """The last row has no line ending, and lacks cells or has a last cell shorter than any other's."""
         if not self.ends_in_mid_line or self._last[0] == _MAX_COLUMNS:
             return False
@@ -83,7 +83,8 @@ class Rows:
         notes = [
             *map(self._ignored, sorted({*named, *self._samples} - set(self._remark_places().values()))),
             *self._notes,
-            *["its last row has no line ending and is shorter than the others; was it cut?"] * self.seems_cut,
+            *["its last row has no line ending and is shorter than the others; was it cut?"]
+            * self.last_row_is_short,
         ]
         for what, lines in self._skipped.items():
             more = f" and {len(lines) - _LINES_NAMED:,} more" if len(lines) > _LINES_NAMED else ""

@@ -30,7 +30,7 @@ class CutShortError(OSError):
 
 
 class Answer:
-    """An index, read whole from a stream and checked. Its memory goes back to the system when it is closed."""
+    """An index, read whole from a stream and checked. Closing it gives its memory back to the system."""
 
     def __init__(self, heading: Heading, stream: IO[bytes]) -> None:
         self._heading = heading
