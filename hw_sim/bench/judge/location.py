@@ -1,5 +1,6 @@
 """The second rule, for a position and its distance: whether they keep to their bound, and why not."""
 
+import itertools
 from typing import NamedTuple
 
 from hw_sim.bench import sent_calls
@@ -13,6 +14,7 @@ from hw_sim.world.world import World
 MOST_ELAPSED_S = 2047
 _MISDATED_M = 50.0  # our own bar; no text that we have states an accuracy
 _CRAWL_MPS = 5.0  # a sensor that dies below this speed looks like a train that stops
+_OUTAGE_S = 5.0  # in this, a train can move as far from its course as a receiver leaps
 COUNT_REFUSED = ("u3_quadrature_error", "modbus_count_refused")
 NO_EPOCHS = ("gps_unplugged", "gps_cut", "gps_noise", "host_gps_thread_hangs")
 
@@ -81,13 +83,23 @@ def _cause_of_position(record: Record, source: Measurement, claimed_s: float) ->
     if frozen := faults.during(claimed_s - 1, claimed_s, "gps_frozen"):
         first = source is measurements[0] or record.was_down(frozen[0].at_s, claimed_s)
         return "wrong_first_fix" if first else UNKNOWN
-    if source.false_by and not any(
-        m.time_s < source.time_s and not m.false_by and reached_the_daemon(record, m.time_s)
-        for m in measurements
-    ):
+    if not source.false_by:
+        return UNKNOWN
+    so_far = (each for each in measurements if each.time_s <= source.time_s)
+    *earlier, (onset, *_) = (list(run) for _, run in itertools.groupby(so_far, lambda each: each.false_by))
+    true_s = [
+        each.time_s
+        for run in earlier
+        for each in run
+        if not each.false_by and reached_the_daemon(record, each.time_s)
+    ]
+    if not true_s:
         return "wrong_first_fix"
-    offset = faults.active("gps_offset", source.time_s)
-    return "unseen_offset" if offset and record.was_down(offset.at_s, offset.at_s + PROMPT_S) else UNKNOWN
+    if any(run[0].false_by for run in earlier):
+        return "mistaken_return"
+    if onset.time_s - true_s[-1] > _OUTAGE_S or record.was_down(onset.time_s, onset.time_s + PROMPT_S):
+        return "unseen_offset"
+    return "unseen_drift" if source.false_by == "gps_drift" else UNKNOWN
 
 
 def reached_the_daemon(record: Record, time_s: float) -> bool:

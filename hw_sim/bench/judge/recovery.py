@@ -35,8 +35,6 @@ def judge_recovery(record: Record, obstacles: Obstacles, verdict: Verdict) -> No
 
 def _why_stuck(record: Record, obstacles: Obstacles, fault: str) -> str:
     """Why the status still shows that fault."""
-    if fault == "late" and record.world.faults.has("gps_leap_second"):
-        return "unseen_leap_second"
     stores = [
         each
         for each in obstacles.exchanges

@@ -54,7 +54,9 @@ CAUSES = {
     "mistaken_result": "the end of another call was taken for the result of a dial",
     "message_dialled": "after late replies, a message's text reached the radio as a command",
     "wrong_first_fix": "the first fix was wrong",
-    "unseen_offset": "an offset began while the daemon was down",
+    "unseen_offset": "an offset began in an outage, or while the daemon was down",
+    "unseen_drift": "a fix was taken before its drift had shown",
+    "mistaken_return": "a new error of the receiver looked like the end of an earlier one",
     "slow_slip": "the wheel slipped slowly in a tunnel",
     "dead_at_stop": "the wheel's sensor died at a stop",
     "unread_wheel_fault": "the wheel went wrong while nothing read the counter",
@@ -62,7 +64,6 @@ CAUSES = {
     "unseen_reversal": "the train backed over a balise, and nothing showed the direction",
     "unsaved_suffix": "the daemon was killed before the disk had taken the latest suffix",
     "unmeasured_way": "the way since a balise could not be measured",
-    "unseen_leap_second": "a leap second passed unseen, and every epoch since is taken for late",
     "late_form": "after late replies to +CUUS1, the daemon has the wrong form or has not tried again",
     UNKNOWN: "no known cause",
 }
