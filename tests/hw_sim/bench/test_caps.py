@@ -59,6 +59,9 @@ def flat(text):
     return values
 
 
+BY_THE_BOUND = {"wrong_first_fix", "mistaken_return", "unseen_offset", "unseen_drift"}
+
+
 def test_no_cap_is_higher_than_it_has_ever_been():
     def git(*words):
         return subprocess.run(["git", *words], cwd=PROJECT, capture_output=True, text=True).stdout
@@ -69,4 +72,9 @@ def test_no_cap_is_higher_than_it_has_ever_been():
         pytest.skip("the project's history is absent")
     for commit, path in zip(history[::2], history[1::2], strict=True):
         then = flat(git("show", f"{commit}:{path}"))
-        assert {name: cap for name, cap in now.items() if cap > then.get(name, 0)} == {}, commit
+        # A cap on positions that are 50 m out says nothing of those that are beyond their bound.
+        other_measure = set() if ("wrong_calls", "mistaken_return") in then else BY_THE_BOUND
+        risen = {
+            name for name, cap in now.items() if cap > then.get(name, 0) and name[1] not in other_measure
+        }
+        assert risen == set(), commit
