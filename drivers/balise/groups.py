@@ -15,6 +15,7 @@ Direction = Literal["nominal", "reverse"]
 _REPEAT_S = 5.0  # a reader that stands over a balise repeats it faster than this
 _LONGEST_PASSAGE_S = 120.0  # between two balises, 12 m apart at most
 _FITS_ANY, _FITS_NONE = 255, 254
+_DUPLICATES_NEXT, _DUPLICATES_PREVIOUS = 1, 2  # the values of M_DUP
 
 
 class Passage(msgspec.Struct, frozen=True):
@@ -59,7 +60,23 @@ class GroupAssembler:
         direction: Direction | None = None
         if len(read) > 1:
             direction = "nominal" if telegram.n_pig > read[-2].n_pig else "reverse"
-        counters = {other.m_mcount for other in read} - {_FITS_ANY}
-        packets = tuple(packet for other in read for packet in other.packets)
+        used = _without_duplicates(read)
+        counters = {other.m_mcount for other in used} - {_FITS_ANY}
+        packets = tuple(packet for other in used for packet in other.packets)
         agreed = len(counters) <= 1 and _FITS_NONE not in counters
-        return Passage(at, group, direction, packets, agreed and not any(other.faulty for other in read))
+        return Passage(at, group, direction, packets, agreed and not any(other.faulty for other in used))
+
+
+def _without_duplicates(read: list[Telegram]) -> list[Telegram]:
+    """Of a duplicated pair, the sound one counts, or else the last (SUBSET-026 §3.16.2.4.7, 8)."""
+    used: dict[int, Telegram] = {}
+    for telegram in read:
+        first_of_pair = telegram.n_pig - 1 if telegram.m_dup == _DUPLICATES_PREVIOUS else telegram.n_pig
+        other = used.get(first_of_pair)
+        if other is None:
+            used[first_of_pair] = telegram
+        elif {other.m_dup, telegram.m_dup} != {_DUPLICATES_NEXT, _DUPLICATES_PREVIOUS}:
+            return read
+        elif other.faulty or not telegram.faulty:
+            used[first_of_pair] = telegram
+    return list(used.values())

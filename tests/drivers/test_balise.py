@@ -101,6 +101,27 @@ def test_message_counters_must_agree(counters, sound):
     assert BaliseDecoder("hdlc").feed(data, 0)[-1].sound is sound
 
 
+DEFAULT_INFORMATION = ((254, 8), (2, 2), (23, 13))
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["nominal", "reverse"])
+@pytest.mark.parametrize(
+    ("first", "second", "sound"),
+    [
+        ((1, DEFAULT_INFORMATION), (1, ()), True),
+        ((1, ()), (254, DEFAULT_INFORMATION), True),
+        ((1, ()), (2, ()), True),
+        ((1, DEFAULT_INFORMATION), (1, DEFAULT_INFORMATION), False),
+    ],
+)
+def test_of_a_duplicated_pair_the_sound_one_counts_or_else_the_last(order, first, second, sound):
+    frames = []
+    for position, (counter, packets) in enumerate((first, second)):
+        fields = header(32, position, counter)
+        frames.append(hdlc(bits(*fields[:5], (position + 1, 2), *fields[6:], *packets)))
+    assert BaliseDecoder("hdlc").feed(b"".join(frames[::order]), 0)[-1].sound is sound
+
+
 @pytest.mark.parametrize("junk", [balise(0).replace(b"\xff", b"\xfe", 1), b"\x55" * 100_000])
 def test_a_bad_fcs_or_an_endless_frame_is_counted_and_costs_only_itself(junk):
     decoder = BaliseDecoder("hdlc")
