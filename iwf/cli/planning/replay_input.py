@@ -27,6 +27,7 @@ from iwf.state.retained import BaliseEvent
 from iwf.state.wheel.odometer import Odometer
 from iwf.storage.migrations import position_from_version_1
 from iwf.tables.formats.rows import Column, Rows
+from iwf.tables.formats.xlsx import CALCULATED_ZERO
 
 WHEEL = schema.Odometer(0.92, 100, quadrature=True)  # where no configuration gives one
 _ANY_START = b"# iwf anchor "  # begins the first line of a log that `iwf record` wrote, before its version
@@ -178,6 +179,8 @@ class WheelFile:
         return counts[index - 1] + (counts[index] - counts[index - 1]) * share
 
     def _number(self, line: int, name: str, text: str) -> float:
+        if text == CALCULATED_ZERO:  # a journey's first distance
+            return 0.0
         if not _DECIMAL.fullmatch(plain := ungrouped(text).replace(",", ".")) or abs(float(plain)) > 1e10:
             raise FileError(self._path, (line, f"{name} is {text[:40]!r}; give a number"))
         return float(plain)

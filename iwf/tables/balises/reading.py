@@ -9,7 +9,7 @@ from iwf.tables.balises.index import BaliseTable, Entry, Remark, Sides, group_ke
 from iwf.tables.formats.numbers import number, whole_number
 from iwf.tables.formats.rows import SPREADSHEET_ERROR, Column, Rows
 from iwf.tables.formats.workbook import is_workbook
-from iwf.tables.formats.xlsx import NOT_CALCULATED
+from iwf.tables.formats.xlsx import CALCULATED_ZERO, NOT_CALCULATED
 from iwf.tables.index import MAX_NAME, Summary
 
 MAX_ROWS = 2_000_000
@@ -17,9 +17,11 @@ _MAX_CELLS_TEXT = 2000  # some hundreds of cells, which the state must carry
 _REMARKS = ("controller", "latitude", "longitude")
 _SIDES = {"nominal": (0,), "reverse": (1,), "both": (0, 1), "": (0, 1)}
 # What planners call these columns, in English, German and French.
-_DIRECTION_WORDS = r"(?<![a-z])q?dir|orient|richtung|sens|heading|way$|^(nominal|reverse)$"
+_DIRECTION_WORDS = r"(?<![a-z])(q?dir|way$|sens(?![a-z]))|orient|richtung|heading"
 _VALID_WORDS = (
-    r"valid|range|reach|dist|length|limit|g(ü|ue)ltig|reichweite|l(ä|ae)nge|port[ée]e|met(er|re)|[_ (]m\)?$"
+    r"^(?!.*(chainage|posit|offset|height|altitude|speed|date|from|since|kilomet))"
+    r".*(valid|range|reach|dist|length|limit|g(ü|ue)ltig|reichweite|l(ä|ae)nge|port[ée]e"
+    r"|met(er|re)|[_ (]m\)?$)"
 )
 _CELL_WORDS = r"cell|zelle|(?<![a-z])(ci|cid|cgi|bts)(?![a-z])"
 
@@ -29,9 +31,9 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
     tagged = settings.format == "tag"
     needed = ("tag", "suffix") if tagged else ("nid_c", "nid_bg", "suffix")
     optional = {
-        "direction": Column(False, _DIRECTION_WORDS, "every suffix holds both ways"),
-        "valid_m": Column(False, _VALID_WORDS, f"every suffix holds for {settings.valid_m:.0f} m"),
-        "cell": Column(False, _CELL_WORDS, "every suffix holds in any cell"),
+        "direction": Column(words=_DIRECTION_WORDS, values=("nominal", "reverse")),
+        "valid_m": Column(words=_VALID_WORDS),
+        "cell": Column(words=_CELL_WORDS),
     }
     rows = Rows(source, dict.fromkeys(needed, Column(needed=True)) | optional, _REMARKS)
     groups: dict[int | str, Sides] = {}
@@ -91,6 +93,10 @@ def _check_marks(row: dict[str, str]) -> None:
         if text == NOT_CALCULATED:
             cure = "open the workbook in a spreadsheet program, recalculate it and save it"
             raise ValueError(f"{name} is {text}, a formula that was not calculated; {cure}")
+        if text == CALCULATED_ZERO:
+            raise ValueError(
+                f"{name} is a formula that gives 0, which may be a dummy result; type the number"
+            )
         if text[:1] in ("#", "E") and SPREADSHEET_ERROR.fullmatch(text):
             raise ValueError(f"{name} is {text[:40]}, where the spreadsheet lost the value; mend that cell")
         if text.startswith("#"):

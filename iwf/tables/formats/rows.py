@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from iwf.config.text import Source, placed
 from iwf.tables.formats.delimited import HEADER_WITHIN, Lines, delimited_lines
+from iwf.tables.formats.shifted_rows import ShiftedRows
 from iwf.tables.formats.workbook import is_workbook, workbook_lines
 
 _MAX_COLUMNS = 1000
@@ -16,11 +17,11 @@ SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|NV|N/B|SAKNAS|[^\s#]+[!?]|#{3,20})|Err
 
 
 class Column(NamedTuple):
-    """`words` match the headings and values of a column that was probably meant to be this one."""
+    """`words` match the heading, and `values` the first cell, of a column that was probably meant as this."""
 
     needed: bool = False
     words: str = ""
-    without: str = ""  # what holds when the column is absent
+    values: tuple[str, ...] = ()
 
 
 class Rows:
@@ -49,7 +50,11 @@ class Rows:
         places = {name: header.index(name) for name in self._columns if name in header}
         remarks = self._remark_places()
         unsampled = set(range(_MAX_COLUMNS)) - {*places.values(), *remarks.values()}
-        for line, cells in lines:
+        needed_places = {places[name] for name in self._needed}
+        free_places = [place for place in range(max(places.values())) if place not in needed_places]
+        shifted = ShiftedRows(len(header), [] if is_workbook(source) else free_places, b"," in source.data)
+        for line, written in lines:
+            cells = written + [""] * (len(header) - len(written))
             for place in unsampled.intersection(range(len(cells))):
                 if sample := cells[place].strip():
                     self._samples[place] = sample
@@ -57,14 +62,18 @@ class Rows:
             if self.ends_in_mid_line and any(cells):
                 self._shortest, self._last = (
                     min(self._shortest, self._last),
-                    (len(cells), len(cells[-1].strip())),
+                    (len(written), len(written[-1].strip())),
                 )
-            cells += [""] * (len(header) - len(cells))
             row = {name: _plain(cells[place]) for name, place in places.items()}
             if row[self._needed[-1]][:1].isdigit() or self._is_data(line, cells, row):
                 if remarks:
                     row |= {name: _plain(cells[place]) for name, place in remarks.items()}
+                shifted.note(line, written)
                 yield line, row
+        if shifted.first_line:
+            cure = "quote a cell that holds the delimiter, such as 12,5, or remove the empty one at the end"
+            raise source.error(f"the row has more cells than the header; {cure}", shifted.first_line)
+        self._check_ignored()
 
     @property
     def last_row_is_short(self) -> bool:
@@ -77,11 +86,8 @@ class Rows:
 
     @property
     def warnings(self) -> list[str]:
-        named = (
-            place for place, heading in enumerate(self._header) if heading and heading not in self._columns
-        )
         notes = [
-            *map(self._ignored, sorted({*named, *self._samples} - set(self._remark_places().values()))),
+            *map(self._ignored, self._ignored_places()),
             *self._notes,
             *["its last row has no line ending and is shorter than the others; was it cut?"]
             * self.last_row_is_short,
@@ -164,19 +170,37 @@ class Rows:
         return False
 
     def _ignored(self, place: int) -> str:
-        heading = self._header[place][:60] if place < len(self._header) else ""
-        note = (
-            f"the column {heading!r} is ignored"
-            if heading
-            else f"column {place + 1} has no heading, and is ignored"
+        note = f"{self._column_at(place)} is ignored"
+        name = self._resembled(place)
+        return f"{note}; it looks like {name}, which is read from its own column" if name else note
+
+    def _ignored_places(self) -> list[int]:
+        named = (
+            place for place, heading in enumerate(self._header) if heading and heading not in self._columns
         )
-        for text in (heading, self._samples.get(place, "")[:60]):
-            for name, column in self._columns.items():
-                if column.words and re.search(column.words, text, re.I):
-                    if name in self._header:
-                        return f"{note}; it looks like {name}, which is read from its own column"
-                    return f"{note}, so {column.without}; if it means {name}, name it so"
-        return note
+        return sorted({*named, *self._samples} - set(self._remark_places().values()))
+
+    def _check_ignored(self) -> None:
+        """To ignore a column that limits a row would make the row hold where it should not."""
+        for place in self._ignored_places():
+            if (name := self._resembled(place)) and name not in self._header:
+                cure = f"name it {name} if it means that, or else add an empty column {name}"
+                raise self._source.error(f"{self._column_at(place)} looks like {name}; {cure}")
+
+    def _column_at(self, place: int) -> str:
+        heading = self._heading_at(place)
+        return f"the column {heading!r}" if heading else f"column {place + 1}, which has no heading,"
+
+    def _heading_at(self, place: int) -> str:
+        return self._header[place][:60] if place < len(self._header) else ""
+
+    def _resembled(self, place: int) -> str:
+        """The name of the column that its heading or its first value suggests, if any."""
+        for name, column in self._columns.items():
+            is_named_alike = column.words and re.search(column.words, self._heading_at(place), re.I)
+            if is_named_alike or self._samples.get(place, "").lower() in column.values:
+                return name
+        return ""
 
 
 def _plain(cell: str) -> str:

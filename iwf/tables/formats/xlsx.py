@@ -15,6 +15,8 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element, iterparse
 
 NOT_CALCULATED = "#NOT_CALCULATED!"
+# A program that cannot calculate stores 0 for each formula, and LibreOffice saves that as the result.
+CALCULATED_ZERO = "#CALCULATED_ZERO!"
 _DATE = "#DATE!"  # no column that is read holds one, so the spreadsheet has mistaken what was typed
 _EXACT_BELOW = 1e15  # a spreadsheet keeps 15 digits
 _DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}  # §18.8.30
@@ -56,7 +58,7 @@ class Workbook:
                 self._calculated = _holds_results(element)
                 continue
             key = next((value for name, value in element.items() if name.endswith("}id")), "")
-            if related[key][0] == "worksheet":
+            if key and related[key][0] == "worksheet":  # a hidden module of macros has no part
                 sheets.append(Sheet(element.get("name", ""), related[key][1]))
         parts = dict(related.values())
         strings, styles = (
@@ -103,7 +105,9 @@ class Workbook:
         if "is" in inside:
             return _string(inside["is"])
         if not value.strip() or kind in ("str", "e", "inlineStr"):
-            return value
+            return _unescaped(value)
+        if is_formula and kind == "n" and float(value) == 0:
+            return CALCULATED_ZERO
         if kind == "s":
             return self._strings[int(value)]
         if kind == "b":
@@ -168,7 +172,11 @@ def _string(item: Element) -> str:
     pieces = (
         piece for child in item if _name(child) != "rPh" for piece in child.iter() if _name(piece) == "t"
     )
-    return _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), "".join(piece.text or "" for piece in pieces))
+    return _unescaped("".join(piece.text or "" for piece in pieces))
+
+
+def _unescaped(text: str) -> str:
+    return _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
 
 
 def _number(value: float, scientific: bool) -> str:

@@ -14,6 +14,7 @@ from iwf.tables.loading.building import load_balise_table
 from tests.helpers import geojson, iwf, load_zones
 
 HEADER = "nid_c,nid_bg,suffix\n"
+WITH_KM = "nid_c,nid_bg,km,suffix,valid_m\n"
 
 
 @pytest.fixture
@@ -37,12 +38,8 @@ def check(write):
     [
         ("spreadsheet-errors.csv", 1, ["line 3: nid_c is #N/A", "line 4: nid_c is #REF!"]),
         ("name-with-hash.csv", 0, ["2 balises", "'Name' is ignored"]),
-        ("q-dir-column.csv", 0, ["'Q_DIR' is ignored", "both ways", "means direction"]),
-        (
-            "unknown-columns.csv",
-            0,
-            ["'range_m' is ignored", "5000 m", "means valid_m", "'cell_id'", "means cell"],
-        ),
+        ("q-dir-column.csv", 1, ["'Q_DIR' looks like direction"]),
+        ("unknown-columns.csv", 1, ["'range_m' looks like valid_m"]),
         ("zones-osgb36.geojson", 1, ["EPSG::4277 (OSGB36)"]),
         ("zones-narrow.geojson", 0, ["Warning", "Platform 3", "narrower than 80 m"]),
         ("zones-nested.geojson", 1, ["nested over the limit"]),
@@ -65,6 +62,17 @@ def test_the_files_from_the_field(shared, check, name, status, said):
         ('nid_c,nid_bg,suffix,Note\n1,1,7,"5 inch\nto do', "line 2: a quote is left open"),
         ("nid_c,nid_bg,suffix,cell\n1,1,7,10x20\n", "cell is '10x20'"),
         ('nid_c,nid_bg,suffix,cell\n1,1,7,"1,234"\n', "may be one number or several"),
+        ("nid_c,nid_bg,suffix,\n44,1,7,reverse\n", "column 4, which has no heading, looks like direction"),
+        ("nid_c,nid_bg,suffix,Richtung\n44,1,7,\n", "'Richtung' looks like direction"),
+        ("nid_c,nid_bg,suffix,Length (m)\n44,1,7,800\n", "looks like valid_m; name it valid_m"),
+        ("nid_c,nid_bg,suffix,cell_id\n44,1,7,1A2B\n", "'cell_id' looks like cell"),
+        (WITH_KM + "44,100,11,06,\n44,101,12,5,07,\n", "line 3: the row has more cells"),
+        (WITH_KM + "44,101,12,5,07,,\n44,100,11,06,,\n", "line 2: the row has more cells"),
+        (WITH_KM + "44,101,12,5,07,\n44,102,13,1,08,\n", "line 2: the row has more cells"),
+        (
+            "nid_c;nid_bg;Name;suffix;valid_m\n44;1;Bay;3;07;\n44;2;Ash;08;\n",
+            "line 2: the row has more cells",
+        ),
         ("44,1,7\n" + HEADER, "line 1: a row stands above the header"),
         (HEADER + "44,1,7\nnid_c,suffix,nid_bg\n44,8,2\n", "line 3: a second header has other columns"),
         ('nid_c,nid_bg,suffix,Note\n44,1,7,"a\n44,2,8,b\n', "line 2: a quote is left open"),
@@ -87,12 +95,11 @@ def test_a_failed_formula_is_no_tag(table):
         (HEADER + "# north, then south\n44,1,7\n#\n", "lines 2, 4 are ignored: a comment"),
         (HEADER + "44,1,7\n" + HEADER, "line 3 is ignored: the header again"),
         ("Name," + HEADER + "Ashby,,,\n,44,1,7\n", "line 2 is ignored: nothing under nid_c, nid_bg, suffix"),
-        (
-            "nid_c,nid_bg,suffix,\n44,1,7,reverse\n",
-            "column 4 has no heading, and is ignored, so every suffix holds both",
-        ),
-        ("nid_c,nid_bg,suffix,Richtung\n44,1,7,\n", "means direction"),
-        ("nid_c,nid_bg,suffix,Length (m)\n44,1,7,800\n", "means valid_m"),
+        ("nid_c,nid_bg,suffix,\n44,1,7,Ashby\n", "column 4, which has no heading, is ignored"),
+        ("nid_c,nid_bg,suffix,chainage_m,Railway\n44,1,7,800,x\n", "'chainage_m' is ignored"),
+        ("nid_c,nid_bg,suffix,Note\n44,1,7,end of the cell's range\n", "'Note' is ignored"),
+        ("nid_c,nid_bg,km,suffix\n44,1,12.5,7,\n44,1,13,7,\n", "'km' is ignored"),
+        ("nid_c,nid_bg,suffix,Note\n44,1,7,a,\n44,1,7,b\n", "'Note' is ignored"),
         ("nid_c,nid_bg,suffix,tag\n44,1,7,E004\n", "the column 'tag' is ignored"),
         ("nid_c,nid_bg,suffix,valid_m,range\n44,1,7,,9\n", "looks like valid_m, which is read from its own"),
     ],

@@ -130,6 +130,14 @@ def test_a_formula_is_read_once_calculated_and_harms_nothing_in_a_column_that_is
         assert table(data).sides((44, 1))[0].suffix == 7
 
 
+def test_a_dummy_result_that_a_spreadsheet_has_saved_as_calculated_is_refused(table):
+    resaved = edited(
+        written(lambda book, sheet: sheet.write_formula(1, 2, "=3+4")), (' fullCalcOnLoad="1"', "")
+    )
+    with pytest.raises(FileError, match="line 2: suffix is a formula that gives 0"):
+        table(resaved)
+
+
 STRICT = (
     (
         "http://schemas.openxmlformats.org/spreadsheetml/2006/main",
@@ -158,6 +166,13 @@ SOUND = {
     ),
     "a wrong dimension": lambda: edited(written(), ('dimension ref="[^"]*"', 'dimension ref="A1"')),
     "a far cell": lambda: written(lambda book, sheet: sheet.write(60_000, 16_000, " ")),
+    "a module of macros": lambda: edited(
+        written(), ("</sheets>", '<sheet name="Module1" sheetId="9" state="veryHidden" r:id=""/></sheets>')
+    ),
+    "an escape in a formula's text": lambda: edited(
+        written(lambda book, sheet: sheet.write_formula(1, 2, '="07"', None, "07_x000D_")),
+        (' fullCalcOnLoad="1"', ""),
+    ),
     "a chart sheet": lambda: written(lambda book, sheet: chart_sheet(book)),
     "rich text": lambda: written(
         lambda book, sheet: sheet.write_rich_string(0, 2, "suf", book.add_format({"italic": True}), "fix")
