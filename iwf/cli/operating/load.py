@@ -25,7 +25,7 @@ from iwf.storage.last_good import LastGood
 from iwf.tables.index import Summary
 from iwf.tables.loading.acceptance import doubt_about
 from iwf.tables.loading.job import ENTRIES, LIMITS_MIB, Job, jobs_of
-from iwf.tables.loading.loader import TIME_LIMIT_S, Loaded, Loader
+from iwf.tables.loading.loader import Loaded, Loader
 
 _KEYS = {"table": "balise.table", "zones": "zones.file", "tracks": "tracks.file"}
 _NAMED = 8
@@ -175,8 +175,7 @@ def _await_use(socket: str, job: Job, source: Source) -> None:
     begun = ask(socket, Request("reload")).get(job.kind)
     if begun is None:
         raise Failure(f"the daemon was started without {_KEYS[job.kind]}, so restart it first")
-    deadline = time.monotonic() + len(_KEYS) * TIME_LIMIT_S
-    while time.monotonic() < deadline:
+    while True:
         status = msgspec.convert(ask(socket, Request("status")), Status)
         part = status.devices[job.kind]
         if part.counters.get("loads", 0) > begun:
@@ -185,7 +184,6 @@ def _await_use(socket: str, job: Job, source: Source) -> None:
             cause = "it reads another file than the configuration now names" if part.ok else part.detail
             raise Failure(f"the daemon did not take it ({cause})")
         time.sleep(_POLL_S)
-    raise Failure("the daemon did not finish reading it")
 
 
 @contextlib.contextmanager

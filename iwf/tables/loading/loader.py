@@ -3,11 +3,11 @@
 import contextlib
 import os
 import resource
+import select
 import signal
 import stat
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import msgspec
@@ -20,9 +20,9 @@ from iwf.tables.loading.job import Job, Kind
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
 
-TIME_LIMIT_S = 300
 MEMORY_LIMIT_MIB = 2048
 _NICE = 10
+_LOOK_S = 1.0
 _CHILD = ("-P", "-m", "iwf.tables.loading.child")
 
 Loaded = BaliseTable | ZoneMap | TrackMap
@@ -61,31 +61,29 @@ class Loader:
             self._cache.finish(patience_s)
 
     def _parse(self, job: Job) -> Answer:
-        path, overdue = Path(job.path), threading.Event()
-        try:
-            self._child = child = _start_child()
-        except OSError as error:
-            raise LoaderError(path, (None, f"its reader could not be started: {error.strerror}")) from None
+        """A child may take any time. So that it cannot hold up a newer file, it begins again on that."""
+        path = Path(job.path)
+        while True:
+            version = _version_of(path)
+            try:
+                self._child = child = _start_child(job)
+            except OSError as error:
+                raise LoaderError(
+                    path, (None, f"its reader could not be started: {error.strerror}")
+                ) from None
+            with child:
+                try:
+                    if _has_finished(child, path, version):
+                        return _answer_of(child, path)
+                finally:
+                    child.kill()
 
-        def end() -> None:
-            overdue.set()
-            child.kill()
 
-        timer = threading.Timer(TIME_LIMIT_S, end)
-        timer.daemon = True
-        timer.start()
-        try:
-            if held := _converse(child, job):
-                return held
-            child.wait()
-        finally:
-            timer.cancel()
-            child.kill()
-            child.wait()
-        cause = (
-            f"took over {TIME_LIMIT_S} s and was stopped" if overdue.is_set() else _death(child.returncode)
-        )
-        raise LoaderError(path, (None, f"its reader {cause}"))
+def _version_of(path: Path) -> tuple[int, ...]:
+    with contextlib.suppress(OSError):
+        status = path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+    return ()
 
 
 def _check_is_file(path: Path) -> None:
@@ -96,7 +94,7 @@ def _check_is_file(path: Path) -> None:
         raise unreadable(path, error) from None
 
 
-def _start_child() -> subprocess.Popen[bytes]:
+def _start_child(job: Job) -> subprocess.Popen[bytes]:
     """It waits for its job, so it is confined before it reads anything."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     child = subprocess.Popen(
@@ -112,28 +110,37 @@ def _start_child() -> subprocess.Popen[bytes]:
         Path(f"/proc/{child.pid}/oom_score_adj").write_text("1000")
     limits = {
         resource.RLIMIT_AS: MEMORY_LIMIT_MIB << 20,
-        resource.RLIMIT_CPU: TIME_LIMIT_S,
         resource.RLIMIT_CORE: 0,
     }
     for limit, value in limits.items():
         with contextlib.suppress(OSError, ValueError):  # it has a lower one already
             resource.prlimit(child.pid, limit, (value, value))
+    assert child.stdin
+    with contextlib.suppress(BrokenPipeError), child.stdin:
+        child.stdin.write(msgspec.json.encode(job))
     return child
 
 
-def _converse(child: subprocess.Popen[bytes], job: Job) -> Answer | None:
-    """None if the child stopped short."""
-    assert child.stdin and child.stdout
-    with child.stdout, contextlib.suppress(BrokenPipeError, CutShortError, msgspec.DecodeError):
-        with child.stdin:
-            child.stdin.write(msgspec.json.encode(job))
+def _has_finished(child: subprocess.Popen[bytes], path: Path, version: tuple[int, ...]) -> bool:
+    """It waits until the child has, or until the file is no longer that version."""
+    assert child.stdout
+    while not select.select([child.stdout], [], [], _LOOK_S)[0]:
+        if _version_of(path) != version:
+            return False
+    return True
+
+
+def _answer_of(child: subprocess.Popen[bytes], path: Path) -> Answer:
+    assert child.stdout
+    with contextlib.suppress(CutShortError, msgspec.DecodeError):
         heading = msgspec.json.decode(child.stdout.readline(), type=Heading)
         if heading.failure:
-            raise LoaderError(Path(job.path), (None, f"its reader {heading.failure}"))
+            raise LoaderError(path, (None, f"its reader {heading.failure}"))
         if heading.problems:
             raise FileError.of(heading.problems)
         return Answer(heading, child.stdout)
-    return None
+    child.stdout.close()
+    raise LoaderError(path, (None, f"its reader {_death(child.wait())}"))
 
 
 def _death(status: int) -> str:
