@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -17,6 +18,7 @@ _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019\xa0\u2009\u202f](?=\d{3}\b)")
 _MARKED_THOUSANDS = re.compile(
     r"[-+]?\d{1,3}([.,])\d{3}(?:(?:\1\d{3})+|(?:\1\d{3})*(?!\1)[.,]\d+)"
 )  # 1.234,5
+_BLOCK = 1 << 20
 MAX_PROBLEMS = 20
 HASH_DIGITS = 8
 _MAX_TEXT = 500  # a problem may quote the file, and ends up in the status
@@ -84,19 +86,31 @@ class Source(NamedTuple):
         return FileError(self.path, (line, problem))
 
     def text(self) -> str:
-        """All that we interpret is ASCII, so a wrong guess of code page touches only names and comments."""
-        data = self.data
-        if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-            raise self.error("is a workbook or an archive; save it as text (CSV or .xlsx for a balise table)")
-        encoding = wide_encoding(data)
-        try:
-            text = data.decode(encoding or "utf-8")
-        except UnicodeDecodeError as error:
-            if encoding and encoding != "utf-8-sig":
-                raise self.error(f"is damaged at byte {error.start}; save it again") from None
-            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-        text = text.replace("\ufeff", "").rstrip("\x1a\0").replace("\xa0", " ")
+        text = "".join(self.pieces()).rstrip("\x1a\0")
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+    def pieces(self) -> Iterator[str]:
+        """The text, a part at a time. Its line endings are as they were saved."""
+        for piece in codecs.iterdecode(self._blocks(), self._encoding(), "replace"):
+            yield piece.replace("\ufeff", "").replace("\xa0", " ")
+
+    def _encoding(self) -> str:
+        """All that we interpret is ASCII, so a wrong guess of code page touches only names and comments."""
+        if self.data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+            raise self.error("is a workbook or an archive; save it as text (CSV or .xlsx for a balise table)")
+        encoding = wide_encoding(self.data) or "utf-8"
+        try:
+            for _ in codecs.iterdecode(self._blocks(), encoding):
+                pass
+        except UnicodeDecodeError as error:
+            if not encoding.startswith("utf-8"):
+                raise self.error(f"is damaged ({error.reason}); save it again") from None
+            return "cp1252"
+        return encoding
+
+    def _blocks(self) -> Iterator[bytes]:
+        first = len(codecs.BOM_UTF8) if self.data.startswith(codecs.BOM_UTF8) else 0
+        return (self.data[start : start + _BLOCK] for start in range(first, len(self.data), _BLOCK))
 
 
 def read_source(path: Path, limit_mib: int) -> Source:

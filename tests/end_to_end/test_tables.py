@@ -23,7 +23,7 @@ from tests.helpers import Cab, alone, devices, geojson, iwf
 
 pytestmark = pytest.mark.slow
 
-TABLE = "nid_c,nid_bg,suffix,Q_DIR\n1,1,7,\n"
+TABLE = "nid_c,nid_bg,suffix,Note\n1,1,7,\n"
 READER = {"balise": {"port": "loop://", "table": "balises.csv"}}
 ZONES_ALONE = {"zones": {"file": "zones.geojson"}}
 AROUND_THE_TRAIN = (5, -2, 52, -1, 53)
@@ -105,7 +105,7 @@ def test_an_unchanged_file_is_not_parsed_again_and_its_hash_and_warnings_are_sti
             digits = hashlib.sha256(text.encode()).hexdigest()[:8]
             assert digits in iwf("status", "--config", daemon.config).output
             wait_for(lambda: cache.exists() and digits.encode() in cache.read_bytes(), "the cache")
-        assert "'Q_DIR' is ignored" in daemon.log.read_text()
+        assert "'Note' is ignored" in daemon.log.read_text()
         return "parsed=true" in daemon.log.read_text()
 
     assert [start(text) for text in (TABLE, TABLE, TABLE.replace("7", "8"))] == [True, False, True]
@@ -137,18 +137,24 @@ def test_with_nowhere_to_write_an_index_is_still_loaded(job):
     assert Loader(Path(job.path, "cache")).load(job).sides((1, 1))[0].suffix == 7
 
 
-@pytest.mark.parametrize(
-    ("name", "value", "message"),
-    [
-        ("TIME_LIMIT_S", 1, "took over 1 s"),
-        ("_CHILD", ("-c", "print('{')"), r"died \(exit status 0\)"),
-    ],
-)
-def test_a_child_that_hangs_or_talks_nonsense_is_named(job, monkeypatch, name, value, message):
-    monkeypatch.setattr(loader, "_CHILD", ("-c", "import signal; signal.pause()"))
-    monkeypatch.setattr(loader, name, value)
-    with pytest.raises(LoaderError, match=message):
+def test_a_child_that_talks_nonsense_is_named(job, monkeypatch):
+    monkeypatch.setattr(loader, "_CHILD", ("-c", "print('{')"))
+    with pytest.raises(LoaderError, match=r"died \(exit status 0\)"):
         Loader().load(job)
+
+
+def test_a_child_has_no_time_limit_but_does_not_hold_up_a_newer_file(folder):
+    write_tables(folder, 0.1, Point(52.2, -1.2))
+    daemon = alone(folder, **ZONES_ALONE)
+    daemon.start(wait=False)
+    try:
+        child = caught_child(daemon)
+        assert resource.prlimit(child, resource.RLIMIT_CPU) == resource.getrlimit(resource.RLIMIT_CPU)
+        (folder / "zones.geojson").write_text(geojson(AROUND_THE_TRAIN))
+        wait_for(daemon.is_ready, "the socket")
+        assert part(daemon, "zones", detail="1 zones")["ok"]
+    finally:
+        daemon.stop()
 
 
 def test_a_child_that_outgrows_its_memory_is_named(write, monkeypatch):
@@ -260,3 +266,30 @@ def test_a_track_map_is_loaded_reloaded_and_kept_when_its_file_turns_bad(folder)
         assert "kept the old one" in part(daemon, "tracks", fault="invalid", detail="has no track")["detail"]
         assert daemon.ask("status")["hashes"]["tracks"] == digits and cab.press().report
         assert "shapely" not in Path(f"/proc/{daemon.pid}/maps").read_text()
+
+
+def national_map(path):
+    """As Overpass Turbo writes one: 40,000 ways of 13 points and 27 tags, in four tracks side by side."""
+    tags = {f"railway:property_{count}": f"Győr – Hegyeshalom {count}" for count in range(26)}  # noqa: RUF001
+    with path.open("w") as file:
+        file.write('{"type": "FeatureCollection", "features": [\n')
+        for count in range(40_000):
+            line, track, column = count // 400, count % 4, count % 400 // 4
+            steps = range(12 * column, 12 * column + 13)
+            points = [
+                [5 + step / 1000, round(47 + line / 30 + track / 25_000 + step % 5 / 1e5, 7)]
+                for step in steps
+            ]
+            way = {"properties": tags, "geometry": {"type": "LineString", "coordinates": points}}
+            file.write("," * bool(count) + json.dumps(way, indent=2, ensure_ascii=False))
+        file.write("]}")
+    return path
+
+
+def test_a_national_map_is_read_within_350_mib(folder):
+    path = national_map(folder / "tracks.geojson")
+    done = subprocess.run(
+        [sys.executable, "-c", MEASURED, *IWF, "check", path], capture_output=True, text=True
+    )
+    assert path.stat().st_size > 80 << 20 and "ok, 40000 lines" in done.stdout
+    assert int(done.stdout.split()[-1]) <= 350

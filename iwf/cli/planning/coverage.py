@@ -1,5 +1,6 @@
 """Which track the zones give a suffix, for the planner: the gaps, and the zones that hold no track."""
 
+import bisect
 import heapq
 import itertools
 from collections import defaultdict
@@ -10,7 +11,7 @@ import numpy
 import shapely
 
 from iwf.tables.grid import UNITS_PER_DEGREE, Place, metres_per_unit
-from iwf.tables.tracks.index import Piece, Stretch, TrackMap
+from iwf.tables.tracks.index import Course, Direction, Piece, Stretch, TrackMap
 from iwf.tables.zones.index import MARGIN_M, Zone, ZoneMap
 
 LONGEST_GAP_M = 100_000.0  # a longer way through no zone is taken to be meant
@@ -18,6 +19,7 @@ _BORDER_M = (
     200.0  # the margins of two zones that touch leave up to this much, where the track meets them aslant
 )
 _SLIVER_M = 1.0
+_JOINED_M = 3.0  # under the spacing of parallel tracks
 
 
 class Part(NamedTuple):
@@ -58,7 +60,7 @@ class Coverage(NamedTuple):
     trackless: list[Zone]
 
 
-_Step = tuple[int, int]  # a course, and a part's place in that course's piece
+_Step = tuple[Course, int]  # with a part's place in that course's piece
 
 
 def coverage_of(zones: ZoneMap | None, tracks: TrackMap) -> Coverage:
@@ -105,7 +107,12 @@ def _within_margin(area: Any) -> Any:
 
 def _parts(piece: Piece, line: Any, layers: list[tuple[int | None, Any]]) -> Iterator[Part]:
     layers = [(suffix, area) for suffix, area in layers if area.intersects(line)]
-    cuts_m = {0.0, piece.length_m}
+    junctions_m = (at_m for direction in Direction for at_m, _, _ in _joins(piece, direction))
+    cuts_m = {
+        0.0,
+        piece.length_m,
+        *(at_m for at_m in junctions_m if _SLIVER_M < at_m < piece.length_m - _SLIVER_M),
+    }
     for _, area in layers:
         if not area.covers(line):
             crossings = shapely.get_coordinates(area.boundary.intersection(line))
@@ -119,8 +126,8 @@ def _parts(piece: Piece, line: Any, layers: list[tuple[int | None, Any]]) -> Ite
 
 def _gaps(parts: list[list[Part]]) -> list[Gap]:
     gaps: dict[frozenset[Part], Gap] = {}
-    for course in range(2 * len(parts)):
-        for place, part in enumerate(parts[course // 2]):
+    for course in itertools.starmap(Course, itertools.product(range(len(parts)), Direction)):
+        for place, part in enumerate(parts[course.piece]):
             for step in _steps_after(parts, (course, place)) if part.suffix is not None else ():
                 for gap in _gap_from(parts, part.suffix or 0, step):
                     outside_m = sum(each.to_m - each.from_m for each in gap.parts if not each.in_zone)
@@ -129,12 +136,24 @@ def _gaps(parts: list[list[Part]]) -> list[Gap]:
     return sorted(gaps.values(), key=lambda gap: -gap.length_m)
 
 
-def _steps_after(parts: list[list[Part]], step: _Step) -> list[_Step]:
+def _joins(piece: Piece, direction: Direction) -> Iterator[tuple[float, Course, float]]:
+    """Each junction that the map shows: its distance along the piece, the course it leads to, and where."""
+    for at_m, number, way, to_m, _, apart_m in piece.links(direction):
+        if apart_m <= _JOINED_M:
+            yield abs(at_m), Course(number, Direction(way)), abs(to_m)
+
+
+def _steps_after(parts: list[list[Part]], step: _Step) -> Iterator[_Step]:
     course, place = step
-    own = parts[course // 2]
-    if 0 <= (further := place + (-1 if course % 2 else 1)) < len(own):
-        return [(course, further)]
-    return [(each, len(parts[each // 2]) - 1 if each % 2 else 0) for each in own[0].piece.after(course)]
+    own = parts[course.piece]
+    if 0 <= place + course.direction < len(own):
+        yield course, place + course.direction
+    part = own[place]
+    end_m = part.to_m if course.direction is Direction.ONWARD else part.from_m
+    for at_m, other, to_m in _joins(part.piece, course.direction):
+        if abs(at_m - end_m) <= _SLIVER_M:
+            starts_m = [each.from_m for each in parts[other.piece]]
+            yield other, max(bisect.bisect(starts_m, to_m + other.direction * _SLIVER_M) - 1, 0)
 
 
 def _gap_from(parts: list[list[Part]], suffix: int, first: _Step) -> Iterator[Gap]:
@@ -145,12 +164,12 @@ def _gap_from(parts: list[list[Part]], suffix: int, first: _Step) -> Iterator[Ga
         gone_m, step, last = heapq.heappop(waiting)
         if step in before:
             continue
-        before[step], part = last, parts[step[0] // 2][step[1]]
+        before[step], part = last, parts[step[0].piece][step[1]]
         if part.suffix is not None:
             way = []
             while step != first:
                 step = before[step]
-                way.append(parts[step[0] // 2][step[1]])
+                way.append(parts[step[0].piece][step[1]])
             yield Gap((suffix, part.suffix), tuple(reversed(way)))
             return
         for further in _steps_after(parts, step):

@@ -17,7 +17,7 @@ from iwf.config.schema import Balise, Config
 from iwf.config.text import FileError, read_source
 from iwf.storage.store import Store
 from iwf.tables.balises.index import BaliseTable
-from iwf.tables.formats.workbook import is_workbook
+from iwf.tables.formats.foreign import refuse_foreign
 from iwf.tables.loading.job import ENTRIES, LIMITS_MIB, Job, jobs_of
 from iwf.tables.loading.loader import Loader
 from iwf.tables.tracks.index import TrackMap
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 _GEOMETRY = re.compile(rb'"type"\s*:\s*"\s*(?:multi)?(polygon|linestring)', re.I)
 _SUFFIX = re.compile(rb'"\s*suffix\s*"\s*:', re.I)
+_BLANK = b"\xef\xbb\xbf\xff\xfe \t\r\n"  # with the byte-order marks
+_JSON = re.compile(rb"[%s]*[{[]" % _BLANK)
 _NAMED = 20
 
 
@@ -119,8 +121,9 @@ def job_for(path: Path, balise: Balise | None) -> Job:
     if path.suffix.lower() == ".toml":
         raise FileError(path, (None, "is a configuration; give it with --config"))
     source = read_source(path, max(LIMITS_MIB.values()))
+    refuse_foreign(source)
     data = source.data.replace(b"\0", b"")  # so that UTF-16 reads as ASCII
-    if not is_workbook(source) and data.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")[:1] in (b"{", b"["):
+    if _JSON.match(data) or (path.suffix.lower().endswith("json") and not data.strip(_BLANK)):
         shapes = {shape.lower() for shape in _GEOMETRY.findall(data)}
         is_map = b"linestring" in shapes and not (b"polygon" in shapes and _SUFFIX.search(data))
         return Job("tracks" if is_map else "zones", str(path))

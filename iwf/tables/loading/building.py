@@ -6,6 +6,7 @@ from iwf.config.schema import Balise
 from iwf.config.text import read_source
 from iwf.tables.balises.index import BaliseTable
 from iwf.tables.balises.reading import parse_balises
+from iwf.tables.formats.foreign import refuse_foreign
 from iwf.tables.formats.geojson import read_features
 from iwf.tables.index import Index
 from iwf.tables.loading.job import LIMITS_MIB, Job
@@ -13,6 +14,7 @@ from iwf.tables.loading.job import LIMITS_MIB, Job
 
 def build(job: Job) -> Index:
     source = read_source(Path(job.path), LIMITS_MIB[job.kind])
+    refuse_foreign(source)
     if job.balise:
         return parse_balises(source, job.balise)
     features = read_features(source)

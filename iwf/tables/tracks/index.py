@@ -1,14 +1,12 @@
-"""The track map's index: short pieces of track, found by an R*Tree, each with those that follow it.
-
-A train can run along a piece either way. A `course` is a piece with a direction: twice the piece's
-number, plus one if it runs from the last point to the first.
-"""
+"""The track map's index: short pieces of track, found by an R*Tree, each with the ways that lead off it."""
 
 import bisect
 import itertools
 import math
+import struct
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
 from typing import NamedTuple
 
 from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE, Place, metres_per_unit
@@ -19,10 +17,31 @@ _ON_TRACK_M = 15.0  # a good map and a good receiver are this close together
 _SEARCHED_M = (_ON_TRACK_M, 60.0, 250.0, 1000.0)
 _MAX_NEAR = 150  # pieces at one place. The throat of a large terminus has under 100
 _SCHEMA = """
-    CREATE TABLE pieces (id INTEGER PRIMARY KEY, length_m REAL, onward BLOB, backward BLOB, points BLOB);
+    CREATE TABLE pieces (id INTEGER PRIMARY KEY, length_m REAL, points BLOB, onward BLOB, backward BLOB,
+                         opens_onward INTEGER, opens_backward INTEGER, is_crowded INTEGER);
     CREATE VIRTUAL TABLE boxes USING rtree_i32 (id, west, east, south, north);
 """
-_COLUMNS = "id, length_m, onward, backward, points"
+_LINK = struct.Struct("=hibhBB")
+
+
+class Direction(IntEnum):
+    """Along a piece. Its value turns metres from the piece's first point into metres that rise that way."""
+
+    ONWARD = 1
+    BACKWARD = -1
+
+
+class Course(NamedTuple):
+    """A piece, as a train runs along it. A position on it is counted from the piece's first point."""
+
+    piece: int
+    direction: Direction
+
+
+# At a position on this course, a train can pass on to another piece, in a direction, at a position on that.
+# Then come how far that takes it ahead, and how far apart the map has the two places. All are whole metres.
+# A walk reads thousands of links while a press waits, so each is a plain tuple.
+Link = tuple[int, int, int, int, int, int]
 
 
 class Foot(NamedTuple):
@@ -34,16 +53,32 @@ class Foot(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """`onward` has the courses that follow its last point, `backward` its first. All three are arrays."""
+    """A piece `opens` at an end where no track goes on and no buffer stop is known.
+
+    One that `is_crowded` lies among so many others that its links were not worked out.
+    """
 
     number: int
     length_m: float
-    onward: bytes
-    backward: bytes
     points: bytes  # x, y, x, y and so on
+    onward: bytes  # the links, packed
+    backward: bytes
+    opens_onward: bool
+    opens_backward: bool
+    is_crowded: bool
 
-    def after(self, course: int) -> Sequence[int]:
-        return array("i", self.backward if course % 2 else self.onward)
+    def links(self, direction: Direction) -> Iterator[Link]:
+        """In the order of their positions."""
+        return _LINK.iter_unpack(self.onward if direction is Direction.ONWARD else self.backward)
+
+    def span_m(self, direction: Direction) -> tuple[float, float]:
+        """The positions at which a course begins and ends."""
+        return (0.0, self.length_m) if direction is Direction.ONWARD else (-self.length_m, 0.0)
+
+    def open_end(self, direction: Direction) -> Place | None:
+        if direction is Direction.ONWARD:
+            return self.places()[-1] if self.opens_onward else None
+        return self.places()[0] if self.opens_backward else None
 
     def places(self) -> list[Place]:
         units = array("i", self.points)
@@ -100,7 +135,7 @@ class TrackMap(Index):
         for piece in pieces:
             units = array("i", piece.points)
             xs, ys = units[::2], units[1::2]
-            database.execute("INSERT INTO pieces VALUES (?, ?, ?, ?, ?)", piece)
+            database.execute("INSERT INTO pieces VALUES (?, ?, ?, ?, ?, ?, ?, ?)", piece)
             database.execute(
                 "INSERT INTO boxes VALUES (?, ?, ?, ?, ?)", (piece.number, min(xs), max(xs), min(ys), max(ys))
             )
@@ -108,18 +143,18 @@ class TrackMap(Index):
         return cls(database)
 
     def piece(self, number: int) -> Piece:
-        query = f"SELECT {_COLUMNS} FROM pieces WHERE id = ?"
+        query = "SELECT * FROM pieces WHERE id = ?"
         return Piece(*self.database.execute(query, (number,)).fetchone())
 
     def listed(self) -> Iterator[Piece]:
-        return itertools.starmap(Piece, self.database.execute(f"SELECT {_COLUMNS} FROM pieces ORDER BY id"))
+        return itertools.starmap(Piece, self.database.execute("SELECT * FROM pieces ORDER BY id"))
 
     def around(self, place: Place, radius_m: float, most: int) -> list[Piece]:
         """Up to so many of those whose box comes within the radius."""
         north = radius_m / LEAST_M_PER_DEGREE * UNITS_PER_DEGREE
         east = north / math.cos(math.radians(min(abs(place[0]), 89.9)))
         x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
-        query = f"SELECT {_COLUMNS} FROM boxes CROSS JOIN pieces USING (id) WHERE {MEETS_BOX} LIMIT ?"
+        query = f"SELECT pieces.* FROM boxes CROSS JOIN pieces USING (id) WHERE {MEETS_BOX} LIMIT ?"
         rows = self.database.execute(query, (y - north, y + north, x - east, x + east, most))
         return list(itertools.starmap(Piece, rows))
 

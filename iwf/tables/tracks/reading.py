@@ -3,88 +3,81 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy
 import shapely
 
 from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
-from iwf.tables.formats.geojson import members
-from iwf.tables.grid import UNITS_PER_DEGREE
+from iwf.tables.formats.geojson import members, positions
+from iwf.tables.grid import UNITS_PER_DEGREE, Place, metres_per_unit
 from iwf.tables.index import Summary
+from iwf.tables.tracks.chains import LONGEST_M, Lines, Point
 from iwf.tables.tracks.index import TrackMap
-from iwf.tables.tracks.network import LONGEST_M, Point, pieces_of, step_m
+from iwf.tables.tracks.network import pieces_of
+from iwf.tables.tracks.tags import Tags
 from iwf.tables.zones.checks import SWAPPED, seem_swapped
 
 MAX_POINTS = 1_000_000  # with one more for each kilometre of a long leg
 _KINDS_NAMED = 12
-# OpenStreetMap's values of `railway` for lines on which no train runs. Track under `construction` may.
-_NO_TRACK = frozenset(
-    [
-        "tram",
-        "subway",
-        "monorail",
-        "funicular",
-        "miniature",
-        "platform",
-        "platform_edge",
-        "station",
-        "abandoned",
-        "disused",
-        "razed",
-        "dismantled",
-        "demolished",
-        "removed",
-        "historic",
-        "proposed",
-        "planned",
-    ]
+_SAMPLED = 10_000  # points, which are enough to show where the map lies
+_SUFFIXES_IGNORED = (
+    "its lines have a suffix property, which a track map ignores; iwf plan makes zones from sections of line"
 )
 
 
-def index_tracks(source: Source, features: list[Any], fix: tuple[float, float] | None = None) -> TrackMap:
-    """`fix` is a latitude and longitude that the train is known to have been at."""
-    lines: list[list[Point]] = []
-    problems, left_out, points = [], Counter[str](), 0
-    for number, feature in enumerate(map(members, features), 1):
+def index_tracks(source: Source, features: Iterable[dict[str, Any]], fix: Place | None = None) -> TrackMap:
+    """`fix` is where the train is known to have been."""
+    lines, left_out = Lines(), Counter[str]()
+    problems, warnings = [], []
+    for number, feature in enumerate(features, 1):
         try:
-            for coordinates in _tracks_in(feature, left_out):
-                line = list(itertools.islice(_points(coordinates), max(MAX_POINTS + 1 - points, 0)))
-                points += len(line)
-                if len(line) > 1:
-                    lines.append(line)
-                else:
-                    left_out["with no length"] += 1
+            _add(feature, lines, left_out)
         except ValueError as error:
             problems.append(f"feature {number}: {error}")
-        if points > MAX_POINTS:
+        if Tags(feature)["suffix"]:
+            warnings = [_SUFFIXES_IGNORED]
+        if len(lines.points) > 2 * MAX_POINTS:
             raise source.error(f"is over the limit of {MAX_POINTS:,} points; export a smaller region")
         if len(problems) > MAX_PROBLEMS:
             break
-    starts = [shapely.Point(x / UNITS_PER_DEGREE, y / UNITS_PER_DEGREE) for (x, y), *_ in lines]
-    if seem_swapped(starts, fix):
+    degrees = numpy.reshape(lines.points, (-1, 2))[:: 1 + len(lines.points) // _SAMPLED] / UNITS_PER_DEGREE
+    if seem_swapped(list(map(shapely.Point, degrees)), fix):
         problems.append(SWAPPED)
-    if not lines and not problems:
+    if not lines.starts and not problems:
         problems.append("has no track; give LineStrings or MultiLineStrings")
-    warnings = [placed(source.path, None, _summed_up(left_out))] if left_out else []
-    refusals = FileError(source.path, *((None, problem) for problem in problems)).problems
-    return TrackMap.of(
-        () if problems else pieces_of(lines), Summary(source.sha256, len(lines), warnings, refusals)
+    if left_out:
+        warnings.append(_summed_up(left_out))
+    summary = Summary(
+        source.sha256,
+        len(lines.starts),
+        [placed(source.path, None, warning) for warning in warnings],
+        FileError(source.path, *((None, problem) for problem in problems)).problems,
     )
+    return TrackMap.of(() if problems else pieces_of(lines), summary)
 
 
-def _tracks_in(feature: dict[str, Any], left_out: Counter[str]) -> Iterator[Any]:
-    properties = members(feature.get("properties"))
-    railway = str((members(properties.get("tags")) or properties).get("railway")).strip().lower()
+def _add(feature: dict[str, Any], lines: Lines, left_out: Counter[str]) -> None:
+    tags = Tags(feature)
     for kind, coordinates in _geometries(members(feature.get("geometry"))):
-        if kind.lower() not in ("linestring", "multilinestring"):
+        if kind.lower() == "point" and tags.is_buffer_stop:
+            lines.buffer_stops.update(_points([coordinates]))
+        elif kind.lower() not in ("linestring", "multilinestring"):
             left_out[f"of the type {printable(kind[:30])}" if kind else "with no geometry"] += 1
-        elif railway in _NO_TRACK:
-            left_out[f"with railway={railway}"] += 1
-        elif kind.lower() == "multilinestring" and isinstance(coordinates, list):
-            yield from coordinates
+        elif tag := tags.why_no_track:
+            left_out[f"with {tag}"] += 1
         else:
-            yield coordinates
+            is_several = kind.lower() == "multilinestring" and isinstance(coordinates, list)
+            for drawn in coordinates if is_several else [coordinates]:
+                room = max(MAX_POINTS - len(lines.points) // 2, 0)
+                line = list(itertools.islice(_points(drawn), room + 2))
+                if len(line) < 2:
+                    left_out["with no length"] += 1
+                    continue
+                lines.add(line)
+                if tags.ends_at_buffer_stops:
+                    lines.buffer_stops.update((line[0], line[-1]))
 
 
 def _geometries(geometry: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -95,34 +88,19 @@ def _geometries(geometry: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         yield str(geometry.get("type") or "").strip(), geometry.get("coordinates")
 
 
-def _points(coordinates: Any) -> Iterator[Point]:
+def _points(coordinates: object) -> Iterator[Point]:
     """Without repeats, and with long legs divided."""
-    if not isinstance(coordinates, list):
-        raise ValueError("the coordinates are no list of [longitude, latitude]; export it again")
-    points = [point for point, _ in itertools.groupby(map(_point, coordinates))]
+    rounded = ((round(x * UNITS_PER_DEGREE), round(y * UNITS_PER_DEGREE)) for x, y in positions(coordinates))
+    points = [point for point, _ in itertools.groupby(rounded)]
     yield from points[:1]
     for start, end in itertools.pairwise(points):
-        if abs(end[0] - start[0]) > 180 * UNITS_PER_DEGREE:
-            raise ValueError("a leg spans over 180 degrees; cut it at longitude 180")
         low, high = sorted((start, end))  # so that a leg is divided alike whichever way it is drawn
-        parts = math.ceil(abs(step_m(low, high)) / LONGEST_M)
+        north_m, east_m = metres_per_unit(low[1] / UNITS_PER_DEGREE)
+        east, north = high[0] - low[0], high[1] - low[1]
+        parts = math.ceil(math.hypot(east * east_m, north * north_m) / LONGEST_M)
         for part in range(1, parts) if start == low else range(parts - 1, 0, -1):
-            yield low[0] + (high[0] - low[0]) * part // parts, low[1] + (high[1] - low[1]) * part // parts
+            yield low[0] + east * part // parts, low[1] + north * part // parts
         yield end
-
-
-def _point(position: Any) -> Point:
-    numbers = position[:2] if isinstance(position, list) else ()
-    if len(numbers) < 2 or not all(type(number) in (int, float) for number in numbers):
-        raise ValueError("the coordinates are no list of [longitude, latitude]; export it again")
-    longitude, latitude = numbers
-    if not (abs(longitude) <= 180 and abs(latitude) <= 180):
-        raise ValueError("the coordinates are not degrees; export it in WGS84 (EPSG:4326)")
-    if abs(latitude) > 90:
-        raise ValueError(
-            "latitude is over 90, so it is swapped with longitude; GeoJSON puts the longitude first"
-        )
-    return round(longitude * UNITS_PER_DEGREE), round(latitude * UNITS_PER_DEGREE)
 
 
 def _summed_up(left_out: Counter[str]) -> str:

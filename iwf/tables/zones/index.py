@@ -11,15 +11,16 @@ from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE
+from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE, Place
 from iwf.tables.index import Index, Summary, new_database
 
-MARGIN_M = 30.0  # the error of a trusted fix, which the state adds to the way travelled since
+MARGIN_M = 30.0  # to spare between a track and a border, for the map's own error
+SEAM_UNITS = 400  # zones of one suffix that are up to 4 m apart were drawn to touch, and then rounded
 _PIECE_EDGES = 50
 # A look-up holds the state's lock. One that would take more than this many steps, some 10 ms, gives
 # no suffix. It takes hundreds of zones' boxes or borders at one place to come near it.
 _MAX_STEPS = 400
-_MAX_STEPS_ON_TRACK = 800  # enough for kilometres of track in a zone that is drawn close around it
+_MAX_STEPS_ON_TRACK = 1200  # enough for a yard in a zone that is drawn close around it
 _SHORTEST_M = 8.0
 _SCHEMA = """
     CREATE TABLE zones (id INTEGER PRIMARY KEY, name TEXT, suffix INTEGER, area_km2 REAL, outline INTEGER,
@@ -55,7 +56,7 @@ def zone_label(number: int, name: str) -> str:
 class Line(Protocol):
     length_m: float
 
-    def at(self, metres: float) -> tuple[float, float]: ...
+    def at(self, metres: float) -> Place: ...
 
 
 class _TooIntricateError(Exception):
@@ -81,7 +82,7 @@ class ZoneMap(Index):
         database.commit()
         return cls(database)
 
-    def around(self, place: tuple[float, float], radius_m: float) -> Zone | None:
+    def around(self, place: Place, radius_m: float) -> Zone | None:
         """The zone at that place, if its suffix holds throughout the radius."""
         self._steps_left = _MAX_STEPS
         try:
@@ -89,9 +90,7 @@ class ZoneMap(Index):
         except _TooIntricateError:
             return None
 
-    def along(
-        self, lines: Iterable[Line], circles: Iterable[tuple[tuple[float, float], float]]
-    ) -> Zone | None:
+    def along(self, lines: Iterable[Line], circles: Iterable[tuple[Place, float]]) -> Zone | None:
         """One of the zones that hold them with the margin to spare, if all those have one suffix."""
         self._steps_left, first = _MAX_STEPS_ON_TRACK, None
         around = (self._around(place, radius_m + MARGIN_M) for place, radius_m in circles)
@@ -116,15 +115,24 @@ class ZoneMap(Index):
         halves = ((from_m, middle_m), (middle_m, to_m))
         return to_m - from_m > _SHORTEST_M and all(self._keeps_clear(zone, line, *half) for half in halves)
 
-    def _around(self, place: tuple[float, float], radius_m: float) -> Zone | None:
+    def _around(self, place: Place, radius_m: float) -> Zone | None:
+        zone = self._at(place)
+        return zone if zone and self._is_clear(zone, place, radius_m) else None
+
+    def _at(self, place: Place) -> Zone | None:
         x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
         query = f"SELECT zones.* FROM boxes CROSS JOIN zones USING (id) WHERE {MEETS_BOX}"
-        for zone in itertools.starmap(Zone, self.database.execute(query, (y, y, x, x))):
+        box = (y - SEAM_UNITS, y + SEAM_UNITS, x - SEAM_UNITS, x + SEAM_UNITS)
+        joined: dict[int, Zone] = {}
+        for zone in itertools.starmap(Zone, self.database.execute(query, box)):
             if self._holds(zone.number, x, y):
-                return zone if self._is_clear(zone, place, radius_m) else None
-        return None
+                return zone
+            if zone.outline != zone.number:
+                joined.setdefault(zone.outline, zone)
+        # A place on a seam is in no zone, but within their joint outline.
+        return next((zone for outline, zone in joined.items() if self._holds(outline, x, y)), None)
 
-    def _is_clear(self, zone: Zone, place: tuple[float, float], radius_m: float) -> bool:
+    def _is_clear(self, zone: Zone, place: Place, radius_m: float) -> bool:
         north_deg = radius_m / LEAST_M_PER_DEGREE
         east_deg = north_deg / math.cos(math.radians(min(abs(place[0]) + north_deg, 89.9)))
         degrees = (place[1], place[0], east_deg, north_deg)

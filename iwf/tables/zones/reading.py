@@ -1,30 +1,33 @@
 """Reads the zones (§4.1b): GeoJSON polygons that give a suffix."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy
 import shapely
-from shapely.geometry import shape
 
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
-from iwf.tables.formats.geojson import members
+from iwf.tables.formats.geojson import members, positions
 from iwf.tables.formats.numbers import whole_number
 from iwf.tables.grid import UNITS_PER_DEGREE
 from iwf.tables.index import MAX_NAME, Summary
 from iwf.tables.zones import checks
 from iwf.tables.zones.checks import Drawn
-from iwf.tables.zones.index import Ring, Zone, ZoneMap, zone_label
+from iwf.tables.zones.index import SEAM_UNITS, Ring, Zone, ZoneMap, zone_label
 
 _PROPERTIES_NAMED = 200
+_SEAM_DEG = SEAM_UNITS / UNITS_PER_DEGREE
+_NO_RINGS = "the coordinates are no rings of [longitude, latitude]; export it again"
 
 
-def index_zones(source: Source, features: list[Any], fix: tuple[float, float] | None = None) -> ZoneMap:
+def index_zones(
+    source: Source, features: Iterable[dict[str, Any]], fix: tuple[float, float] | None = None
+) -> ZoneMap:
     """`fix` is a latitude and longitude that the train is known to have been at."""
     drawn, problems, ignored = [], [], dict[str, None]()
-    for number, feature in enumerate(map(members, features), 1):
+    for number, feature in enumerate(features, 1):
         properties = members(feature.get("properties"))
         ignored |= dict.fromkeys(key for key in properties if key not in ("name", "suffix", "controller"))
         name, controller = (
@@ -42,7 +45,7 @@ def index_zones(source: Source, features: list[Any], fix: tuple[float, float] | 
         problems.append(checks.SWAPPED)
     shapes = {zone.number: zone.area for zone in drawn}
     outlines = {zone.number: zone.number for zone in drawn}
-    for key, (area, numbers) in enumerate(() if problems else _joined(drawn), len(features) + 1):
+    for key, (area, numbers) in enumerate(() if problems else _joined(drawn), len(drawn) + 1):
         shapes[key] = area
         outlines |= dict.fromkeys(numbers, key)
     warnings = [f"the property {key[:60]!r} is ignored" for key in list(ignored)[:_PROPERTIES_NAMED]]
@@ -69,12 +72,15 @@ def _joined(zones: list[Drawn]) -> Iterator[tuple[Any, list[int]]]:
             zone
             for place, zone in enumerate(alike)
             if any(
-                other != place and zone.area.intersects(alike[other].area) for other in tree.query(zone.area)
+                other != place and zone.area.dwithin(alike[other].area, _SEAM_DEG)
+                for other in tree.query(zone.area.envelope.buffer(_SEAM_DEG, 1))
             )
         ]
         if touching:
             distinct = {zone.area.wkb: zone.area for zone in touching}
-            yield shapely.union_all(list(distinct.values())), [zone.number for zone in touching]
+            grown = shapely.buffer(list(distinct.values()), _SEAM_DEG / 2, join_style="mitre")
+            area = shapely.union_all(grown).buffer(-_SEAM_DEG / 2, join_style="mitre")
+            yield area, [zone.number for zone in touching]
 
 
 def _rings(shapes: dict[int, Any]) -> Iterator[tuple[int, Ring]]:
@@ -87,25 +93,19 @@ def _rings(shapes: dict[int, Any]) -> Iterator[tuple[int, Ring]]:
 
 
 def _area(geometry: dict[str, Any]) -> Any:
-    if str(geometry.get("type")).strip().lower() not in ("polygon", "multipolygon"):
-        raise ValueError(f"the geometry is {geometry.get('type')!r}; give a Polygon or MultiPolygon")
-    try:
-        area = shapely.force_2d(shape({**geometry, "type": geometry["type"].strip()}))
-    except (TypeError, ValueError, LookupError, OverflowError, AttributeError, shapely.errors.ShapelyError):
-        raise ValueError("the coordinates are no rings of [longitude, latitude]; export it again") from None
-    if area.is_empty:
+    kind, coordinates = str(geometry.get("type")).strip().lower(), geometry.get("coordinates")
+    if kind not in ("polygon", "multipolygon"):
+        hint = ", or let iwf plan make zones along the lines" if kind.endswith("linestring") else ""
+        raise ValueError(f"the geometry is {geometry.get('type')!r}; give a Polygon or MultiPolygon{hint}")
+    polygons = coordinates if kind == "multipolygon" else [coordinates]
+    if not isinstance(polygons, list) or not all(isinstance(rings, list) for rings in polygons):
+        raise ValueError(_NO_RINGS)
+    parts = [[positions(ring) for ring in rings] for rings in polygons if any(rings)]
+    if not parts:
         raise ValueError("the polygon is empty; draw it or remove it")
-    west, south, east, north = area.bounds
-    if not (max(-west, east) <= 180 and max(-south, north) <= 180):
-        raise ValueError("the coordinates are not degrees; export it in WGS84 (EPSG:4326)")
-    if max(-south, north) > 90:
-        raise ValueError(
-            "latitude is over 90, so it is swapped with longitude; GeoJSON puts the longitude first"
-        )
-    if east - west > 180 and any(
-        numpy.ptp(shapely.get_coordinates(part)[:, 0]) > 180 for part in shapely.get_parts(area)
-    ):
-        raise ValueError("it spans over 180 degrees, and would be read inside out; cut it at longitude 180")
+    if any(len(ring) < 3 for rings in parts for ring in rings):
+        raise ValueError(_NO_RINGS)
+    area = shapely.MultiPolygon([(outer, holes) for outer, *holes in parts])
     if not area.is_valid:
         raise ValueError(f"the polygon is not valid ({shapely.is_valid_reason(area)}); redraw it")
     return area

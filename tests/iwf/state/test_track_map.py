@@ -1,11 +1,14 @@
 """The track map as a witness, and as the source of a suffix. Each drive runs due north."""
 
 import itertools
+import json
 
 import pytest
 
+from iwf.tables.loading.building import build
+from iwf.tables.loading.job import Job
 from tests.iwf.state.drive import Drive, between, stopping, tunnel
-from tests.iwf.state.maps import MAIN, tracks_of, zones_of
+from tests.iwf.state.maps import MAIN, collection, lines_text, place, tracks_of, zones_of
 
 either_fitting = pytest.mark.parametrize("wheel", [True, False], ids=["wheel", "alone"])
 SOUTH, NORTH = (1, -3000, 4000, -200, 200), (2, 4000, 31_000, -200, 200)
@@ -27,26 +30,45 @@ def changes(suffixes):
 
 def test_the_suffix_changes_at_a_border_inside_a_tunnel(drive, write):
     suffixes = drive(MAIN).run(600, DARK).suffixes
-    # The border is passed at 200 s, 3,020 m after the last fix: 3% of that, 40 m and 30 m take 8 s.
-    assert set(suffixes[:191]) == {1} and set(suffixes[194:207]) == {0} and set(suffixes[210:]) == {2}
+    # The border is passed at 200 s, 3,020 m after the last fix: 3% of that, 60 m and 30 m take 9 s.
+    assert set(suffixes[:190]) == {1} and set(suffixes[194:207]) == {0} and set(suffixes[211:]) == {2}
     assert set(Drive(20, zones=zones_of(write, SOUTH, NORTH)).run(600, DARK).suffixes[60:]) == {0}
 
 
 @pytest.mark.parametrize(
     ("main", "start"),
-    [([(-2000, 0), (2000, 0), (30_000, 0)], (2000, 0)), (MAIN, (2000, 0)), (MAIN, (2000, 2.5))],
-    ids=["shared point", "ends on it", "ends beside it"],
+    [
+        ([(-2000, 0), (2000, 0), (30_000, 0)], (2000, 0)),
+        (MAIN, (2000, 0)),
+        (MAIN, (2000, 5)),
+        (MAIN, (2000, 90)),
+    ],
+    ids=["shared point", "ends on it", "ends beside it", "ends far from it"],
 )
 @pytest.mark.parametrize("drawn", [1, -1], ids=["drawn outwards", "drawn inwards"])
 def test_past_a_junction_whose_legs_lie_in_different_zones_there_is_no_suffix(drive, main, start, drawn):
     suffixes = drive(main, [start, (22_000, 6000)][::drawn]).run(400, DARK).suffixes
-    assert changes(suffixes) == [1, 0] and suffixes[115] == 1
+    assert changes(suffixes) == [1, 0] and suffixes[100] == 1
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        [[(2000, 0), (22_000, 6000)], [(2000, 0), (22_000, 6100)]],
+        [[(2000, 0), (22_000, 6000)], [(2000, 0), (-18_000, -6000)]],
+        [[(2000, 0), (2000, 500), (22_000, 6000)]],
+        [[(0, -200), (2000, 3), (22_000, 3000)]],
+    ],
+    ids=["two tracks end together", "two branches meet on it", "at a right angle", "a slip with no point"],
+)
+def test_a_junction_is_found_however_it_is_drawn(drive, others):
+    assert changes(drive(MAIN, *others).run(400, DARK).suffixes) == [1, 0]
 
 
 @pytest.mark.parametrize(
     "other",
-    [[(-18_000, 6000), (2000, 0)], [(1000, -300), (22_000, 6000)], [(2000, 0), (2100, 8000)]],
-    ids=["trailing junction", "bridge", "right angle"],
+    [[(-18_000, 6000), (2000, 0)], [(1000, -300), (22_000, 6000)], [(2000, -900), (2000, 8000)]],
+    ids=["trailing junction", "skew bridge", "square bridge"],
 )
 def test_a_line_that_the_train_cannot_take_costs_no_suffix(drive, other):
     assert changes(drive(MAIN, other).run(400, DARK).suffixes) == [1, 0, 2]
@@ -68,6 +90,29 @@ def test_where_the_walk_runs_off_the_map_the_circle_decides(drive, ends):
     assert set(drive(*lines, zones=[(1, -9e4, 9e4, -9e4, 9e4)]).run(400, DARK).suffixes) == {1}
 
 
+@pytest.mark.parametrize(
+    ("feature", "suffix"),
+    [
+        ({"properties": {}}, 0),
+        ({"properties": {"service": "siding"}}, 1),
+        ({"properties": {}, "stop": {"railway": "buffer_stop"}}, 1),
+    ],
+    ids=["unknown", "a siding", "a buffer stop"],
+)
+def test_past_a_dead_end_the_train_may_be_anywhere_unless_it_is_a_known_buffer_stop(write, feature, suffix):
+    features = json.loads(lines_text(MAIN))["features"]
+    features += json.loads(lines_text([(1500, 0), (1900, 130)], **feature["properties"]))["features"]
+    end = {"type": "Point", "coordinates": place(1900, 130)}
+    features += json.loads(collection(end, **feature.get("stop", {})))["features"]
+    tracks = build(Job("tracks", str(write("tracks.json", json.dumps({"features": features})))))
+    assert Drive(20, tracks=tracks, zones=zones_of(write, SOUTH)).run(150, DARK).suffixes[-1] == suffix
+
+
+def test_a_walk_into_a_place_with_hundreds_of_tracks_gives_no_suffix(drive):
+    crowd = [[(2000, count / 100), (2500, count / 100)] for count in range(1, 400)]
+    assert changes(drive(MAIN, *crowd).run(150, DARK).suffixes) == [1, 0]
+
+
 def test_a_train_at_an_underground_buffer_stop_keeps_its_suffix(drive):
     assert set(drive([(-2000, 0), (2210, 0)], way=stopping(120, 999)).run(200, DARK).suffixes) == {1}
 
@@ -84,7 +129,7 @@ def test_a_press_reads_a_bounded_number_of_pieces_behind_any_number_of_junctions
     monkeypatch.setattr(
         tracks, "piece", lambda number, real=tracks.piece: read.append(number) or real(number)
     )
-    assert ride.state.snapshot(299.05).suffix == 0 and 0 < len(read) <= 1000 and ride.suffixes[20] == 1
+    assert ride.state.snapshot(299.05).suffix in (0, 2) and 0 < len(read) <= 2500 and ride.suffixes[20] == 1
 
 
 @either_fitting

@@ -60,7 +60,7 @@ def test_what_is_no_track_is_summed_up_in_one_warning(write):
         ([[3, 47], [3, float("nan")]], "feature 2: the coordinates are not degrees"),
         ([[150_000, 170_000], [150_100, 170_000]], "feature 2: the coordinates are not degrees"),
         ([[35, 139], [35.1, 139]], "feature 2: latitude is over 90"),
-        ([[179.9, 60], [-179.9, 60]], "feature 2: a leg spans over 180"),
+        ([[179.9, 60], [-179.9, 60]], "feature 2: it spans over 180"),
         (None, "feature 2: the coordinates are no list"),
     ],
 )
