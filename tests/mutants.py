@@ -65,7 +65,10 @@ MUTANTS = {
         "iwf/state/anchor/located.py", "sum(self.terms_m.values())", "self.terms_m['base']", "wrong_locations"
     ),
     "the suffix never lapsing": Mutant(
-        "iwf/state/suffix.py", "self._held = self._in_doubt = None", "pass", "wrong_suffixes"
+        "iwf/state/suffix/balise.py",
+        "self.ended = cause if cause == BACKED else self.ended or cause",
+        "pass",
+        "wrong_suffixes",
     ),
     "a call that gives way to its equal": Mutant(
         "iwf/output/radio_state/availability.py",

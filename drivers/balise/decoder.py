@@ -4,8 +4,8 @@ import binascii
 import re
 from typing import Literal, assert_never
 
-from drivers.balise.groups import GroupAssembler, Passage
-from drivers.balise.telegram import decode_telegram
+from drivers.balise.groups import GroupAssembler, Passage, Unreadable
+from drivers.balise.telegram import TelegramError, decode_telegram
 from drivers.framing import Splitter
 
 Framing = Literal["hdlc", "hex", "tag"]
@@ -31,8 +31,8 @@ class BaliseDecoder:
     def noisy(self) -> bool:
         return self.bad_in_a_row >= _NOISY
 
-    def feed(self, data: bytes, at: float) -> list[Passage]:
-        passages = []
+    def feed(self, data: bytes, at: float) -> list[Passage | Unreadable]:
+        passages: list[Passage | Unreadable] = []
         for frame in self.splitter.feed(data):
             try:
                 passage = self._read(frame, at)
@@ -40,6 +40,8 @@ class BaliseDecoder:
                 self.bad_frames += 1
                 self.bad_in_a_row += 1
                 self.last_error = str(error)
+                if not isinstance(error, TelegramError) and passages[-1:] != [Unreadable(at)]:
+                    passages.append(Unreadable(at))
                 continue
             self.good_frames += 1
             self.bad_in_a_row = 0

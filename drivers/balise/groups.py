@@ -31,6 +31,12 @@ class Passage(msgspec.Struct, frozen=True):
     sound: bool = True
 
 
+class Unreadable(msgspec.Struct, frozen=True):
+    """A frame was damaged on its way from the reader, so a balise may have gone unread."""
+
+    at: float
+
+
 class GroupAssembler:
     def __init__(self) -> None:
         self._group: tuple[int, int] | str | None = None

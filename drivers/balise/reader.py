@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from drivers.balise.decoder import BaliseDecoder, Framing
-from drivers.balise.groups import Passage
+from drivers.balise.groups import Passage, Unreadable
 from drivers.clock import boot_time
 from drivers.link import Link
 from drivers.overheard import Overheard
@@ -21,7 +21,7 @@ class BaliseReader:
         url: str,
         baud: int,
         framing: Framing,
-        deliver: Callable[[Passage], None],
+        deliver: Callable[[Passage | Unreadable], None],
         may_reopen: Callable[[], bool] = lambda: True,
     ) -> None:
         self._url, self._baud, self._framing, self._deliver = url, baud, framing, deliver

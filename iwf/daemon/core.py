@@ -125,7 +125,7 @@ class Core:
     def may_miss_a_balise(self) -> bool:
         """Whether a missed balise would matter: the train is moving with an earlier balise's suffix."""
         with self.state() as state:
-            return not (state.balise and state.balise.held and state.balise.moving)
+            return not (state.balise and state.balise.held and state.position.way.is_moving)
 
     def outputs(self, now: float) -> int:
         """The lamps and the buzzer that should be on."""

@@ -5,7 +5,8 @@ from typing import Literal, Protocol
 import msgspec
 
 from iwf.coding import Element, Location, encode_element, with_suffix
-from iwf.state.train import AnchorNote, Snapshot, SuffixSource
+from iwf.state.suffix import choice
+from iwf.state.train import AnchorNote, Snapshot
 
 Source = Literal["button", "socket", "passthrough"]
 Outcome = Literal["waiting", "dialled", "connected", "unanswered", "busy", "failed", "ignored"]
@@ -32,7 +33,7 @@ class Call(msgspec.Struct, kw_only=True):
     functional_number: str
     location: Location | None
     suffix: int
-    suffix_source: SuffixSource
+    suffix_source: choice.Source
     omissions: dict[str, str]
     element: Stored = "not sent"
     outcome: Outcome = "waiting"
@@ -51,6 +52,7 @@ class Call(msgspec.Struct, kw_only=True):
     controller: str = ""
     cab_offset_m: float = 0.0
     error_bound_m: float | None = None
+    suffix_sources: choice.Offers = {}
 
     def wait(self, cause: str) -> None:
         self.outcome, self.cause, self.dialled_ms = "waiting", cause, None
@@ -127,6 +129,7 @@ def compose(
         anchor=snapshot.anchor,
         controller=snapshot.controller,
         error_bound_m=snapshot.error_bound_m,
+        suffix_sources=snapshot.suffix_sources,
     )
 
 

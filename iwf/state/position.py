@@ -19,6 +19,7 @@ from iwf.state.anchor.doubts import Doubts
 from iwf.state.anchor.errors import Errors, reach_m
 from iwf.state.anchor.fix import Fix, FixMaker
 from iwf.state.anchor.trail import Trail
+from iwf.state.anchor.way import WayMeter
 from iwf.state.geometry import DAY_S, offset_m
 from iwf.state.receiver.motion import LEAP_M, OUTAGE_S, Motion, Sample, Step, reported_velocity
 from iwf.state.receiver.soundness import REASONS, Refusal, Soundness
@@ -60,6 +61,7 @@ class Position:
         self._soundness = Soundness(settings)
         self._maker = FixMaker(settings, wheel.odometer if wheel else None)
         self.timing = Timing()
+        self.way = WayMeter(wheel)
         self.tracks: TrackMap | None = None
         self._motion, self._doubts, self._record = Motion(), Doubts(), Record()
         self.trail = Trail()

@@ -6,14 +6,9 @@ import msgspec
 
 from drivers.balise.groups import Passage
 from iwf.state.position import Known
-from iwf.state.suffix import Held
+from iwf.state.suffix.given import Held, SetSuffix
 from iwf.state.wheel.odometer import Resume
 from iwf.state.wheel.standing import WheelEvidence
-
-
-class SetSuffix(msgspec.Struct, frozen=True):
-    suffix: int
-    expires_at: float
 
 
 class WheelSize(msgspec.Struct, frozen=True):
@@ -26,7 +21,7 @@ class WheelSize(msgspec.Struct, frozen=True):
 
 
 class BaliseEvent(msgspec.Struct, frozen=True, omit_defaults=True):
-    """A line of a recording's balises: a passage, the reader's state, a new cell, or the suffix in force."""
+    """A line of a recording's balises: what the reader sent, its state, a cell, or the suffix in force."""
 
     version: Literal[1]
     utc_s: Annotated[float, msgspec.Meta(ge=0, le=86_401)]
@@ -34,6 +29,7 @@ class BaliseEvent(msgspec.Struct, frozen=True, omit_defaults=True):
     reader_open: bool | None = None
     cell: int | None = None
     held: Held | None = None
+    unreadable: bool = False
 
 
 class FaultRecord(msgspec.Struct):

@@ -1,43 +1,41 @@
 """The whole state: readings go in, and a snapshot for any recent moment comes out."""
 
-import copy
-from typing import Literal, NamedTuple
-
 import msgspec
 from msgspec.structs import replace
 
-from drivers.balise.groups import Passage
+from drivers.balise.groups import Passage, Unreadable
 from drivers.gps.merge import Epoch
 from drivers.inputs import CounterOpened, Poll
 from drivers.link import LinkChange
 from iwf.coding import Location
 from iwf.config.schema import Config, Gps
 from iwf.state.anchor.distance import distance_since
-from iwf.state.anchor.fix import Fix
 from iwf.state.anchor.located import Located, locate
+from iwf.state.anchor.way import FIX_CURRENT_S
 from iwf.state.history import BaliseSample, FixSample, History, WheelSample
 from iwf.state.position import Known, Position
-from iwf.state.retained import Retained, SetSuffix, WheelSize
-from iwf.state.suffix import BaliseSuffix, Travel
-from iwf.state.wheel.odometer import Mark, Odometer
+from iwf.state.retained import Retained, WheelSize
+from iwf.state.suffix import choice
+from iwf.state.suffix.balise import BaliseSuffix
+from iwf.state.suffix.given import SetSuffix, Spot, cells_of
+from iwf.state.suffix.witnesses import Now, by_the_cell
+from iwf.state.suffix.zone import Found, spot_of, zone_of
+from iwf.state.wheel.odometer import Odometer
 from iwf.state.wheel.standing import Wheel
 from iwf.state.wheel.use import WheelUse
-from iwf.state.zone import zone_of
 from iwf.tables.balises.index import name_of
 from iwf.tables.zones.index import ZoneMap
 
-FIX_CURRENT_S = 3.0
 _USABLE_M = 50.0  # a fix with a smaller error shows that the receiver works, even if the anchor is better
 _SETTLE_S = 2.0
-_STANDING_KMH = 2.0
+_ZONES_EVERY_M = 25.0  # so often are the zones asked whether they speak against a balise
 
 
 class CellChange(msgspec.Struct, frozen=True):
     cell: int | None
 
 
-Reading = Epoch | Poll | CounterOpened | Passage | LinkChange | CellChange
-SuffixSource = Literal["set", "balise", "zone", "none"]
+Reading = Epoch | Poll | CounterOpened | Passage | Unreadable | LinkChange | CellChange
 
 
 class AnchorNote(msgspec.Struct, frozen=True):
@@ -58,20 +56,14 @@ class Snapshot(msgspec.Struct, frozen=True):
     functional_number: str
     location: Location | None = None
     suffix: int = 0
-    suffix_source: SuffixSource = "none"
+    suffix_source: choice.Source = "none"
     suffix_detail: str = ""
     omissions: dict[str, str] = {}
     anchor: AnchorNote | None = None
     cell: int | None = None
     controller: str = ""  # whom the planner has named for the suffix
     error_bound_m: float | None = None
-
-
-class _Suffix(NamedTuple):
-    suffix: int
-    source: SuffixSource
-    detail: str
-    controller: str = ""
+    suffix_sources: choice.Offers = {}
 
 
 class TrainState:
@@ -87,9 +79,8 @@ class TrainState:
         self.cell: int | None = None
         self.train_number = ""
         self.set_suffix: SetSuffix | None = None
-        self._started_at = self._advanced_at = now
-        self._mark: Mark | None = None
-        self._unread_at: float | None = None  # a restart's wait for the counter ends then
+        self._started_at = now
+        self._since_zones_m = 0.0
 
     def apply(self, reading: Reading) -> None:
         history, wheel = self.history, self.wheel
@@ -104,29 +95,35 @@ class TrainState:
                 history.fix(FixSample(reading.at, self.position.check, reading.position, reading.speed_kmh))
         elif isinstance(reading, CellChange):
             self.cell = reading.cell
+            self.hold_set_suffix(self.set_suffix)
             if self.balise:
-                self.balise.in_cell(reading.cell)
+                self.balise.hear(Now(self.cell))
         elif isinstance(reading, CounterOpened):
             if self.odometer:
                 self.odometer.opened(reading)
         elif self.balise:
             self._apply_to_balise(self.balise, reading)
 
-    def _apply_to_balise(self, balise: BaliseSuffix, reading: Passage | LinkChange) -> None:
+    def _apply_to_balise(self, balise: BaliseSuffix, reading: Passage | Unreadable | LinkChange) -> None:
         if isinstance(reading, Passage):
             if self.wheel:
                 self.wheel.note_passage(reading.group, reading.at)
             self.advance(reading.at)
-            odometer, mark = self.odometer, self._mark
-            balise.passed(
-                reading, odometer.direction(mark) if odometer and mark and odometer.settings.quadrature else 0
-            )
+            balise.passed(reading, self.position.way.direction, Now(self.cell, self._spot(reading.at)))
             if self.history:
                 suffix = balise.held.suffix if balise.held else None
                 self.history.balise(BaliseSample(reading.at, name_of(reading.group), suffix))
+        elif isinstance(reading, Unreadable):
+            self.advance(reading.at)
+            balise.note_damage(self.position.way.is_moving)
         elif reading.device == "balise":
             self.advance(reading.at)
             balise.reader_open = reading.state == "open"
+
+    def hold_set_suffix(self, given: SetSuffix | None) -> None:
+        """The suffix that outranks all others, unless the radio's cell speaks against it."""
+        given = given and replace(given, cells=cells_of(given, self.cell))
+        self.set_suffix = None if given and by_the_cell(given, self.cell) else given
 
     def advance(self, now: float) -> None:
         """Let time pass: suffixes expire by it, and by the way travelled in it."""
@@ -134,13 +131,13 @@ class TrainState:
             self.wheel_use.note(now, fix.speed_kmh or 0, distance_since(fix, self.wheel, now).withheld)
         if self.set_suffix and now >= self.set_suffix.expires_at:
             self.set_suffix = None
-        if not self.balise or now <= self._advanced_at:
+        if not self.balise or (travel := self.position.way.step(now, self.position.newest)) is None:
             return
-        mark = self.wheel.odometer.at(now) if self.wheel and self.wheel.standing != "contradicted" else None
-        if self._unread_at is not None and mark is None and now < self._unread_at:
-            return
-        self.balise.travelled(self._travel(mark, now))
-        self._mark, self._advanced_at, self._unread_at = mark, now, None
+        self._since_zones_m += travel.path_m
+        found = None
+        if self.balise.held and self._since_zones_m >= _ZONES_EVERY_M:
+            self._since_zones_m, found = 0.0, self._zone(now)
+        self.balise.travelled(travel, self._now(now, found))
         if self.balise.reader_open or now - self._started_at > _SETTLE_S:
             self.balise.settled()
 
@@ -163,16 +160,25 @@ class TrainState:
         anchor = trail.anchor_at(moment)
         located = locate(anchor, trail, self.wheel, moment, cab_m) if anchor else None
         number = self._config.train.functional_number(self.train_number)
-        suffix, source, detail, controller = self._suffix(anchor, moment, cab_m)
+        offers = self._offers(moment, cab_m)
+        source, offer = choice.chosen(offers)
         omissions = located.omissions if located else {"location": "there has never been a fix"}
-        if source == "none" and detail:
-            omissions["suffix"] = detail
+        if source == "none" and offer.detail:
+            omissions["suffix"] = offer.detail
         if not number:
             omissions["functional_number"] = "no train, engine or coach number is set"
-        note = self._anchor_note(located, moment) if self._config.gps else None
-        location, bound_m = (located.location, located.bound_m) if located else (None, None)
         return Snapshot(
-            number, location, suffix, source, detail, omissions, note, self.cell, controller, bound_m
+            number,
+            located and located.location,
+            offer.suffix or 0,
+            source,
+            offer.detail,
+            omissions,
+            anchor=self._anchor_note(located, moment) if self._config.gps else None,
+            cell=self.cell,
+            controller=offer.controller,
+            error_bound_m=located and located.bound_m,
+            suffix_sources=offers,
         )
 
     def _anchor_note(self, located: Located | None, moment: float) -> AnchorNote:
@@ -187,58 +193,43 @@ class TrainState:
             error_terms_m=located.terms_m if located else {},
         )
 
-    def _suffix(self, anchor: Fix | None, moment: float, cab_m: float) -> _Suffix:
+    def _offers(self, moment: float, cab_m: float) -> choice.Offers:
+        offers: choice.Offers = {}
+        found = self._zone(moment, cab_m)
         if self.set_suffix and moment < self.set_suffix.expires_at:
-            return _Suffix(
-                self.set_suffix.suffix, "set", f"for {self.set_suffix.expires_at - moment:.0f} s more"
-            )
-        table = self.balise.table if self.balise else None
-        if self.balise and (held := self.balise.held) and self._unread_at is None and table is not None:
-            detail = f"{name_of(held.group)}, {held.path_m:.0f} of {held.valid_m:.0f} m"
-            return _Suffix(held.suffix, "balise", detail, table.controller(held.group, held.suffix))
-        if self.zones and anchor:
-            since = distance_since(anchor, self.wheel, moment)
-            if found := zone_of(anchor, since, cab_m, self.zones, self.position.tracks):
-                detail = found.zone.label + (", by the track map" if found.by_the_map else "")
-                return _Suffix(found.zone.suffix, "zone", detail, found.zone.controller)
-        return _Suffix(0, "none", self._why_no_suffix())
-
-    def _why_no_suffix(self) -> str:
-        if self.balise and self.balise.table is None:
-            return "the balise table is not loaded"
-        if self._config.zones and self.zones is None:
-            return "the zones are not loaded"
+            offers["set"] = choice.set_offer(self.set_suffix, moment)
         if self.balise:
-            return self.balise.lapsed or "no listed balise has been passed"
-        return "the train is not certainly inside a zone" if self.zones else ""
+            # The balise was read where the antenna is, so a cab's zone is no witness against it.
+            now = self._now(moment, self._zone(moment) if cab_m else found)
+            offers["balise"] = choice.balise_offer(self.balise, now, not self.position.way.awaits_the_count)
+        if self._config.zones or self.zones is not None:
+            offers["zone"] = choice.zone_offer(found, self.zones is not None)
+        return offers
 
-    def _travel(self, mark: Mark | None, now: float) -> Travel:
-        """By the odometer, else by GPS, else blind at the last known speed."""
-        odometer, before, seconds = self.odometer, self._mark, now - self._advanced_at
-        if odometer and mark and before and before.run == mark.run:
-            net_m = (mark.net - before.net) * odometer.count_m
-            # Marks are extrapolated, so a step may be negative and only the sum is exact.
-            return Travel(
-                (mark.path - before.path) * odometer.count_m, net_m if odometer.settings.quadrature else None
-            )
-        newest = self.position.newest
-        speed_mps = (newest and newest.speed_mps) or 0.0
-        speed_mps = speed_mps if speed_mps * 3.6 >= _STANDING_KMH else 0.0
-        if newest and newest.age_s(now) < FIX_CURRENT_S:
-            return Travel(speed_mps * seconds)
-        if odometer and (wheel := mark or before):
-            speed_mps = max(speed_mps, abs(wheel.rate) * odometer.count_m)
-        return Travel(speed_mps * seconds, None, seconds)
+    def _now(self, moment: float, found: Found | None) -> Now:
+        return Now(self.cell, self._spot(moment), self.zones, found and found.zone)
+
+    def _zone(self, moment: float, cab_m: float = 0.0) -> Found | None:
+        anchor = self.position.trail.anchor_at(moment)
+        if not (anchor and self.zones):
+            return None
+        since = distance_since(anchor, self.wheel, moment)
+        return zone_of(anchor, since, cab_m, self.zones, self.position.tracks)
+
+    def _spot(self, moment: float) -> Spot | None:
+        """The anchor may be far back, so the newest fix can give the smaller circle."""
+        fixes = [fix for fix in (self.position.fix, self.position.newest) if fix and fix.at is not None]
+        spots = (spot_of(fix, distance_since(fix, self.wheel, moment)) for fix in fixes)
+        return min(spots, key=lambda spot: spot.radius_m, default=None)
 
     def retain(self, boot_id: str, now: float) -> Retained:
-        held = copy.copy(self.balise.held) if self.balise else None
         saved = Retained(
             boot_id,
             now,
             self.position.known(),
             train_number=self.train_number,
             set_suffix=self.set_suffix,
-            balise_suffix=held,
+            balise_suffix=self.balise.held if self.balise else None,
         )
         if (wheel := self.wheel) is None:
             return saved
@@ -262,10 +253,9 @@ class TrainState:
         if same_boot:
             self.set_suffix = saved.set_suffix
         if same_boot and self.balise and saved.balise_suffix:
-            self.balise.resume(copy.copy(saved.balise_suffix))
-            self._advanced_at = saved.saved_at
-            if count:
-                self._mark, self._unread_at = count.mark, self._started_at + _SETTLE_S
+            self.balise.resume(saved.balise_suffix)
+            mark = count.mark if count else None
+            self.position.way.resume(saved.saved_at, self.position.newest, mark, self._started_at + _SETTLE_S)
 
 
 def _size_of(wheel: Wheel) -> WheelSize | None:

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from drivers.balise.decoder import BaliseDecoder
+from drivers.balise.groups import Passage, Unreadable
 from drivers.balise.telegram import TelegramError, decode_telegram
 from hw_sim.devices.balise import hdlc, telegram
 from hw_sim.world.scenario import BaliseGroup
@@ -125,7 +126,8 @@ def test_of_a_duplicated_pair_the_sound_one_counts_or_else_the_last(order, first
 @pytest.mark.parametrize("junk", [balise(0).replace(b"\xff", b"\xfe", 1), b"\x55" * 100_000])
 def test_a_bad_fcs_or_an_endless_frame_is_counted_and_costs_only_itself(junk):
     decoder = BaliseDecoder("hdlc")
-    assert len(decoder.feed(junk + balise(1), 0)) == 1 and decoder.bad_frames == 1
+    assert list(map(type, decoder.feed(junk + balise(1), 0))) == [Unreadable, Passage]
+    assert decoder.bad_frames == 1
 
 
 def test_packet_44_is_found_behind_a_cover_marker_and_a_national_system():

@@ -60,6 +60,7 @@ _CURES = {  # by fault, or by part and fault
     "gps no_fix": "this is normal under a roof, in a tunnel and for a little way after one; "
     "otherwise check the antenna and its cable",
     "gps late": "raise the baud rate (the receiver's and gps.baud), or have it send fewer sentences",
+    "balise missed": "check the reader's antenna and its lead, and then the balises' places in the table",
     "balise noise": "set balise.baud (the baud rate) and balise.format to the reader's",
     "radio silent": "check the radio's power and cable, and its baud rate (radio.baud) and flow control; "
     "with the daemon stopped, iwf doctor finds the rate",

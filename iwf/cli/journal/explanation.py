@@ -47,7 +47,7 @@ _FRESH_S = 3
 def paragraphs(number: int, call: Call) -> list[str]:
     parts = (
         _what(number, call),
-        [*_suffix(call), _controller(call)],
+        [*_suffix(call), *_other_sources(call), _controller(call)],
         _location(call),
         _bound(call),
         _routing(call),
@@ -97,6 +97,23 @@ def _suffix(call: Call) -> list[str]:
     if call.suffix_source != "none":
         return [f"{suffix} came from a {call.suffix_source}."]
     return [f"There was no suffix: {call.omissions.get('suffix', 'no balise reader or zones were fitted')}."]
+
+
+def _other_sources(call: Call) -> list[str]:
+    """Each one that has another suffix than the call."""
+    sentences = []
+    for source, offer in call.suffix_sources.items() if call.short_code.endswith("00") else ():
+        if offer.suffix in (None, call.suffix):
+            continue
+        name = offer.detail.rpartition(", ")[0] if source == "balise" else offer.detail
+        suffix = f"{offer.suffix:02d}" + (f" ({offer.controller})" if offer.controller else "")
+        if not offer.objection:
+            sentences.append(f"The {source} {name} disagreed, and would have given {suffix}.")
+        elif call.suffix_source == "none":
+            sentences.append(f"The {source} {name} had given {suffix}.")
+        else:
+            sentences.append(f"The {source} {name} had given {suffix}, but {offer.objection}.")
+    return sentences
 
 
 def _controller(call: Call) -> str:

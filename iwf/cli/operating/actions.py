@@ -124,7 +124,7 @@ def _change(request: Request, config_path: Path, as_json: bool) -> None:
     "valid_s",
     type=click.IntRange(1, 86_400),
     metavar="SECONDS",
-    help=f"How long a suffix holds [default: {DEFAULT_SUFFIX_S:.0f}].",
+    help=f"How long a suffix holds [default: {DEFAULT_SUFFIX_S:.0f}, or until the radio changes cell].",
 )
 @config_option
 @json_option
@@ -146,7 +146,7 @@ def set_(name: str, value: str, valid_s: int | None, config_path: Path, as_json:
             "set",
             name="suffix" if name == "suffix" else "train_number",
             value=value,
-            valid_s=valid_s or DEFAULT_SUFFIX_S,
+            valid_s=valid_s,
         ),
         config_path,
         as_json,

@@ -12,7 +12,7 @@ from iwf.cli.pages.drawing import Flat, page_head
 from iwf.cli.planning.file_checks import Checked
 from iwf.output.call import Call
 from iwf.state.history import SPAN_S, FixSample, Movements
-from iwf.state.places import Way, possible_places
+from iwf.state.suffix.places import Way, possible_places
 from iwf.tables.tracks.index import TrackMap
 
 _STYLE = """
@@ -133,7 +133,7 @@ def _possible_points(call: Call, way_m: float, tracks: TrackMap, flat: Flat) -> 
     assert sent
     way = Way(sent.heading_deg, way_m, 0, 1)
     places = possible_places(tracks, (sent.latitude_deg, sent.longitude_deg), _NEAR_M, way)
-    return [flat(*stretch.at(0)) for stretch in places.stretches] if places else []
+    return [flat(*stretch.at(stretch.length_m / 2)) for stretch in places.stretches] if places else []
 
 
 def _speeds(call: Call, movements: Movements) -> Iterator[str]:

@@ -9,6 +9,7 @@ import click
 import msgspec
 from msgspec.structs import replace
 
+from drivers.balise.groups import Unreadable
 from drivers.gps.epochs import EpochDecoder
 from drivers.gps.merge import Epoch
 from drivers.link import LinkChange
@@ -144,6 +145,8 @@ def _apply(state: TrainState, at: float, event: BaliseEvent) -> None:
         state.balise.resume(event.held)
     if event.cell is not None:
         state.apply(CellChange(event.cell))
+    if event.unreadable:
+        state.apply(Unreadable(at))
     if event.passage:
         state.apply(replace(event.passage, at=at))
 

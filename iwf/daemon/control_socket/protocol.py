@@ -38,7 +38,7 @@ class Request(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
     key: str | None = None
     name: Literal["train_number", "suffix"] | None = None
     value: str | int | None = None
-    valid_s: Annotated[float, Meta(ge=1, le=86_400)] = DEFAULT_SUFFIX_S
+    valid_s: Annotated[float, Meta(ge=1, le=86_400)] | None = None
     after: Annotated[int, Meta(ge=0)] | None = None
 
 

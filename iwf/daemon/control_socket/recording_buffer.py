@@ -4,7 +4,6 @@ The daemon writes no file for it and never waits for it. What a slow recorder le
 the numbering shows that.
 """
 
-import copy
 import itertools
 import math
 from collections import deque
@@ -12,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from drivers.balise.groups import Passage
+from drivers.balise.groups import Passage, Unreadable
 from drivers.clock import boot_time
 from drivers.gps.gpsd import GpsdDecoder
 from drivers.gps.merge import Epoch
@@ -79,7 +78,7 @@ class Recorder:
             if after is None:
                 batch = Batch(self._added, start=state.position.known())
                 if balise := state.balise:
-                    held, is_open = copy.copy(balise.held), balise.reader_open
+                    held, is_open = balise.held, balise.reader_open
                     self._add_balise(state, self._asked_at, reader_open=is_open, cell=state.cell, held=held)
                 return batch
             first = max(after, self._added - len(self._entries))
@@ -107,6 +106,8 @@ class Recorder:
             self._add(Entry(utc_s=reading.utc_s, valid=not state.position.check))
         elif isinstance(reading, Passage):
             self._add_balise(state, reading.at, passage=reading)
+        elif isinstance(reading, Unreadable):
+            self._add_balise(state, reading.at, unreadable=True)
         elif isinstance(reading, CellChange) and state.balise:
             self._add_balise(state, boot_time(), cell=reading.cell)
         elif isinstance(reading, LinkChange) and reading.device == "balise":

@@ -9,13 +9,13 @@ from drivers.radio.at import ElementForm
 from iwf.coding import CodingError
 from iwf.coding.numbers import check_digits, check_suffix
 from iwf.daemon.control_socket.input_lines import survey_inputs
-from iwf.daemon.control_socket.protocol import Later, Request, RequestError, Status
+from iwf.daemon.control_socket.protocol import DEFAULT_SUFFIX_S, Later, Request, RequestError, Status
 from iwf.daemon.control_socket.recording_buffer import Recorder
 from iwf.daemon.files.persistence import Persistence
 from iwf.daemon.links.devices import Devices
 from iwf.output.call import Call
 from iwf.output.scheduling.jobs import Exchange
-from iwf.state.retained import SetSuffix
+from iwf.state.suffix.given import SetSuffix
 
 _READING = ("status", "element", "outcome", "inputs", "faults", "record")
 _DEFAULT_PRIORITY = 3
@@ -126,7 +126,8 @@ class Requests:
                 state.train_number = check_digits("the train number", text, 1, 8)
             elif request.name == "suffix":
                 suffix = check_suffix(int(check_digits("the suffix", text, 1, 2)))
-                state.set_suffix = SetSuffix(suffix, boot_time() + request.valid_s)
+                expires_at = boot_time() + (request.valid_s or DEFAULT_SUFFIX_S)
+                state.hold_set_suffix(SetSuffix(suffix, expires_at, stays_in_cell=request.valid_s is None))
         return self._settled(request)
 
     def _unset(self, request: Request) -> object:

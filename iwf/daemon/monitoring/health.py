@@ -3,8 +3,9 @@
 from drivers.gps.gpsd import GpsdDecoder
 from iwf.daemon.control_socket.protocol import Health
 from iwf.daemon.links.devices import Devices
+from iwf.state.anchor.way import FIX_CURRENT_S
 from iwf.state.receiver.timing import LATE_S
-from iwf.state.train import FIX_CURRENT_S, TrainState
+from iwf.state.train import TrainState
 from iwf.state.wheel.calibration import MAX_WEAR
 from iwf.state.wheel.use import USELESS_S
 
@@ -139,16 +140,23 @@ def _gps(devices: Devices, state: TrainState, now: float) -> Health:
     return faulty("noise", "it sends bytes, but no RMC, GGA, GNS or GLL with a good checksum", counters)
 
 
-def _balise(devices: Devices, _: TrainState, __: float) -> Health:
-    assert devices.balise
+def _balise(devices: Devices, state: TrainState, _: float) -> Health:
+    assert devices.balise and state.balise
+    missed = state.balise.missed
     decoder = devices.balise.decoder
     counters = {
         "good_frames": decoder.good_frames,
         "bad_frames": decoder.bad_frames,
         "faulty_telegrams": decoder.faulty_telegrams,
+        "missed_balises": missed.count,
     }
     if decoder.noisy:
         return faulty("noise", f"it sends only bad frames, the last {decoder.last_error}", counters)
+    if missed.keeps_happening:
+        detail = (
+            f"the train has passed {missed.in_a_row} listed balises and read none, the last {missed.latest}"
+        )
+        return faulty("missed", detail, counters)
     return well(f"{decoder.good_frames} frames read, {decoder.bad_frames} bad", counters)
 
 

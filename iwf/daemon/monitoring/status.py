@@ -8,8 +8,9 @@ from iwf.daemon.links.devices import Devices
 from iwf.daemon.monitoring.health import all_health
 from iwf.output.call import element_hex
 from iwf.state.anchor.errors import shown
+from iwf.state.anchor.way import FIX_CURRENT_S
 from iwf.state.position import Position
-from iwf.state.train import FIX_CURRENT_S, Snapshot, TrainState
+from iwf.state.train import Snapshot, TrainState
 
 
 def current_status(

@@ -1,11 +1,13 @@
 """The balise table's index, in which the state looks up each group that the train passes."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import msgspec
 
 from drivers.balise.groups import Direction
+from iwf.tables.grid import LEAST_M_PER_DEGREE, Place
 from iwf.tables.index import Index, Summary, new_database
 
 _BG_BITS = 14
@@ -14,6 +16,7 @@ _SCHEMA = """
     CREATE TABLE sides (id INTEGER PRIMARY KEY, entries BLOB);
     CREATE TABLE remarks (key, suffix INTEGER, controller TEXT, latitude REAL, longitude REAL);
     CREATE INDEX remarks_by_key ON remarks (key);
+    CREATE INDEX remarks_by_place ON remarks (latitude, longitude) WHERE latitude NOTNULL;
 """
 
 
@@ -21,6 +24,7 @@ class Entry(NamedTuple):
     suffix: int
     valid_m: float
     cells: tuple[int, ...] = ()
+    gives_valid_m: bool = False  # or else that is the configured default
 
 
 Sides = tuple[Entry | None, Entry | None]  # nominal, reverse
@@ -29,7 +33,7 @@ _SIDES_DECODER = msgspec.msgpack.Decoder(Sides)
 
 
 class Remark(NamedTuple):
-    """What a row says for people only. It decides nothing."""
+    """What a row says for people only. It decides no suffix."""
 
     key: int | str
     suffix: int
@@ -90,6 +94,15 @@ class BaliseTable(Index):
         """The name, latitude and longitude of each balise that has them."""
         query = "SELECT key, latitude, longitude FROM remarks WHERE latitude NOTNULL GROUP BY key"
         for key, latitude, longitude in self.database.execute(query):
+            yield name_of(_group_of(key)), (latitude, longitude)
+
+    def placed_near(self, place: Place, radius_m: float) -> Iterator[tuple[str, Place]]:
+        """Those in the square around that circle."""
+        north = radius_m / LEAST_M_PER_DEGREE
+        east = north / math.cos(math.radians(min(abs(place[0]), 89.9)))
+        box = (place[0] - north, place[0] + north, place[1] - east, place[1] + east)
+        query = "SELECT key, latitude, longitude FROM remarks WHERE latitude BETWEEN ? AND ?"
+        for key, latitude, longitude in self.database.execute(f"{query} AND longitude BETWEEN ? AND ?", box):
             yield name_of(_group_of(key)), (latitude, longitude)
 
     def listed(self) -> Iterator[tuple[Group, Sides]]:

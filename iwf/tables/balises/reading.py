@@ -134,10 +134,11 @@ def _merged(before: Sides, row: dict[str, str], settings: Balise, first_line: in
         whole_number("suffix", row["suffix"], MAX_SUFFIX),
         number("valid_m", valid, 1, 1_000_000) if valid else settings.valid_m,
         _cells(row.get("cell", "")),
+        gives_valid_m=bool(valid),
     )
     sides = list(before)
     for index in _SIDES[direction]:
-        if (other := sides[index]) and other != entry:
+        if (other := sides[index]) and other[:3] != entry[:3]:
             clash = (
                 f"suffix {other.suffix:02d}" if other.suffix != entry.suffix else "another valid_m or cell"
             )

@@ -90,6 +90,15 @@ class ZoneMap(Index):
         except _TooIntricateError:
             return None
 
+    def reaches(self, zone: Zone, place: Place, radius_m: float) -> bool:
+        """Whether the zone, or one that it is joined with, may lie within the radius."""
+        self._steps_left = _MAX_STEPS
+        x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
+        try:
+            return self._holds(zone.outline, x, y) or not self._is_clear(zone, place, radius_m)
+        except _TooIntricateError:
+            return True
+
     def along(self, lines: Iterable[Line], circles: Iterable[tuple[Place, float]]) -> Zone | None:
         """One of the zones that hold them with the margin to spare, if all those have one suffix."""
         self._steps_left, first = _MAX_STEPS_ON_TRACK, None

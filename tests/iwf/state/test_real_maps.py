@@ -9,7 +9,7 @@ import pytest
 import shapely
 from shapely.geometry import mapping
 
-from iwf.state.places import Way, possible_places
+from iwf.state.suffix.places import Way, possible_places
 from iwf.tables.loading.building import build
 from iwf.tables.loading.job import Job
 from tests.helpers import geojson, load_zones

@@ -9,7 +9,7 @@ from drivers.balise.decoder import Framing
 from drivers.balise.groups import Passage
 from drivers.link import LinkChange
 from iwf.config.schema import Balise, Config, Gps
-from iwf.state.retained import SetSuffix
+from iwf.state.suffix.given import SetSuffix
 from iwf.state.train import CellChange, TrainState
 from iwf.tables.loading.building import load_balise_table
 from tests.helpers import Journey, epoch, load_zones

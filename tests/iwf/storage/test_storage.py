@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from hw_sim.bench.real_time.daemon_process import wait_for
 from iwf.config.schema import Balise, Config, Odometer, Train
-from iwf.state.retained import SetSuffix
+from iwf.state.suffix.given import SetSuffix
 from iwf.state.train import TrainState
 from iwf.storage.journal import Journal, JournalError
 from iwf.storage.reading import read_journal

@@ -135,7 +135,7 @@ def test_a_table_reads_the_same_however_it_was_saved(write, content):
     table = load_balise_table(Balise("x", table=str(write("balises.csv", content))))
     assert (len(table), table.sides((44, 101)), table.sides((44, 102))) == (
         2,
-        (Entry(7, 1500.5), None),
+        (Entry(7, 1500.5, gives_valid_m=True), None),
         (Entry(12, 5000),) * 2,
     )
 

@@ -49,7 +49,7 @@ def test_a_workbook_reads_as_people_see_it(table, workbook):
     ]
     read = table(workbook(rows, lambda sheet: sheet.merge_cells("C4:C5")))
     assert list(read.listed()) == [
-        ((44, 101), (Entry(7, 1500.125, (0x1A2B,)), None)),
+        ((44, 101), (Entry(7, 1500.125, (0x1A2B,), True), None)),
         ((44, 102), (None, Entry(8, 5000))),
         ((44, 103), (None, Entry(9, 5000))),
     ]

@@ -8,13 +8,15 @@ from iwf.state.anchor.distance import Distance
 from iwf.state.anchor.errors import ERRORS_IN_BOUND
 from iwf.state.anchor.fix import Fix
 from iwf.state.geometry import Place, moved, offset_m
-from iwf.state.places import Way, possible_places
+from iwf.state.suffix.given import Spot
+from iwf.state.suffix.places import Way, possible_places
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import Zone, ZoneMap
 
 _LARGEST_CIRCLE_M = 1e6
 # No curve is tighter than a depot's, nor than a tilting train on canted track can take at its speed.
 _TIGHTEST_CURVE_M, _SIDEWAYS_MPS2 = 150.0, 3.0
+_HEADING_HOLDS_M = 150.0
 _HEADING_ERROR = 0.1  # radians
 
 
@@ -38,6 +40,12 @@ def zone_of(fix: Fix, since: Distance, cab_m: float, zones: ZoneMap, tracks: Tra
     places = possible_places(tracks, fix.position, bound_m, _way(fix, since, cab_m, bound_m))
     zone = places and zones.along(*places)
     return Found(zone, True) if zone else None
+
+
+def spot_of(fix: Fix, since: Distance) -> Spot:
+    """Where the antenna is by that fix."""
+    heading_deg = fix.heading.degrees if fix.heading and since.reach_m <= _HEADING_HOLDS_M else None
+    return Spot(fix.position, since.reach_m + ERRORS_IN_BOUND * fix.errors.total_m, heading_deg)
 
 
 def _way(fix: Fix, since: Distance, cab_m: float, bound_m: float) -> Way:
