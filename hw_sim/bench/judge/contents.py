@@ -64,14 +64,17 @@ def _add_one(verdict: Verdict, findings: list[Finding]) -> None:
 def _located_s(record: Record, dialled_s: float) -> float:
     """The equipment's dial is located at its turn, which begins with the +CUUS1 commands just before it.
 
-    If one of those has no result, a +CPAS follows to find whether the radio still answers.
+    If one of those has no result, a +CPAS follows to find whether the radio still answers. A dial
+    with no location has waited for its turn too.
     """
     before = reversed([command for command in record.radio.commands if command[0] < dialled_s])
     setting = itertools.takewhile(
         lambda command: _SETS_ELEMENT in command[1] or "+CPAS" in command[1], before
     )
     asked_s = max(at_s for at_s in record.equipment.dialled_s if at_s <= dialled_s) if record.equipment else 0
-    return next((at_s for at_s, text in setting if "060E" in text), asked_s)
+    stores = [(at_s, text) for at_s, text in setting if _SETS_ELEMENT in text]
+    unlocated_s = next((at_s for at_s, _ in stores if at_s >= asked_s), dialled_s)
+    return next((at_s for at_s, text in stores if "060E" in text), unlocated_s)
 
 
 class Contents:
