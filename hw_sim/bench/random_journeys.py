@@ -5,7 +5,7 @@ import random
 
 from msgspec.structs import replace
 
-from hw_sim.bench import sensor_errors
+from hw_sim.bench import planned_line, sensor_errors
 from hw_sim.world.faults import AS_MODBUS, BY_NAME_ONLY, HARD_TO_SEE, KINDS, LEFT_DEAF, Fault, Faults
 from hw_sim.world.line import Line, Point, lay
 from hw_sim.world.motion import Motion
@@ -132,7 +132,9 @@ def faulty_journey(
     faults += _radio_faults(random.Random(f"radio/{seed}/{index}"), duration_s)
     faults += _urgent_presses(random.Random(f"urgent/{seed}/{index}"), presses, faults)
     faults = [fault for fault in faults if fault.kind not in (_SIMULATED_ONLY if real_time else _REAL_ONLY)]
-    line = LinePlan(tunnels=tunnels, balises=balises)
+    line, cells = LinePlan(tunnels=tunnels, balises=balises), planned_line.ONE_CELL
+    if index % 2:
+        line, cells = planned_line.planned(random.Random(f"plan/{seed}/{index}"), line, motion, duration_s)
     scenario = Scenario(
         title=f"Journey {index} of seed {seed}",
         seed=dice.getrandbits(32),
@@ -144,7 +146,7 @@ def faulty_journey(
         presses=tuple(presses),
         faults_end_s=duration_s,
     )
-    return World(with_inputs(scenario, inputs), winding_line(), motion)
+    return World(with_inputs(scenario, inputs), winding_line(), motion, cells)
 
 
 @functools.cache
