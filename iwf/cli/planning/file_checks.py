@@ -28,8 +28,7 @@ if TYPE_CHECKING:
 
 _GEOMETRY = re.compile(rb'"type"\s*:\s*"\s*(?:multi)?(polygon|linestring)', re.I)
 _SUFFIX = re.compile(rb'"\s*suffix\s*"\s*:', re.I)
-_BLANK = b"\xef\xbb\xbf\xff\xfe \t\r\n"  # with the byte-order marks
-_JSON = re.compile(rb"[%s]*[{[]" % _BLANK)
+_JSON = re.compile(rb"[\xef\xbb\xbf\xff\xfe\s]*[{[]")  # after any byte-order mark
 _NAMED = 20
 
 
@@ -123,7 +122,7 @@ def job_for(path: Path, balise: Balise | None) -> Job:
     source = read_source(path, max(LIMITS_MIB.values()))
     refuse_foreign(source)
     data = source.data.replace(b"\0", b"")  # so that UTF-16 reads as ASCII
-    if _JSON.match(data) or (path.suffix.lower().endswith("json") and not data.strip(_BLANK)):
+    if _JSON.match(data) or path.suffix.lower().endswith("json"):
         shapes = {shape.lower() for shape in _GEOMETRY.findall(data)}
         is_map = b"linestring" in shapes and not (b"polygon" in shapes and _SUFFIX.search(data))
         return Job("tracks" if is_map else "zones", str(path))

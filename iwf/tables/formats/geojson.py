@@ -62,11 +62,12 @@ class _RefusedError(Exception):
 
 
 def _position(position: object) -> tuple[float, float]:
-    if not isinstance(position, list) or len(position) < 2:
+    if not isinstance(position, list) or bool in map(type, position[:2]):
         raise ValueError(_NO_POSITIONS)
-    longitude, latitude = position[:2]
-    if type(longitude) not in (int, float) or type(latitude) not in (int, float):
-        raise ValueError(_NO_POSITIONS)
+    try:
+        longitude, latitude = map(float, position[:2])  # some programs write them as text
+    except (TypeError, ValueError):
+        raise ValueError(_NO_POSITIONS) from None
     if not (abs(longitude) <= _FARTHEST_PANNED_DEG and abs(latitude) <= 180):
         raise ValueError("the coordinates are not degrees; export it in WGS84 (EPSG:4326)")
     if abs(latitude) > 90:

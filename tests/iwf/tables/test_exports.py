@@ -30,10 +30,11 @@ def zipped(name):
         [[*point, 410, 12.5] for point in RING],
         [[*point, None] for point in RING],
         [[*point, 410][: 2 + count % 2] for count, point in enumerate(RING)],
+        [list(map(str, point)) for point in RING],
         [[longitude + 360, latitude] for longitude, latitude in RING],
         [[longitude - 720, latitude] for longitude, latitude in RING],
     ],
-    ids=["height and measure", "null height", "some heights", "panned east", "panned twice west"],
+    ids=["height and measure", "null height", "some heights", "as text", "panned east", "panned twice west"],
 )
 def test_only_the_place_on_the_earth_counts_in_a_point(write, ring):
     assert load_zones(write("z.json", geojson((7, [ring])))).around((47.5, 8.5), 30_000).suffix == 7
@@ -108,6 +109,7 @@ def test_lines_with_a_suffix_are_no_zones_and_that_is_said(write):
         ("z.json", '{"geometry": null}\n{"geometry": null}\n', "a GeoJSON sequence"),
         ("z.json", '{"type": "Topology", "arcs": []}', "is TopoJSON"),
         ("z.json", "", "is empty"),
+        ("z.geojson", "// exported\n" + geojson(BOX), "line 1: is not JSON"),
         ("my zones.kml", "<kml>", "converted.geojson '"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
