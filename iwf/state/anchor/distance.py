@@ -50,7 +50,7 @@ def distance_since(fix: Fix, wheel: Wheel | None, moment: float) -> Distance:
     assert now and fix.mark
     net_m = (now.net - fix.mark.net) * odometer.count_m
     path_m = abs(now.path - fix.mark.path) * odometer.count_m
-    error_m = way_error_m(path_m, age_s, odometer.sized)
+    error_m = way_error_m(path_m, age_s, wheel.calibration.sizing)
     counted = Distance(path_m + ERRORS_IN_BOUND * error_m, error_m, path_m=path_m)
     direction = _direction(fix, odometer, now)
     if cause := _why_unsure(fix, odometer, now, net_m, direction):

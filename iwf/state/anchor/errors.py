@@ -9,14 +9,15 @@ import math
 import msgspec
 
 from iwf.state.geometry import ACCELERATION_MPS2, MAX_SPEED_MPS
+from iwf.state.wheel.calibration import Sizing
 
 ERRORS_IN_BOUND = 2.0
 ANYWHERE_M = 20_000_000.0  # the bound of a fix of unknown age: half way round the Earth
 BASE_M = 18.0  # so that the least bound holds the 25 m of an open line, and the element's rounding
 POOR_GEOMETRY_M = 25.0
-# The wheel's share of the way, by whether GPS has sized it. The bound must hold 1.5% of creep, and 4% of
-# wear until that is learned.
-_WHEEL_SHARE = {True: 0.015, False: 0.03}
+# The wheel's share of the way. The bound must hold 4% of wear until the size is known, 2% while it is
+# known roughly, and 0.5% once it has been measured; and the wheel's creep besides.
+_WHEEL_SHARE: dict[Sizing, float] = {"configured": 0.03, "rough": 0.015, "measured": 0.0075}
 _STANDING_M_PER_S = 0.02  # so that an anchor gives way in the end on a standing train too
 _SPEED_ERROR_MPS = 5.0  # half of the element's step, and a lag of 2 s under hard braking
 
@@ -48,9 +49,9 @@ def shown(errors: Errors, **more_m: float) -> dict[str, float]:
     return {name: round(metres, 1) for name, metres in terms_m.items() if metres >= 0.05}
 
 
-def way_error_m(path_m: float, age_s: float, wheel_is_sized: bool) -> float:
+def way_error_m(path_m: float, age_s: float, sizing: Sizing) -> float:
     """What a fix gains while the wheel's distance goes with it."""
-    return _WHEEL_SHARE[wheel_is_sized] * path_m + _STANDING_M_PER_S * age_s
+    return _WHEEL_SHARE[sizing] * path_m + _STANDING_M_PER_S * age_s
 
 
 def age_error_m(speed_mps: float | None, age_s: float) -> float:

@@ -9,7 +9,7 @@ import math
 import operator
 import statistics
 from collections import deque
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from iwf.state.geometry import offset_m
 from iwf.state.receiver.motion import SPEED_LAG_S, Sample
@@ -27,6 +27,8 @@ _ROUGH_ERROR = 0.02  # of creep and noise, over that much running
 _AGREEMENT = 0.005
 _LATENCY_ERROR_S = 0.02
 _PROMPT_SPEED_S = 0.15  # a speed that lags by more would pass for latency
+
+Sizing = Literal["configured", "rough", "measured"]
 
 
 class _Stretch(NamedTuple):
@@ -61,6 +63,12 @@ class Calibration:
         self._last: tuple[Sample, Mark] | None = None
         self._stretch, self._steady = _Stretch(), True
         self._rolled = _Stretch()  # all the steps so far
+
+    @property
+    def sizing(self) -> Sizing:
+        if not self._odometer.sized:
+            return "configured"
+        return "measured" if self.measured_diameter_m else "rough"
 
     def adopt(self, diameter_m: float) -> None:
         self.measured_diameter_m = diameter_m
