@@ -210,11 +210,18 @@ class TrainState:
         return Now(self.cell, self._spot(moment), self.zones, found and found.zone)
 
     def _zone(self, moment: float, cab_m: float = 0.0) -> Found | None:
-        anchor = self.position.trail.anchor_at(moment)
-        if not (anchor and self.zones):
+        """By the anchor, or else by a newer fix that does not dispute it and may lie past a junction."""
+        position = self.position
+        if not self.zones:
             return None
-        since = distance_since(anchor, self.wheel, moment)
-        return zone_of(anchor, since, cab_m, self.zones, self.position.tracks)
+        fixes = [position.trail.anchor_at(moment)]
+        if position.newest is not position.fix and position.state(moment) == "proving":
+            fixes.append(position.newest)
+        for fix in filter(None, fixes):
+            since = distance_since(fix, self.wheel, moment)
+            if found := zone_of(fix, since, cab_m, self.zones, position.tracks):
+                return found
+        return None
 
     def _spot(self, moment: float) -> Spot | None:
         """The anchor may be far back, so the newest fix can give the smaller circle."""

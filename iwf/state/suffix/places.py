@@ -68,30 +68,38 @@ class _Walk:
 
     def __init__(self, tracks: TrackMap, way: Way) -> None:
         self._piece = functools.cache(tracks.piece)
-        self._way = way._replace(error_m=way.error_m + _SAME_M)
+        self._way = way
         self._waiting: list[tuple[float, int, int, float, float, int]] = []
-        self._entered_at_m: dict[tuple[int, int, int, int], float] = {}
+        self._routes: dict[
+            tuple[int, int, int, int], tuple[float, float]
+        ] = {}  # where entered, and the origin
+        self._merged_m = 0.0  # the most by which two routes that were walked as one have differed
         self._spans_m: dict[Piece, tuple[float, float]] = {}
         self._ends: dict[Place, float] = {}
         self._steps = 0
 
     def enter(self, number: int, direction: int, from_m: float, gone_m: float, sense: int) -> None:
         """Only the part of the course that no like route has covered is queued."""
-        route = (number, direction, sense, round((gone_m - from_m) / _SAME_M))
-        covered_m = self._entered_at_m.get(route, math.inf)
+        origin_m = gone_m - from_m
+        route = (number, direction, sense, round(origin_m / _SAME_M))
+        covered_m, like_origin_m = self._routes.get(route, (math.inf, origin_m))
+        self._merged_m = max(self._merged_m, abs(origin_m - like_origin_m))
         if from_m < covered_m - _ROUNDING_M:
-            self._entered_at_m[route] = from_m
+            self._routes[route] = from_m, origin_m
             heapq.heappush(self._waiting, (gone_m, number, direction, from_m, covered_m, sense))
 
     def finish(self) -> Places | None:
+        visits = []
         while self._waiting:
             gone_m, number, direction, from_m, covered_m, sense = heapq.heappop(self._waiting)
             piece = self._piece(number)
             self._steps += _STEPS_A_VISIT
             if self._steps > _MOST_STEPS or piece.is_crowded:
                 return None
-            self._note_places(piece, Direction(direction), from_m, gone_m - from_m, sense)
+            visits.append((piece, Direction(direction), from_m, gone_m - from_m, sense))
             self._go_on(piece, Direction(direction), (from_m, covered_m), gone_m - from_m, sense)
+        for visit in visits:
+            self._note_places(*visit)
         stretches = [Stretch(piece, *span_m) for piece, span_m in self._spans_m.items()]
         return Places(stretches, list(self._ends.items())) if stretches or self._ends else None
 
@@ -104,7 +112,7 @@ class _Walk:
         self, piece: Piece, direction: Direction, from_m: float, origin_m: float, sense: int
     ) -> None:
         forth_m, back_m = self._distances_m(sense)
-        error_m = self._way.error_m
+        error_m = self._way.error_m + self._merged_m
         begin_m, end_m = piece.span_m(direction)
         now_m = forth_m - back_m - origin_m
         least_m = max(begin_m, from_m, now_m - error_m)
@@ -119,7 +127,7 @@ class _Walk:
     def _go_on(
         self, piece: Piece, direction: Direction, part_m: tuple[float, float], origin_m: float, sense: int
     ) -> None:
-        reach_m = self._distances_m(sense)[0] + self._way.error_m - origin_m
+        reach_m = self._distances_m(sense)[0] + self._way.error_m + _SAME_M - origin_m
         first_m = part_m[0] - _ROUNDING_M
         last_m = min(part_m[1], reach_m)
         for at_m, number, way, to_m, ahead_m, _ in piece.links(direction):
