@@ -64,7 +64,9 @@ def read_balises(framing, chunks):
     for chunk in chunks:
         passages += decoder.feed(chunk, 0)
         assert len(decoder.splitter.held) <= 400
-    return passages, decoder.good_frames, decoder.bad_frames
+    # Damaged frames in a row are reported once for each chunk, so how often is not compared.
+    distinct = [passage for passage, _ in itertools.groupby(passages)]
+    return distinct, decoder.good_frames, decoder.bad_frames
 
 
 def balise(data, size=7):

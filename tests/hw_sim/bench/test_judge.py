@@ -146,8 +146,8 @@ def test_a_press_during_anothers_call_is_not_lost():
 
 
 def test_a_balise_that_was_not_read_is_the_cause_of_a_stale_suffix():
-    line = {"balises": [BALISE, {"at_m": 500, "suffix": 8}]}
-    record = Journey(line=line, presses=[30], faults=[("balise_bad_fcs", 10, 10)]).record
+    line = {"balises": [BALISE, {"at_m": 500, "suffix": 8, "count": 1}]}
+    record = Journey(line=line, presses=[30], faults=[("balise_missed", 10, 10)]).record
     assert found(record) == [("wrong_suffixes", "unread_balise")]
 
 

@@ -48,7 +48,7 @@ def test_a_call_in_a_tunnel_is_told_on_one_screen(ask):
         "The suffix 07 came from the balise 44/1, and the train had gone 283",
         "It was 71 s old, from 9 satellites",
         "Newer reports of the receiver were refused (dead reckoning: 70)",
-        "The error bound was 1",
+        "The error bound was 7",  # twice the sum of 18 m and 0.75% of some 2.4 km
         "m for the way since, by the wheel; 18 m for the receiver's ordinary error",
         "The radio was in cell 0001",
         "by the position and the suffix",
