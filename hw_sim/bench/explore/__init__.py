@@ -78,14 +78,8 @@ def _each(job: Callable[[_Branch], _T], branches: list[_Branch], title: str) -> 
 
 def _branches_after(branch: _Branch) -> list[_Branch]:
     """Every placing with one more departure, at a step after its last."""
-    placing = branch.placing
-    first = placing[-1][0] + 1 if placing else 0
-    steps = Trial(branch.setting, placing).run().steps
-    return [
-        branch._replace(placing=(*placing, (step, departure)))
-        for step in range(first, len(steps))
-        for departure in steps[step]
-    ]
+    further = Trial(branch.setting, branch.placing).run().further_departures()
+    return [branch._replace(placing=(*branch.placing, placed)) for placed in further]
 
 
 def _run_after(branch: _Branch) -> _Tally:
@@ -100,7 +94,7 @@ def _run_once(branch: _Branch) -> _Tally:
             "rule": finding.rule,
             "detail": finding.detail,
             "setting": str(branch.setting),
-            "departures": [{"step": step, "departure": departure} for step, departure in branch.placing],
+            "departures": [placed._asdict() for placed in branch.placing],
             "exchange": transcript(trial),
         }
         for finding in findings

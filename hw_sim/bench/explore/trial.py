@@ -2,10 +2,12 @@
 
 A step is a command on its way to the radio, or a change in a call whose dial is still running. A command
 that is repeated with nothing changed, as when a call is polled, is a step only the first time.
+A departure is placed by its step's command, so that it stays in place when other commands come or go.
 """
 
 import copy
 import math
+import re
 from typing import Literal, NamedTuple, cast, get_args
 
 from hw_sim.devices.small_radio import Call as RadioCall
@@ -26,7 +28,6 @@ Incident = Literal[
     "the equipment dials an emergency",
 ]
 Departure = Mishandling | Incident
-Placing = tuple[tuple[int, Departure], ...]  # each departure with the number of its step, in order
 Order = Literal["outranks", "is outranked", "is equal"]  # how the second press stands to the first
 
 FUNCTIONAL_NUMBER = "04420073101"
@@ -41,6 +42,19 @@ _SECOND_PRESS: dict[Order, tuple[int, float]] = {
     "is equal": (3, 2.05),
 }
 _GIVE_UP_S = 130.0  # longer than a radio may take over a dial
+_ARGUMENTS = re.compile(r"(?<=^ATD).*|(?<=^AT\+CUUS1=).*|(?<=^AT\+CHLD=).*|\r$")
+CALL_CHANGES = "the call changes"  # in place of a command
+
+
+class Placed(NamedTuple):
+    """A departure at the `nth` step with that command, counted from the departure before it."""
+
+    departure: Departure
+    command: str
+    nth: int = 1
+
+
+Placing = tuple[Placed, ...]
 
 
 class Setting(NamedTuple):
@@ -67,18 +81,19 @@ class Trial:
     """It is also the train, as far as the output stage needs one. Each call has a position of its own."""
 
     def __init__(self, setting: Setting, placing: Placing) -> None:
-        self.setting, self._departures = setting, dict(placing)
+        self.setting = setting
+        self.unplaced = list(placing)  # those that have yet to occur
         self.radio = SmallRadio(setting.echo, setting.ok_on_answer)
         priority, at_s = _SECOND_PRESS[setting.order]
         self.presses = [Press(_FIRST_PRESS_S, "1200", 3), Press(at_s, "1300", priority)]
         self.journal: dict[str, Call] = {}
         self.incidents: list[tuple[float, Incident]] = []
-        self.steps: list[tuple[Departure, ...]] = []  # what could have happened at each
+        self._steps: list[str] = []  # the command of each, since the last departure
         self._situations: set[object] = set()
         self._incidents = tuple(
             incident for incident in get_args(Incident) if setting.shared or incident not in EQUIPMENT_DIALS
         )
-        self._departed = self._composed = 0
+        self._composed = 0
         self._stage: OutputStage | None = None
         self._starts_s = self._wake_s = 0.0
         self._typed: list[bytes] = []  # by the equipment
@@ -100,6 +115,14 @@ class Trial:
                 self._read_button(self._edges.pop(0)[1])
             self._turn()
         return self
+
+    def further_departures(self) -> list[Placed]:
+        """All that could have happened at each step after the last departure."""
+        further = []
+        for index, command in enumerate(self._steps):
+            nth = self._steps[: index + 1].count(command)
+            further += [Placed(each, command, nth) for each in (*_mishandlings(command), *self._incidents)]
+        return further
 
     @property
     def holds_position(self) -> bool:
@@ -176,16 +199,18 @@ class Trial:
         """Let any incident of this step happen, and say how the radio is to mishandle the command."""
         radio = self.radio
         calls = [(call.number, call.state, call.element) for call in radio.up]
-        situation = (text, *calls, radio.working, len(self._edges), self._departed)
+        situation = (text, *calls, radio.working, len(self._edges), len(self.unplaced))
         if radio.now_s < _FIRST_PRESS_S or situation in self._situations:
             return None
         self._situations.add(situation)
-        departure = self._departures.get(len(self.steps))
-        mishandlings = _MISHANDLINGS if text.startswith("AT") else ("lost",) if text else ()
-        self.steps.append((*mishandlings, *self._incidents))
-        self._departed += departure is not None
-        if departure is None or departure in _MISHANDLINGS:
-            return cast("Mishandling | None", departure)
+        command = _ARGUMENTS.sub("", text) if text else CALL_CHANGES
+        self._steps.append(command)
+        if not self.unplaced or self.unplaced[0][1:] != (command, self._steps.count(command)):
+            return None
+        departure = self.unplaced.pop(0).departure
+        self._steps.clear()
+        if departure in _MISHANDLINGS:
+            return cast("Mishandling", departure)
         self._befall(cast("Incident", departure))
         return None
 
@@ -230,3 +255,10 @@ class Trial:
 
     def caught(self, error: Exception) -> None:
         raise error
+
+
+def _mishandlings(command: str) -> tuple[Departure, ...]:
+    """Characters that are no command line get no reply, so they can only be lost."""
+    if command == CALL_CHANGES:
+        return ()
+    return _MISHANDLINGS if command.startswith("AT") else ("lost",)

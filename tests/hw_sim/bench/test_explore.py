@@ -1,6 +1,8 @@
 """`iwf-bench explore`, and that it notices a daemon that breaks each of its rules."""
 
 import json
+import re
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -8,7 +10,7 @@ from click.testing import CliRunner
 from hw_sim.bench import explore
 from hw_sim.bench.cli import cli
 from hw_sim.bench.explore.checks import check
-from hw_sim.bench.explore.trial import Trial
+from hw_sim.bench.explore.trial import Placed, Trial
 from iwf.output import dialler
 from iwf.output.call import Call
 from iwf.output.radio_state.availability import Availability
@@ -57,49 +59,15 @@ def test_a_broken_daemon_is_noticed_and_shown_as_an_exchange(monkeypatch, owner,
     assert any("ATD*753#1200; -> " in line for line in explore.summary(result))
 
 
-# Placings of three departures, one for each mechanism that two cannot reach: a setting, and each step's.
-DEEPER = [
-    (7, {1: "late", 6: "unanswered", 8: "lost"}),
-    (6, {5: "the network goes", 15: "late", 19: "lost"}),
-    (3, {1: "lost", 2: "late", 8: "lost"}),
-    (14, {6: "late", 7: "the equipment dials", 12: "lost"}),
-    (16, {7: "the network goes", 13: "late", 15: "another call begins"}),
-    (6, {0: "the equipment dials", 2: "the equipment dials", 16: "another call begins"}),
-    (4, {0: "the network goes", 4: "unanswered", 5: "another call begins"}),
-    (17, {8: "the equipment dials", 16: "the equipment dials", 19: "a group call rings"}),
-    (8, {4: "late", 15: "late", 19: "the network goes"}),
-    (6, {8: "the equipment dials", 15: "the equipment dials", 20: "lost"}),
-    (13, {5: "unanswered", 6: "late", 10: "another call begins"}),
-    (17, {12: "late", 14: "the daemon restarts", 17: "lost"}),
-    (10, {5: "a group call rings", 7: "the daemon restarts", 11: "refused"}),
-    (6, {11: "the radio restarts", 17: "late", 18: "lost"}),
-    (8, {6: "the equipment dials", 7: "the equipment dials", 15: "the network goes"}),
-    (2, {11: "late", 13: "refused", 15: "late"}),
-    (10, {1: "a group call rings", 3: "the network goes", 4: "the equipment dials an emergency"}),
-    (11, {2: "the network goes", 3: "the equipment dials an emergency", 9: "refused"}),
-    (13, {2: "lost", 6: "refused", 7: "late"}),
-    (6, {3: "lost", 5: "another call begins", 6: "a group call rings"}),
-    (9, {12: "a group call rings", 15: "late", 16: "the equipment dials an emergency"}),
-    (12, {10: "late", 11: "the equipment dials an emergency", 12: "another call begins"}),
-    (16, {9: "the equipment dials", 16: "the equipment dials an emergency", 18: "lost"}),
-    (0, {13: "another call begins", 14: "the network goes", 15: "the radio restarts"}),
-    (13, {10: "the equipment dials an emergency", 11: "the equipment dials", 12: "refused"}),
-    (9, {11: "a group call rings", 16: "the equipment dials an emergency", 19: "the equipment dials"}),
-    (14, {4: "the equipment dials", 8: "the equipment dials an emergency", 9: "the network goes"}),
-    (17, {3: "the equipment dials", 10: "the equipment dials an emergency", 11: "the network goes"}),
-    (0, {3: "late", 5: "late", 7: "unanswered"}),
-    (0, {3: "late", 5: "late", 6: "another call begins"}),
-    (13, {7: "lost", 12: "lost", 18: "another call begins"}),
-    (7, {4: "the network goes", 10: "late", 12: "the equipment dials an emergency"}),
-    (13, {6: "the daemon restarts", 12: "refused", 13: "refused"}),
-    (12, {12: "the network goes", 14: "unanswered", 15: "another call begins"}),
-    (14, {2: "unanswered", 3: "the equipment dials an emergency", 4: "refused"}),
-    (12, {3: "unanswered", 10: "late", 11: "the equipment dials an emergency"}),
-    (12, {10: "late", 12: "the equipment dials an emergency", 13: "the network goes"}),
-]
+DEEPER = Path(__file__).with_name("deeper_placings.txt").read_text().splitlines()
+PLACED = re.compile(r" (.+?) at (.+?)(?: (\d+))?(?:;|$)")
 
 
-@pytest.mark.parametrize(("setting", "departures"), DEEPER)
-def test_three_departures_break_no_rule(setting, departures):
-    trial = Trial(explore.SETTINGS[setting], tuple(departures.items())).run()
+@pytest.mark.parametrize("line", [line for line in DEEPER if not line.startswith("#")])
+def test_three_departures_occur_and_break_no_rule(line):
+    setting, _, departures = line.partition(":")
+    placing = tuple(Placed(*words, int(nth or 1)) for *words, nth in PLACED.findall(departures))
+    trial = Trial(explore.SETTINGS[int(setting)], placing).run()
+    assert len(placing) == 3
+    assert trial.unplaced == []
     assert [finding for finding in check(trial) if not finding.cause] == []
