@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from drivers.balise.decoder import Framing
-from drivers.radio.at import ElementForm, UuieForm
+from drivers.radio.syntax.at import ElementForm, UuieForm
 from iwf.coding import functional_number
 
 DEFAULT_PATH = "/etc/iwf/iwf.toml"

@@ -7,9 +7,9 @@ queue. All else belongs to the radio's thread.
 import math
 from collections import deque
 
-from drivers.radio import at
-from drivers.radio.commands import NO_REPLY, Command
-from drivers.radio.pending import Pending
+from drivers.radio.line.pending import Pending
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import NO_REPLY, Command
 from iwf.output.call import Call, Train
 from iwf.output.hang_up import HangUp
 from iwf.output.radio_state.availability import NO_ANSWER, NO_NETWORK, UNLISTED, Availability, availability

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import msgspec
 
-from drivers.radio import at
-from drivers.radio.commands import ASK_ACTIVITY, Command, Reply
-from drivers.radio.pending import Pending
+from drivers.radio.line.pending import Pending
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import ASK_ACTIVITY, Command, Reply
 from iwf.output.call import Call
 from iwf.output.radio_state.radio import Radio
 from iwf.output.scheduling.jobs import Exchange, Job

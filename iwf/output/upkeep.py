@@ -4,8 +4,8 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from drivers.radio.commands import ASK_ACTIVITY, CANCEL, ESCAPE, Command
-from drivers.radio.pending import Pending
+from drivers.radio.line.pending import Pending
+from drivers.radio.syntax.commands import ASK_ACTIVITY, CANCEL, ESCAPE, Command
 from iwf.output.radio_state.radio import Radio
 from iwf.output.scheduling.jobs import Exchange, Job, JobName, end_doubt, query
 from iwf.output.waiting_presses import Presses

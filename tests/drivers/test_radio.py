@@ -4,11 +4,12 @@ import termios
 import pytest
 
 from drivers.port import Lines, Port
-from drivers.radio import at, modes
-from drivers.radio.channel import Channel
-from drivers.radio.commands import NO_REPLY, Command
-from drivers.radio.grammar import parse_line, split_values
-from drivers.radio.modem_lines import ModemLines
+from drivers.radio.equipment.modem_lines import ModemLines
+from drivers.radio.line import modes
+from drivers.radio.line.channel import Channel
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import NO_REPLY, Command
+from drivers.radio.syntax.grammar import parse_line, split_values
 from iwf.output.radio_state import call_progress
 from tests.helpers import EXAMPLE, PROJECT
 

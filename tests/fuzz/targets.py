@@ -14,9 +14,9 @@ from drivers.gps.gpsd import GpsdDecoder
 from drivers.inputs import Wiring
 from drivers.link import LinkError
 from drivers.modbus.session import ModbusSession
-from drivers.radio import at
-from drivers.radio.grammar import edited, parse_line
-from drivers.radio.lines import LineFramer
+from drivers.radio.line.framer import LineFramer
+from drivers.radio.syntax import at
+from drivers.radio.syntax.grammar import edited, parse_line
 from drivers.u3 import codec
 from hw_sim.devices.balise import hdlc
 from hw_sim.devices.gps import sentence

@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 import msgspec
 
-from drivers.radio.at import ElementForm
+from drivers.radio.syntax.at import ElementForm
 from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, wheel_findings
 from iwf.cli.installing.unit_access import blocked
 from iwf.cli.planning.file_checks import check_tables, host_problems

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from drivers.radio.at import ElementForm
+from drivers.radio.syntax.at import ElementForm
 from iwf.config import schema
 from iwf.daemon.control_socket.protocol import Health, WheelStatus
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import msgspec
 
 from drivers.clock import boot_time
-from drivers.radio.at import ElementForm
+from drivers.radio.syntax.at import ElementForm
 from iwf.coding import CodingError
 from iwf.coding.numbers import check_digits, check_suffix
 from iwf.daemon.control_socket.input_lines import survey_inputs

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from drivers.clock import boot_time
 from drivers.port import Port
-from drivers.radio.equipment import EquipmentPort, open_equipment_port
-from drivers.radio.modem_lines import POLL_S, ModemLines
+from drivers.radio.equipment.modem_lines import POLL_S, ModemLines
+from drivers.radio.equipment.port import EquipmentPort, open_equipment_port
 from iwf.config import schema
 from iwf.output.stage import OutputStage
 

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from drivers.radio.grammar import edited
+from drivers.radio.syntax.grammar import edited
 
 _MAX_LINE = 4096
 _COMMAND_START = re.compile(rb"A(?:[T/]|\Z)", re.I)

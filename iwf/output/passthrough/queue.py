@@ -3,9 +3,9 @@
 import math
 from collections import deque
 
-from drivers.radio import at
-from drivers.radio.commands import Trait, declare
-from drivers.radio.pending import Pending
+from drivers.radio.line.pending import Pending
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import Trait, declare
 from iwf.config import schema
 from iwf.output.call import Train
 from iwf.output.passthrough.equipment_input import EquipmentInput, Item

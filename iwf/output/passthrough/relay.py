@@ -2,10 +2,10 @@
 
 import msgspec
 
-from drivers.radio import at
-from drivers.radio.commands import ASK_ACTIVITY, Command, Reply, Trait, declare, traits_of
-from drivers.radio.grammar import Part
-from drivers.radio.pending import SET_UP_S
+from drivers.radio.line.pending import SET_UP_S
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import ASK_ACTIVITY, Command, Reply, Trait, declare, traits_of
+from drivers.radio.syntax.grammar import Part
 from iwf.coding.tags import merge_elements
 from iwf.config import schema
 from iwf.output.call import Call, Train

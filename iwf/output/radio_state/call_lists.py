@@ -2,8 +2,8 @@
 
 import math
 
-from drivers.radio import at
-from drivers.radio.commands import ASK_ACTIVITY, UNHEARD, Command, Reply
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import ASK_ACTIVITY, UNHEARD, Command, Reply
 from iwf.output.call import Call, Train
 from iwf.output.radio_state.call_progress import Progress, Retry
 from iwf.output.radio_state.group_calls import GroupCalls

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Literal
 
-from drivers.radio import at
-from drivers.radio.commands import UNHEARD, Reply
-from drivers.radio.pending import SET_UP_S
+from drivers.radio.line.pending import SET_UP_S
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import UNHEARD, Reply
 from iwf.output.call import Call, Outcome
 from iwf.output.radio_state.availability import outranks
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from drivers.radio import at
-from drivers.radio.commands import Reply
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import Reply
 from iwf.output.scheduling.jobs import Exchange, query
 
 _UNCONFIRMED_S = 60.0  # a group call that the radio will not confirm is taken to last this long

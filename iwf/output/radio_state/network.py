@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from drivers.radio import at
-from drivers.radio.commands import Reply
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import Reply
 from iwf.output.scheduling.jobs import Exchange, query
 
 

@@ -1,7 +1,7 @@
 """What we know of the radio. Each part keeps its own knowledge true, by exchanges and by what it hears."""
 
-from drivers.radio import at
-from drivers.radio.channel import Channel
+from drivers.radio.line.channel import Channel
+from drivers.radio.syntax import at
 from iwf.config import schema
 from iwf.output.call import Train
 from iwf.output.radio_state.availability import NO_NETWORK, Facts, Line

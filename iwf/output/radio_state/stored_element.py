@@ -4,8 +4,8 @@ import functools
 import re
 from collections.abc import Callable
 
-from drivers.radio import at
-from drivers.radio.commands import NO_REPLY, Command, Reply
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import NO_REPLY, Command, Reply
 from iwf.output.call import Call, Stored, element_hex
 from iwf.output.scheduling.jobs import Exchange, end_doubt
 

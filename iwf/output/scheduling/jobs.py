@@ -7,9 +7,9 @@ from top to bottom, and free of I/O and of waiting.
 from collections.abc import Callable, Generator
 from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
-from drivers.radio.commands import ASK_ACTIVITY, NO_REPLY, Command, Reply
-from drivers.radio.modes import FREE, Mode
-from drivers.radio.pending import Pending
+from drivers.radio.line.modes import FREE, Mode
+from drivers.radio.line.pending import Pending
+from drivers.radio.syntax.commands import ASK_ACTIVITY, NO_REPLY, Command, Reply
 
 _T = TypeVar("_T")
 Exchange: TypeAlias = Generator[Command, Reply, _T]

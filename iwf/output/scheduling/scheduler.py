@@ -6,8 +6,8 @@ No job starves another: one that has gone ahead of another five times then waits
 import math
 from collections.abc import Callable
 
-from drivers.radio.channel import Channel
-from drivers.radio.commands import ESCAPE, Reply
+from drivers.radio.line.channel import Channel
+from drivers.radio.syntax.commands import ESCAPE, Reply
 from iwf.output.scheduling.jobs import ORDER, WHEN_FREE, Exchange, Job, JobName
 
 _MOST_PASSES = 5

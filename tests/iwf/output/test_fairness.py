@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from drivers.radio import at
+from drivers.radio.syntax import at
 from hw_sim.bench.simulated_time.simulation import Simulation
 from iwf.coding import Location
 from iwf.daemon.monitoring.health import device_health

@@ -4,7 +4,7 @@ import statistics
 
 import msgspec
 
-from drivers.radio.commands import Command
+from drivers.radio.syntax.commands import Command
 from iwf.cli.installing.radio_test.dial_checks import CallTest
 from iwf.cli.installing.radio_test.element_checks import ElementTest
 from iwf.cli.installing.radio_test.session import LONGEST_GAP_MS, Check, Session, StoppedError

@@ -3,9 +3,9 @@
 import math
 import re
 
-from drivers.radio import at
-from drivers.radio.commands import NO_REPLY, Command, Reply
-from drivers.radio.pending import SET_UP_S
+from drivers.radio.line.pending import SET_UP_S
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import NO_REPLY, Command, Reply
 from iwf.cli.installing.radio_test.session import Check, Session, StoppedError
 from iwf.output.call import compose
 from iwf.output.hang_up import HangUp

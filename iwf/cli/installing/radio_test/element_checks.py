@@ -1,6 +1,6 @@
 """What the radio makes of +CUUS1. No element here has a location, since any call might take it along."""
 
-from drivers.radio import at
+from drivers.radio.syntax import at
 from iwf.cli.installing.radio_test.session import Check, Session
 from iwf.coding.element import MAX_OCTETS
 from iwf.output.call import element_hex

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import msgspec
 
-from drivers.radio.commands import Command, Reply
+from drivers.radio.syntax.commands import Command, Reply
 from iwf.config import schema
 from iwf.output.call import Call
 from iwf.output.radio_state.availability import availability

@@ -2,8 +2,8 @@
 
 import pytest
 
-from drivers.radio.channel import Channel
-from drivers.radio.commands import UNHEARD, Command
+from drivers.radio.line.channel import Channel
+from drivers.radio.syntax.commands import UNHEARD, Command
 from tests.desk import INACTIVE, OK
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from drivers.radio.commands import Command
+from drivers.radio.syntax.commands import Command
 
 _DESERTED_S = 2.0  # a script may close the port, and the next one carry on
 

@@ -7,7 +7,7 @@ radio that does not know +CPAS, it ends when a result has come and the radio has
 
 from collections.abc import Sequence
 
-from drivers.radio.commands import ASK_ACTIVITY, Command, declare
+from drivers.radio.syntax.commands import ASK_ACTIVITY, Command, declare
 
 _REMEMBERED = 8
 

@@ -2,7 +2,7 @@
 
 import math
 
-from drivers.radio.commands import NO_REPLY, UNHEARD, Command, Reply
+from drivers.radio.syntax.commands import NO_REPLY, UNHEARD, Command, Reply
 
 _ABORT_DEAF_S = 0.13  # V.250: a command ignores characters for its first 125 ms
 _ABORT_WAIT_S = 0.3

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple, get_args
 
 import msgspec
 
-from drivers.radio.commands import declare
-from drivers.radio.grammar import split_values
+from drivers.radio.syntax.commands import declare
+from drivers.radio.syntax.grammar import split_values
 
 UuieForm = Literal["value", "whole"]
 

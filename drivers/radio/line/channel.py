@@ -8,14 +8,14 @@ from collections.abc import Callable
 
 import msgspec
 
-from drivers.radio import at
-from drivers.radio.commands import ASK_ACTIVITY, ESCAPE, Command, Reply, Trait
-from drivers.radio.data_mode import DataMode
-from drivers.radio.doubt import Doubt
-from drivers.radio.feed import Feed
-from drivers.radio.modes import DOUBTFUL, TRANSITIONS, Event, Mode
-from drivers.radio.pending import Pending
-from drivers.radio.reader import Heard, Reader
+from drivers.radio.equipment.feed import Feed
+from drivers.radio.line.data_mode import DataMode
+from drivers.radio.line.doubt import Doubt
+from drivers.radio.line.modes import DOUBTFUL, TRANSITIONS, Event, Mode
+from drivers.radio.line.pending import Pending
+from drivers.radio.line.reader import Heard, Reader
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import ASK_ACTIVITY, ESCAPE, Command, Reply, Trait
 
 _SETTLE_S = 0.3  # between the results of two commands that the radio had queued
 _SLOW_EXTRA_S, _SLOW_FOR_S = 2.1, 20.0  # a late result earns each command this much more time, for so long

@@ -9,9 +9,9 @@ import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from drivers.radio import at
-from drivers.radio.commands import Command, Trait, declare
-from drivers.radio.lines import Line, LineFramer
+from drivers.radio.line.framer import Line, LineFramer
+from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import Command, Trait, declare
 
 Kind = Literal[
     "line feed",  # it goes where its line went

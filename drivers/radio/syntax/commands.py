@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from drivers.radio.grammar import Part, parse_line
+from drivers.radio.syntax.grammar import Part, parse_line
 
 NO_REPLY = "no reply"
 UNHEARD = "the radio did not hear the dial"

@@ -1,0 +1,1 @@
+"""Other equipment that shares our port at the radio: its own port, and what it reads there."""

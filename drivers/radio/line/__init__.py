@@ -1,0 +1,1 @@
+"""The command line: one command at a time, and whose each line from the radio is."""

@@ -1,0 +1,1 @@
+"""What commands and replies look like, and what each command declares about its answer."""
