@@ -31,7 +31,7 @@ class Desk:
                 answer = next((reply for start, reply in self.answers.items() if line.startswith(start)), OK)
                 if answer and line.startswith("AT"):
                     self.say(answer, self.delay_s)
-            self.heard += channel.feed.take()
+            self.heard += self.output.passthrough.take_for_equipment()
 
     def say(self, data, delay_s=0.0):
         self._due.append((max([self.now, *(at for at, _ in self._due)]) + delay_s, data))

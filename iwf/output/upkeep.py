@@ -86,9 +86,8 @@ class Upkeep:
         self._next_survey_at, self._surveys = self._clock() + _SURVEY_S, self._surveys + 1
 
     def _recover_at(self, now: float) -> float:
-        channel = self._radio.channel
-        if channel.mode == "online":
-            return channel.feed.deserted_at
+        if self._radio.channel.mode == "online":
+            return self._radio.deserted_at
         return self._next_probe_at if self._radio.silent else math.inf
 
     def _recovery_cuts_in(self, pending: Pending, now: float) -> bool:

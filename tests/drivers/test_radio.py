@@ -4,6 +4,7 @@ import termios
 import pytest
 
 from drivers.port import Lines, Port
+from drivers.radio.equipment.feed import Feed
 from drivers.radio.equipment.modem_lines import ModemLines
 from drivers.radio.line import modes
 from drivers.radio.line.channel import Channel
@@ -85,9 +86,10 @@ def test_a_late_result_is_not_taken_for_the_next_commands():
 
 
 def test_a_data_call_that_the_radio_answers_by_itself_reaches_the_equipment_whole():
-    channel, received = Channel(0, print, shared=True), b"\r\nRING\r\n\r\nCONNECT 4800\r\n\0AT\rOK\r\xff"
+    channel, received = Channel(0, print), b"\r\nRING\r\n\r\nCONNECT 4800\r\n\0AT\rOK\r\xff"
+    feed = Feed(channel)
     channel.receive(received, 0)
-    assert channel.feed.take() == received and channel.mode == "online"
+    assert feed.take() == received and channel.mode == "online"
 
 
 @pytest.mark.parametrize(

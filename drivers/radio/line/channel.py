@@ -1,14 +1,12 @@
 """The radio's command line, with no I/O: one command at a time, ours or other equipment's.
 
-It moves through the modes of `modes.py`, and gives each line that the reader has understood to its owner.
+It moves through the modes of `modes.py`, and says whose each line from the radio is.
 """
 
 import math
 from collections.abc import Callable
+from typing import Literal, NamedTuple
 
-import msgspec
-
-from drivers.radio.equipment.feed import Feed
 from drivers.radio.line.data_mode import DataMode
 from drivers.radio.line.doubt import Doubt
 from drivers.radio.line.modes import DOUBTFUL, TRANSITIONS, Event, Mode
@@ -22,20 +20,29 @@ _SLOW_EXTRA_S, _SLOW_FOR_S = 2.1, 20.0  # a late result earns each command this 
 _TEXT_SETTLE_S = 0.1  # between two lines of one reply
 _GUARD_S = 1.1  # the silence before an escape: S12's usual second, and a margin
 _ENDS_MESSAGE = (b"\x1a", b"\x1b")
+_EARLIER = Command("AT")  # stands for a command of ours that was given up, and is no longer remembered
+
+
+class Owned(NamedTuple):
+    """Bytes from the radio. `command` is the one that they answer, or None if the radio spoke unasked.
+
+    A line feed belongs with the line before it. "message" is text, or a line that text may follow.
+    "withdrawn" has no bytes: the command was cancelled at its prompt, and its answer will be nobody's.
+    """
+
+    kind: Literal["echo", "information", "result", "message", "other", "line feed", "withdrawn"]
+    raw: bytes
+    command: Command | None = None
+    result: str = ""
 
 
 class Channel:
     def __init__(
-        self,
-        gap_s: float,
-        announce: Callable[[str], None],
-        shared: bool = False,
-        call_is_up: Callable[[], bool] = lambda: False,
+        self, gap_s: float, announce: Callable[[str], None], call_is_up: Callable[[], bool] = lambda: False
     ) -> None:
         """`announce` is given each unsolicited line, and each answer to +CPAS, whoever asked."""
-        self._gap_s, self._announce, self._shared = gap_s, announce, shared
-        self._call_is_up = call_is_up
-        self.feed = Feed()
+        self._gap_s, self._announce, self._call_is_up = gap_s, announce, call_is_up
+        self.assign: Callable[[Owned], None] = lambda _: None  # it is given every byte, with its owner
         self.reset()
 
     def reset(self) -> None:
@@ -47,13 +54,20 @@ class Channel:
         self._reader, self._data, self._to_radio = Reader(), DataMode(False), b""
         self._reply: Reply | None = None
         self._doubt = Doubt()
-        self._echoes, self._slow_until = False, -math.inf
+        self._held: bytearray | None = None  # the last line, if its owner is not yet known
+        self.echoes = False  # as the radio did with the last command
+        self._slow_until = -math.inf
         self._finished_at = self._wrote_at = -math.inf
 
     @property
     def carries_data(self) -> bool:
-        """Whether the equipment is using the line for a data call."""
-        return self.mode == "online" and not self._data.ending and self.feed.deserted_at == math.inf
+        """Whether the line is online in a data call that shows no sign of ending."""
+        return self.mode == "online" and not self._data.ending
+
+    @property
+    def numeric(self) -> bool:
+        """Whether the radio gives its results as numbers."""
+        return self._reader.numeric
 
     def is_slow(self, now: float) -> bool:
         """Whether a result has lately come after its time-out."""
@@ -81,27 +95,23 @@ class Channel:
         extra_s = _SLOW_EXTRA_S if self.is_slow(now) and not command.urgent else 0.0
         # An echo cannot overtake a result that the radio still owes.
         echo_extra_s = _SLOW_EXTRA_S if self._doubt.given_up else extra_s
-        self.pending = Pending(command, now, self._echoes, extra_s, echo_extra_s)
+        self.pending = Pending(command, now, self.echoes, extra_s, echo_extra_s)
         self._write(command.text.encode("latin-1") + (b"" if command is ESCAPE else b"\r"), now)
 
-    def pass_on(self, data: bytes, now: float) -> None:
-        """The equipment's bytes that are no command: data, a message's text, or the abort of its dial."""
+    def send_raw(self, data: bytes, now: float) -> None:
+        """Bytes that are no command: data, a message's text, or the abort of a dial."""
         self._write(data, now)
         if self.mode == "online":
             self._data.from_equipment(data)
         elif any(end in data for end in _ENDS_MESSAGE):
             self._fire("submit")
 
-    def refuse(self, line: str = "") -> None:
-        """Answer the equipment's command with ERROR, as the radio would."""
-        echo = line.encode("latin-1") + b"\r" if line and self._echoes else b""
-        self.feed.show(echo + (b"4\r" if self._reader.numeric else b"\r\nERROR\r\n"))
-
     def abort(self, now: float) -> None:
-        if self.pending and self.mode == "prompt":  # or our commands would become the text of the message
-            self.pass_on(b"\x1b", now)
-            self.refuse()  # the radio's own answer is OK, which would read as "sent"
-            self.pending = Pending(msgspec.structs.replace(self.pending.command, original=None), now, False)
+        if self.pending and self.mode == "prompt":  # or the next commands would become the message's text
+            command = self.pending.command
+            self.send_raw(b"\x1b", now)
+            self.assign(Owned("withdrawn", b"", command))
+            self.pending = Pending(Command(command.text, command.timeout_s), now, False)
         if self.pending:
             self.pending.abort(now)
             self._write(self.pending.abort_character(now), now)
@@ -121,9 +131,9 @@ class Channel:
             data = self._reader.take_rest() if self._online() else b""
         if data:
             self._data.from_radio(data, now)
-            self.feed.show(data)
+            self.assign(Owned("other", data))
         elif self.mode == "prompt" and (typed := self._reader.take_typed()):
-            self.feed.show(typed)
+            self.assign(Owned("other", typed))
         elif self.pending and not self.pending.command.theirs and self._reader.at_prompt:
             self.pending.went_unheard(now)  # it has become the text of somebody's message
         elif self.pending and self.pending.command is ESCAPE and self._reader.ends_in(ESCAPE):
@@ -165,18 +175,22 @@ class Channel:
                 self._settle(pending, now)
             elif kind != "line feed" or self._reader.numeric:
                 pending.forget_results()
-        if kind == "line feed":
-            self.feed.line_feed()
+        held, self._held = self._held, None
+        if kind == "line feed" and held is not None:
+            held += heard.raw
+        elif kind == "line feed":
+            self.assign(Owned("line feed", heard.raw))
         elif kind == "perhaps result" and self._echoing_text(heard):
-            self.feed.show(heard.raw)
+            self.assign(Owned("other", heard.raw))
         elif kind in ("result", "perhaps result"):
             self._route_result(heard, now)
         elif heard.command is None:
-            self.feed.show(heard.raw, of_message=kind == "text" or ":" in heard.text)
+            of_message = kind == "text" or ":" in heard.text
+            self.assign(Owned("message" if of_message else "other", heard.raw))
             if kind == "unsolicited":
                 self._announce(heard.text)
         elif kind == "echo":
-            self.feed.echo(heard.raw, heard.command)
+            self.assign(Owned("echo", heard.raw, heard.command))
             if pending and heard.command is pending.command:
                 pending.hear_echo()
         else:
@@ -202,11 +216,11 @@ class Channel:
             doubt.expect_result_of(command)
             if pending and self.mode == "awaiting in doubt":
                 self._take_held_as_late(pending)
-        self._deliver(heard.raw, command.theirs)
+        self.assign(Owned("information", heard.raw, command))
 
     def _take_held_as_late(self, pending: Pending) -> None:
         """A command's information comes before its result, so the results so far were of earlier commands."""
-        self._show_late(pending, len(pending.results))
+        self._assign_late(pending, len(pending.results))
         pending.forget_results()
 
     def _route_result(self, heard: Heard, now: float) -> None:
@@ -222,10 +236,11 @@ class Channel:
         elif self.mode == "awaiting in doubt" and not connects:
             self.unanswered = 0
             if not (result == "OK" and at.is_data_dial(pending.command.text)):  # which never ends in OK
-                pending.hold(result, self.feed.hold(heard.raw), now + self._settle_s(pending))
+                self._held = bytearray(heard.raw)
+                pending.hold(result, self._held, now + self._settle_s(pending))
         else:
-            shown_before = self.mode == "hands off" and result == pending.results[-1][0] == "OK"
-            self._deliver(heard.raw, pending.shows(result) and not shown_before)
+            is_second_ok = self.mode == "hands off" and result == pending.results[-1][0] == "OK"
+            self.assign(Owned("result", heard.raw, _EARLIER if is_second_ok else pending.command, result))
             if heard.kind == "perhaps result":
                 self._fire("submit")
                 pending.hold(result, bytearray(), now + _TEXT_SETTLE_S)
@@ -243,19 +258,19 @@ class Channel:
         command, self.unanswered = self._doubt.take_result(), 0
         if command:
             self._slow_until = now + _SLOW_FOR_S
-        self._deliver(heard.raw, command is None or command.theirs)
+        self.assign(Owned("result", heard.raw, command, heard.text))
         if command and not (self._doubt.given_up or (self.pending and self.pending.results)):
             self._fire("caught up")
 
     def _of_a_call(self, heard: Heard, now: float) -> None:
         """A result that belongs to a call, and not to the pending command."""
-        self.feed.show(heard.raw)
+        self.assign(Owned("result", heard.raw))
         dialled = any(late.theirs and late.makes_call for late in self._doubt.given_up)
         if not heard.text.startswith("CONNECT"):
             self._announce(heard.text)
             if self.pending:
                 self.pending.call_ended = True
-        elif self._shared and (dialled or self._reader.rang_lately(now)):  # or the radio answered by itself
+        elif dialled or self._reader.rang_lately(now):  # or the radio answered by itself
             if self.pending:
                 self._finish(self.pending, None, "connect", now)
             self._fire("connect")
@@ -269,7 +284,7 @@ class Channel:
         command, doubt, results = pending.command, self._doubt, pending.results
         result = results[-1][0] if results else None
         if result is None or doubt.rules_out(command, pending.has_lines, result):
-            self._show_late(pending, len(results))
+            self._assign_late(pending, len(results))
             self._finish(pending, None, "time out", now)
             doubt.give_up(command, len(results))
             if result is None and not pending.aborted:  # the extra time did not help, and delays a press
@@ -277,11 +292,11 @@ class Channel:
             return
         if len(results) > 1:
             self._slow_until = now + _SLOW_FOR_S
-        self._show_late(pending, len(results) - 1)
-        if results[-1][1] and pending.shows(result):
-            self.feed.show(results[-1][1])
+        self._assign_late(pending, len(results) - 1)
+        if raw := results[-1][1]:
+            self.assign(Owned("result", bytes(raw), command, result))
         final = result in at.CALL_ENDINGS or at.is_passing_failure(result)  # whichever command it answered
-        doubtful = len(results) <= len(doubt.given_up)
+        doubtful = doubt.could_explain(len(results))
         if doubtful and command.makes_call and self.mode != "hands off" and not (final or pending.aborted):
             self._keep_hands_off(pending, result, now)
         elif doubtful and doubt.can_be_ended and command.text != ASK_ACTIVITY.text:
@@ -290,10 +305,10 @@ class Channel:
         else:
             self._finish(pending, result, "result", now, doubtful or self.mode == "hands off")
 
-    def _show_late(self, pending: Pending, count: int) -> None:
-        """The equipment reads one of the first `count` results, if it is still owed one."""
-        if count and any(command.theirs for command in self._doubt.given_up):
-            self.feed.show(pending.results[0][1])
+    def _assign_late(self, pending: Pending, count: int) -> None:
+        """The first `count` results that were held are those of the commands that were given up."""
+        for (result, raw), command in zip(pending.results[:count], self._doubt.given_up, strict=False):
+            self.assign(Owned("result", bytes(raw), command, result))
 
     def _finish(
         self, pending: Pending, result: str | None, event: Event, now: float, in_doubt: bool = False
@@ -306,13 +321,7 @@ class Channel:
         if result and needed_extra and self.mode == "awaiting" and not (command.theirs or command.makes_call):
             self._slow_until = now + _SLOW_FOR_S
         if result:
-            self.unanswered, self._echoes = 0, pending.echoed and not command.has(Trait.ECHO)
+            self.unanswered, self.echoes = 0, pending.echoed and not command.has(Trait.ECHO)
         elif not pending.aborted:
             self.unanswered += 1
         self._fire(event)
-
-    def _deliver(self, raw: bytes, to_equipment: bool) -> None:
-        if to_equipment:
-            self.feed.show(raw)
-        else:
-            self.feed.hide(raw, self._reader.numeric)

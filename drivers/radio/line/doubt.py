@@ -27,6 +27,10 @@ class Doubt:
     def next_result_is_late(self) -> bool:
         return self._answering is not None
 
+    def could_explain(self, results: int) -> bool:
+        """Whether that many results could all be those of the commands that were given up."""
+        return results <= len(self.given_up)
+
     def clear(self) -> None:
         self.given_up = []
 

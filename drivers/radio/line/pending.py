@@ -71,10 +71,6 @@ class Pending:
             return self.command.makes_call or self.command.theirs
         return self.command.makes_call and self.heard
 
-    def shows(self, result: str) -> bool:
-        """Whether the equipment is to read that result."""
-        return self.command.theirs and not (self.command.continued and result == "OK")
-
     def hold(self, result: str, raw: bytearray, quiet_at: float) -> None:
         """Take a result that is its own unless more comes by then."""
         self.results, self._quiet_at, self._echo_by = (

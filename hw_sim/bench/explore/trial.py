@@ -191,7 +191,6 @@ class Trial:
         while self._typed and stage.passthrough:
             stage.passthrough.receive(self._typed.pop(0), now_s)
         self._wake_s = stage.step() + 1e-9
-        channel.feed.take()
         if text := channel.take_for_radio().decode("latin-1"):
             radio.receive(text, self._step(text))
 

@@ -264,15 +264,13 @@ class Simulation:
         wake_s = output.step() - BOOT_S
         if data := channel.take_for_radio():
             radio.receive(data, now_s)
-        if equipment:
-            channel.feed.set_attended(equipment.attends(now_s), self.clock())
-        data = channel.feed.take()
-        if equipment and output.passthrough:
-            if (said := equipment.exchange(data, now_s)) and is_open:
-                output.passthrough.receive(said, self.clock())
+        if (passthrough := output.passthrough) and equipment:
+            passthrough.set_attended(equipment.attends(now_s))
+            if (said := equipment.exchange(passthrough.take_for_equipment(), now_s)) and is_open:
+                passthrough.receive(said, self.clock())
             wake_s = now_s if said else min(wake_s, max(equipment.next_event_s(), now_s))
-        elif output.passthrough:
-            self.to_equipment += data
+        elif passthrough:
+            self.to_equipment += passthrough.take_for_equipment()
         while core.reports:
             self.on_call(core.reports.popleft())
         self.on_errors(core)

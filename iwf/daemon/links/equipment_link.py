@@ -11,6 +11,7 @@ from drivers.port import Port
 from drivers.radio.equipment.modem_lines import POLL_S, ModemLines
 from drivers.radio.equipment.port import EquipmentPort, open_equipment_port
 from iwf.config import schema
+from iwf.output.passthrough.queue import Passthrough
 from iwf.output.stage import OutputStage
 
 _RETRY_S = 1.0
@@ -20,8 +21,8 @@ _BACKLOG = 1 << 20
 class EquipmentLink:
     """A fault of this port is only noted, because it must not cost the radio."""
 
-    def __init__(self, settings: schema.Radio, output: OutputStage) -> None:
-        self._settings, self._output, self._channel = settings, output, output.radio.channel
+    def __init__(self, settings: schema.Radio, output: OutputStage, passthrough: Passthrough) -> None:
+        self._settings, self._output, self._passthrough = settings, output, passthrough
         self._port: EquipmentPort | None = None
         self._closing = contextlib.ExitStack()
         self._lines: tuple[Port | None, ModemLines | None] = (
@@ -43,8 +44,8 @@ class EquipmentLink:
             port = self._open(now)
             lines = self._carry_lines(port, radio, now) if port else None
             attended = port is not None and port.attended() and (lines is None or lines.attended)
-            self._channel.feed.set_attended(attended, now)
-            self._unsent += self._channel.feed.take()
+            self._passthrough.set_attended(attended)
+            self._unsent += self._passthrough.take_for_equipment()
             del self._unsent[
                 : -_BACKLOG if attended else None
             ]  # one that has stopped reading must not stop us
@@ -58,13 +59,8 @@ class EquipmentLink:
 
     def read(self) -> None:
         with self._guarded():
-            if (
-                self._port
-                and (data := self._port.read())
-                and self._output.passthrough
-                and self._output.radio.is_open
-            ):
-                self._output.passthrough.receive(data, boot_time())
+            if self._port and (data := self._port.read()) and self._output.radio.is_open:
+                self._passthrough.receive(data, boot_time())
 
     def _open(self, now: float) -> EquipmentPort | None:
         settings = self._settings
@@ -80,7 +76,7 @@ class EquipmentLink:
             self._lines = (radio, ModemLines.between(radio, port.port) if radio else None)
         lines, ours = self._lines[1], bool(self._output.dialler.presses or self._output.radio.calls.own)
         if lines and lines.carry(now, may_hang_up=not ours):
-            self._channel.leave_data_mode()
+            self._output.radio.channel.leave_data_mode()
         return lines
 
     @contextlib.contextmanager

@@ -36,7 +36,7 @@ class RadioThread:
         self._settings, self._output, self._waker, self._stepped = settings, output, waker, stepped
         self._channel, self._unsent = output.radio.channel, bytearray()
         self.overheard = Overheard()
-        self.equipment = EquipmentLink(settings, output) if settings.passthrough else None
+        self.equipment = output.passthrough and EquipmentLink(settings, output, output.passthrough)
 
     def serve(self, link: Link) -> None:
         settings = self._settings
@@ -77,8 +77,6 @@ class RadioThread:
             theirs, unwritten, look_at = self.equipment.prepare(port)
             writing, wake_at = writing + unwritten, min(wake_at, look_at)
             reading += [] if self._unsent else theirs  # a slow radio holds the equipment back
-        else:
-            self._channel.feed.take()
         self._stepped()
         if port and port.fd is not None:
             reading.append(port.fd)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from drivers.radio.equipment.feed import Feed
 from drivers.radio.line.pending import Pending
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import Trait, declare
@@ -14,6 +15,7 @@ from iwf.output.radio_state.radio import Radio
 from iwf.output.scheduling.jobs import WHEN_FREE, Exchange, Job, JobName
 
 _MAX_WAITING = 64
+_DESERTED_S = 2.0  # a script may close the port, and the next one carry on
 _ELEMENT_WAITS_S = 2.5  # an emergency call may be waiting for the OK of its +CUUS1
 _QUICK_COMMAND_S = 1.0  # equipment that sends its next command later than this has given up the last
 
@@ -21,8 +23,10 @@ _QUICK_COMMAND_S = 1.0  # equipment that sends its next command later than this 
 class Passthrough:
     def __init__(self, radio: Radio, settings: schema.Radio, train: Train) -> None:
         self._radio, self._channel = radio, radio.channel
-        self._relay = Relay(radio, settings, train)
+        self._feed = Feed(radio.channel)
+        self._relay = Relay(radio, self._feed, settings, train)
         self._clock = train.clock
+        self.set_attended(True)
         self.forget()
         self.jobs: dict[JobName, Job] = {
             "urgent dial": Job(self._urgent_at, self._serve, self._urgent_cuts_in),
@@ -33,6 +37,16 @@ class Passthrough:
         self._input = EquipmentInput()
         self._waiting: deque[Item] = deque()
         self._serving: Item | None = None
+
+    def set_attended(self, attended: bool) -> None:
+        """Whether any equipment has its port open."""
+        radio = self._radio
+        radio.deserted_at = math.inf if attended else min(radio.deserted_at, self._clock() + _DESERTED_S)
+
+    def take_for_equipment(self) -> bytes:
+        """Nothing is kept while nobody is there, since whoever opens the port next must read nothing old."""
+        data = self._feed.take()
+        return data if self._radio.deserted_at == math.inf else b""
 
     @property
     def _text_follows(self) -> bool:
@@ -51,9 +65,9 @@ class Passthrough:
         channel = self._channel
         if channel.mode == "online":
             self._flush_stray(now)
-            channel.pass_on(self._input.take_all(), now)
+            channel.send_raw(self._input.take_all(), now)
         elif channel.mode == "prompt":
-            channel.pass_on(self._input.take_message(), now)
+            channel.send_raw(self._input.take_message(), now)
         while (
             channel.mode not in ("online", "prompt")
             and not self._text_follows
@@ -65,20 +79,20 @@ class Passthrough:
 
     def _flush_stray(self, now: float) -> None:
         while self._waiting and self._waiting[0].stray:
-            self._channel.pass_on(self._waiting.popleft().stray, now)
+            self._channel.send_raw(self._waiting.popleft().stray, now)
 
     def _queue(self, item: Item) -> None:
         """An urgent dial goes to the front. When the queue is full, what is at its back is refused."""
         join = self._waiting.appendleft if is_urgent(item.command) else self._waiting.append
         join(item)
         if len(self._waiting) > _MAX_WAITING and self._waiting.pop().line:
-            self._channel.refuse()
+            self._feed.refuse()
 
     def _serve(self) -> Exchange[None]:
         item = self._waiting.popleft()
         if item.stray:
             yield WHEN_FREE
-            self._channel.pass_on(item.stray, self._clock())
+            self._channel.send_raw(item.stray, self._clock())
             return
         self._serving = item
         try:

@@ -2,6 +2,7 @@
 
 import msgspec
 
+from drivers.radio.equipment.feed import Feed
 from drivers.radio.line.pending import SET_UP_S
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import ASK_ACTIVITY, Command, Reply, Trait, declare, traits_of
@@ -44,13 +45,13 @@ def _may_delay_ok(part: Part) -> bool:
 
 
 class Relay:
-    def __init__(self, radio: Radio, settings: schema.Radio, train: Train) -> None:
-        self._radio, self._settings, self._train = radio, settings, train
+    def __init__(self, radio: Radio, feed: Feed, settings: schema.Radio, train: Train) -> None:
+        self._radio, self._feed, self._settings, self._train = radio, feed, settings, train
 
     def forward(self, item: Item) -> Exchange[None]:
         line, stored_element, calls = item.command, self._radio.stored_element, self._radio.calls
         if any(self._wrecks_line(part) for part in declare(line).parts):
-            self._radio.channel.refuse(item.line)
+            self._feed.refuse(item.line)
             return
         dial, urgent = at.parse_dial(line), is_urgent(line)
         if any(map(_may_delay_ok, declare(line).parts)):

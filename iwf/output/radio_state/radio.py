@@ -1,5 +1,7 @@
 """What we know of the radio. Each part keeps its own knowledge true, by exchanges and by what it hears."""
 
+import math
+
 from drivers.radio.line.channel import Channel
 from drivers.radio.syntax import at
 from iwf.config import schema
@@ -19,13 +21,12 @@ class Radio:
         self._train = train
         self.network = Network(train.cell_changed)
         self.calls = Calls(train)
-        self.channel = Channel(
-            settings.command_gap_ms / 1000, self._hear, bool(settings.passthrough), self.calls.any_is_up
-        )
+        self.channel = Channel(settings.command_gap_ms / 1000, self._hear, self.calls.any_is_up)
         self.stored_element = StoredElement(
             settings.element_form, settings.find_form, train.functional_number
         )
         self.is_open = self.restarted = False
+        self.deserted_at = -math.inf  # from then on, no equipment is behind a data call on our port
 
     @property
     def silent(self) -> bool:
@@ -49,7 +50,7 @@ class Radio:
     def line(self) -> Line:
         """A dial that has had no result at once is a call. One that has had one is soon settled."""
         channel, pending = self.channel, self.channel.pending
-        if channel.carries_data:
+        if channel.carries_data and self.deserted_at == math.inf:
             return "their call"
         if not (pending and pending.command.makes_call):
             return "idle"

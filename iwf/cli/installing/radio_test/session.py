@@ -54,7 +54,7 @@ class Session:
         interrupted: Callable[[], bool],
     ) -> None:
         self._number, self._wire, self.clock, self._interrupted = number, wire, clock, interrupted
-        self.radio = Radio(msgspec.structs.replace(settings, command_gap_ms=0, passthrough=""), self)
+        self.radio = Radio(msgspec.structs.replace(settings, command_gap_ms=0), self)
         self.radio.forget(is_open=True)
         self.gap_ms: float = LONGEST_GAP_MS  # until we know what it needs
         self.asked: list[Asked] = []
@@ -120,7 +120,6 @@ class Session:
         if data := self._wire.read(max(wait_s, 1e-4)):
             self._note("<", data)
             channel.receive(data, self.clock())
-            channel.feed.take()
 
     def _note(self, direction: str, data: bytes) -> None:
         self.transcript.append(f"{self.clock() - self._began_at:8.3f} {direction} {repr(data)[2:-1]}")

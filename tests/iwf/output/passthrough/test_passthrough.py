@@ -244,6 +244,6 @@ def test_what_would_take_the_radio_from_us_is_refused_and_presses_still_dial(lin
 def test_a_data_call_whose_equipment_has_gone_does_not_keep_the_buttons_from_the_radio():
     equipment = Equipment(radio={"call_s": 600, "guard_s": 1}, presses=[8, 15])
     equipment.say(b"ATD*751#1500\r", 4)
-    equipment.simulation.core.output.radio.channel.feed.set_attended(False, equipment.simulation.clock())
+    equipment.simulation.core.output.passthrough.set_attended(False)
     equipment.say(b"", 10)
     assert [call.outcome for call in equipment.simulation.journal.values()][1:] == ["busy", "connected"]

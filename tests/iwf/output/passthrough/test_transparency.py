@@ -81,7 +81,7 @@ class Through(Direct):
             self._output.step()
             if sent := channel.take_for_radio():
                 self.radio.receive(sent, self.now)
-            self.read += channel.feed.take()
+            self.read += self._output.passthrough.take_for_equipment()
 
 
 def play(end, script):
