@@ -15,9 +15,10 @@ from hw_sim.devices.radio_uus import UserToUser
 Mishandling = Literal["lost", "unanswered", "late", "refused"]
 
 REPLY_S, LATE_S = 0.005, 1.2
-NO_NETWORK_S, RESTART_S, OTHER_CALL_S = 1.5, 1.0, 2.0
+NO_NETWORK_S, RESTART_S, OTHER_CALL_S, UNPLUGGED_S = 1.5, 1.0, 2.0, 1.0
 _TO_SETUP_S, _TO_ALERT_S, _TO_ANSWER_S, _TO_END_S = 0.1, 0.1, 0.2, 1.2  # each from the one before
 DIAL_S = _TO_SETUP_S + _TO_ALERT_S + _TO_ANSWER_S
+_GUARD_S = 1.0  # the silence on each side of an escape
 _DEAF_S = 0.125  # V.250: a running command ignores characters at first
 _DIAL = re.compile(r"ATD(?:\*75\d#)?(\d+);")
 _SETTINGS = ("AT", "ATQ0", "AT+CMEE=1", "AT+COLP=0")
@@ -33,6 +34,7 @@ class Call:
     next_s: float
     state: int = DIALLING
     by_port: bool = True
+    abandoned: bool = False  # a data call that nobody is using
     element: bytes | None = None
     setup_s: float = math.inf
     alerted_s: float = math.inf
@@ -73,6 +75,9 @@ class SmallRadio:
         self.down: list[tuple[float, float]] = []
         self.now_s = 0.0
         self._booted_s = self._registered_s = math.inf  # when it will be; infinite while it is
+        self.unplugged_until_s = -math.inf
+        self._announces_boot = True
+        self._heard_s = -math.inf
         self._output: deque[tuple[float, str]] = deque()
         self._boot()
 
@@ -80,6 +85,8 @@ class SmallRadio:
         self.uus = UserToUser("value")
         self.echo, self._announces_network, self._typed = self._echo_at_boot, False, ""
         self.dialling: tuple[Call, Exchange] | None = None  # its ATD is still running
+        self.online: Call | None = None
+        self._escape: Exchange | None = None  # it takes effect if a silence follows
 
     @property
     def working(self) -> bool:
@@ -87,7 +94,11 @@ class SmallRadio:
 
     @property
     def next_change_s(self) -> float:
-        return min(self._booted_s, self._registered_s, *[call.next_s for call in self.up])
+        return min(self._booted_s, self._registered_s, self._escape_s, *[call.next_s for call in self.up])
+
+    @property
+    def _escape_s(self) -> float:
+        return self._escape.at_s + _GUARD_S if self._escape else math.inf
 
     @property
     def next_output_s(self) -> float:
@@ -103,6 +114,10 @@ class SmallRadio:
         exchange = Exchange(self.now_s, text.removesuffix("\r"), mishandling=mishandling, echo_due=self.echo)
         self.exchanges.append(exchange)
         if mishandling == "lost" or self._booted_s < math.inf:
+            return
+        quiet_s, self._heard_s = self.now_s - self._heard_s, self.now_s
+        if self.online:
+            self._escape = exchange if text == "+++" and quiet_s >= _GUARD_S else None
             return
         if self.dialling:
             call = self.dialling[0]
@@ -124,7 +139,11 @@ class SmallRadio:
         """Make the change that `next_change_s` names."""
         if self._booted_s <= self.now_s:
             self._booted_s = math.inf
-            self._announce("MRM BOOTING")
+            if self._announces_boot:
+                self._announce("MRM BOOTING")
+        elif self._escape and self._escape_s <= self.now_s:
+            self._reply(self._escape, ["OK"])
+            self._go_offline()
         elif self._registered_s <= self.now_s:
             self._registered_s = math.inf
             self._announce_network()
@@ -151,15 +170,36 @@ class SmallRadio:
         self.down.append((self.now_s, self._registered_s))
         self._announce_network()
 
-    def restart(self) -> None:
+    def restart(self, announced: bool) -> None:
         self._end_all("the radio's restart")
-        self._output.clear()
-        for exchange in self.exchanges:
-            if exchange.replied_s >= self.now_s:
-                exchange.reply, exchange.replied_s = [], math.inf
+        self._lose_output(math.inf)
         self._boot()
-        self._booted_s = self.now_s + RESTART_S
+        self._booted_s, self._announces_boot = self.now_s + RESTART_S, announced
         self.down.append((self.now_s, self._booted_s))
+
+    def lose_port(self) -> None:
+        """Its lead is out. It goes on with its calls, and nobody hears what it says."""
+        self.unplugged_until_s = self.now_s + UNPLUGGED_S
+        self._lose_output(self.unplugged_until_s)
+        self.down.append((self.now_s, self.unplugged_until_s))
+
+    def _lose_output(self, until_s: float) -> None:
+        """All that it was to say before then goes unheard."""
+        self._output = deque(each for each in self._output if each[0] >= until_s)
+        for exchange in self.exchanges:
+            if self.now_s <= exchange.replied_s < until_s:
+                exchange.reply, exchange.replied_s = [], math.inf
+
+    def go_online(self) -> None:
+        """As an earlier user of the port left it. That can only be so while it has no call."""
+        if self.working and not self.up:
+            self.online = Call("1500", 1, self.now_s, math.inf, ACTIVE, by_port=False, abandoned=True)
+            self._begin(self.online)
+            self.down.append((self.now_s, math.inf))
+
+    def _go_offline(self) -> None:
+        self.online = self._escape = None
+        self.down = [(from_s, self.now_s if to_s == math.inf else to_s) for from_s, to_s in self.down]
 
     # Its commands.
 
@@ -235,6 +275,8 @@ class SmallRadio:
         self.up.remove(call)
         if self.dialling and self.dialling[0] is call:
             self.dialling = None
+        if self.online is call:
+            self._go_offline()
         if announced:
             self._announce("NO CARRIER")
 
@@ -251,16 +293,20 @@ class SmallRadio:
     def _reply(self, exchange: Exchange, lines: list[str]) -> None:
         if lines and exchange.mishandling != "unanswered":
             text = "".join([f"\r\n{line}\r\n" for line in lines])
-            exchange.reply, exchange.replied_s = lines, self._send(text, self.now_s + REPLY_S)
+            sent_s = self._send(text, self.now_s + REPLY_S)
+            if sent_s >= self.unplugged_until_s:
+                exchange.reply, exchange.replied_s = lines, sent_s
 
     def _send(self, text: str, at_s: float) -> float:
         """Nothing overtakes a reply that is late. It returns when the text leaves."""
         at_s = max(at_s, self._output[-1][0]) if self._output else at_s
-        self._output.append((at_s, text))
+        if at_s >= self.unplugged_until_s:
+            self._output.append((at_s, text))
         return at_s
 
 
 def _listed(call: Call) -> str:
     """Once a short code is answered, the radio lists the controller's own number."""
     rerouted = call.by_port and call.state in (ACTIVE, HELD)
-    return f'+CLCC: {call.index},0,{call.state},0,0,"{"7123401" if rerouted else call.number}",129'
+    number = "7123401" if rerouted else call.number
+    return f'+CLCC: {call.index},0,{call.state},{call.abandoned:d},0,"{number}",129'

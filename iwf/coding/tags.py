@@ -7,7 +7,8 @@ from iwf.coding.errors import CodingError
 def merge_elements(ours: bytes, theirs: bytes) -> tuple[bytes, str, str]:
     """The element, its functional number, and what of theirs had to be left out.
 
-    Their number, if they give one, goes first; then our location; then each other tag of theirs that fits.
+    Their number, if they give one, goes first; then our location, or theirs if we have none.
+    Each other tag of theirs follows, if it fits.
     """
     own = dict(items_of(ours))
     try:
@@ -20,6 +21,8 @@ def merge_elements(ours: bytes, theirs: bytes) -> tuple[bytes, str, str]:
         )
     if number:
         own[NUMBER_TAG] = dict(items)[NUMBER_TAG]
+    if LOCATION_TAG in dict(items):
+        own.setdefault(LOCATION_TAG, dict(items)[LOCATION_TAG])
     value, left_out = b"\x00", []
     for tag, content in [
         *own.items(),

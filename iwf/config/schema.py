@@ -168,6 +168,7 @@ class Radio(Struct, frozen=True):
     flow_control: Literal["none", "rtscts"] = "none"
     find_form: bool = True
     uuie_quotes: bool = True
+    uuie_message: Annotated[int, Meta(ge=0, le=1)] = 1
 
     @property
     def element_form(self) -> ElementForm:

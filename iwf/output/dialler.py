@@ -4,6 +4,8 @@ Any thread may call `press`, `expect_press`, `hang_up` and `obstacle`, which onl
 queue. All else belongs to the radio's thread.
 """
 
+import functools
+import itertools
 import math
 from collections import deque
 
@@ -11,9 +13,10 @@ from drivers.radio.line.pending import Pending
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import NO_REPLY, Command
 from iwf.output.call import Call, Train
-from iwf.output.hang_up import HangUp
+from iwf.output.hang_up import HUNG_UP, HangUp
 from iwf.output.radio_state.availability import NO_ANSWER, NO_NETWORK, UNLISTED, Availability, availability
-from iwf.output.radio_state.call_progress import AT_ONCE_S, Progress
+from iwf.output.radio_state.call_progress import AT_ONCE_S, Progress, Retry
+from iwf.output.radio_state.memory import Followed, Memory
 from iwf.output.radio_state.radio import SWALLOWED_S, Radio
 from iwf.output.scheduling.jobs import Exchange, Job, JobName, guarded
 from iwf.output.waiting_presses import Press, Presses
@@ -28,6 +31,10 @@ class Dialler:
         self.presses = Presses(hold_s, train)
         self._hang_up = HangUp(radio, train.clock)
         self._contacts: deque[float] = deque(maxlen=1)
+        # A press and a hang-up can come in one moment, so their order is counted and not timed.
+        self._turns = itertools.count(1)
+        self._hang_ups: deque[int] = deque(maxlen=1)
+        self._hung_up_turn = 0
         self.jobs: dict[JobName, Job] = {
             "press": Job(self._press_at, self._place, self._press_cuts_in),
             "hang up": self._hang_up.job,
@@ -36,7 +43,7 @@ class Dialler:
         }
 
     def press(self, call: Call) -> None:
-        self.presses.add(call)
+        self.presses.add(call, next(self._turns))
 
     def expect_press(self, at: float) -> None:
         """A contact has closed. Use its debounce time to learn whether the radio is free."""
@@ -45,8 +52,21 @@ class Dialler:
     def hang_up(self) -> bool:
         """Whether there is a call of ours to end."""
         found = bool(self.presses or self._calls.own)
-        self._hang_up.ask()
+        self._hang_ups.append(next(self._turns))
         return found
+
+    def recall(self, memory: Memory) -> None:
+        """Take up the calls of the daemon that ran before. A dial of ours that made no call is made again."""
+
+        def retry_of(followed: Followed) -> Retry | None:
+            call, trail = followed.call, followed.trail
+            if call.source == "passthrough" or trail.our_cause == HUNG_UP:
+                return None
+            return functools.partial(
+                self._retry, Press(call, next(self._turns), 1, dialled_at=trail.dialled_at)
+            )
+
+        self._calls.recall(memory, retry_of)
 
     def obstacle(self) -> str:
         """Why a press that outranks nothing would not become a call just now, as far as we know."""
@@ -55,11 +75,13 @@ class Dialler:
     def admit(self, being_tried: bool) -> None:
         """Take in what other threads have queued, and hold or refuse the presses that cannot be tried."""
         presses = self.presses
-        self._hang_up.admit()
         presses.admit()
+        if self._hang_ups:
+            self._hung_up_turn = self._hang_ups.popleft()
+            self._hang_up.begin()
         for press in presses.waiting:
             found = self._availability(press, since=math.inf)
-            if self._hang_up.covers(press.call):
+            if press.turn < self._hung_up_turn:
                 presses.refuse(press, "hung up before it was dialled")
             elif found != UNLISTED:
                 self._obey(press, found)
@@ -108,10 +130,16 @@ class Dialler:
             return
         if cause := (yield from guarded(self._prepare(press.call), self._train.caught)):
             self.presses.hold(cause)
-        elif (yield from self._is_free(press)):
-            yield from self._calls.confirm(pressed_at)
-            if self._obey(press, self._availability(press, pressed_at)):
-                yield from self._dial(press)
+            return
+        resets = self._radio.resets
+        if not (yield from self._is_free(press)):
+            return
+        yield from self._calls.confirm(pressed_at)
+        if self._radio.resets != resets and press.call.element == "stored":  # it may have lost the element
+            yield from self._radio.stored_element.store_for(press.call)
+            yield from self._calls.confirm(self._clock() - _LIST_HOLDS_S)
+        if self._obey(press, self._availability(press, pressed_at)):
+            yield from self._dial(press)
 
     def _is_free(self, press: Press) -> Exchange[bool]:
         """Dialling would put another call on hold, so only a list made since the press will do."""
@@ -153,7 +181,7 @@ class Dialler:
         reply = yield from calls.dial(command, progress)
         if reply.aborted:
             progress.will_end(
-                "hung up" if self._hang_up.covers(call) else "given up for something more urgent"
+                HUNG_UP if press.turn < self._hung_up_turn else "given up for something more urgent"
             )
         if reply.aborted and reply.result == NO_REPLY:
             reply = yield from self._hang_up.abort_by_ath(reply)
@@ -168,18 +196,18 @@ class Dialler:
         """The press is dialled again if there was no network, and not if the network refused the call."""
         network, asked_at = self._radio.network, self._clock()
         if not at_once:
-            progress.will_end("NO CARRIER")
+            progress.note("ending", "NO CARRIER")
         elif network.missing or not had_network:
             progress.made_no_call(NO_NETWORK, asked_at)
             return
         else:
-            progress.failed_at_once("NO CARRIER")  # which stands if an urgent dial takes the line meanwhile
+            progress.note("failure", "NO CARRIER")  # which stands if an urgent dial takes the line meanwhile
         reply = yield from network.read()
         answered = bool(reply.lines) or not network.can_be_read
         if network.missing:
             progress.made_no_call(NO_NETWORK, self._clock())
         elif answered and self._clock() - asked_at < AT_ONCE_S:
-            progress.will_end("NO CARRIER")
+            progress.note("ending", "NO CARRIER")
         elif at_once and (reply.lines or at.is_refusal(reply.result)):  # too late to tell, or not told
             progress.made_no_call("NO CARRIER", self._clock())
 

@@ -1,7 +1,6 @@
 """Ending a call of our own, for a hang-up or for a press that outranks it. No other call is touched."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 
 import msgspec
@@ -9,11 +8,11 @@ import msgspec
 from drivers.radio.line.pending import Pending
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import ASK_ACTIVITY, Command, Reply
-from iwf.output.call import Call
 from iwf.output.radio_state.radio import Radio
 from iwf.output.scheduling.jobs import Exchange, Job
 
-_TRIED_FOR_S, _PAUSE_S = 6.0, 0.5  # of a hang-up
+HUNG_UP = "hung up"
+_PAUSE_S = 0.5  # between two tries
 _RELEASES = ("AT+CHLD=1{}", "AT+CHUP", "ATH")
 _PROBES_S = (0.5, 1.5)  # together, longer than a late reply takes
 
@@ -21,21 +20,13 @@ _PROBES_S = (0.5, 1.5)  # together, longer than a late reply takes
 class HangUp:
     def __init__(self, radio: Radio, clock: Callable[[], float]) -> None:
         self._radio, self._calls, self._clock = radio, radio.calls, clock
-        self._asked: deque[float] = deque(maxlen=1)
-        self._hung_up_at = self._retry_at = -math.inf
+        self._retry_at = -math.inf
         self.job = Job(self._due_at, self._hang_up, self._cuts_in)
 
-    def ask(self) -> None:
-        """Queue a hang-up. This is the only method that another thread may call."""
-        self._asked.append(self._clock())
-
-    def admit(self) -> None:
-        if self._asked:
-            self._hung_up_at, self._retry_at = self._asked.popleft(), -math.inf
-
-    def covers(self, call: Call) -> bool:
-        """Whether it has been hung up."""
-        return call.pressed_at <= self._hung_up_at
+    def begin(self) -> None:
+        """Hang up the call that is ours now, if there is one."""
+        if own := self._calls.own:
+            own.hung_up_at, self._retry_at = self._clock(), -math.inf
 
     def release(self, cause: str = "") -> Exchange[None]:
         """End our call, or an abandoned one. +CHUP and ATH end any, so for them it must be listed alone."""
@@ -53,7 +44,7 @@ class HangUp:
             if reply.surely_ok:
                 calls.released(entry)
             elif own and not at.is_rejection(reply.result):
-                own.contest()
+                own.note("doubtful release")
             yield from calls.check()
 
     def abort_by_ath(self, reply: Reply) -> Exchange[Reply]:
@@ -67,16 +58,16 @@ class HangUp:
             if self._radio.channel.result_at >= aborted_at:
                 return reply
         own = self._calls.own
-        if own and own.seems_up:
+        if own and not own.trail.may_have_ended:
             hung_up = yield Command("ATH", urgent=True)
-            if hung_up.ok:  # as if the character had worked, unless the radio was only late
-                was_late = self._radio.channel.is_slow(self._clock())
-                return msgspec.structs.replace(reply, result="NO CARRIER", in_doubt=was_late)
+            if hung_up.ok:  # as if the character had worked, unless the radio was late or never dialled
+                in_doubt = self._radio.channel.is_slow(self._clock()) or not reply.echoed
+                return msgspec.structs.replace(reply, result="NO CARRIER", in_doubt=in_doubt)
         return reply
 
     def _is_wanted(self, now: float) -> bool:
         own = self._calls.own
-        return own is not None and self.covers(own.call) and now < self._hung_up_at + _TRIED_FOR_S
+        return own is not None and own.is_being_hung_up(now)
 
     def _due_at(self, now: float) -> float:
         return self._retry_at if self._is_wanted(now) and not self._radio.silent else math.inf
@@ -87,5 +78,5 @@ class HangUp:
     def _hang_up(self) -> Exchange[None]:
         yield from self._calls.check()
         if self._is_wanted(self._clock()):
-            yield from self.release("hung up")
+            yield from self.release(HUNG_UP)
         self._retry_at = self._clock() + _PAUSE_S

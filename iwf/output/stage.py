@@ -60,8 +60,10 @@ class OutputStage:
 
     def _step(self, now: float) -> float:
         self.dialler.admit(being_tried=self._scheduler.running in ("recover", "press", "check", "follow"))
+        self.radio.calls.give_up_long_lost()
         if not self.radio.is_open:
             return now + RETRY_S
+        self.upkeep.notice_reset()
         wake_at = self._scheduler.step(now)
         if self.passthrough:
             self.passthrough.step(now)

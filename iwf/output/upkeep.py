@@ -46,6 +46,12 @@ class Upkeep:
         self._next_clean_at = self._next_probe_at = self._escaped_at = -math.inf
         self._next_survey_at = self._clock()
         self._surveys, self._probed = 0, False
+        self._resets = self._radio.resets
+
+    def notice_reset(self) -> None:
+        """A radio that may have lost its settings is set up again at once."""
+        if self._resets != self._radio.resets:
+            self._resets, self._surveys, self._next_survey_at = self._radio.resets, 0, self._clock()
 
     def request(self, exchange: Exchange[None]) -> None:
         """Any thread may call this."""
@@ -75,7 +81,7 @@ class Upkeep:
         return self._when_idle(due_at, now) if now < self._stopped_at else math.inf
 
     def _survey(self) -> Exchange[None]:
-        radio = self._radio
+        radio, resets = self._radio, self._resets
         if self._surveys % _SET_UP_EVERY == 0:
             yield ASK_ACTIVITY  # so that the line knows, before any doubt, whether this can end one
             for command in _SET_UP if self._sets_up else ():
@@ -83,7 +89,8 @@ class Upkeep:
         yield from radio.network.read()
         yield from radio.calls.check()  # for the status, and as the last word if the lists fail at a press
         yield from radio.stored_element.read_modes()
-        self._next_survey_at, self._surveys = self._clock() + _SURVEY_S, self._surveys + 1
+        if resets == self._resets:
+            self._next_survey_at, self._surveys = self._clock() + _SURVEY_S, self._surveys + 1
 
     def _recover_at(self, now: float) -> float:
         if self._radio.channel.mode == "online":

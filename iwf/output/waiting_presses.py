@@ -16,6 +16,7 @@ _PAUSES = (0.1, 0.3, 0.5)
 @dataclass(eq=False)
 class Press:
     call: Call
+    turn: int  # its place among all presses and hang-ups
     dials: int = 0
     tried_at: float = -math.inf  # when its latest attempt began
     dialled_at: float = -math.inf
@@ -35,9 +36,9 @@ class Presses:
     def current(self) -> Press | None:
         return next(iter(self.waiting), None)
 
-    def add(self, call: Call) -> None:
+    def add(self, call: Call, turn: int) -> None:
         """The only method that another thread may call."""
-        self._arrivals.append(Press(call))
+        self._arrivals.append(Press(call, turn))
 
     def admit(self) -> None:
         while self._arrivals:

@@ -45,7 +45,7 @@ def test_registration_is_read_in_all_its_forms(line, meaning):
 
 def test_only_real_calls_are_listed():
     lines = ("+CLCC: 0,0,0,0,0", "+CLCC: 3,0,6,0,0", '+CLCC: 2,1,4,0,0,"71",129,"",3', "+CLCC: 1,0,2,0,0")
-    assert at.parse_calls(lines) == [at.ListedCall(2, False, 4, "71"), at.ListedCall(1, True, 2, "")]
+    assert at.parse_calls(lines) == (at.ListedCall(2, False, 4, "71"), at.ListedCall(1, True, 2, ""))
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ _SETTLE_S = 0.3  # between the results of two commands that the radio had queued
 _SLOW_EXTRA_S, _SLOW_FOR_S = 2.1, 20.0  # a late result earns each command this much more time, for so long
 _TEXT_SETTLE_S = 0.1  # between two lines of one reply
 _GUARD_S = 1.1  # the silence before an escape: S12's usual second, and a margin
+_RESTART_S = 1.0  # no radio restarts in less
 _ENDS_MESSAGE = (b"\x1a", b"\x1b")
 _EARLIER = Command("AT")  # stands for a command of ours that was given up, and is no longer remembered
 
@@ -43,6 +44,7 @@ class Channel:
         """`announce` is given each unsolicited line, and each answer to +CPAS, whoever asked."""
         self._gap_s, self._announce, self._call_is_up = gap_s, announce, call_is_up
         self.assign: Callable[[Owned], None] = lambda _: None  # it is given every byte, with its owner
+        self.was_deaf: Callable[[], None] = lambda: None  # for long enough to have restarted unannounced
         self.reset()
 
     def reset(self) -> None:
@@ -58,6 +60,11 @@ class Channel:
         self.echoes = False  # as the radio did with the last command
         self._slow_until = -math.inf
         self._finished_at = self._wrote_at = -math.inf
+
+    def expect_earlier_result(self) -> None:
+        """A command that was sent before the port opened may have its result yet."""
+        self.mode = "in doubt"
+        self._doubt.give_up(_EARLIER, 0)
 
     @property
     def carries_data(self) -> bool:
@@ -160,6 +167,8 @@ class Channel:
     def _fire(self, event: Event) -> None:
         self.mode = TRANSITIONS[self.mode].get(event, self.mode)
         if self.mode not in DOUBTFUL:
+            if self._wrote_at - self._doubt.unheard_since >= _RESTART_S:
+                self.was_deaf()
             self._doubt.clear()
         if event == "connect":
             self._data = DataMode(self._reader.numeric)
@@ -257,7 +266,7 @@ class Channel:
         """The result of a command that was given up. It shows that the radio is slow, and not silent."""
         command, self.unanswered = self._doubt.take_result(), 0
         if command:
-            self._slow_until = now + _SLOW_FOR_S
+            self._slow_until, self._doubt.unheard_since = now + _SLOW_FOR_S, math.inf
         self.assign(Owned("result", heard.raw, command, heard.text))
         if command and not (self._doubt.given_up or (self.pending and self.pending.results)):
             self._fire("caught up")
@@ -287,6 +296,8 @@ class Channel:
             self._assign_late(pending, len(results))
             self._finish(pending, None, "time out", now)
             doubt.give_up(command, len(results))
+            if not pending.echoed:
+                doubt.unheard_since = min(doubt.unheard_since, pending.sent_at)
             if result is None and not pending.aborted:  # the extra time did not help, and delays a press
                 self._slow_until = -math.inf
             return
@@ -309,6 +320,7 @@ class Channel:
         """The first `count` results that were held are those of the commands that were given up."""
         for (result, raw), command in zip(pending.results[:count], self._doubt.given_up, strict=False):
             self.assign(Owned("result", bytes(raw), command, result))
+            self._doubt.unheard_since = math.inf
 
     def _finish(
         self, pending: Pending, result: str | None, event: Event, now: float, in_doubt: bool = False

@@ -27,14 +27,44 @@ NUMERIC_RESULTS = {
     "7": "BUSY",
     "8": "NO ANSWER",
 }
-# SIM busy, no network, network timeout, still starting: the radio may take the call in a moment.
-_PASSING = re.compile(
-    r"\+CME ERROR: *(?:14|30|31|515|SIM busy|no network.*|network timeout)|NO DIAL ?TONE", re.I
-)
+# The errors of 27.007 §9.2 after which the radio may take the same call in a moment. 515 is a maker's own.
+_PASSING = {
+    14: "SIM busy",
+    30: "no network service",
+    31: "network timeout",
+    157: "congestion",
+    158: "network failure",
+    159: "uplink busy",
+    515: "please wait",
+}
+# Those that only the SIM's owner or a technician can cure.
+_OF_THE_SIM = {
+    5: "PH-SIM PIN required",
+    10: "SIM not inserted",
+    11: "SIM PIN required",
+    12: "SIM PUK required",
+    13: "SIM failure",
+    15: "SIM wrong",
+    16: "incorrect password",
+    17: "SIM PIN2 required",
+    18: "SIM PUK2 required",
+}
+# Others that say nothing against the form of the command.
+_OF_THE_MOMENT = {
+    0: "phone failure",
+    1: "no connection to phone",
+    2: "phone-adaptor link reserved",
+    20: "memory full",
+    23: "memory failure",
+    32: "network not allowed",
+    156: "VBS/VGCS call already present",
+}
 # The radio has barred the number for a while, after too many failed dials.
 _BARRED = re.compile(r"\+CME ERROR: *(?:257|call barred)|BLACKLISTED|DELAYED.*", re.I)
-_REJECTION = re.compile(r"ERROR|NA|COMMAND NOT SUPPORT|\+CME ERROR:.*")
-_ONLY_ANNOUNCED, _ORDINARY_PRIORITIES = "2", ("3", "4")  # in +CALCC
+_ERROR = re.compile(r"ERROR|NA|COMMAND NOT SUPPORT|\+CME ERROR:.*")
+_WITHOUT_US, _ONLY_ANNOUNCED = "1", "2"  # states in +CALCC (27.007 §11.1.6)
+_ORDINARY_PRIORITIES = ("3", "4")
+_ACTIVITY = re.compile(r"\+CPAS:? *0*([034])")
 _CLCC = re.compile(r"\+CLCC: *(\d{1,3}), *(\d), *(\d{1,3}), *(\d{1,3}), *\d(?:, *\"?([^\",]*))?")
 _BOOTING = re.compile(r"(?!\+C).*MRM.*(?<![A-Z])BOOTING.*")
 _PUNCTUATION = re.compile(r"[ ()-]|,[, ]*$")
@@ -115,39 +145,71 @@ def is_group_ring(line: str) -> bool:
 
 
 def parse_activity(line: str) -> bool | None:
-    """Whether +CPAS says that a call is ringing or up (27.007 §8.1). None for any other line."""
-    return line[-1] in "34" if line.startswith("+CPAS") else None
+    """Whether +CPAS says that a call is ringing or up (27.007 §8.1). None if the line does not tell.
+
+    The states 1, 2 and 5 are "unavailable", "unknown" and "asleep", which say nothing of calls.
+    """
+    match = _ACTIVITY.fullmatch(line)
+    return match[1] != "0" if match else None
 
 
 def is_passing_failure(result: str) -> bool:
-    return bool(_PASSING.fullmatch(result))
+    return result in ("NO DIALTONE", "NO DIAL TONE") or bool(_error_among(_PASSING, result))
+
+
+def trouble_with_sim(result: str) -> str:
+    """What that result says is wrong with the SIM, in 27.007's words, or nothing."""
+    return _error_among(_OF_THE_SIM, result)
 
 
 def is_rejection(result: str) -> bool:
     """The radio does not take the command as it was put, though it might in another form."""
-    return bool(_REJECTION.fullmatch(result)) and not (
-        is_passing_failure(result) or _BARRED.fullmatch(result)
+    has_other_cause = (
+        is_passing_failure(result) or trouble_with_sim(result) or _error_among(_OF_THE_MOMENT, result)
     )
+    return is_refusal(result) and not has_other_cause
 
 
 def is_refusal(result: str) -> bool:
     """A dial with this result made no call, and is worth making again."""
-    return is_passing_failure(result) or is_rejection(result)
+    return is_passing_failure(result) or bool(_ERROR.fullmatch(result) and not _BARRED.fullmatch(result))
+
+
+def _error_among(errors: dict[int, str], result: str) -> str:
+    """The words for a +CME ERROR that is one of those, whether it came as a number or as text."""
+    if not result.startswith("+CME ERROR:"):
+        return ""
+    said = result.partition(":")[2].strip().lower()
+    for code, words in errors.items():
+        if said.lstrip("0") == str(code).lstrip("0") or said.startswith(words.lower()):
+            return words
+    return ""
 
 
 def holds_radio(line: str) -> bool:
-    """Whether that line of +CALCC is a call in our way. An ordinary one that nobody has joined is not."""
+    """Whether that line of +CALCC is a call in our way.
+
+    One that runs on without us is not, nor is an ordinary one that is only announced.
+    """
     values = [*split_values(line.partition(":")[2]), *[""] * 7]
-    return not (values[3] == _ONLY_ANNOUNCED and values[6] in _ORDINARY_PRIORITIES)
+    state, priority = values[3], values[6]
+    return not (state == _WITHOUT_US or (state == _ONLY_ANNOUNCED and priority in _ORDINARY_PRIORITIES))
 
 
 def announces_restart(line: str) -> bool:
     return bool(_BOOTING.fullmatch(line)) or line in ("RDY", "^SYSSTART")
 
 
-def set_element(element: bytes | None, form: ElementForm, modes: tuple[int, int]) -> str:
-    """Store a whole element for later SETUP messages, or with None remove it."""
-    command = f"AT+CUUS1={modes[0]},{modes[1]},1"
+def announces_readiness(line: str) -> bool:
+    """A radio says so some seconds after it has started, by when it may have a call again."""
+    return line.lower() in ("call ready", "sms ready", "pb done", "+pbready")
+
+
+def set_element(
+    element: bytes | None, form: ElementForm, modes: tuple[int, int], message: int = SETUP
+) -> str:
+    """Store a whole element for later messages of that type, or with None remove it."""
+    command = f"AT+CUUS1={modes[0]},{modes[1]},{message}"
     if element is None:
         return command
     digits = (element if form.content == "whole" else element[2:]).hex().upper()
@@ -173,7 +235,7 @@ def parse_dial(line: str) -> Dial | None:
     return Dial(head, match[4], tail, priority, bool(match[2]), match[5].endswith(";"))
 
 
-def parse_calls(lines: tuple[str, ...]) -> list[ListedCall]:
+def parse_calls(lines: tuple[str, ...]) -> tuple[ListedCall, ...]:
     """Entries with index 0 or an unknown state, and packet sessions, are no calls."""
     calls = []
     for match in filter(None, map(_CLCC.match, lines)):
@@ -181,7 +243,7 @@ def parse_calls(lines: tuple[str, ...]) -> list[ListedCall]:
         packets = call.data and call.state == ACTIVE and _PACKET_NUMBER.fullmatch(call.number)
         if call.index and call.state <= 5 and not packets:
             calls.append(call)
-    return calls
+    return tuple(calls)
 
 
 def parse_uus(text: str) -> UusSetting:
@@ -209,6 +271,11 @@ def parse_registration(line: str) -> tuple[str, int | None] | None:
         return state, int(fields[2].strip('"'), 16) if known else None  # unregistered, the cell is nonsense
     except (ValueError, IndexError):
         return None
+
+
+def reports_registration(line: str) -> bool:
+    """Whether that reply to +CREG? shows a mode in which the radio announces each change."""
+    return split_values(line.partition(":")[2])[0].strip("0") != ""
 
 
 def is_registration_reply(line: str) -> bool:

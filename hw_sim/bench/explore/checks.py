@@ -29,6 +29,8 @@ def check(trial: Trial) -> list[Finding]:
         findings += [*_undisturbed(trial, call), *_own_position(trial, call)]
     if trial.holds_position:
         findings.append(Finding("own position", "the position never leaves the radio"))
+    if trial.obstacle:
+        findings.append(Finding("one call", f"every later press would be refused: {trial.obstacle}"))
     for entry in trial.journal.values():
         if untruth := _untruth(trial, entry):
             detail = f"{entry.number} is journalled as {entry.outcome} ({entry.cause}), but {untruth}"
@@ -54,14 +56,12 @@ def _call_was_up(trial: Trial, press: Press) -> bool:
     if entry is None or entry.outcome != "busy":
         return False
     weaker = [other.number for other in trial.presses if other.priority > press.priority]
-    return any(
-        call.number not in weaker or trial.daemon_restarted(call.began_s, trial.ended_s(entry))
-        for call in _calls_up(trial, press.at_s, trial.ended_s(entry))
-    )
+    return any(call.number not in weaker for call in _calls_up(trial, press.at_s, trial.ended_s(entry)))
 
 
 def _calls_up(trial: Trial, from_s: float, to_s: float) -> list[Call]:
-    return [call for call in trial.radio.calls if call.began_s <= to_s and call.ended_s >= from_s]
+    calls = (call for call in trial.radio.calls if not call.abandoned)
+    return [call for call in calls if call.began_s <= to_s and call.ended_s >= from_s]
 
 
 def _radio_stayed_down(trial: Trial, press: Press) -> bool:
@@ -72,6 +72,8 @@ def _radio_stayed_down(trial: Trial, press: Press) -> bool:
 def _undisturbed(trial: Trial, call: Call) -> Iterator[Finding]:
     """Our own call may give way to a press that outranks it, and any dial to the equipment's next one."""
     numbers = [press.number for press in trial.presses]
+    if call.abandoned:
+        return
     if call.held_by in numbers:
         dialled_s = min(
             other.began_s for other in trial.calls_to(call.held_by) if other.began_s >= call.began_s

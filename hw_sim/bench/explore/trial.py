@@ -15,6 +15,7 @@ from hw_sim.devices.small_radio import Mishandling, SmallRadio
 from iwf.coding import Location
 from iwf.config import schema
 from iwf.output.call import Call, Source, compose
+from iwf.output.radio_state.memory import Memory
 from iwf.output.stage import OutputStage
 from iwf.state.train import Snapshot
 
@@ -23,6 +24,9 @@ Incident = Literal[
     "a group call rings",
     "the network goes",
     "the radio restarts",
+    "the radio restarts unannounced",
+    "the port is lost",
+    "a data call is left online",
     "the daemon restarts",
     "the equipment dials",
     "the equipment dials an emergency",
@@ -32,6 +36,8 @@ Order = Literal["outranks", "is outranked", "is equal"]  # how the second press 
 
 FUNCTIONAL_NUMBER = "04420073101"
 EQUIPMENT_DIALS = {"the equipment dials": "1400", "the equipment dials an emergency": "112"}
+RADIO_RESTARTS = ("the radio restarts", "the radio restarts unannounced")
+GAPS = ("the daemon restarts", "the port is lost")  # the daemon misses what the radio says
 DAEMON_DOWN_S = 0.3
 _MISHANDLINGS: tuple[Departure, ...] = get_args(Mishandling)
 _FIRST_PRESS_S, _DEBOUNCE_S = 0.3, 0.02
@@ -41,7 +47,7 @@ _SECOND_PRESS: dict[Order, tuple[int, float]] = {
     "is outranked": (4, 1.0),
     "is equal": (3, 2.05),
 }
-_GIVE_UP_S = 130.0  # longer than a radio may take over a dial
+_GIVE_UP_S = 220.0  # longer than a radio may take over two dials
 _ARGUMENTS = re.compile(r"(?<=^ATD).*|(?<=^AT\+CUUS1=).*|(?<=^AT\+CHLD=).*|\r$")
 CALL_CHANGES = "the call changes"  # in place of a command
 
@@ -95,6 +101,7 @@ class Trial:
         )
         self._composed = 0
         self._stage: OutputStage | None = None
+        self._memory = Memory()  # what the last daemon left for the next
         self._starts_s = self._wake_s = 0.0
         self._typed: list[bytes] = []  # by the equipment
         self._edges = [(press.at_s + late_s, press) for press in self.presses for late_s in (0, _DEBOUNCE_S)]
@@ -155,16 +162,28 @@ class Trial:
     def daemon_restarted(self, from_s: float, to_s: float) -> bool:
         return any(name == "the daemon restarts" and from_s <= at_s <= to_s for at_s, name in self.incidents)
 
+    def lost_sight(self, from_s: float, to_s: float) -> bool:
+        """Whether the port was lost or the daemon restarted between those times."""
+        return any(name in GAPS and from_s <= at_s <= to_s for at_s, name in self.incidents)
+
+    @property
+    def obstacle(self) -> str:
+        """Why the daemon would refuse a press now."""
+        return self._stage.dialler.obstacle() if self._stage else "the daemon is down"
+
     def _settled(self) -> bool:
-        radio, stage = self.radio, self._stage
-        if self._edges or radio.up or not radio.working or radio.next_output_s < math.inf or not stage:
+        radio = self.radio
+        if self._edges or radio.online or not radio.working or radio.next_output_s < math.inf:
             return False
-        current = (call for call in self.journal.values() if call.pressed_at >= self._starts_s)
-        return (
-            not self.holds_position
-            and all(call.finished for call in current)
-            and not stage.dialler.obstacle()
+        if any(not call.abandoned for call in radio.up):
+            return False
+        recalled = [each.call.key for each in self._memory.followed]
+        current = (
+            call
+            for call in self.journal.values()
+            if call.pressed_at >= self._starts_s or call.key in recalled
         )
+        return not self.holds_position and all(call.finished for call in current) and not self.obstacle
 
     def _read_button(self, press: Press) -> None:
         if not self._stage:
@@ -181,18 +200,23 @@ class Trial:
         said = radio.transmit()
         if self._stage is None:
             if now_s < self._starts_s:
+                self._wake_s = self._starts_s
                 return
             settings = schema.Radio("radio", passthrough="pty:equipment" * self.setting.shared)
             self._stage, said = OutputStage(settings, self), b""
-            self._stage.set_open(True)
+            self._stage.dialler.recall(self._memory)
         stage, channel = self._stage, self._stage.radio.channel
+        plugged_in = now_s >= radio.unplugged_until_s
+        if stage.radio.is_open != plugged_in:
+            stage.set_open(plugged_in)
         if said:
             channel.receive(said, now_s)
-        while self._typed and stage.passthrough:
+        while self._typed and stage.passthrough and plugged_in:
             stage.passthrough.receive(self._typed.pop(0), now_s)
-        self._wake_s = stage.step() + 1e-9
+        self._wake_s = min(stage.step() + 1e-9, math.inf if plugged_in else radio.unplugged_until_s)
         if text := channel.take_for_radio().decode("latin-1"):
-            radio.receive(text, self._step(text))
+            mishandling = self._step(text)
+            radio.receive(text, "lost" if now_s < radio.unplugged_until_s else mishandling)
 
     def _step(self, text: str) -> Mishandling | None:
         """Let any incident of this step happen, and say how the radio is to mishandle the command."""
@@ -218,9 +242,15 @@ class Trial:
         self.incidents.append((radio.now_s, incident))
         if incident == "the network goes":
             radio.lose_network()
-        elif incident == "the radio restarts":
-            radio.restart()
+        elif incident in RADIO_RESTARTS:
+            radio.restart(announced=incident == "the radio restarts")
+        elif incident == "the port is lost":
+            radio.lose_port()
+            self._wake_s = radio.now_s
+        elif incident == "a data call is left online":
+            radio.go_online()
         elif incident == "the daemon restarts":
+            self._memory = self._stage.radio.calls.memory() if self._stage else self._memory
             self._stage, self._draft, self._typed = None, None, []
             self._wake_s = self._starts_s = radio.now_s + DAEMON_DOWN_S
         elif incident not in EQUIPMENT_DIALS:

@@ -6,9 +6,9 @@ Each `of_` function gives the name of the condition that a finding meets, or not
 import math
 from collections.abc import Callable
 
-from hw_sim.bench.explore.trial import DAEMON_DOWN_S, EQUIPMENT_DIALS, Press, Trial
+from hw_sim.bench.explore.trial import DAEMON_DOWN_S, EQUIPMENT_DIALS, GAPS, Press, Trial
 from hw_sim.bench.judge.obstacles import Span, deadline_s
-from hw_sim.devices.small_radio import DIAL_S, REPLY_S, Call, Exchange
+from hw_sim.devices.small_radio import DIAL_S, REPLY_S, RESTART_S, Call, Exchange
 from iwf.output.call import Call as Entry
 
 _FRESH_S = 0.5  # a daemon must act this soon after a list, or ask again
@@ -21,6 +21,8 @@ def of_lost_press(trial: Trial, press: Press) -> str:
     entry, earlier_calls = trial.entry_of(press), trial.calls_to(trial.presses[0].number)
     given_up_s = trial.ended_s(entry) if entry else press.at_s + _AT_ONCE_S
     if not (entry and entry.finished) and trial.daemon_restarted(press.at_s - DAEMON_DOWN_S, given_up_s):
+        return "daemon_restart"
+    if any(trial.daemon_restarted(dial.at_s, dial.replied_s) for dial in _dials_to(trial, press.number)[-1:]):
         return "daemon_restart"
     if cause := _of_pending_dial(trial, press.at_s, given_up_s):
         return cause
@@ -37,7 +39,9 @@ def of_disturbance(trial: Trial, call: Call, at_s: float) -> str:
     """Of a call that a command at that time put on hold, or ended."""
     if call.ended_s == at_s and call.ended_by.startswith("a character"):
         return (
-            "daemon_restart" if trial.daemon_restarted(call.began_s, at_s) else _of_mistaken_end(trial, call)
+            "daemon_restart"
+            if trial.daemon_restarted(call.began_s, at_s)
+            else _of_mistaken_end(trial, call.began_s)
         )
     heard = [each for each in trial.radio.exchanges if each.replied_s < at_s]
     shows_it = _LISTS if call.index else ("AT+CALCC=0", "AT+CPAS")
@@ -67,9 +71,11 @@ def of_journal(trial: Trial, entry: Entry) -> str:
         return cause
     if entry.outcome == "busy":
         return "" if call else _of_pending_dial(trial, entry.pressed_at, trial.ended_s(entry))
+    if not call and entry.outcome == "unanswered" and (dials := _dials_to(trial, entry.number)):
+        return _of_mistaken_end(trial, dials[-1].at_s)
     if not (call and answered):
         return _of_dial_that_made_no_call(trial, entry) if entry.outcome == "connected" else ""
-    if entry.outcome == "failed" and (cause := _of_mistaken_end(trial, call)):
+    if entry.outcome == "failed" and (cause := _of_mistaken_end(trial, call.began_s)):
         return cause
     if _is_unidentifiable(trial, call):
         return "call_not_identifiable" if entry.outcome == "dialled" else ""
@@ -99,18 +105,19 @@ def _of_dial_that_made_no_call(trial: Trial, entry: Entry) -> str:
     return "call_taken_for_ours" if len(up) == 1 and not up[0].by_port else ""
 
 
-def _of_mistaken_end(trial: Trial, call: Call) -> str:
-    """Another call, of which the radio had told this daemon nothing, ended during that one's dial."""
+def _of_mistaken_end(trial: Trial, dialled_s: float) -> str:
+    """Another call, of which the radio had told this daemon nothing, ended during the dial made then."""
     restarts_s = [
-        at_s for at_s, name in trial.incidents if name == "the daemon restarts" and at_s < call.began_s
+        at_s for at_s, name in trial.incidents if name == "the daemon restarts" and at_s < dialled_s
     ]
     started_s = max((at_s + DAEMON_DOWN_S for at_s in restarts_s), default=0)
-    heard = [each for each in trial.radio.exchanges if started_s < each.replied_s < call.began_s]
+    heard = [each for each in trial.radio.exchanges if started_s < each.replied_s < dialled_s]
     for other in trial.radio.calls:
         shows_it = "AT+CLCC" if other.index else "AT+CALCC=0"
         listed = any(each.command == shows_it and each.ok and each.at_s >= other.began_s for each in heard)
-        ends_in_dial = call.began_s <= other.ended_s + REPLY_S <= call.began_s + DIAL_S + REPLY_S
-        if other is not call and ends_in_dial and not listed:
+        ends_in_dial = dialled_s <= other.ended_s + REPLY_S <= dialled_s + DIAL_S + REPLY_S
+        is_the_dials_own = other.by_port and other.began_s == dialled_s
+        if ends_in_dial and not (listed or is_the_dials_own):
             return "end_of_unseen_call"
     return ""
 
@@ -132,7 +139,7 @@ def _hindrances(trial: Trial, ends_it: Callable[[str], bool]) -> list[Span]:
     commands = _commands(trial, "AT")
     working_s = [each.at_s for each in commands if each.works and ends_it(each.command)]
     failed_s = [each.at_s for each in commands if not each.works]
-    failed_s += [at_s for at_s, incident in trial.incidents if incident == "the daemon restarts"]
+    failed_s += [at_s for at_s, incident in trial.incidents if incident in GAPS]
     return [
         Span(at_s, min((ok_s for ok_s in working_s if ok_s > at_s), default=math.inf), "")
         for at_s in failed_s
@@ -172,15 +179,30 @@ def _network_came_back_unseen(trial: Trial, press: Press) -> bool:
 
 
 def _first_listed_as_answered_s(trial: Trial, call: Call) -> float | None:
-    lists_s = (each.at_s for each in _commands(trial, "AT+CLCC") if each.works)
-    return next((at_s for at_s in lists_s if call.answered_s <= at_s < call.ended_s), None)
+    return next((at_s for at_s in _lists_s(trial) if call.answered_s <= at_s < call.ended_s), None)
+
+
+def _lists_s(trial: Trial) -> list[float]:
+    """When the radio gave a list that the daemon was there to read."""
+    lists = (each for each in _commands(trial, "AT+CLCC") if each.works)
+    return [each.at_s for each in lists if not trial.lost_sight(each.at_s, each.replied_s)]
+
+
+def _may_have_restarted(trial: Trial, from_s: float, to_s: float) -> bool:
+    """Between those times the radio ignored a command, and heard none for as long as its restart takes."""
+    commands = [each for each in _commands(trial, "AT") if from_s <= each.at_s <= to_s]
+    heard_s = [each.at_s for each in commands if each.echoed or each.reply]
+    ignored_s = [each.at_s for each in commands if not (each.echoed or each.reply)]
+    return any(
+        min((at for at in heard_s if at > at_s), default=to_s) - at_s >= RESTART_S for at_s in ignored_s
+    )
 
 
 def _is_unidentifiable(trial: Trial, call: Call) -> bool:
     """Its number changed at the answer, and what the radio said fits another call just as well."""
     if (renamed_s := _first_listed_as_answered_s(trial, call)) is None:
         return False
-    lists_s = [each.at_s for each in _commands(trial, "AT+CLCC") if each.works]
+    lists_s = _lists_s(trial)
     seen_s = max((at_s for at_s in lists_s if call.began_s < at_s < call.answered_s), default=call.began_s)
     if seen_s == call.began_s:  # its index is not known
         dial = _dial_of(trial, call)
@@ -190,6 +212,8 @@ def _is_unidentifiable(trial: Trial, call: Call) -> bool:
             dial.echoed or dial.works or dial.replied_s <= call.answered_s + _AT_ONCE_S
         ):
             return True
+    if trial.lost_sight(seen_s, renamed_s) or _may_have_restarted(trial, seen_s, renamed_s):
+        return True
     between = (each for each in trial.radio.exchanges if seen_s < each.at_s <= renamed_s)
     return any(
         each.command.startswith(("AT+CH", "ATH", "ATD")) or each.reply == ["NO CARRIER"] for each in between

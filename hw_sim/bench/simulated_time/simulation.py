@@ -36,6 +36,7 @@ from iwf.config.load import load_config
 from iwf.daemon.core import Core
 from iwf.daemon.monitoring.status import current_status
 from iwf.output.call import Call
+from iwf.output.radio_state.memory import Memory
 from iwf.tables.loading.building import load_balise_table
 
 Process = Iterator[float]  # yields the time at which it wants to go on
@@ -76,6 +77,7 @@ class Simulation:
         self._radio_due_s = math.inf
         self._in_call = KillsInCall(world, self.record.radio)
         self.core: Core | None = None
+        self._memory = Memory()  # what the last daemon knew of the radio's calls
         self._boot()
         for process in (self._gps(), self._gpio(), self._balise(), self._tick(), self._host()):
             self._spawn(process, 0.0)
@@ -122,6 +124,8 @@ class Simulation:
 
         self.core = Core(self.config, self.clock, wall_clock, wake_radio)
         self.devices = LinkedDevices(self.core)
+        if self.core.output:
+            self.core.output.dialler.recall(self._memory)
         with self.core.state() as state:
             self.disk.restore(state, self.time_s)
             state.zones, state.position.tracks = self._zones, self._tracks
@@ -135,6 +139,7 @@ class Simulation:
             yield math.inf
 
         if self.core:
+            self._memory = self.core.output.radio.calls.memory() if self.core.output else Memory()
             self.core = None
             self.record.down.append((self.time_s, self.time_s + seconds))
             self._spawn(restart(), self.time_s + seconds)

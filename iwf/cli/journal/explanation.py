@@ -129,6 +129,8 @@ def _location(call: Call) -> list[str]:
             f"There was no location: {call.omissions.get('location', 'no cause is recorded')}.",
             _doubts(call),
         ]
+    if cause := call.omissions.get("own_location"):
+        return [f"The position was {position_text(location)}. It was not ours: {cause}."]
     age = (
         "34 minutes old or more, or from before a reboot"
         if location.elapsed_s >= MAX_ELAPSED_S

@@ -7,6 +7,7 @@ from drivers.radio.line.pending import SET_UP_S
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import ASK_ACTIVITY, Command, Reply, Trait, declare, traits_of
 from drivers.radio.syntax.grammar import Part
+from iwf.coding import decode_element
 from iwf.coding.tags import merge_elements
 from iwf.config import schema
 from iwf.output.call import Call, Train
@@ -132,16 +133,16 @@ class Relay:
         if not (theirs := self._radio.stored_element.standing):
             return call
         element, number, left_out = merge_elements(bytes.fromhex(call.uuie), theirs)
-        omissions = {
-            name: cause
-            for name, cause in call.omissions.items()
-            if not (number and name == "functional_number")
-        }
+        location = call.location or decode_element(element).location
+        omissions = dict(call.omissions)
+        if number:
+            omissions.pop("functional_number", None)
+        if location and not call.location:
+            omissions["own_location"] = f"{omissions.pop('location', '')}, so the equipment's tag 06 was sent"
+        if left_out:
+            omissions["tags"] = left_out
         return msgspec.structs.replace(
-            call,
-            uuie=element.hex().upper(),
-            functional_number=number,
-            omissions=omissions | ({"tags": left_out} if left_out else {}),
+            call, uuie=element.hex().upper(), functional_number=number, location=location, omissions=omissions
         )
 
     def _send(self, command: Command) -> Exchange[Reply]:

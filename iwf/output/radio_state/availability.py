@@ -23,6 +23,7 @@ class Facts(NamedTuple):
     line: Line
     listed_at: float  # when the calls were last listed; never, if one has begun or ended since
     own_priority: int | None  # of the call that we made, if it has not ended
+    own_call_is_ending: bool  # it has been hung up
     own_call_is_up: bool
     other_call_is_up: bool
     unlisted_call: bool  # one has been dialled, and the radio does not list it yet
@@ -49,7 +50,7 @@ def outranks(priority: int | None, other: int | None) -> bool:
 
 def availability(facts: Facts, priority: int | None = None, since: float = -math.inf) -> Availability:
     """For a press of that priority, by lists no older than `since`."""
-    own_call_yields = outranks(priority, facts.own_priority)
+    own_call_yields = facts.own_call_is_ending or outranks(priority, facts.own_priority)
     behind_own_call = Availability("unknown", NOT_ENDED) if own_call_yields else Availability("busy", BUSY)
     if not facts.is_open:
         return Availability("unknown", "the radio is missing")

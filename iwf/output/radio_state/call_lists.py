@@ -1,16 +1,19 @@
 """Who is on a call, by the radio's lists and by what it announces; and the calls that we follow."""
 
+import copy
 import math
+from collections.abc import Callable
 
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import ASK_ACTIVITY, UNHEARD, Command, Reply
 from iwf.output.call import Call, Train
-from iwf.output.radio_state.call_progress import Progress, Retry
+from iwf.output.radio_state.call_progress import LONGEST_GAP_S, Progress, Retry
+from iwf.output.radio_state.evidence import Event, Evidence, Kind, Look
 from iwf.output.radio_state.group_calls import GroupCalls
+from iwf.output.radio_state.memory import Deserted, Followed, Memory
+from iwf.output.radio_state.trail import Trail
 from iwf.output.scheduling.jobs import WHEN_FREE, Exchange, guarded, query
 
-_MOST_CALLS = 8  # that a radio can have at once
-_RINGS_FOR_S = 6.0  # a ring is repeated within this
 DIAL_TIMEOUT_S = 90.0  # for a radio whose OK waits for the answer
 _EARLY_OK_S = 1.5  # and for one that has shown that its OK waits for nothing
 
@@ -19,23 +22,27 @@ class Calls:
     def __init__(self, train: Train) -> None:
         self._train, self._clock = train, train.clock
         self._followed: list[Progress] = []
-        self._rang_at = -math.inf
-        self.forget(restarted=False)
+        self._deserted: Deserted | None = None
+        self._look_afresh()
 
-    def forget(self, restarted: bool) -> None:
-        for progress in self.followed:
-            progress.lose_radio(restarted, self._clock())
+    def _look_afresh(self) -> None:
+        self._evidence = Evidence()
         self.groups = GroupCalls(self._clock)
-        self.listed: list[at.ListedCall] = []
         self.voice_timeout_s = DIAL_TIMEOUT_S
-        self.known = False  # the last +CLCC worked
         self.listed_at = -math.inf  # when the lists were asked for, if they were answered and still hold
-        self._answered = self._told = self._orphan = self._equipment_online = False
-        self._is_active: bool | None = None  # by +CPAS, if that is newer than +CLCC and any change
-        self._endings: list[tuple[float, str]] = []  # announced since the last list, each with its time
+        self._equipment_online = False
         self.dialled_at = self._polled_at = self._changed_at = self._stood_still_at = -math.inf
 
     # What we know.
+
+    @property
+    def listed(self) -> tuple[at.ListedCall, ...]:
+        return self._evidence.calls
+
+    @property
+    def known(self) -> bool:
+        """Whether the last +CLCC worked."""
+        return self._evidence.answer == "list"
 
     @property
     def followed(self) -> list[Progress]:
@@ -49,32 +56,42 @@ class Calls:
     @property
     def abandoned(self) -> at.ListedCall | None:
         """A data call that was on our own port, and that nobody is using."""
-        return next((call for call in self.listed if call.data), None) if self._orphan else None
+        if not (deserted := self._deserted):
+            return None
+        return next((call for call in self.listed if deserted.may_be(call)), None)
+
+    @property
+    def has_unlisted(self) -> bool:
+        """Whether a call of which we know may be up, though no list names it."""
+        return bool(self.followed) or bool(self._deserted and at.UNLISTED in self.listed)
 
     def any_is_up(self) -> bool:
         """Apart from one whose dial has had no result."""
-        stages = {progress.stage for progress in self.followed if progress.seems_up} - {"dialled"}
-        if self._is_active is False:
+        stages = {each.stage for each in self.followed if not each.trail.may_have_ended} - {"dialled"}
+        if (activity := self._evidence.activity) and activity.kind == "idle":
             return "taken" in stages  # a call's OK can come before the radio shows it
         return bool(stages or self.listed) or self.groups.is_up
 
     def is_up(self, progress: Progress) -> bool:
         """Without a list, a call that we follow stands until it is heard to end."""
-        return progress.entry(self.listed) is not None or not self._told or at.UNLISTED in self.listed
+        listed = self.listed
+        return progress.entry(listed) is not None or not self._evidence.is_told or at.UNLISTED in listed
 
     def other_is_up(self) -> bool:
         """A call that is neither ours nor abandoned. A ring counts until a list says otherwise."""
-        own = self.own
-        accounted = [own.entry(self.listed), at.UNLISTED] if own else [self.abandoned]
+        own, listed = self.own, self.listed
+        accounted = [own.entry(listed) if own else self.abandoned]
+        if own or self._deserted:
+            accounted.append(at.UNLISTED)
         return (
-            any(call not in accounted for call in self.listed)
+            any(call not in accounted for call in listed)
             or any(self.is_up(progress) for progress in self.followed if not progress.ours)
             or self.groups.is_up
-            or self._clock() - self._rang_at < _RINGS_FOR_S
+            or self._evidence.is_ringing(self._clock())
         )
 
     def is_alone(self, entry: at.ListedCall | None) -> bool:
-        return self.listed == [entry] and not self.groups.is_up
+        return self.listed == (entry,) and not self.groups.is_up
 
     def set_ups_are_over(self, now: float, *within_s: float) -> bool:
         """Until a call's SETUP has gone, the element in the radio is that call's."""
@@ -83,46 +100,93 @@ class Calls:
     def follow_at(self, now: float) -> float:
         return min((self._polled_at + progress.poll_s(now) for progress in self.followed), default=math.inf)
 
-    # What happens.
+    def memory(self) -> Memory:
+        followed = tuple(Followed(copy.copy(each.call), each.trail) for each in self.followed)
+        return Memory(followed, self._deserted)
 
-    def hear(self, line: str) -> None:
-        if (active := at.parse_activity(line)) is not None:
-            self._is_active = active
-            return
-        if at.is_ring(line):
-            # Without +CRC=1, a group call rings like any other.
-            if at.is_group_ring(line) or (line == "RING" and self.groups.lists_announced):
-                self.groups.began()
-            else:
-                self._rang_at = self._clock()
-        elif line in at.CALL_ENDINGS:
-            self._endings = [*self._endings[-_MOST_CALLS:], (self._clock(), line)]
-            if len(self._endings) >= len(self.listed) + self.groups.is_up:
-                self.listed, self.groups.is_up = [], False
-            for progress in self.followed:
-                progress.will_end(line)
-        else:
-            return
-        self.changed()
+    # What happens to our view of the radio.
 
-    def changed(self) -> None:
-        """A call has begun or ended, or may have. That outdates even a list that is on its way."""
-        self.listed_at = self._polled_at = -math.inf
-        self._changed_at, self._is_active = self._clock(), None
+    def recall(self, memory: Memory, retry_of: Callable[[Followed], Retry | None]) -> None:
+        """Take up the calls of the daemon that ran before."""
+        report = self._train.report
+        self._followed = [Progress(each.call, each.trail, report, retry_of(each)) for each in memory.followed]
+        self._deserted = memory.deserted
+        self.lose_sight()
 
-    def released(self, entry: at.ListedCall) -> None:
-        """The radio has accepted our command to end that call."""
-        self.listed = [call for call in self.listed if call != entry]
-        if own := self.own:
-            own.released()
+    def lose_sight(self) -> None:
+        """The port has closed or opened. The radio's calls go on, but what it said meanwhile is lost."""
+        for progress in self.followed:
+            progress.note("gap")
+        self._look_afresh()
+        self.give_up_long_lost()
+
+    def give_up_long_lost(self) -> None:
+        """An abandoned call that has been listed is known by its number, however long ago that was."""
+        now, deserted = self._clock(), self._deserted
+        for progress in self.followed:
+            progress.give_up_if_long_lost(now)
+        never_seen = deserted and not deserted.entry and self._evidence.answer == "none"
+        if deserted and never_seen and now - deserted.escaped_at > LONGEST_GAP_S:
+            self._deserted = None
+
+    def radio_restarted(self) -> None:
+        for progress in self.followed:
+            progress.radio_restarted(self._clock())
+        self._deserted = None
+        self._look_afresh()
+
+    def radio_was_deaf(self) -> None:
+        for progress in self.followed:
+            progress.note("silence")
 
     def stood_still(self) -> None:
         """The process was held up, and a call may have begun meanwhile."""
         self._stood_still_at = self._clock()
 
+    # What happens to the calls.
+
+    def hear(self, line: str) -> None:
+        if (active := at.parse_activity(line)) is not None:
+            self._note("active" if active else "idle")
+            for progress in self.followed:
+                if not active and progress.trail.index is not None:
+                    progress.note("idle")
+        elif at.is_ring(line):
+            # Without +CRC=1, a group call rings like any other.
+            if at.is_group_ring(line) or (line == "RING" and self.groups.lists_announced):
+                self.groups.began()
+            else:
+                self._note("ring")
+            self.changed()
+        elif line in at.CALL_ENDINGS:
+            self._hear_ending(line)
+            self.changed()
+
+    def _hear_ending(self, word: str) -> None:
+        ending = Event("ending", self._clock(), word, beside_group=self.groups.is_up)
+        if len(self._evidence.endings) >= len(self.listed):  # each listed call has had its ending
+            self.groups.is_up = False
+        self._evidence = self._evidence.with_event(ending)
+        for progress in self.followed:
+            progress.note("ending", word)
+
+    def changed(self) -> None:
+        """A call has begun or ended, or may have. That outdates even a list that is on its way."""
+        self.listed_at = self._polled_at = -math.inf
+        self._changed_at = self._clock()
+        self._note("change")
+
+    def released(self, entry: at.ListedCall) -> None:
+        """The radio has accepted our command to end that call."""
+        self._evidence = self._evidence.with_event(Event("release", self._clock(), index=entry.index))
+        if own := self.own:
+            own.note("release")
+
     def follow(self, call: Call, retry: Retry | None = None) -> Progress:
-        """A call of our own has a `retry`."""
-        progress = Progress(call, self._clock(), self._train.report, retry)
+        """A call that is about to be dialled."""
+        now = self._clock()
+        call.dialled(now)
+        progress = Progress(call, Trail(call.number, now, now), self._train.report, retry)
         self._followed = [*self.followed, progress]
         return progress
 
@@ -131,30 +195,35 @@ class Calls:
 
     def equipment_asked_for_data(self) -> None:
         """From now on any data call may be its own. A voice dial leaves an abandoned call abandoned."""
-        self._orphan = False
+        self._deserted = None
 
     def equipment_went_online(self) -> None:
         self._equipment_online = True
 
     def left_data_call(self, deserted: bool, amid_data: bool) -> None:
         """A quiet call is still in use while the equipment that made it is there."""
-        self._orphan = deserted or not (amid_data or self._equipment_online)
+        in_use = not deserted and (amid_data or self._equipment_online)
+        self._deserted = None if in_use else Deserted(self._clock())
+
+    def _note(self, kind: Kind) -> None:
+        self._evidence = self._evidence.with_event(Event(kind, self._clock()))
 
     # Asking the radio.
 
     def dial(self, command: Command, new_call: Progress | None) -> Exchange[Reply]:
         """If the radio hears it, the new call may take the index of one that has just ended."""
-        self.dialled_at = self._clock()
-        listed, group_was_up = self.listed, self.groups.is_up
+        self.dialled_at = dialled_at = self._clock()
+        group_was_up = self.groups.is_up
         reply = yield command
         self.changed()
         if reply.result == "NO CARRIER" and reply.in_doubt:  # perhaps its own, and not the end of those
-            self.listed, self.groups.is_up = listed, group_was_up or self.groups.is_up
+            self._evidence = self._evidence.without_endings_from(dialled_at)
+            self.groups.is_up = group_was_up or self.groups.is_up
         if not reply.answered:
             self.doubt_early_ok()
         for progress in self.followed:
             if progress is not new_call and reply.result != UNHEARD:
-                progress.contest()
+                progress.note("other dial")
         return reply
 
     def check(self) -> Exchange[None]:
@@ -167,7 +236,8 @@ class Calls:
         yield from guarded(self.list_calls(), self._train.caught)
         if group_is_up is None and not self.listed and (groups.is_up or groups.may_list_announced):
             groups.take((yield from _ask_if_active()), asked_at)
-        self.listed_at = asked_at if self._answered and self._changed_at <= asked_at else -math.inf
+        answered = self._evidence.answer not in ("none", "silence")
+        self.listed_at = asked_at if answered and self._changed_at <= asked_at else -math.inf
 
     def check_if_older(self, moment: float) -> Exchange[None]:
         if self.listed_at < max(moment, self._stood_still_at):
@@ -185,39 +255,44 @@ class Calls:
         yield WHEN_FREE
         asked_at = self._clock()
         reply = yield from query("AT+CLCC")
-        self.known, self._answered, active = reply.ok, reply.answered, None
-        if reply.ok:
-            self.listed, self._is_active = at.parse_calls(reply.lines), None
-            self._equipment_online = self._equipment_online and bool(self.listed)
-        elif (active := (yield from _ask_if_active())) is not None:
-            self.listed, self._answered = [at.UNLISTED] * active, True
-        elif self._is_active and not self.any_is_up():
-            self.listed = [at.UNLISTED]
-        told = self._told = reply.ok or active is not None
+        active = None if reply.ok else (yield from _ask_if_active())
         self._polled_at = self._clock()
-        self._rang_at = -math.inf if told and self._rang_at < asked_at else self._rang_at
-        self._orphan = self._orphan and not (self.known and self.abandoned is None)
-        if told:
-            self._match_followed(asked_at)
+        if reply.ok:
+            self._take_look(Look("list", asked_at, at.parse_calls(reply.lines)))
+        elif active is not None:
+            self._take_look(Look("activity", asked_at, (at.UNLISTED,) if active else ()))
         else:
-            is_only_call = len(self.followed) == 1 and len(self.listed) <= 1
-            for progress in self.followed:
-                progress.not_listed(is_only_call, self._clock())
+            self._go_without_look(reply.answered)
 
-    def _match_followed(self, asked_at: float) -> None:
+    def _take_look(self, look: Look) -> None:
         """An end that was announced while the list was on its way may be that of a call in it."""
-        unclaimed, overtaking = self.listed, [line for at_s, line in self._endings if at_s > asked_at]
-        self._endings = []
+        overtaking = [ending.word for ending in self._evidence.endings if ending.at > look.asked_at]
+        self._evidence = self._evidence.with_look(look)
         if overtaking:  # the next list shows whose it was
             self._polled_at = -math.inf
+        if look.source == "list":
+            self._equipment_online = self._equipment_online and bool(look.calls)
+            entry = self.abandoned
+            self._deserted = Deserted(self._deserted.escaped_at, entry) if self._deserted and entry else None
+        unclaimed = list(look.calls)
         for progress in self.followed:
-            progress.listed(unclaimed, asked_at, self._clock())
-            for line in overtaking:
-                progress.will_end(line)
+            progress.listed(unclaimed, look.asked_at, self._clock())
+            for word in overtaking:
+                progress.note("ending", word)
             if progress.stage != "ended":
-                unclaimed = [call for call in unclaimed if call.index != progress.index]
+                unclaimed = [call for call in unclaimed if call.index != progress.trail.index]
             if progress.had_early_ok:
                 self.voice_timeout_s = _EARLY_OK_S
+
+    def _go_without_look(self, answered: bool) -> None:
+        """An earlier answer to +CPAS serves as the look, if it shows a call that nothing else does."""
+        activity = self._evidence.activity
+        if activity and activity.kind == "active" and not self.any_is_up():
+            self._evidence = self._evidence.with_look(Look("activity", activity.at, (at.UNLISTED,)))
+        self._note("refusal" if answered else "silence")
+        is_only_call = len(self.followed) == 1 and len(self.listed) <= 1
+        for progress in self.followed:
+            progress.not_listed(is_only_call, self._evidence.look.asked_at, self._clock())
 
 
 def _ask_if_active() -> Exchange[bool | None]:

@@ -8,8 +8,9 @@ from iwf.output.scheduling.jobs import Exchange, query
 
 
 class Network:
-    def __init__(self, cell_changed: Callable[[int | None], None]) -> None:
-        self._cell_changed = cell_changed
+    def __init__(self, cell_changed: Callable[[int | None], None], settings_lost: Callable[[], None]) -> None:
+        self._cell_changed, self._settings_lost = cell_changed, settings_lost
+        self._reports_changes = False  # as its last answer to +CREG? showed
         self.registration: str | None = None
         self.cell: int | None = None
         self.can_be_read = False
@@ -20,6 +21,7 @@ class Network:
 
     def forget(self) -> None:
         self._enter(None, None)
+        self._reports_changes = False
 
     def hear(self, line: str) -> None:
         if registration := at.parse_registration(line):
@@ -29,6 +31,9 @@ class Network:
         reply = yield from query("AT+CREG?")
         for line in reply.lines:
             self.hear(line)
+            reported, self._reports_changes = self._reports_changes, at.reports_registration(line)
+            if reported and not self._reports_changes:
+                self._settings_lost()
         if self.registration is None and reply.answered:
             self.registration = "unknown"
         self.can_be_read = self.can_be_read or bool(reply.lines)

@@ -4,6 +4,7 @@ import math
 
 from drivers.radio.line.channel import Channel
 from drivers.radio.syntax import at
+from drivers.radio.syntax.commands import UNHEARD
 from iwf.config import schema
 from iwf.output.call import Train
 from iwf.output.radio_state.availability import NO_NETWORK, Facts, Line
@@ -13,19 +14,20 @@ from iwf.output.radio_state.network import Network
 from iwf.output.radio_state.stored_element import StoredElement
 
 _SILENT_AFTER = 3  # commands in a row; some modems sleep through a first one
+_ON_THE_WIRE_S = 0.05  # a command is, at 4800 baud
 SWALLOWED_S = 20.0  # a dial with no result for this long may never have reached the radio
 
 
 class Radio:
     def __init__(self, settings: schema.Radio, train: Train) -> None:
         self._train = train
-        self.network = Network(train.cell_changed)
+        self.network = Network(train.cell_changed, self._doubt_settings)
         self.calls = Calls(train)
         self.channel = Channel(settings.command_gap_ms / 1000, self._hear, self.calls.any_is_up)
-        self.stored_element = StoredElement(
-            settings.element_form, settings.find_form, train.functional_number
-        )
+        self.channel.was_deaf = self._was_deaf
+        self.stored_element = StoredElement(settings, train.functional_number)
         self.is_open = self.restarted = False
+        self.resets = 0  # how often it may have lost its settings, since the daemon started
         self.deserted_at = -math.inf  # from then on, no equipment is behind a data call on our port
 
     @property
@@ -41,9 +43,10 @@ class Radio:
             line=self.line(),
             listed_at=calls.listed_at,
             own_priority=own.call.priority if own else None,
+            own_call_is_ending=bool(own and own.is_being_hung_up(self._train.clock())),
             own_call_is_up=bool(own and calls.is_up(own)),
             other_call_is_up=calls.other_is_up(),
-            unlisted_call=bool(calls.followed),
+            unlisted_call=calls.has_unlisted,
             hindrance=NO_NETWORK if self.network.missing else self.stored_element.not_ready,
         )
 
@@ -65,15 +68,41 @@ class Radio:
 
     def forget(self, is_open: bool) -> None:
         """The port has opened or closed, or the radio has restarted."""
-        self.calls.forget(self.restarted)
+        if self.restarted:
+            self.calls.radio_restarted()
+        else:
+            self._note_dial_lost_with_port()
+            self.calls.lose_sight()
         self.is_open, self.restarted = is_open, False
         self.channel.reset()
+        if self.calls.followed:  # an earlier OK would read as an empty list, and so as their end
+            self.channel.expect_earlier_result()
         self.network.forget()
         self.stored_element.forget()
+        self.resets += 1
+
+    def _was_deaf(self) -> None:
+        self.calls.radio_was_deaf()
+        self._doubt_settings()
+
+    def _doubt_settings(self) -> None:
+        """It may have restarted, without the word that would tell us that its calls have ended too."""
+        self.resets += 1
+        self.stored_element.doubt()
+
+    def _note_dial_lost_with_port(self) -> None:
+        """A dial that had only just been written, and not echoed, is made again if no list shows its call."""
+        pending, own = self.channel.pending, self.calls.own
+        if own and own.stage == "dialled" and pending and pending.command.makes_call:
+            just_written = self._train.clock() - pending.sent_at < _ON_THE_WIRE_S
+            if just_written and not pending.echoed:
+                own.note("failure", UNHEARD)
 
     def _hear(self, line: str) -> None:
         try:
             self.restarted = self.restarted or at.announces_restart(line)
+            if at.announces_readiness(line):
+                self._doubt_settings()
             self.calls.hear(line)
             self.network.hear(line)
         except Exception as error:  # a line that we mishandle must not cost the port

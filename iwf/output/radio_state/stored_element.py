@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import NO_REPLY, Command, Reply
+from iwf.config import schema
 from iwf.output.call import Call, Stored, element_hex
 from iwf.output.scheduling.jobs import Exchange, end_doubt
 
@@ -16,9 +17,10 @@ _ROUNDS = 3  # of trying the forms, before one is taken that the configuration d
 
 
 class StoredElement:
-    def __init__(self, form: at.ElementForm, finds_form: bool, functional_number: Callable[[], str]) -> None:
-        self.form = self._configured = form
-        self._finds_form, self._functional_number = finds_form, functional_number
+    def __init__(self, settings: schema.Radio, functional_number: Callable[[], str]) -> None:
+        self.form = self._configured = settings.element_form
+        self._finds_form, self._functional_number = settings.find_form, functional_number
+        self._message = settings.uuie_message
         self.fault = ""  # the result of the last +CUUS1, if it failed
         self.standing: bytes | None = None  # an element that belongs in the radio in place of our number
         self.forget()
@@ -27,7 +29,12 @@ class StoredElement:
         self.may_hold_position, self._form_unsure = True, self._finds_form
         self.not_ready = ""  # the radio's last word, if that was that it cannot work yet, as with a busy SIM
         self._modes: tuple[int, int] | None = None
-        self._stored: bytes | None = None
+        self._stored: bytes | None = None  # what the radio holds of ours, if we know; empty for nothing
+        self._has_its_own = False  # it lists an element for the other type of message
+
+    def doubt(self) -> None:
+        """The radio may have lost its settings, and the element with them."""
+        self._stored = None
 
     @property
     def needs_cleaning(self) -> bool:
@@ -44,7 +51,7 @@ class StoredElement:
             value = setting.elements[message]
             whole = value if self.form.content == "whole" else bytes([0x7E, len(value) & 0xFF]) + value
             self.standing = whole if value else None
-            if message == at.SETUP:
+            if message == self._message:
                 self.may_hold_position, self._stored = False, self.standing
 
     def disown(self) -> None:
@@ -53,15 +60,26 @@ class StoredElement:
 
     def read_modes(self) -> Exchange[Reply]:
         reply = yield from self._ask(Command("AT+CUUS1?", 0.5))
-        for line in reply.lines:
+        listed: dict[int, bytes] = {}
+        for line in reply.lines:  # some radios give a line for each type of message
             if (setting := at.parse_uus(line.partition(":")[2])).first is not None:
                 self._modes = (setting.first, setting.second or 0)
-            position = _LOCATION.search(setting.elements.get(at.SETUP, b""))
-            if position and position[0] not in (self.standing or b""):  # the OK of its removal was another's
-                self.may_hold_position = True
+            listed |= setting.elements
+        if reply.lines:
+            self._take_listed(listed)
         if self._modes is None and (reply.ok or reply.result == "ERROR"):
             self._modes = (0, 0)
         return reply
+
+    def _take_listed(self, listed: dict[int, bytes]) -> None:
+        ours = listed.get(self._message, b"")
+        other_message = at.ANY_MESSAGE if self._message == at.SETUP else at.SETUP
+        self._has_its_own = bool(listed.get(other_message))
+        position = _LOCATION.search(ours)
+        if position and position[0] not in (self.standing or b""):  # the OK of its removal was another's
+            self.may_hold_position = True
+        if ours and not self._idle_element():
+            self._stored = None
 
     def store_for(self, call: Call, urgent: bool = False) -> Exchange[Reply]:
         """Give the radio the call's element, and record what became of that."""
@@ -76,16 +94,16 @@ class StoredElement:
             call.offered("cleared", call.omissions["element"])
 
     def remove_position(self, urgent: bool = False) -> Exchange[None]:
-        """Put back an element with no location or, failing that, none at all."""
-        element = self._idle_element()
+        """Put back the idle element. If the radio refuses that, either the number or nothing will do."""
+        wanted = self._idle_element()
         if self._form_unsure and not urgent:
-            reply = yield from self._settle_form()
+            tried, reply = self._harmless_element(), (yield from self._settle_form())
         else:
-            reply = yield from self._store(element, urgent)
+            tried, reply = wanted, (yield from self._store(wanted or None, urgent))
         if reply.surely_ok:
-            self._stored = element
+            self._stored = tried
         elif self.may_hold_position and reply.answered and not urgent:
-            reply = yield from self._store(None)
+            reply = yield from self._store(None if tried else self._harmless_element())
         self.may_hold_position = self.may_hold_position and not reply.surely_ok
 
     def find_form(self) -> Exchange[at.ElementForm | None]:
@@ -107,12 +125,16 @@ class StoredElement:
     def _first_form(self) -> Exchange[tuple[at.ElementForm | None, Reply]]:
         for form in at.ELEMENT_FORMS:
             yield from end_doubt()
-            reply = yield from self._store(self._idle_element(), form=form)
+            reply = yield from self._store(self._harmless_element(), form=form)
             if not at.is_rejection(reply.result):
                 break
         return form if reply.surely_ok else None, reply
 
     def _idle_element(self) -> bytes:
+        """Any element of ours would go out in place of one that the radio keeps for its own calls."""
+        return b"" if self._has_its_own and not self.standing else self._harmless_element()
+
+    def _harmless_element(self) -> bytes:
         return self.standing or _number_alone(self._functional_number())
 
     def _store(
@@ -122,7 +144,7 @@ class StoredElement:
         if self._modes is None and element is not None and not (urgent or briefly):
             briefly = not (yield from self.read_modes()).answered
         timeout_s = _URGENT_S if urgent else _BRIEF_S if briefly else 1.0 if element else 0.5
-        text = at.set_element(element, form or self.form, self._modes or (0, 0))
+        text = at.set_element(element, form or self.form, self._modes or (0, 0), self._message)
         reply = yield from self._ask(Command(text, timeout_s, urgent=urgent))
         if element is not None and (reply.answered or not reply.aborted):
             self.fault = "" if reply.ok else reply.result

@@ -4,7 +4,7 @@ import pytest
 
 from iwf.output.radio_state.availability import Facts, availability
 
-IDLE = Facts(True, False, "idle", 10.0, None, False, False, False, "")
+IDLE = Facts(True, False, "idle", 10.0, None, False, False, False, False, "")
 OURS = {"own_priority": 3, "own_call_is_up": True, "unlisted_call": True}
 
 

@@ -9,7 +9,7 @@ def test_an_unnumbered_call_that_took_our_index_is_not_ours_to_end(desk):
     desk.press(0.06)
     desk.answers = {"AT+CLCC": b"\r\n+CLCC: 1,0,0,0,0\r\n" + OK}
     desk.wait(1)
-    assert desk.output.radio.calls.own.index == 1
+    assert desk.output.radio.calls.own.trail.index == 1
     desk.equipment(b"ATD*17*750#299;\r", 0.05)
     desk.dialler.hang_up()
     desk.wait(3)

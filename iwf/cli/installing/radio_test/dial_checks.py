@@ -117,10 +117,10 @@ class CallTest:
             elif since_s > ok_after_s + SET_UP_S:
                 break
             session.wait(_POLL_S)
-        waited = progress.stage == "connected" and len(listings) == 1 and not progress.ok_came_at_once
+        waited = progress.stage == "connected" and len(listings) == 1 and not progress.trail.ok_came_at_once
         when = "only when the call is answered" if waited else "before the call is answered"
         self._checks.append(Check("dial", True, f"OK comes after {ok_after_s * 1000:.0f} ms, {when}"))
-        listed = f"+CLCC lists it as call {progress.index}: {', then '.join(listings)}"
+        listed = f"+CLCC lists it as call {progress.trail.index}: {', then '.join(listings)}"
         self._checks.append(
             Check("listing", bool(listings), listed if listings else "+CLCC does not list it")
         )
@@ -151,7 +151,7 @@ class CallTest:
             session.wait(_POLL_S)
             session.run(calls.check())
         session.run(self._ending.release("hung up"))
-        if calls.own and not calls.known and own.seems_up and not calls.other_is_up():
+        if calls.own and not calls.known and not own.trail.may_have_ended and not calls.other_is_up():
             for command in ("AT+CHUP", "ATH"):  # it was idle before, and has announced nothing since
                 if session.ask(command).ok:
                     break
