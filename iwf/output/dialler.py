@@ -106,7 +106,7 @@ class Dialler:
 
     def _check(self) -> Exchange[None]:
         self._contacts.clear()
-        return self._calls.check()
+        return self._calls.look()
 
     def _follow_at(self, now: float) -> float:
         return math.inf if self._radio.silent else self._calls.follow_at(now)
@@ -125,13 +125,17 @@ class Dialler:
         press.tried_at, pressed_at = self._clock(), press.call.pressed_at
         # The first lists may be slow, as from a radio that dozes. They are then read again before the
         # element is stored rather than after, because any call that begins meanwhile would take it.
-        yield from self._calls.check_if_older(pressed_at)
+        # A radio that is slow at every command is not asked twice here, since that would gain nothing.
+        yield from self._calls.look_if_older(pressed_at)
+        if not self._radio.is_slow:
+            yield from self._look_again()
         if not (yield from self._is_free(press)):
             return
         if cause := (yield from guarded(self._prepare(press.call), self._train.caught)):
             self.presses.hold(cause)
             return
         resets = self._radio.resets
+        yield from self._look_again()
         if not (yield from self._is_free(press)):
             return
         yield from self._calls.confirm(pressed_at)
@@ -141,10 +145,13 @@ class Dialler:
         if self._obey(press, self._availability(press, pressed_at)):
             yield from self._dial(press)
 
+    def _look_again(self) -> Exchange[None]:
+        return self._calls.look_if_older(self._clock() - _LIST_HOLDS_S)
+
     def _is_free(self, press: Press) -> Exchange[bool]:
         """Dialling would put another call on hold, so only a list made since the press will do."""
         calls, call = self._calls, press.call
-        yield from calls.check_if_older(max(call.pressed_at, self._clock() - _LIST_HOLDS_S))
+        yield from calls.look_if_older(call.pressed_at)
         own = calls.own
         if own and own.yields_to(call) and calls.is_alone(own.entry(calls.listed)):
             yield from self._hang_up.release("ended for a press of higher priority")

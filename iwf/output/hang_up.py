@@ -61,7 +61,7 @@ class HangUp:
         if own and not own.trail.may_have_ended:
             hung_up = yield Command("ATH", urgent=True)
             if hung_up.ok:  # as if the character had worked, unless the radio was late or never dialled
-                in_doubt = self._radio.channel.is_slow(self._clock()) or not reply.echoed
+                in_doubt = self._radio.is_slow or not reply.echoed
                 return msgspec.structs.replace(reply, result="NO CARRIER", in_doubt=in_doubt)
         return reply
 

@@ -13,6 +13,7 @@ from iwf.output.waiting_presses import Presses
 _LAST_WAIT_S = 1.2  # at a stop, for the SETUP to go before the position is taken out
 _CLEAN_RETRY_S = 0.5
 _SURVEY_S = 2.0
+_SLOW_SURVEY_S = 10.0  # a press would often find a slow radio busy with a survey
 _BEHIND_PRESSES_S = 10.0  # how long presses that keep coming may put off a survey
 _SET_UP_EVERY = 30  # surveys, in case the radio restarted and did not say so
 # The echo shows whether a dial was heard. An early OK lets us follow the call, and take the position out.
@@ -90,7 +91,8 @@ class Upkeep:
         yield from radio.calls.check()  # for the status, and as the last word if the lists fail at a press
         yield from radio.stored_element.read_modes()
         if resets == self._resets:
-            self._next_survey_at, self._surveys = self._clock() + _SURVEY_S, self._surveys + 1
+            self._next_survey_at = self._clock() + (_SLOW_SURVEY_S if radio.is_slow else _SURVEY_S)
+            self._surveys += 1
 
     def _recover_at(self, now: float) -> float:
         if self._radio.channel.mode == "online":

@@ -76,6 +76,10 @@ class Channel:
         """Whether the radio gives its results as numbers."""
         return self._reader.numeric
 
+    @property
+    def answers_activity(self) -> bool:
+        return self._doubt.can_be_ended
+
     def is_slow(self, now: float) -> bool:
         """Whether a result has lately come after its time-out."""
         return now < self._slow_until
@@ -101,7 +105,7 @@ class Channel:
         self._fire("escape" if command is ESCAPE else "send")
         extra_s = _SLOW_EXTRA_S if self.is_slow(now) and not command.urgent else 0.0
         # An echo cannot overtake a result that the radio still owes.
-        echo_extra_s = _SLOW_EXTRA_S if self._doubt.given_up else extra_s
+        echo_extra_s = _SLOW_EXTRA_S if self._doubt.given_up or (command.makes_call and extra_s) else 0.0
         self.pending = Pending(command, now, self.echoes, extra_s, echo_extra_s)
         self._write(command.text.encode("latin-1") + (b"" if command is ESCAPE else b"\r"), now)
 
@@ -298,7 +302,8 @@ class Channel:
             doubt.give_up(command, len(results))
             if not pending.echoed:
                 doubt.unheard_since = min(doubt.unheard_since, pending.sent_at)
-            if result is None and not pending.aborted:  # the extra time did not help, and delays a press
+            dozed = not pending.heard and self.unanswered == 1
+            if result is None and not (pending.aborted or dozed):  # the extra time would only delay a press
                 self._slow_until = -math.inf
             return
         if len(results) > 1:

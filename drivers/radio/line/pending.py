@@ -24,7 +24,11 @@ class Pending:
         self.results: list[tuple[str, bytearray]] = []  # those that may yet prove not to be its own
         self._lines: list[str] = []
         self._timeout_at = now + command.timeout_s + extra_s
-        self._echo_by = now + _ECHO_WITHIN_S + echo_extra_s if echo_due and command.makes_call else math.inf
+        self._echo_by = math.inf
+        if echo_due and command.makes_call:
+            self._echo_by = now + _ECHO_WITHIN_S + echo_extra_s
+        elif echo_due and extra_s:  # the extra time is for a command that the radio has heard
+            self._echo_by = now + command.timeout_s + echo_extra_s
         self._quiet_at = self._abort_at = math.inf
 
     @property
@@ -106,7 +110,7 @@ class Pending:
         return b"\r"
 
     def reply(self, result: str | None, in_doubt: bool, amid_data: bool) -> Reply:
-        silence = NO_REPLY if self.heard else UNHEARD
+        silence = UNHEARD if self.command.makes_call and not self.heard else NO_REPLY
         lines = tuple(self._lines)
         return Reply(
             result or silence, lines, self.aborted, in_doubt, amid_data, self.echoed, self.call_ended

@@ -139,7 +139,7 @@ def _came_later(record: Record, press: PressPlan, other: PressPlan) -> bool:
 
 def _began_unseen(obstacles: Obstacles, call: SimCall, time_s: float) -> bool:
     """Whether it began after the radio's last list, and the daemon acted promptly on that list."""
-    commands = ("AT+CALCC",) if call.group else CALL_LISTS
+    commands = ("AT+CALCC", "AT+CPAS") if call.group else CALL_LISTS
     listed_s = max(
         (
             each.at_s

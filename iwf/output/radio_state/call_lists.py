@@ -12,15 +12,16 @@ from iwf.output.radio_state.evidence import Event, Evidence, Kind, Look
 from iwf.output.radio_state.group_calls import GroupCalls
 from iwf.output.radio_state.memory import Deserted, Followed, Memory
 from iwf.output.radio_state.trail import Trail
-from iwf.output.scheduling.jobs import WHEN_FREE, Exchange, guarded, query
+from iwf.output.scheduling.jobs import WHEN_FREE, Exchange, end_doubt, guarded, query
 
 DIAL_TIMEOUT_S = 90.0  # for a radio whose OK waits for the answer
 _EARLY_OK_S = 1.5  # and for one that has shown that its OK waits for nothing
 
 
 class Calls:
-    def __init__(self, train: Train) -> None:
-        self._train, self._clock = train, train.clock
+    def __init__(self, train: Train, is_slow: Callable[[], bool]) -> None:
+        """`is_slow`: the radio's answers have lately been late, and it does answer +CPAS."""
+        self._train, self._clock, self.is_slow = train, train.clock, is_slow
         self._followed: list[Progress] = []
         self._deserted: Deserted | None = None
         self._look_afresh()
@@ -239,16 +240,27 @@ class Calls:
         answered = self._evidence.answer not in ("none", "silence")
         self.listed_at = asked_at if answered and self._changed_at <= asked_at else -math.inf
 
-    def check_if_older(self, moment: float) -> Exchange[None]:
+    def look(self) -> Exchange[None]:
+        """Each answer of a slow radio may take seconds, and one from +CPAS can show that it is idle."""
+        yield WHEN_FREE
+        seems_idle = not (self.followed or self.listed or self.groups.is_up or self._deserted)
+        if self.is_slow() and seems_idle and (yield from end_doubt()):
+            asked_at = self._clock()
+            if (yield from _ask_if_active()) is False and self._changed_at <= asked_at:
+                self._take_look(Look("activity", asked_at))
+                self.listed_at = asked_at
+                return
+        yield from self.check()
+
+    def look_if_older(self, moment: float) -> Exchange[None]:
         if self.listed_at < max(moment, self._stood_still_at):
-            yield from self.check()
+            yield from self.look()
 
     def confirm(self, since: float) -> Exchange[None]:
         """The last step before we act on the lists. They are read again only once, so that we do act."""
         yield WHEN_FREE
-        if self.listed_at < max(since, self._stood_still_at):
-            yield from self.check()
-            yield WHEN_FREE
+        yield from self.look_if_older(since)
+        yield WHEN_FREE
 
     def list_calls(self) -> Exchange[None]:
         """+CLCC, or +CPAS for a modem that fails it. If both are refused, their last answers stand."""

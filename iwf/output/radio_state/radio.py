@@ -22,7 +22,7 @@ class Radio:
     def __init__(self, settings: schema.Radio, train: Train) -> None:
         self._train = train
         self.network = Network(train.cell_changed, self._doubt_settings)
-        self.calls = Calls(train)
+        self.calls = Calls(train, lambda: self.is_slow and self.channel.answers_activity)
         self.channel = Channel(settings.command_gap_ms / 1000, self._hear, self.calls.any_is_up)
         self.channel.was_deaf = self._was_deaf
         self.stored_element = StoredElement(settings, train.functional_number)
@@ -33,6 +33,10 @@ class Radio:
     @property
     def silent(self) -> bool:
         return self.channel.unanswered >= _SILENT_AFTER
+
+    @property
+    def is_slow(self) -> bool:
+        return self.channel.is_slow(self._train.clock())
 
     def facts(self) -> Facts:
         """Any thread may call this."""
