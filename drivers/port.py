@@ -25,14 +25,26 @@ class Lines(NamedTuple):
 class Port:
     """Only the thread that opened it may use or close it. Every failure is an OSError or termios.error."""
 
-    def __init__(self, url: str, baud: int, rtscts: bool = False) -> None:
-        """`fd` is for waiting on, and `direct_fd` for writing to as well. loop:// has neither."""
+    def __init__(self, url: str, baud: int, rtscts: bool = False, framing: str = "8N1") -> None:
+        """`framing` gives the data bits, the parity and the stop bits.
+
+        `fd` is for waiting on, and `direct_fd` for writing to as well. loop:// has neither.
+        """
+        data_bits, parity, stop_bits = int(framing[0]), framing[1], int(framing[2])
         self._scheme = url.partition("://")[0].lower() if "://" in url else ""
         # pyserial's RFC 2217 client refuses a write timeout.
         write_timeout = None if self._scheme == "rfc2217" else 1.0
         try:
             self._serial = serial.serial_for_url(
-                url, baud, timeout=0, write_timeout=write_timeout, exclusive=True, rtscts=rtscts
+                url,
+                baud,
+                data_bits,
+                parity,
+                stop_bits,
+                timeout=0,
+                write_timeout=write_timeout,
+                exclusive=True,
+                rtscts=rtscts,
             )
         except ValueError as error:
             raise OSError(str(error)) from error

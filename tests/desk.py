@@ -10,9 +10,11 @@ INACTIVE = b"\r\n+CPAS: 0\r\n" + OK
 class Desk:
     """Answers each command with OK after `delay_s`, unless `answers` has its beginning. None is silence."""
 
-    def __init__(self):
-        self.now, self.delay_s, self.answers = 0.0, 0.01, {}
-        self.core = Core(Config(radio=Radio("x", passthrough="pty:y")), lambda: self.now, lambda: 0)
+    def __init__(self, init=(), answers=None):
+        self.now, self.delay_s, self.answers = 0.0, 0.01, answers or {}
+        self.core = Core(
+            Config(radio=Radio("x", passthrough="pty:y", init=init)), lambda: self.now, lambda: 0
+        )
         self.dialler, self.sent, self.heard, self._due = self.core.dialler, [], b"", []
         self.output = self.core.output
         self.output.set_open(True)

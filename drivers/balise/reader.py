@@ -23,14 +23,16 @@ class BaliseReader:
         framing: Framing,
         deliver: Callable[[Passage | Unreadable], None],
         may_reopen: Callable[[], bool] = lambda: True,
+        port_framing: str = "8N1",
     ) -> None:
+        self._port_framing = port_framing
         self._url, self._baud, self._framing, self._deliver = url, baud, framing, deliver
         self._may_blink, self._silence_s = may_reopen, _SILENCE_S
         self.decoder, self.overheard = BaliseDecoder(framing), Overheard()
 
     def serve(self, link: Link) -> None:
         remote = self._url.startswith(("socket://", "rfc2217://"))
-        with Port(self._url, self._baud) as port:
+        with Port(self._url, self._baud, framing=self._port_framing) as port:
             if link.change.state == "open":
                 self._silence_s = min(2 * self._silence_s, _LONGEST_SILENCE_S)
             else:

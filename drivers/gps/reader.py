@@ -26,7 +26,10 @@ _MAX_BACKLOG_READS = 256
 class GpsReader:
     """`stranger` is the latest host whose datagrams were not the sender's."""
 
-    def __init__(self, url: str, baud: int, deliver: Callable[[Epoch], None], sender: str = "") -> None:
+    def __init__(
+        self, url: str, baud: int, deliver: Callable[[Epoch], None], sender: str = "", framing: str = "8N1"
+    ) -> None:
+        self._framing = framing
         self._url, self._baud, self._deliver, self._sender = url, baud, deliver, sender
         self.decoder: EpochDecoder | GpsdDecoder = EpochDecoder()
         self.stranger, self.strangers = "", 0
@@ -56,7 +59,7 @@ class GpsReader:
         if self._url.startswith("gpsd://"):
             address = urlsplit(self._url)
             return Port(f"socket://{address.netloc}" + ("" if address.port else f":{_GPSD_PORT}"), self._baud)
-        return Port(self._url, self._baud)
+        return Port(self._url, self._baud, framing=self._framing)
 
     def _note_stranger(self, host: str) -> None:
         self.stranger, self.strangers = host, self.strangers + 1

@@ -11,7 +11,8 @@ from hw_sim.devices.equipment import PRIORITY
 from hw_sim.devices.messages import AWKWARD_TEXTS, Messages, delivery
 from hw_sim.devices.radio_port import Output
 from hw_sim.devices.radio_settings import Settings, commands_of
-from hw_sim.devices.radio_uus import UserToUser
+from hw_sim.devices.radio_sim import Sim
+from hw_sim.devices.radio_uus import OWN_ELEMENT, UserToUser
 from hw_sim.devices.setup import Setup
 from hw_sim.world.faults import LEFT_DEAF
 from hw_sim.world.world import World
@@ -25,7 +26,8 @@ _BARRED_AFTER = 8  # failed dials in a row
 _USUAL_GAP_S = 0.08
 _LATE_SHARE, _LATE_S = 0.25, (0.2, 2.5)  # a real cab radio allows its module 5 s
 _CALLS = ("radio_other_call", "radio_incoming_call", "radio_group_call")
-_EVENTS = ("radio_restart", "radio_no_network", "radio_message", *_CALLS, *LEFT_DEAF)
+_RESTARTS = {"radio_restart": "MRM BOOTING", "radio_quiet_restart": "Call Ready"}  # with what it then says
+_EVENTS = (*_RESTARTS, "radio_no_network", "radio_message", "radio_own_element", *_CALLS, *LEFT_DEAF)
 _DIAL = re.compile(r"D[TP]?(\*17)?(?:\*75(\d))?#?\+?([0-9]+)#?I?(;?)")
 _DIAL_LINE = re.compile(r"AT(?:.*;|X1)?D")
 _COMMAND_LINE = re.compile(r"AT.*", re.I | re.DOTALL)
@@ -65,10 +67,12 @@ class Radio:
         self._edges = deque(sorted(edges))
         self._time_s = self._awake_s = 0.0
         self._heard_s, self._guard_s = -math.inf, self._plan.guard_s
+        self.sim = Sim(self._faults.has("radio_sim_locked"))
         self._boot()
 
     def _boot(self) -> None:
         self._reset()
+        self.sim.power_up()
         self._typed, self._pluses, self.messages.draft = b"", b"", None
         self._dialling: SimCall | None = None  # its ATD is still unanswered
         self._online: SimCall | None = None
@@ -106,7 +110,7 @@ class Radio:
         quiet_s, self._heard_s, self._escape_s = time_s - self._heard_s, time_s, math.inf
         dozing = self._faults.has("radio_dozes") and time_s > self._awake_s and not self._online
         self._awake_s = max(self._awake_s, time_s + (_WOKEN_S if dozing else _DOZE_S))
-        deaf = self._fails("radio_silent") or self._fails("radio_restart") or dozing or self._multiplexing
+        deaf = self._fails("radio_silent", *_RESTARTS) or dozing or self._multiplexing
         if gap := self._faults.active("radio_needs_gap", time_s):
             deaf = deaf or time_s - self._output.sent_s < (gap.size or _USUAL_GAP_S)
         if (deaf or self._online) and _DIAL_LINE.match(data.decode("latin-1")):
@@ -175,8 +179,8 @@ class Radio:
         if self.messages.draft is not None:
             self._prompt()
 
-    def _fails(self, kind: str) -> bool:
-        return self._faults.active(kind, self._time_s) is not None
+    def _fails(self, *kinds: str) -> bool:
+        return any(self._faults.active(kind, self._time_s) for kind in kinds)
 
     def _answer(self, lines: list[str]) -> None:
         if len(lines) > 1 and self._faults.has("radio_chatter"):
@@ -203,6 +207,10 @@ class Radio:
 
     def _execute(self, command: str) -> list[str]:
         calls = self.calls
+        if command.startswith("+CPIN"):
+            return self.sim.execute(command)
+        if self.sim.locked and command.startswith(("+CUUS1", "D")):
+            return [self.sim.refusal]
         if command.startswith("+CUUS1"):
             return self._user_to_user(command)
         if dial := _DIAL.fullmatch(command):
@@ -249,6 +257,8 @@ class Radio:
             return ["+CME ERROR: 14"]
         if self._fails("radio_no_network"):
             return ["NO CARRIER"]
+        if congested := self._faults.active("radio_congested", self._time_s):
+            return [f"+CME ERROR: {int(congested.size or 157)}"]
         if self._failed_dials >= _BARRED_AFTER:
             return ["+CME ERROR: 257"]
         if self._fails("radio_no_dialtone"):
@@ -323,30 +333,32 @@ class Radio:
     def _befall(self, begins: bool, kind: str, end_s: float) -> None:
         if kind in ("radio_no_network", "handover") and self.settings.on("+CREG") and not self._online:
             self._say(self._registration(False))
-        if kind == "radio_restart" and not begins:
-            self._say("MRM BOOTING")
-        if not begins or kind == "handover" or (kind != "radio_restart" and self._fails("radio_restart")):
+        if kind in _RESTARTS and not begins:
+            self._say(_RESTARTS[kind])
+        if not begins or kind == "handover" or (kind not in _RESTARTS and self._fails(*_RESTARTS)):
             return
         idle = not self.calls.up and self.messages.draft is None
         if kind == "radio_message" and not self._online and self.messages.draft is None:
             self.delivered.append((self._time_s, text := self._dice.choice(AWKWARD_TEXTS)))
             self._say(delivery(text))
+        elif kind == "radio_own_element":
+            self.uus.elements[0] = OWN_ELEMENT
         elif kind in LEFT_DEAF and idle:
             self._go_deaf(kind, end_s)
         elif kind == "radio_incoming_call" and not self.calls.up:
             self.calls.begin("7123401", self._time_s, INCOMING, end_s, by_port=False)
             self._say("+CRING: VOICE,3")
-        elif kind in ("radio_restart", "radio_no_network", "radio_other_call", "radio_group_call"):
+        elif kind in (*_RESTARTS, "radio_no_network", "radio_other_call", "radio_group_call"):
             self._pre_empt(kind, end_s)
 
     def _pre_empt(self, kind: str, end_s: float) -> None:
         unsent = self._output.free_s(self._time_s) > self._time_s
         unanswered = self._dialling or (unsent and self.commands and _DIAL_LINE.match(self.commands[-1][1]))
-        if kind == "radio_restart" and unanswered:
+        if kind in _RESTARTS and unanswered:
             self.swallowed_s.append(self._time_s)
         for call in list(self.calls.up):
             self._end(call, "NO CARRIER")
-        if kind == "radio_restart":
+        if kind in _RESTARTS:
             self._boot()
             self._output.cut_off(self._time_s)
         elif kind == "radio_other_call":

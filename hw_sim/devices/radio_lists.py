@@ -9,6 +9,8 @@ _CONTROLLER = "7123401"
 
 def listing(command: str, calls: list[SimCall], faults: Faults, time_s: float) -> list[str]:
     """Its information and its result."""
+    if command == "+CPAS" and (unknown := faults.active("radio_activity_unknown", time_s)):
+        return [f"+CPAS: {int(unknown.size or 2)}", "OK"]
     if command == "+CPAS":
         return ["ERROR"] if faults.has("radio_no_cpas") else [f"+CPAS: {4 if calls else 0}", "OK"]
     if command == "+CLCC":
@@ -19,7 +21,10 @@ def listing(command: str, calls: list[SimCall], faults: Faults, time_s: float) -
         return ["ERROR"]
     joins = not faults.has("radio_bare_ring")
     groups = [call for call in calls if call.group and (joins or command.endswith("0"))]
-    return [*(f"+CALCC: {call.number},00001,17,{0 if joins else 2},1,1,0" for call in groups), "OK"]
+    lines = [f"+CALCC: {call.number},00001,17,{0 if joins else 2},1,1,0" for call in groups]
+    if faults.active("radio_held_group_call", time_s):
+        lines.append("+CALCC: 500,00001,17,1,1,0,4")
+    return [*lines, "OK"]
 
 
 def _calls(calls: list[SimCall], faults: Faults) -> list[str]:

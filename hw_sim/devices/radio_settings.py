@@ -11,7 +11,6 @@ _FIXED = {
     "+CIMI": "001010123456789",
     "+GCAP": "+GCAP: +CGSM",
     "+CSQ": "+CSQ: 21,99",
-    "+CPIN?": "+CPIN: READY",
     "+CEER": "+CEER: normal clearing",
     "+CSCS=?": '+CSCS: ("GSM","IRA")',
     "+CMGF=?": "+CMGF: (0,1)",
@@ -24,6 +23,7 @@ _DEFAULTS = {
         ("+CMEE", "+COLP", "+CRC", "+CLIP", "+CDIP", "+CNAP", "+CCWA", "+CVHU", "+CMGF", "+CREG"), "0"
     ),
     "+CFUN": "1",
+    "+CLVL": "2",
     "+CBST": "7,0,1",
     "+CSSN": "0,0",
     "+CSCS": '"GSM"',

@@ -2,6 +2,7 @@
 
 import re
 
+OWN_ELEMENT = bytes.fromhex("7E09000506809621430521")  # a cab radio's, with its functional number
 _SET = re.compile(r'\+CUUS1=([01]),([01])(?:,([0-6])(?:,("?)((?:[0-9A-Fa-f]{2})*)\4)?)?')
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
+from drivers.radio.syntax.screening import gives_pin, why_unsafe_at_start_up, without_secrets
 from iwf.config import schema
 from iwf.config.ports import check_ports
 from iwf.config.sections import Complain, plain_key, read_section, suggest
@@ -46,6 +47,16 @@ def config_source(path: Path) -> Source:
     return read_source(path, _LIMIT_MIB)
 
 
+def shareable(source: Source) -> Source:
+    """The configuration with any PIN masked. This is what is hashed, or the hash would betray the PIN."""
+    try:
+        text = source.text()
+    except FileError:
+        return source
+    masked = without_secrets(text)
+    return source if masked == text else Source(source.path, masked.encode())
+
+
 def parse_config(source: Source) -> schema.Config:
     path, text = source.path, _NEAR_TOML.sub(r'\1"\2"', source.text())
     _check_depth(source, text)
@@ -56,14 +67,14 @@ def parse_config(source: Source) -> schema.Config:
     problems: list[tuple[int | None, str]] = []
 
     def complain(key: str, problem: str) -> None:
-        problems.append((_line_of(text, key), f"{key} {problem}"))
+        problems.append((_line_of(text, key), without_secrets(f"{key} {problem}")))
         if len(problems) > MAX_PROBLEMS:
             raise FileError(path, *problems)
 
     sections = _read_sections(document, complain)
     if not problems:
         config = _completed(schema.Config(**sections), path.absolute().parent)
-        for check in (_check_sections, check_wiring, check_ports):
+        for check in (_check_sections, _check_buttons, _check_start_up, check_wiring, check_ports):
             check(config, complain)
     if problems:
         raise FileError(path, *problems)
@@ -121,15 +132,38 @@ def _check_sections(config: schema.Config, complain: Complain) -> None:
         complain("train.international_code", 'is missing; a functional number needs it, such as "044"')
     if config.balise and not config.balise.table and config.balise.nid_xuser is None:
         complain("balise.table", "is missing; give a table, or nid_xuser for balises that carry their suffix")
+    if config.balise and config.balise.format == "hdlc" and config.balise.framing.startswith("7"):
+        complain("balise.framing", 'has 7 data bits, but the format "hdlc" needs 8')
     if len(os.fsencode(config.daemon.socket)) > _MAX_SOCKET_PATH:
         complain("daemon.socket", f"is longer than the {_MAX_SOCKET_PATH} bytes a socket allows; shorten it")
+
+
+def _check_buttons(config: schema.Config, complain: Complain) -> None:
+    for name, button in config.buttons.items():
+        key = f"buttons.{name}.short_code"
+        if button.action == "call" and not button.short_code:
+            complain(
+                key, 'is missing; add it, as 4 digits from 1000, such as "1200", or give action = "hangup"'
+            )
+        elif button.action == "hangup" and button.short_code:
+            complain(key, 'is given, but action = "hangup" dials nothing; remove one of the two')
+
+
+def _check_start_up(config: schema.Config, complain: Complain) -> None:
+    if not (radio := config.radio):
+        return
+    for line in radio.init:
+        if cause := why_unsafe_at_start_up(line, radio.baud, radio.framing):
+            complain("radio.init", f"cannot take {line!r}: it {cause}")
+    if sum(map(gives_pin, radio.init)) > 1:
+        complain("radio.init", "has more than one PIN, and a wrong one counts against the SIM; give one")
 
 
 def _syntax_problem(text: str, error: str) -> tuple[int | None, str]:
     place = re.search(r" \(at line (\d+), column \d+\)", error)
     if not place:
         return None, f"is not TOML: {error}; look for an open quote or bracket"
-    line = text.split("\n")[int(place[1]) - 1].strip()[:80]
+    line = without_secrets(text.split("\n")[int(place[1]) - 1]).strip()[:80]
     cure = 'write key = value, with text and numbers that start with 0 in straight quotes, such as "044"'
     return int(place[1]), f"{line} is not TOML ({error[: place.start()].lower()}); {cure}"
 

@@ -10,6 +10,7 @@ from drivers.radio.syntax.at import ElementForm, UuieForm
 from iwf.coding import functional_number
 
 DEFAULT_PATH = "/etc/iwf/iwf.toml"
+CONTROLLER_CODES = ("1200", "1300", "1400", "1500")  # those that EIRENE routes by the train's place
 
 
 def _digits(least: int, most: int, example: str) -> Meta:
@@ -20,6 +21,13 @@ def _digits(least: int, most: int, example: str) -> Meta:
 _Path = Annotated[str, Meta(pattern=r"^[^\x00-\x1f]+\Z", description="a path in quotes")]
 _Port = Annotated[str, Meta(pattern=r"^[^\x00-\x1f]+\Z", description='a path or URL, such as "/dev/iwf/gps"')]
 _Baud = Annotated[int, Meta(ge=300, le=4_000_000)]
+_Framing = Annotated[
+    str,
+    Meta(
+        pattern=r"^[78][NEO][12]\Z",
+        description='7 or 8 data bits, parity N, E or O, and 1 or 2 stop bits, such as "8N1" or "7E1"',
+    ),
+]
 _Seconds = Annotated[float, Meta(ge=1, le=86_400)]
 _ShortCode = Annotated[str, Meta(pattern=r"^1[0-9]{3}\Z", description='4 digits from 1000, such as "1200"')]
 _Device = Annotated[
@@ -88,6 +96,7 @@ class Gps(Struct, frozen=True):
     max_hdop: Annotated[float, Meta(ge=0.5, le=100)] = 5
     height: Literal["sea_level", "ellipsoid"] = "sea_level"
     sender: _Host = ""
+    framing: _Framing = "8N1"
 
 
 class Gpio(Struct, frozen=True):
@@ -117,10 +126,14 @@ class Odometer(Struct, frozen=True):
 
 
 class Button(Struct, frozen=True):
+    """A `suffix` of None takes one as True does, but draws a warning where that is seldom meant."""
+
     line: _Line
-    short_code: _ShortCode
+    short_code: _ShortCode = ""
     priority: Annotated[int, Meta(ge=0, le=4)] = 3
     cab: str = ""
+    action: Literal["call", "hangup"] = "call"
+    suffix: bool | None = None
 
 
 class Cab(Struct, frozen=True):
@@ -142,6 +155,7 @@ class Balise(Struct, frozen=True):
     nid_xuser: Annotated[int, Meta(ge=0, le=511)] | None = None
     valid_m: Annotated[float, Meta(ge=1, le=1_000_000)] = 5000
     valid_s: _Seconds = 180
+    framing: _Framing = "8N1"
 
 
 class Zones(Struct, frozen=True):
@@ -164,11 +178,16 @@ class Radio(Struct, frozen=True):
             str, Meta(pattern=r"^1[0-9]00\Z", description='short codes that end in 00, such as "1200"')
         ],
         ...,
-    ] = ("1200", "1300", "1400", "1500")
+    ] = CONTROLLER_CODES
     flow_control: Literal["none", "rtscts"] = "none"
     find_form: bool = True
     uuie_quotes: bool = True
     uuie_message: Annotated[int, Meta(ge=0, le=1)] = 1
+    framing: _Framing = "8N1"
+    init: tuple[
+        Annotated[str, Meta(min_length=2, max_length=200, description='AT commands, such as "AT+CLVL=3"')],
+        ...,
+    ] = ()
 
     @property
     def element_form(self) -> ElementForm:
@@ -190,6 +209,10 @@ class Config(Struct, frozen=True):
     cabs: dict[str, Cab] = {}
     feedback: Feedback = Feedback()
     tracks: Tracks | None = None
+
+    @property
+    def call_buttons(self) -> dict[str, Button]:
+        return {name: button for name, button in self.buttons.items() if button.action == "call"}
 
     @property
     def cab_keys(self) -> dict[str, str]:

@@ -3,7 +3,8 @@
 import math
 
 from drivers.inputs import TIMEOUT_S
-from iwf.config.schema import Config
+from iwf.coding.numbers import MAX_SUFFIX
+from iwf.config.schema import CONTROLLER_CODES, Button, Config
 from iwf.config.wiring import lines_by_key, wiring_of
 
 # The rates of termios, and the few others that UARTs commonly have.
@@ -31,9 +32,10 @@ def config_warnings(config: Config) -> list[str]:
     warnings += [
         f"buttons.{name}.priority is {button.priority}, so its call can cut off train control (ETCS has "
         "priority 1); a call to a controller has priority 3"
-        for name, button in config.buttons.items()
+        for name, button in config.call_buttons.items()
         if button.priority <= _TRAIN_CONTROL_PRIORITY
     ]
+    warnings += filter(None, (_doubt_of_code(name, button) for name, button in config.call_buttons.items()))
     if len(config.cabs) == 1 and config.cab_keys:
         warnings.append("there is only one cab, so its key changes nothing")
     if odometer and odometer.count_low and not odometer.count_high:
@@ -59,6 +61,18 @@ def config_warnings(config: Config) -> list[str]:
                 "so the network may not know it"
             )
     return warnings
+
+
+def _doubt_of_code(name: str, button: Button) -> str:
+    code, key = button.short_code, f"buttons.{name}.short_code"
+    if int(code[2:]) > MAX_SUFFIX:
+        return f"{key} is {code}, but a short code ends in 00 to {MAX_SUFFIX} (eLDA §4.1e)"
+    if code.endswith("00") and code not in CONTROLLER_CODES and button.suffix is None:
+        return (
+            f"{key} is {code}, no controller's code, but is dialled with the suffix, as {code[:2]}07; "
+            "give the button suffix = false, or suffix = true if that is meant"
+        )
+    return ""
 
 
 def _likely_baud(baud: int) -> int:

@@ -12,8 +12,9 @@ _LAST_ADDRESS = 0xFFFF
 
 
 def buttons_in_order(config: schema.Config) -> list[str]:
-    """The highest priority first, which is how presses in one poll are taken."""
-    return sorted(config.buttons, key=lambda name: config.buttons[name].priority)
+    """As presses in one poll are taken: a hang-up first, lest it cancel a call, and then by priority."""
+    buttons = config.buttons
+    return sorted(buttons, key=lambda name: (buttons[name].action == "call", buttons[name].priority))
 
 
 def outputs_of(feedback: schema.Feedback) -> dict[str, str]:

@@ -13,6 +13,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 
+from msgspec.structs import replace
+
 from drivers.buttons import Contact, Debouncer, Press
 from drivers.inputs import CounterOpened, Poll
 from iwf import __version__
@@ -92,10 +94,16 @@ class Core:
 
     def polled(self, sensed: Poll | CounterOpened) -> None:
         for event in self.watch(sensed):
+            calls = self.config.buttons[event.button].action == "call"
             if isinstance(event, Press):
-                self._pressed(event)
-            else:
+                (self._pressed if calls else self._hung_up)(event)
+            elif calls:
                 self._touched(event)
+
+    def _hung_up(self, press: Press) -> None:
+        if self.dialler and not self.cabs.overruling(self.config.buttons[press.button].cab):
+            self.dialler.hang_up()
+            self._wake_radio()
 
     def _touched(self, contact: Contact) -> None:
         """The contact is the moment of the press, so the call is made ready while it settles."""
@@ -142,6 +150,21 @@ class Core:
         except Exception as error:  # a press always becomes a call
             return self._number_alone(error)
 
+    def for_button(self, snapshot: Snapshot, name: str) -> Snapshot:
+        """Without its suffix, for a button that has opted out of one."""
+        if not name or self.config.buttons[name].suffix is not False:
+            return snapshot
+        omissions = snapshot.omissions | {"suffix": "the button has suffix = false"}
+        return replace(
+            snapshot,
+            suffix=0,
+            suffix_source="none",
+            suffix_detail="",
+            controller="",
+            suffix_sources={},
+            omissions=omissions,
+        )
+
     def _number_alone(self, error: Exception) -> Snapshot:
         self.caught(error)
         return Snapshot(self.functional_number(), omissions={"location": f"the state failed: {error}"})
@@ -160,7 +183,7 @@ class Core:
         )
         cab_m = self.cabs.offset_m(button)
         try:
-            call = call_of(self.snapshot(at, cab_m))
+            call = call_of(self.for_button(self.snapshot(at, cab_m), button))
         except Exception as error:  # the snapshot holds something that cannot be encoded
             call = call_of(self._number_alone(error))
         call.cab, call.cab_offset_m, call.version = (

@@ -175,6 +175,8 @@ class Service:
             call = self._core.reports.popleft()
             self._records.note(call)
             self._changes.call(call)
+            self._control.watchers.tell(call)
+        self._records.save_radio()
         for trace in self._core.errors.take_tracebacks():
             self._log.error("exception", traceback=trace)
 

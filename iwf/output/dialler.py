@@ -151,7 +151,6 @@ class Dialler:
     def _is_free(self, press: Press) -> Exchange[bool]:
         """Dialling would put another call on hold, so only a list made since the press will do."""
         calls, call = self._calls, press.call
-        yield from calls.look_if_older(call.pressed_at)
         own = calls.own
         if own and own.yields_to(call) and calls.is_alone(own.entry(calls.listed)):
             yield from self._hang_up.release("ended for a press of higher priority")
@@ -235,4 +234,4 @@ class Dialler:
             return outranked or (lost and not command.urgent)
         if self._radio.channel.mode == "submitted":  # the network takes seconds, and the radio waits for it
             return now - press.call.pressed_at > self.presses.hold_s - _PATIENCE_S
-        return command.theirs and now - pending.sent_at > _PATIENCE_S
+        return command.gives_way or (command.theirs and now - pending.sent_at > _PATIENCE_S)

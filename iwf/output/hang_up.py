@@ -14,7 +14,8 @@ from iwf.output.scheduling.jobs import Exchange, Job
 HUNG_UP = "hung up"
 _PAUSE_S = 0.5  # between two tries
 _RELEASES = ("AT+CHLD=1{}", "AT+CHUP", "ATH")
-_PROBES_S = (0.5, 1.5)  # together, longer than a late reply takes
+# Together they outlast a late reply. The last is short, so that ATH follows closely on a silence.
+_PROBES_S = (0.5, 1.2, 0.3)
 
 
 class HangUp:

@@ -8,6 +8,7 @@ from iwf.output.dialler import Dialler
 from iwf.output.passthrough.queue import Passthrough
 from iwf.output.radio_state.radio import Radio
 from iwf.output.scheduling.scheduler import Scheduler
+from iwf.output.start_up import StartUp
 from iwf.output.upkeep import Upkeep
 from iwf.output.waiting_presses import RETRY_S
 
@@ -23,16 +24,20 @@ class OutputStage:
         self.upkeep = Upkeep(radio, self.dialler.presses, not settings.passthrough, train.clock)
         self.passthrough: Passthrough | None = None
         jobs = self.dialler.jobs | self.upkeep.jobs
+        self.start_up = StartUp(radio, settings.init, train.clock)
+        if settings.init:
+            jobs["start up"] = self.start_up.job
         if settings.passthrough:
             self.passthrough = Passthrough(radio, settings, train)
             jobs |= self.passthrough.jobs
         self._scheduler = Scheduler(radio.channel, jobs, train.caught)
-        self._due_at = math.inf
+        self._due_at, self._resets = math.inf, radio.resets
 
     def set_open(self, is_open: bool) -> None:
         self.radio.forget(is_open)
         self._scheduler.drop()
         self.upkeep.forget()
+        self.start_up.begin()
         if self.passthrough:
             self.passthrough.forget()
 
@@ -63,8 +68,11 @@ class OutputStage:
         self.radio.calls.give_up_long_lost()
         if not self.radio.is_open:
             return now + RETRY_S
-        self.upkeep.notice_reset()
         wake_at = self._scheduler.step(now)
+        if self._resets != self.radio.resets:
+            self._resets, wake_at = self.radio.resets, now
+            self.upkeep.set_up_again()
+            self.start_up.repeat()
         if self.passthrough:
             self.passthrough.step(now)
         return min(wake_at, now + (RETRY_S / 2 if self.dialler.presses else _IDLE_S))

@@ -45,14 +45,11 @@ class Upkeep:
 
     def forget(self) -> None:
         self._next_clean_at = self._next_probe_at = self._escaped_at = -math.inf
-        self._next_survey_at = self._clock()
-        self._surveys, self._probed = 0, False
-        self._resets = self._radio.resets
+        self._probed = False
+        self.set_up_again()
 
-    def notice_reset(self) -> None:
-        """A radio that may have lost its settings is set up again at once."""
-        if self._resets != self._radio.resets:
-            self._resets, self._surveys, self._next_survey_at = self._radio.resets, 0, self._clock()
+    def set_up_again(self) -> None:
+        self._needs_set_up, self._surveys, self._next_survey_at = True, 0, self._clock()
 
     def request(self, exchange: Exchange[None]) -> None:
         """Any thread may call this."""
@@ -82,15 +79,16 @@ class Upkeep:
         return self._when_idle(due_at, now) if now < self._stopped_at else math.inf
 
     def _survey(self) -> Exchange[None]:
-        radio, resets = self._radio, self._resets
-        if self._surveys % _SET_UP_EVERY == 0:
+        radio = self._radio
+        if self._needs_set_up or self._surveys % _SET_UP_EVERY == 0:
             yield ASK_ACTIVITY  # so that the line knows, before any doubt, whether this can end one
             for command in _SET_UP if self._sets_up else ():
                 yield from query(command)
+            self._needs_set_up = False
         yield from radio.network.read()
         yield from radio.calls.check()  # for the status, and as the last word if the lists fail at a press
         yield from radio.stored_element.read_modes()
-        if resets == self._resets:
+        if not self._needs_set_up:
             self._next_survey_at = self._clock() + (_SLOW_SURVEY_S if radio.is_slow else _SURVEY_S)
             self._surveys += 1
 
@@ -117,7 +115,7 @@ class Upkeep:
         """The gentlest step first. None of them ends a call."""
         channel, calls = self._radio.channel, self._radio.calls
         deserted = channel.mode == "online"
-        self._surveys, self._next_survey_at = 0, self._clock()
+        self.set_up_again()
         if deserted or (self._probed and self._escape_is_due()):
             self._escaped_at = self._clock()
             if (reply := (yield ESCAPE)).ok:

@@ -32,6 +32,7 @@ def test_a_press_is_located_and_lights_the_lamp_and_a_start_and_a_stop_clear_it(
         wait_for(lambda: buttons.is_on("lamp"), "the lamp")
         cab.daemon.stop(signal.SIGKILL)
         assert buttons.is_on("lamp")
+        (folder / "control.sock.calls").unlink(missing_ok=True)  # so that the call is no longer ours
         cab.daemon.start()
         wait_for(lambda: not buttons.is_on("lamp"), "the start to clear it")
         cab.daemon.ask("call", button="primary")

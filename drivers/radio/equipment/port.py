@@ -91,10 +91,10 @@ class _Pty:
 
 
 @contextlib.contextmanager
-def open_equipment_port(address: str, baud: int, rtscts: bool) -> Iterator[EquipmentPort]:
+def open_equipment_port(address: str, baud: int, rtscts: bool, framing: str) -> Iterator[EquipmentPort]:
     """`pty:PATH` makes a pty and links PATH to it; anything else is a serial port."""
     if not address.startswith("pty:"):
-        with Port(address, baud, rtscts) as port:
+        with Port(address, baud, rtscts, framing) as port:
             if port.direct_fd is None:
                 raise OSError(f"{address} cannot be waited on; give a serial port or pty:PATH")
             yield _Serial(port, port.direct_fd)

@@ -44,7 +44,8 @@ class Channel:
         """`announce` is given each unsolicited line, and each answer to +CPAS, whoever asked."""
         self._gap_s, self._announce, self._call_is_up = gap_s, announce, call_is_up
         self.assign: Callable[[Owned], None] = lambda _: None  # it is given every byte, with its owner
-        self.was_deaf: Callable[[], None] = lambda: None  # for long enough to have restarted unannounced
+        # It is told from when the radio ignored commands for long enough to have restarted unannounced.
+        self.was_deaf: Callable[[float], None] = lambda _: None
         self.reset()
 
     def reset(self) -> None:
@@ -59,6 +60,7 @@ class Channel:
         self._held: bytearray | None = None  # the last line, if its owner is not yet known
         self.echoes = False  # as the radio did with the last command
         self._slow_until = -math.inf
+        self._deaf_since = math.inf  # a command sent then had no echo, and has had no late result
         self._finished_at = self._wrote_at = -math.inf
 
     def expect_earlier_result(self) -> None:
@@ -102,10 +104,14 @@ class Channel:
     def send(self, command: Command, now: float) -> None:
         if not self.unanswered:
             self._reader.forget_stray()
+        if self.mode == "command" and self._deaf_since < math.inf:  # by now, no late result is to come
+            self.was_deaf(self._deaf_since)
+            self._deaf_since = math.inf
         self._fire("escape" if command is ESCAPE else "send")
         extra_s = _SLOW_EXTRA_S if self.is_slow(now) and not command.urgent else 0.0
         # An echo cannot overtake a result that the radio still owes.
-        echo_extra_s = _SLOW_EXTRA_S if self._doubt.given_up or (command.makes_call and extra_s) else 0.0
+        echo_may_be_late = self._doubt.given_up or (command.makes_call and extra_s)
+        echo_extra_s = _SLOW_EXTRA_S if echo_may_be_late else 0.0
         self.pending = Pending(command, now, self.echoes, extra_s, echo_extra_s)
         self._write(command.text.encode("latin-1") + (b"" if command is ESCAPE else b"\r"), now)
 
@@ -135,6 +141,8 @@ class Channel:
                 self._announce(self._data.last_word)
 
     def receive(self, data: bytes, now: float) -> None:
+        if now < self._deaf_since + _RESTART_S:
+            self._deaf_since = math.inf
         if not self._online():
             self._reader.feed(data, now)
             while not self._online() and (heard := self._reader.take(self._command, self._doubt.awaited)):
@@ -171,8 +179,6 @@ class Channel:
     def _fire(self, event: Event) -> None:
         self.mode = TRANSITIONS[self.mode].get(event, self.mode)
         if self.mode not in DOUBTFUL:
-            if self._wrote_at - self._doubt.unheard_since >= _RESTART_S:
-                self.was_deaf()
             self._doubt.clear()
         if event == "connect":
             self._data = DataMode(self._reader.numeric)
@@ -269,8 +275,9 @@ class Channel:
     def _take_late(self, heard: Heard, now: float) -> None:
         """The result of a command that was given up. It shows that the radio is slow, and not silent."""
         command, self.unanswered = self._doubt.take_result(), 0
+        self._deaf_since = math.inf
         if command:
-            self._slow_until, self._doubt.unheard_since = now + _SLOW_FOR_S, math.inf
+            self._slow_until = now + _SLOW_FOR_S
         self.assign(Owned("result", heard.raw, command, heard.text))
         if command and not (self._doubt.given_up or (self.pending and self.pending.results)):
             self._fire("caught up")
@@ -301,7 +308,7 @@ class Channel:
             self._finish(pending, None, "time out", now)
             doubt.give_up(command, len(results))
             if not pending.echoed:
-                doubt.unheard_since = min(doubt.unheard_since, pending.sent_at)
+                self._deaf_since = min(self._deaf_since, pending.sent_at)
             dozed = not pending.heard and self.unanswered == 1
             if result is None and not (pending.aborted or dozed):  # the extra time would only delay a press
                 self._slow_until = -math.inf
@@ -325,7 +332,7 @@ class Channel:
         """The first `count` results that were held are those of the commands that were given up."""
         for (result, raw), command in zip(pending.results[:count], self._doubt.given_up, strict=False):
             self.assign(Owned("result", bytes(raw), command, result))
-            self._doubt.unheard_since = math.inf
+            self._deaf_since = math.inf
 
     def _finish(
         self, pending: Pending, result: str | None, event: Event, now: float, in_doubt: bool = False

@@ -5,7 +5,6 @@ ends when enough results have come, or when +CPAS has been asked and has given i
 radio that does not know +CPAS, it ends when a result has come and the radio has then fallen quiet.
 """
 
-import math
 from collections.abc import Sequence
 
 from drivers.radio.syntax.commands import ASK_ACTIVITY, Command, declare
@@ -18,7 +17,6 @@ class Doubt:
         self.given_up: list[Command] = []
         self.can_be_ended = False  # the radio has shown that it answers +CPAS
         self._answering: Command | None = None  # it has given its information, and its result is next
-        self.unheard_since = math.inf  # no command sent since then was echoed, or has had a late result
 
     @property
     def awaited(self) -> Sequence[Command]:
@@ -34,7 +32,7 @@ class Doubt:
         return results <= len(self.given_up)
 
     def clear(self) -> None:
-        self.given_up, self.unheard_since = [], math.inf
+        self.given_up = []
 
     def give_up(self, command: Command, results: int) -> None:
         """That many results came while it was pending. They were at least those of the oldest commands."""

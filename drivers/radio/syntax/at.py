@@ -76,6 +76,7 @@ _PACKET_NUMBER = re.compile(r"|\*9[89][*0-9]*#")
 UNREGISTERED = ("not registered", "searching", "denied")
 ACTIVE, HELD, DIALLING, ALERTING = range(4)
 ANY_MESSAGE, SETUP = range(2)  # as +CUUS1 numbers them
+SIM_READY, SIM_PIN = "READY", "SIM PIN"
 _DATA = "1"
 REGISTRATIONS = ("not registered", "registered", "searching", "denied", "unknown", "roaming")
 
@@ -160,6 +161,12 @@ def is_passing_failure(result: str) -> bool:
 def trouble_with_sim(result: str) -> str:
     """What that result says is wrong with the SIM, in 27.007's words, or nothing."""
     return _error_among(_OF_THE_SIM, result)
+
+
+def sim_wants(lines: tuple[str, ...], result: str) -> str | None:
+    """From the reply to +CPIN? (27.007 §8.3): the password that the SIM waits for, READY, or its trouble."""
+    said = [line.partition(":")[2].strip(' "') for line in lines if line.startswith("+CPIN:")]
+    return said[0] if said else trouble_with_sim(result).removesuffix(" required") or None
 
 
 def is_rejection(result: str) -> bool:

@@ -29,7 +29,7 @@ _TRAITS = {
     **dict.fromkeys(("+CMGS", "+CMGW", "+CMGC"), Trait.PROMPT),
     **dict.fromkeys(("Z", "&F"), Trait.RESET | Trait.ECHO),
     **dict.fromkeys(("H", "Q", "V", "X", "+CHUP", "+CHLD", "+CBST", "+CMEE", "+COLP"), Trait.PLAIN),
-    **dict.fromkeys(("+CLCC", "+CALCC", "+CPAS", "+CREG", "+CUUS1"), Trait.PLAIN),
+    **dict.fromkeys(("+CLCC", "+CALCC", "+CPAS", "+CREG", "+CUUS1", "+CPIN"), Trait.PLAIN),
     "E": Trait.ECHO,
     "": Trait.TEXT | Trait.ECHO,
 }
@@ -62,6 +62,7 @@ class Command(msgspec.Struct, frozen=True):
     timeout_s: float = 1.0
     original: str | None = None
     urgent: bool = False  # it does not wait for the gap between commands
+    gives_way: bool = False  # a press does not wait for its result
     continued: bool = False  # it is the first piece of the equipment's line, whose OK is yet to come
 
     @property

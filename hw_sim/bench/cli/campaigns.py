@@ -82,17 +82,21 @@ def positions_(presses: int, seed: int, tracks: bool, as_json: bool) -> None:
 @click.command("explore")
 @click.option("--depth", type=click.IntRange(0, 3), default=1, show_default=True, help="The most departures.")
 @click.option("--minutes", type=click.FloatRange(0.01), help="Stop after so long.")
+@click.option("--sample", type=click.IntRange(1), help="Run only so many placings, drawn uniformly.")
+@_seed_option
 @json_option
-def explore_(depth: int, minutes: float | None, as_json: bool) -> None:
+def explore_(depth: int, minutes: float | None, sample: int | None, seed: int, as_json: bool) -> None:
     """Replay the radio's side under every placing of a few faults.
 
-    Exits 1 on a violation. Depth 1 takes seconds, depth 2 minutes, and depth 3 about a day.
+    Exits 1 on a violation. Depth 1 takes seconds, depth 2 half an hour, and depth 3 days.
 
     \b
     Example:
       iwf-bench explore --depth 1
     """
-    result = explore.explore(depth, minutes or math.inf)
+    if sample and minutes:
+        raise click.UsageError("give --sample or --minutes, but not both")
+    result = explore.sample(depth, sample, seed) if sample else explore.explore(depth, minutes or math.inf)
     if as_json:
         print_json(result)
     else:

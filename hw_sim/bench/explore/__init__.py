@@ -21,6 +21,8 @@ SETTINGS = [
     )
 ]
 _SHOWN = 10
+_DRAWN_EACH = 25  # in a sample, about so many placings share all but their last departure
+_BATCH = 100
 _T = TypeVar("_T")
 
 
@@ -46,11 +48,27 @@ def explore(depth: int, minutes: float = math.inf) -> dict[str, Any]:
             branches = [after for deeper in _each(_branches_after, branches, "Placing") for after in deeper]
         random.Random(reached).shuffle(branches)
         tallies += _each(_run_after, branches, f"Depth {reached}")
+    return _result(depth, tallies, complete=time.monotonic() < ends_at)
+
+
+def sample(depth: int, count: int, seed: int) -> dict[str, Any]:
+    """So many placings of exactly that depth. Each is as likely to be drawn as any other."""
+    dice, branches = random.Random(seed), [_Branch(setting, (), math.inf) for setting in SETTINGS]
+    for _ in range(depth):
+        parents = dice.sample(branches, min(len(branches), max(count // _DRAWN_EACH, len(SETTINGS))))
+        branches = [after for deeper in _each(_branches_after, parents, "Placing") for after in deeper]
+    drawn = dice.sample(branches, min(len(branches), count))
+    batches = [drawn[start : start + _BATCH] for start in range(0, len(drawn), _BATCH)]
+    tallies = each_result("Sample", _run_each, batches, [len(batch) for batch in batches])
+    return _result(depth, tallies, complete=False)
+
+
+def _result(depth: int, tallies: Iterable[_Tally], complete: bool) -> dict[str, Any]:
     total = _sum(tallies)
     return {
         "depth": depth,
         "runs": total.runs,
-        "complete": time.monotonic() < ends_at,
+        "complete": complete,
         "unavoidable": dict(total.unavoidable.most_common()),
         "violations": sorted(
             total.violations, key=lambda each: (len(each["departures"]), len(each["exchange"]))
@@ -63,7 +81,7 @@ def summary(result: dict[str, Any]) -> list[str]:
     for violation in result["violations"][:_SHOWN]:
         heading = f"{violation['rule'].capitalize()}: {violation['detail']}. With {violation['setting']}:"
         lines += [*textwrap.wrap(heading, 80), *violation["exchange"], ""]
-    reach = "every placing" if result["complete"] else "as many placings as the time allowed"
+    reach = "every placing" if result["complete"] else "a sample of the placings"
     lines.append(f"{result['runs']:,} runs: {reach} of up to {result['depth']} departures.")
     lines += [f"  unavoidable, {cause}: {count:,}" for cause, count in result["unavoidable"].items()]
     count = len(result["violations"])
@@ -83,7 +101,11 @@ def _branches_after(branch: _Branch) -> list[_Branch]:
 
 
 def _run_after(branch: _Branch) -> _Tally:
-    return _sum(map(_run_once, _branches_after(branch)))
+    return _run_each(_branches_after(branch))
+
+
+def _run_each(branches: list[_Branch]) -> _Tally:
+    return _sum(map(_run_once, branches))
 
 
 def _run_once(branch: _Branch) -> _Tally:

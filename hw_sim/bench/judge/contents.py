@@ -182,7 +182,7 @@ class Contents:
         set_ups = [(call.began_s, call.set_up_s) for call in self._record.radio.calls.history if call.by_port]
         refusals = obstacles.times_of("radio_cuus1", "radio_clcc_fails")
         # A radio with an abandoned call makes no call but still takes +CUUS1.
-        outages = [span for span in obstacles.outages if span.cause != "abandoned_call"]
+        outages = [span for span in obstacles.outages if span.cause != "unlisted_call"]
         return deadline_s(
             [*outages, *obstacles.delays, *(Span(*times, "") for times in (*set_ups, *refusals))], stored_s
         )

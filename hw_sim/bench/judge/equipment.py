@@ -23,7 +23,7 @@ def judge_equipment(record: Record, obstacles: Obstacles, verdict: Verdict) -> N
         *_lost_elements(record, equipment),
     ):
         in_the_way = during([*obstacles.outages, *obstacles.late_replies], from_s, to_s)
-        causes = [span.cause for span in in_the_way if span.cause != "abandoned_call"]
+        causes = [span.cause for span in in_the_way if span.cause != "unlisted_call"]
         # On a port of its own it would have fared no better with these.
         radio_failed = {"radio_not_working", "radio_left_deaf"} & set(causes)
         if not radio_failed and not record.world.faults.during(from_s, to_s, "equipment_away"):

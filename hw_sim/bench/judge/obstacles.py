@@ -58,7 +58,7 @@ class Obstacles:
             *_until(answered_s, self.times_of(*RADIO_DOWN), "radio_not_working"),
             *_until(answered_s, _moments(radio.swallowed_s), "swallowed_dial"),
             *_until(answered_s, _moments(radio.left_deaf_s), "radio_left_deaf"),
-            *(span for call in abandoned for span in self._mistakable(call)),
+            *(span for call in abandoned for span in self._unlisted(call)),
         ]
         # A call can be made, but takes longer.
         self.late_replies = _until(answered_s, self.times_of("radio_late"), "late_reply")
@@ -74,17 +74,11 @@ class Obstacles:
     def times_of(self, *kinds: str) -> list[tuple[float, float]]:
         return [(fault.at_s, fault.end_s) for fault in self._record.world.faults.of(*kinds)]
 
-    def _mistakable(self, call: SimCall) -> list[Span]:
-        """Only a daemon that saw its escape succeed, and then a list, can tell it from a live call."""
-        unlisted = self.times_of("radio_clcc_fails")
-        cut_off = [
-            (from_s, math.inf)
-            for from_s, to_s in (*self._record.down, *self.times_of("radio_unplugged", "radio_late"))
-            if to_s >= call.began_s
-        ]
+    def _unlisted(self, call: SimCall) -> list[Span]:
+        """An abandoned call can be ended only by its index, which takes a list."""
         return [
-            Span(max(from_s, call.began_s), min(to_s, call.ended_s), "abandoned_call")
-            for from_s, to_s in (*unlisted, *cut_off)
+            Span(max(from_s, call.began_s), min(to_s, call.ended_s), "unlisted_call")
+            for from_s, to_s in self.times_of("radio_clcc_fails")
             if from_s <= call.ended_s and to_s >= call.began_s
         ]
 

@@ -11,7 +11,7 @@ from hw_sim.devices import balise
 from hw_sim.ground.message import Report, read_element
 from hw_sim.world.scenario import BUTTONS, FUNCTIONAL_NUMBER
 
-_OUTLAST_THEIR_FAULT = ("swallowed_dial", "abandoned_call")  # no other outage is a cause by now
+_OUTLAST_THEIR_FAULT = ("swallowed_dial",)  # no other outage is a cause by now
 _FRESH_S = 5
 
 

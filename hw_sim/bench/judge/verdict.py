@@ -44,7 +44,6 @@ CAUSES = {
     "unread_press": "the input device was unplugged or not answering",
     "daemon_down": "the daemon was killed or frozen",
     "radio_left_deaf": "the radio had been left online, or at a prompt",
-    "abandoned_call": "an abandoned data call could not be told from a live one",
     "swallowed_dial": "the radio had swallowed a dial",
     "late_reply": "the radio answered late",
     "unanswered_command": "the radio ignored a command, and another call began meanwhile",

@@ -65,6 +65,7 @@ _CURES = {  # by fault, or by part and fault
     "radio silent": "check the radio's power and cable, and its baud rate (radio.baud) and flow control; "
     "with the daemon stopped, iwf doctor finds the rate",
     "radio unregistered": "it is not registered: check the SIM, the antenna and the GSM-R coverage here",
+    "radio init": "mend that command in radio.init by the radio's manual, then restart; calls still go out",
     "radio element": "see the +CUUS1 line; calls still go out, without a location",
     "gpio stuck": "release the button, or look for a short on its line; if all are stuck, change gpio.active",
     "gpio chatter": "look for a loose wire or interference on that line; a press on it is still dialled",

@@ -23,7 +23,7 @@ from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.options import config_option, read_config
 from iwf.cli.shared.printing import Failure, warn, write_output
 from iwf.cli.shared.times import local_text
-from iwf.config.load import config_source
+from iwf.config.load import config_source, shareable
 from iwf.config.text import FileError
 from iwf.daemon.control_socket.protocol import Request
 from iwf.storage import export
@@ -57,7 +57,7 @@ def report(file: Path, config_path: Path) -> None:
         "status.json": lambda: _json(ask(socket_of(config_path), Request("status"))),
         "doctor.json": lambda: _json({"findings": diagnose(config_path)}),
         "faults.json": lambda: _json(faults.as_report(faults.remembered(read_config(config_path)))),
-        "iwf.toml": lambda: config_source(config_path).data,
+        "iwf.toml": lambda: shareable(config_source(config_path)).data,
         "hashes.json": lambda: _json(_hashes(config_path)),
         CALLS_FILE: lambda: _calls(config_path, notes),
         JOURNAL_FILE: lambda: _journal(config_path),
@@ -95,14 +95,15 @@ def _journal(config_path: Path) -> dict[str, bytes]:
 
 def _hashes(config_path: Path) -> dict[str, Any]:
     """`in_use` is null while the daemon is down, and `on_disk` for a file that cannot be read."""
-    paths = {"config": str(config_path)}
-    paths.update((job.kind, job.path) for job in jobs_of(read_config(config_path)))
+    paths: dict[str, str] = {job.kind: job.path for job in jobs_of(read_config(config_path))}
+    on_disk = {name: _sha256(path) for name, path in paths.items()}
+    on_disk["config"] = shareable(config_source(config_path)).sha256
     in_use: dict[str, str] = {}
     with contextlib.suppress(Failure):
         in_use = ask(socket_of(config_path), Request("status"))["hashes"]
     return {
-        name: {"path": path, "in_use": in_use.get(name), "on_disk": _sha256(path)}
-        for name, path in paths.items()
+        name: {"path": path, "in_use": in_use.get(name), "on_disk": on_disk[name]}
+        for name, path in ({"config": str(config_path)} | paths).items()
     }
 
 

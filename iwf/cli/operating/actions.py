@@ -23,7 +23,7 @@ _HANG_UP_WAIT_S = 8.0
 
 def _button_names(context: click.Context, _: click.Parameter, incomplete: str) -> list[str]:
     try:
-        buttons = read_config(context.params.get("config_path") or Path(DEFAULT_PATH)).buttons
+        buttons = read_config(context.params.get("config_path") or Path(DEFAULT_PATH)).call_buttons
     except Failure:
         return []
     return [name for name in buttons if name.startswith(incomplete)]

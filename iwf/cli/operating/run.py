@@ -6,7 +6,7 @@ import click
 
 from iwf.cli.shared.options import config_option
 from iwf.cli.shared.printing import Failure
-from iwf.config.load import config_source, parse_config
+from iwf.config.load import config_source, parse_config, shareable
 from iwf.config.text import HASH_DIGITS
 
 
@@ -27,7 +27,7 @@ def run(config_path: Path) -> None:
     from iwf.daemon.control_socket.server import AlreadyRunningError
     from iwf.daemon.service import Service
 
-    service = Service(config, config_hash=source.sha256[:HASH_DIGITS], config_path=config_path)
+    service = Service(config, config_hash=shareable(source).sha256[:HASH_DIGITS], config_path=config_path)
     service.handle_signals()
     try:
         service.run()

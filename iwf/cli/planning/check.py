@@ -12,7 +12,7 @@ from iwf.cli.planning import entry_lists
 from iwf.cli.planning.file_checks import Checked, check_files, check_tables, host_problems, missing_ports
 from iwf.cli.shared.options import config_option, json_option, read_config
 from iwf.cli.shared.printing import Failure, print_json, write_output
-from iwf.config.load import config_source, parse_config
+from iwf.config.load import config_source, parse_config, shareable
 from iwf.config.text import HASH_DIGITS, FileError, printable
 from iwf.config.warnings import config_warnings
 
@@ -70,7 +70,7 @@ def _check_config(path: Path) -> Checked:
         return Checked(problems=error.problems)
     found = check_tables(config)
     found.sound.insert(0, f"{path}: ok")
-    found.hashes["config"] = source.sha256[:HASH_DIGITS]
+    found.hashes["config"] = shareable(source).sha256[:HASH_DIGITS]
     found.warnings += config_warnings(config) + host_problems(config) + missing_ports(config)
     found.warnings += blocked(config, path).values()
     return found

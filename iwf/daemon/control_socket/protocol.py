@@ -10,6 +10,7 @@ from iwf.coding import Location
 VERSION = 1
 MAX_REQUEST_BYTES = 64 * 1024
 MAX_CLIENTS = 16
+MAX_WATCHERS = 16  # besides those
 DEFAULT_SUFFIX_S = 600.0
 NOT_COUNTERS = {"binary_protocol", "exception_code", "warnings"}  # they stand among a part's counters
 
@@ -30,6 +31,7 @@ class Request(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
         "faults",
         "record",
         "reload",
+        "watch",
     ]
     version: int = VERSION
     button: str | None = None
@@ -56,6 +58,12 @@ class Later(NamedTuple):
     is_ready: Callable[[], bool]
     deadline: float
     result: Callable[[], object]
+
+
+class Watch(Struct, frozen=True):
+    """The answer to `watch`. Once it has gone, the connection carries only calls' records."""
+
+    watching: bool = True
 
 
 class RequestError(Exception):

@@ -9,7 +9,7 @@ from drivers.radio.syntax.at import ElementForm
 from iwf.coding import CodingError
 from iwf.coding.numbers import check_digits, check_suffix
 from iwf.daemon.control_socket.input_lines import survey_inputs
-from iwf.daemon.control_socket.protocol import DEFAULT_SUFFIX_S, Later, Request, RequestError, Status
+from iwf.daemon.control_socket.protocol import DEFAULT_SUFFIX_S, Later, Request, RequestError, Status, Watch
 from iwf.daemon.control_socket.recording_buffer import Recorder
 from iwf.daemon.files.persistence import Persistence
 from iwf.daemon.links.devices import Devices
@@ -17,7 +17,7 @@ from iwf.output.call import Call
 from iwf.output.scheduling.jobs import Exchange
 from iwf.state.suffix.given import SetSuffix
 
-_READING = ("status", "element", "outcome", "inputs", "faults", "record")
+_READING = ("status", "element", "outcome", "inputs", "faults", "record", "watch")
 _DEFAULT_PRIORITY = 3
 _STATE_PATIENCE_S = 0.25
 _SAVE_PATIENCE_S, _FORM_PATIENCE_S = 1.0, 1.5
@@ -57,6 +57,7 @@ class Requests:
             "faults": self._faults,
             "record": lambda request: self._recorder.take(request.after),
             "call": lambda request: self._call(self._compose(request, received_at)),
+            "watch": lambda _: Watch(),
             "hangup": self._hang_up,
             "reload": lambda _: self._reload(),
             "set": self._set,
@@ -76,6 +77,8 @@ class Requests:
                 raise RequestError(
                     "bad_request", f"there is no button {request.button[:40]!r}; the buttons are: {known}"
                 )
+            if button.action == "hangup":
+                raise RequestError("bad_request", f"the button {request.button!r} ends a call; use hangup")
             short_code, priority = button.short_code, button.priority
         elif request.short_code is not None and request.button is None:
             short_code, priority = request.short_code, _DEFAULT_PRIORITY

@@ -17,7 +17,8 @@ import msgspec
 
 from drivers.clock import boot_time
 from iwf.daemon.control_socket import protocol
-from iwf.daemon.control_socket.protocol import Later, Request, RequestError, Response
+from iwf.daemon.control_socket.protocol import Later, Request, RequestError, Response, Watch
+from iwf.daemon.control_socket.watchers import Watchers
 
 _CLIENT_PATIENCE_S = 2.0
 _LATER_POLL_S = 0.005
@@ -57,6 +58,7 @@ class ControlServer:
         self._listener: socket.socket | None = None
         self._lock: int | None = None
         self._stopping = self._gave_way = False
+        self.watchers = Watchers()
         self.fault = ""
 
     def claim(self) -> None:
@@ -173,6 +175,10 @@ class ControlServer:
             if not _send(peer, response):
                 self._drop(peer)
                 return
+            if isinstance(response.result, Watch):
+                self._release(peer)
+                self.watchers.add(peer)
+                return
         if client.requests or client.owed:
             return
         if client.has_closed:
@@ -197,6 +203,8 @@ class ControlServer:
     def _carry_out(self, work: Callable[[], object]) -> Response | Later:
         try:
             result = work()
+            if isinstance(result, Watch):
+                self.watchers.check_room()
             return result if isinstance(result, Later) else Response(protocol.VERSION, True, result)
         except RequestError as error:
             return _failure(error.code, str(error))
@@ -209,9 +217,12 @@ class ControlServer:
         self._drop(peer)
 
     def _drop(self, peer: socket.socket) -> None:
+        self._release(peer)
+        peer.close()
+
+    def _release(self, peer: socket.socket) -> None:
         if not self._clients.pop(peer).has_closed:
             self._selector.unregister(peer)
-        peer.close()
 
 
 def may_operate(uid: int, gids: list[int], control_gid: int | None) -> bool:

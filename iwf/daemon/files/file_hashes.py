@@ -5,9 +5,11 @@ import math
 import os
 import stat
 import threading
+from pathlib import Path
 
 from drivers.clock import boot_time
-from iwf.config.text import HASH_DIGITS
+from iwf.config.load import config_source, shareable
+from iwf.config.text import HASH_DIGITS, FileError
 
 MISSING = "missing"
 _EVERY_S = 5.0
@@ -41,8 +43,14 @@ class FileHashes:
                 return MISSING
             marks = (found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns)
             if self._seen.get(name, (None,))[0] != marks:
-                with open(path, "rb") as file:
-                    self._seen[name] = (marks, hashlib.file_digest(file, "sha256").hexdigest()[:HASH_DIGITS])
-        except OSError:
+                self._seen[name] = (marks, _sha256(name, path)[:HASH_DIGITS])
+        except (OSError, FileError):
             return MISSING
         return self._seen[name][1]
+
+
+def _sha256(name: str, path: str) -> str:
+    if name == "config":
+        return shareable(config_source(Path(path))).sha256
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

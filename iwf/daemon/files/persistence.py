@@ -12,6 +12,7 @@ import msgspec
 from drivers.clock import boot_time
 from iwf.daemon.control_socket.protocol import Health
 from iwf.daemon.core import Core
+from iwf.daemon.files.radio_records import RadioRecords
 from iwf.daemon.monitoring.fault_history import FaultHistory
 from iwf.daemon.monitoring.health import faulty, well
 from iwf.daemon.threads import Threads
@@ -46,6 +47,7 @@ class Persistence:
         self._boot_id = f"unknown-{time.time()}"  # matches no saved state, which is the safe reading
         with contextlib.suppress(OSError):
             self._boot_id = _BOOT_ID.read_text().strip()
+        self._radio = RadioRecords(core.config, core.output, self._boot_id) if core.output else None
         self._policy: SavePolicy | None = None
         self.recent: dict[str, Call] = {}
         self.outcomes = dict.fromkeys(_ENDINGS, 0)  # of the calls since the start
@@ -65,10 +67,18 @@ class Persistence:
                 state.restore(saved, self._boot_id)
                 self.faults = FaultHistory(saved.faults)
             self._policy = SavePolicy(state, boot_time())
+        if self._radio:
+            self._radio.restore()
 
     def start(self, threads: Threads) -> None:
         threads.start("store", self._state_writer.run)
         threads.start("journal", self._journal_writer.run)
+        if self._radio:
+            threads.start("radio records", self._radio.writer.run)
+
+    def save_radio(self) -> None:
+        if self._radio:
+            self._radio.save_changes()
 
     def save_if_due(self, state: TrainState, parts: dict[str, Health], now: float) -> None:
         new_fault = self.faults.note(parts, time.time())
@@ -127,6 +137,11 @@ class Persistence:
     def stop(self, threads: Threads, deadline: float) -> None:
         with contextlib.suppress(TimeoutError), self._core.state(0.5) as state:
             self._save(state)
+        if self._radio:
+            for call in self._radio.calls_left(boot_time()):
+                self._journal_writer.put(call.key, call)
+            self._radio.writer.stop()
+            threads.join("radio records", _SAVE_PATIENCE_S)
         self._state_writer.stop()
         self._journal_writer.stop()
         for name in ("store", "journal"):

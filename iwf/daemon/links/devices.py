@@ -42,7 +42,9 @@ class Devices:
             self.gpio = GpioReader(config.gpio.device, core.wiring, sensed, core.outputs)
             self.links["gpio"] = link("gpio", self.gpio.serve)
         if config.gps:
-            self.gps = GpsReader(config.gps.port, config.gps.baud, core.deliver, config.gps.sender)
+            self.gps = GpsReader(
+                config.gps.port, config.gps.baud, core.deliver, config.gps.sender, config.gps.framing
+            )
             self.links["gps"] = link("gps", self.gps.serve)
         if config.balise:
             self.balise = BaliseReader(
@@ -51,6 +53,7 @@ class Devices:
                 config.balise.format,
                 core.deliver,
                 core.may_miss_a_balise,
+                config.balise.framing,
             )
             self.links["balise"] = link("balise", self.balise.serve)
         self._threads = Threads()

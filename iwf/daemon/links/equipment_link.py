@@ -66,7 +66,7 @@ class EquipmentLink:
         settings = self._settings
         if self._port is None and now >= self._retry_at:
             opening = open_equipment_port(
-                settings.passthrough, settings.baud, settings.flow_control == "rtscts"
+                settings.passthrough, settings.baud, settings.flow_control == "rtscts", settings.framing
             )
             self._port, self.fault = self._closing.enter_context(opening), ""
         return self._port

@@ -40,7 +40,7 @@ class RadioThread:
 
     def serve(self, link: Link) -> None:
         settings = self._settings
-        with Port(settings.port, settings.baud, settings.flow_control == "rtscts") as port:
+        with Port(settings.port, settings.baud, settings.flow_control == "rtscts", settings.framing) as port:
             self._unsent.clear()
             self._output.set_open(True)
             try:

@@ -67,10 +67,16 @@ def _radio(devices: Devices, _: TrainState, __: float) -> Health:
         return faulty("silent", "it does not answer")
     if network.registration is None:
         return faulty("opening", "waiting for its first answers")
+    failed_init = devices.core.output.start_up.fault
+    perhaps_why = f"; in radio.init, {failed_init}" if failed_init else ""
     if network.missing:
-        return faulty("unregistered", f"no network: {network.registration}")
+        return faulty("unregistered", f"no network: {network.registration}{perhaps_why}")
     if stored_element.fault:
-        return faulty("element", f"+CUUS1 in {stored_element.form} fails: {stored_element.fault}")
+        return faulty(
+            "element", f"+CUUS1 in {stored_element.form} fails: {stored_element.fault}{perhaps_why}"
+        )
+    if failed_init:
+        return faulty("init", f"in radio.init, {failed_init}")
     if (settings := devices.core.config.radio) and stored_element.form != settings.element_form:
         return faulty("form", f"it takes {stored_element.form}, which is used in place of the configured one")
     cell = "" if network.cell is None else f", cell {network.cell:04X}"

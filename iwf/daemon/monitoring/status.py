@@ -27,8 +27,8 @@ def current_status(
     cell = core.output.radio.network.cell if core.output else None
     snapshot, obstacle = snapshots[offsets_m[""]], core.obstacle()
     numbers = {
-        name: with_suffix(button.short_code, snapshots[offsets_m[name]].suffix)
-        for name, button in core.config.buttons.items()
+        name: with_suffix(button.short_code, core.for_button(snapshots[offsets_m[name]], name).suffix)
+        for name, button in core.config.call_buttons.items()
     }
     return Status(
         healthy=all(part.ok for part in health.values()),
@@ -57,7 +57,7 @@ def verdict(health: dict[str, Health], snapshot: Snapshot, obstacle: str) -> str
     radio, gpio, location = health.get("radio"), health.get("gpio"), snapshot.location
     if radio is None:
         return "No call can be made: no radio is fitted"
-    if not radio.ok and radio.fault not in ("element", "form"):
+    if not radio.ok and radio.fault not in ("element", "form", "init"):
         return "No call can be made"
     if obstacle:
         return f"A press would be refused: {obstacle}"

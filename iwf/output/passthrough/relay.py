@@ -7,6 +7,7 @@ from drivers.radio.line.pending import SET_UP_S
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import ASK_ACTIVITY, Command, Reply, Trait, declare, traits_of
 from drivers.radio.syntax.grammar import Part
+from drivers.radio.syntax.screening import wrecks_line
 from iwf.coding import decode_element
 from iwf.coding.tags import merge_elements
 from iwf.config import schema
@@ -51,7 +52,9 @@ class Relay:
 
     def forward(self, item: Item) -> Exchange[None]:
         line, stored_element, calls = item.command, self._radio.stored_element, self._radio.calls
-        if any(self._wrecks_line(part) for part in declare(line).parts):
+        if any(
+            wrecks_line(part, self._settings.baud, self._settings.framing) for part in declare(line).parts
+        ):
             self._feed.refuse(item.line)
             return
         dial, urgent = at.parse_dial(line), is_urgent(line)
@@ -164,15 +167,3 @@ class Relay:
                 radio.stored_element.disown()
             if Trait.CALL in traits_of(part) or part.name in _HANG_UPS:
                 radio.calls.changed()
-
-    def _wrecks_line(self, part: Part) -> bool:
-        """After these the radio could not be used from here, and no press would be dialled."""
-        values = [value.lstrip("0") for value in part.values]
-        allowed = {
-            "+IPR": (str(self._settings.baud), ""),
-            "+ICF": ("3", ""),  # 8N1, or found by the radio
-            "S3": ("13",),
-            "S4": ("10",),
-        }.get(part.name)
-        changes = part.sets and allowed is not None and (values or [""])[0] not in allowed
-        return changes or part.name == "+CMUX" or (part.name == "Q" and any(values))

@@ -136,9 +136,10 @@ class Calls:
         self._deserted = None
         self._look_afresh()
 
-    def radio_was_deaf(self) -> None:
+    def radio_was_deaf(self, since: float) -> None:
         for progress in self.followed:
-            progress.note("silence")
+            if progress.trail.dialled_at <= since:
+                progress.note("silence")
 
     def stood_still(self) -> None:
         """The process was held up, and a call may have begun meanwhile."""

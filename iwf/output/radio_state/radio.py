@@ -27,7 +27,7 @@ class Radio:
         self.channel.was_deaf = self._was_deaf
         self.stored_element = StoredElement(settings, train.functional_number)
         self.is_open = self.restarted = False
-        self.resets = 0  # how often it may have lost its settings, since the daemon started
+        self.resets = 0  # how often it may have lost its settings without announcing a restart
         self.deserted_at = -math.inf  # from then on, no equipment is behind a data call on our port
 
     @property
@@ -83,10 +83,9 @@ class Radio:
             self.channel.expect_earlier_result()
         self.network.forget()
         self.stored_element.forget()
-        self.resets += 1
 
-    def _was_deaf(self) -> None:
-        self.calls.radio_was_deaf()
+    def _was_deaf(self, since: float) -> None:
+        self.calls.radio_was_deaf(since)
         self._doubt_settings()
 
     def _doubt_settings(self) -> None:
@@ -95,11 +94,11 @@ class Radio:
         self.stored_element.doubt()
 
     def _note_dial_lost_with_port(self) -> None:
-        """A dial that had only just been written, and not echoed, is made again if no list shows its call."""
+        """A dial that lacks its echo, or had only just been written, is made again unless it is listed."""
         pending, own = self.channel.pending, self.calls.own
         if own and own.stage == "dialled" and pending and pending.command.makes_call:
             just_written = self._train.clock() - pending.sent_at < _ON_THE_WIRE_S
-            if just_written and not pending.echoed:
+            if not pending.heard or (just_written and not pending.echoed):
                 own.note("failure", UNHEARD)
 
     def _hear(self, line: str) -> None:

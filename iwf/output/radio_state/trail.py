@@ -166,17 +166,18 @@ def ending_of(trail: Trail, now: float) -> Fate:
 
 def fate_if_missing(trail: Trail, calls: Sequence[at.ListedCall], now: float) -> Fate | None:
     """The fate of a call that cannot be identified in that list, or None while it may yet appear."""
-    # After a gap or a silence, a call that the radio had taken would be listed by now.
-    waited_s = math.inf if trail.has("gap", "silence") else now - trail.dialled_at
+    # After a gap or a silence, a call that the radio had taken would be listed by now, or be over.
+    was_blind = trail.has("gap", "silence")
+    waited_s = math.inf if was_blind else now - trail.dialled_at
     lost_with_port = trail.word_of("failure") == UNHEARD
     if _lookalikes(trail, calls) and not lost_with_port:
         return Fate("dialled", "it could not be told from another call")
     if trail.stage == "dialled" and not trail.may_have_ended:
-        if trail.has("failure") or trail.cause:
+        if trail.has("failure") or (trail.cause and not was_blind):
             return Fate(None, trail.word_of("failure") or UNHEARD)
         if waited_s <= _UNTAKEN_S:
             return None
-        if not trail.has("gap"):
+        if not (trail.has("gap") or trail.cause):
             return Fate(None, UNHEARD)
     if trail.stage == "taken" and not trail.cause and waited_s <= _APPEARS_WITHIN_S:
         return None

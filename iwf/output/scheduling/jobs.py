@@ -25,6 +25,7 @@ JobName = Literal[
     "check",
     "follow",
     "clean",
+    "start up",
     "relay",
     "clean again",
     "request",
@@ -48,6 +49,7 @@ ORDER: dict[JobName, Rank] = {
     "check": Rank(),  # list the calls while a contact is debounced
     "follow": Rank(),  # list the calls, to see what has become of one
     "clean": Rank(FREE, ("urgent dial", "recover", "press")),  # take the position out of the radio
+    "start up": Rank(FREE, ("urgent dial", "recover", "press", "hang up", "check")),  # radio.init
     "relay": Rank(FREE, ()),  # any other command of the equipment's
     "clean again": Rank(FREE, ("urgent dial", "recover", "press")),  # the same, while +CUUS1 is failing
     "request": Rank(),  # for iwf doctor

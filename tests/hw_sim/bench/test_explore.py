@@ -20,7 +20,7 @@ from tests.helpers import PROJECT
 
 
 @pytest.mark.parametrize(
-    ("depth", "least"), [(1, 3000), pytest.param(2, 300_000, marks=[pytest.mark.slow, pytest.mark.alone])]
+    ("depth", "least"), [(1, 4000), pytest.param(2, 500_000, marks=[pytest.mark.slow, pytest.mark.alone])]
 )
 def test_no_placing_of_departures_breaks_a_rule_but_as_the_manual_lists(depth, least):
     done = CliRunner().invoke(cli, ["explore", "--depth", str(depth), "--json"], catch_exceptions=False)
@@ -71,3 +71,10 @@ def test_three_departures_occur_and_break_no_rule(line):
     assert len(placing) == 3
     assert trial.unplaced == []
     assert [finding for finding in check(trial) if not finding.cause] == []
+
+
+def test_a_sample_has_that_many_runs_and_notices_a_broken_daemon(monkeypatch):
+    monkeypatch.setattr(Call, "end", always_failed)
+    result = explore.sample(3, 20, seed=1)
+    assert result["runs"] == 20
+    assert {len(violation["departures"]) for violation in result["violations"]} == {3}

@@ -4,6 +4,7 @@ import statistics
 
 import msgspec
 
+from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import Command
 from iwf.cli.installing.radio_test.dial_checks import CallTest
 from iwf.cli.installing.radio_test.element_checks import ElementTest
@@ -27,13 +28,14 @@ _PROMPT_S = 0.5  # the daemon's first time-out
 
 def run_checklist(session: Session, settings: schema.Radio, number: str) -> tuple[list[Check], schema.Radio]:
     """The checks, and the settings that they call for. It dials only if there is a number."""
-    checks, element = list[Check](), ElementTest(session)
+    checks, element = list[Check](), ElementTest(session, settings.uuie_message)
     try:
         if not session.ask("AT").answered:
             raise StoppedError("the radio does not answer; `iwf ports` finds its port and its baud rate")
         session.gap_ms = max(settings.command_gap_ms, 100)
         checks.append(_gap(session))
         settings = msgspec.structs.replace(settings, command_gap_ms=session.gap_ms)
+        _stop_if_sim_is_locked(session)
         checks += _lists(session)
         session.go_on()
         checks += [_network(session), element.find_form()]
@@ -81,11 +83,21 @@ def _gap(session: Session) -> Check:
     return Check("command gap", False, f"it drops commands even {LONGEST_GAP_MS} ms apart")
 
 
+def _stop_if_sim_is_locked(session: Session) -> None:
+    """Every later check would fail, and name the wrong cause. No PIN is sent, since a wrong one counts."""
+    reply = session.ask("AT+CPIN?")
+    wanted = at.sim_wants(reply.lines, reply.result)
+    if wanted == at.SIM_PIN:
+        raise StoppedError("the SIM waits for its PIN; give it in radio.init and start the daemon once")
+    if wanted not in (at.SIM_READY, None):
+        raise StoppedError(f"the SIM is not ready: it says {wanted}")
+
+
 def _lists(session: Session) -> list[Check]:
     checks = []
     for name, (command, cost) in _LISTS.items():
         reply = session.ask(command)
-        if name == "+CPAS" and reply.lines and reply.lines[-1][-1] in "34":
+        if name == "+CPAS" and any(map(at.parse_activity, reply.lines)):
             raise StoppedError("a call is up, or ringing; try again when it has ended")
         works = reply.ok and (name != "+CPAS" or bool(reply.lines))
         checks.append(Check(name, works, "it works" if works else f"it gives {reply.result}, so {cost}"))

@@ -13,6 +13,7 @@ import msgspec
 
 from drivers.clock import boot_time
 from drivers.port import Port
+from drivers.radio.syntax.screening import without_secrets
 from iwf import __version__
 from iwf.cli.installing.port_detection import holder, left_as_found
 from iwf.cli.installing.radio_test.checklist import NEEDS_A_TRACE, run_checklist
@@ -93,7 +94,7 @@ def _section(settings: schema.Radio) -> str:
     values, defaults = msgspec.structs.asdict(settings), msgspec.structs.asdict(schema.Radio(""))
     values["command_gap_ms"] = round(settings.command_gap_ms)
     keys = [key for key, value in values.items() if key in _ALWAYS_SHOWN or value != defaults[key]]
-    return "\n".join(["[radio]", *(f"{key} = {json.dumps(values[key])}" for key in keys)])
+    return without_secrets("\n".join(["[radio]", *(f"{key} = {json.dumps(values[key])}" for key in keys)]))
 
 
 @contextlib.contextmanager
@@ -101,7 +102,7 @@ def _opened(settings: schema.Radio) -> Iterator[Port]:
     try:
         with (
             contextlib.nullcontext() if "://" in settings.port else left_as_found(settings.port),
-            Port(settings.port, settings.baud, settings.flow_control == "rtscts") as port,
+            Port(settings.port, settings.baud, settings.flow_control == "rtscts", settings.framing) as port,
         ):
             yield port
     except BlockingIOError:

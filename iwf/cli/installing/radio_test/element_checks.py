@@ -9,8 +9,8 @@ _FILLER_TAG = 0x7F  # of no meaning to eLDA
 
 
 class ElementTest:
-    def __init__(self, session: Session) -> None:
-        self._session = session
+    def __init__(self, session: Session, message: int) -> None:
+        self._session, self._message = session, message
         self._number_alone = bytes.fromhex(element_hex(session.functional_number()))
         self.form: at.ElementForm | None = None
         self._found: at.UusSetting | None = None
@@ -28,7 +28,8 @@ class ElementTest:
             if not at.is_rejection(result):
                 break
         causes = ", ".join(dict.fromkeys(results))
-        return Check("+CUUS1 form", False, f"it takes no form ({causes}); have UUS1 enabled in the radio")
+        cure = at.trouble_with_sim(results[-1]) or "have UUS1 enabled in the radio"
+        return Check("+CUUS1 form", False, f"it takes no form ({causes}); {cure}")
 
     def longest(self) -> Check:
         """With zero octets in it, at which some radios cut it."""
@@ -68,7 +69,7 @@ class ElementTest:
         """None if nothing was touched."""
         if self._tried is None:
             return None
-        before = _for_setup(self._found) if self._found else b""
+        before = _whole(self._found, self._message) if self._found else b""
         if self._store(before or None) != "OK" or (self._kept() or b"") != before:
             self._store(before or self._number_alone)
         kept = self._kept()
@@ -81,7 +82,7 @@ class ElementTest:
     def _store(self, element: bytes | None, form: at.ElementForm | None = None) -> str:
         modes = (self._found.first or 0, self._found.second or 0) if self._found else (0, 0)
         form = form or self.form or self._tried or at.ELEMENT_FORMS[0]
-        return self._session.ask(at.set_element(element, form, modes)).result
+        return self._session.ask(at.set_element(element, form, modes, self._message)).result
 
     def _read(self) -> at.UusSetting | None:
         """Some radios give a line for each kind of message."""
@@ -91,10 +92,10 @@ class ElementTest:
 
     def _kept(self) -> bytes | None:
         setting = self._read()
-        return _for_setup(setting) if setting else None
+        return _whole(setting, self._message) if setting else None
 
 
-def _for_setup(setting: at.UusSetting) -> bytes:
+def _whole(setting: at.UusSetting, message: int) -> bytes:
     """The whole element, in whichever form the radio reports it."""
-    value = setting.elements.get(at.SETUP, b"")
+    value = setting.elements.get(message, b"")
     return value if not value or value[0] == 0x7E else bytes([0x7E, len(value) & 0xFF]) + value

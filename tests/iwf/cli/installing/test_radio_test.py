@@ -55,9 +55,10 @@ class Bench:
         return self.radio.transmit(self.now)
 
 
-@pytest.mark.parametrize(
-    "quirk", [name for name, kind in KINDS.items() if name.startswith("radio") and not kind.seconds]
-)
+QUIRKS = [name for name, kind in KINDS.items() if name.startswith("radio") and not kind.seconds]
+
+
+@pytest.mark.parametrize("quirk", [name for name in QUIRKS if name != "radio_sim_locked"])
 @pytest.mark.parametrize("ok_on_answer", [False, True])
 def test_each_quirk_is_named_or_borne_and_the_radio_is_left_as_found(quirk, ok_on_answer):
     bench = Bench((quirk,), ok_on_answer=ok_on_answer, echo=ok_on_answer)
@@ -171,3 +172,10 @@ def test_no_emergency_number_or_group_is_dialled(number):
 @pytest.mark.parametrize("number", ["1200", "1307", "7123401", "+441234567890"])
 def test_a_controller_or_an_ordinary_number_may_be_dialled(number):
     assert why_forbidden(number) == ""
+
+
+def test_a_sim_that_waits_for_its_pin_is_named_and_given_none():
+    bench = Bench(("radio_sim_locked",))
+    assert bench.failed == ["finished"]
+    assert "the SIM waits for its PIN" in bench.details["finished"]
+    assert bench.radio.sim.tries_left == 3
