@@ -17,6 +17,7 @@ from drivers.modbus.session import ModbusSession
 from drivers.radio.line.framer import LineFramer
 from drivers.radio.syntax import at
 from drivers.radio.syntax.grammar import edited, parse_line
+from drivers.radio.syntax.screening import why_unsafe_at_start_up, without_secrets
 from drivers.u3 import codec
 from hw_sim.devices.balise import hdlc
 from hw_sim.devices.gps import sentence
@@ -100,7 +101,9 @@ def radio(data, size=7):
     assert [line.text for line in read_lines([data, b"\r\nOK\r\n\r\nRING\r"])[0]][-1] == "RING"
     for text in (line.text for line in lines):
         at.is_result(text, True), at.parse_registration(text), at.parse_uus(text), at.parse_calls((text,))
-        at.holds_radio(text), at.is_refusal(text)
+        at.holds_radio(text), at.is_rejection(text), at.parse_activity(text), at.sim_wants((text,), text)
+        if text.startswith("+CREG:"):
+            at.reports_registration(text)
 
 
 def command_line(data, size=7):
@@ -117,6 +120,9 @@ def command_line(data, size=7):
     assert max(line[at_end:].replace(";", ""), default="") <= " "
     if dial := at.parse_dial(line):
         assert dial.head + dial.number + dial.tail == line
+    if not why_unsafe_at_start_up(typed := "AT" + data.decode("latin-1"), 9600, "7E1"):
+        assert at.parse_dial(line) is None and typed == line
+    assert "98765" not in without_secrets(f"{line}+CPIN={line[:size]}98765".replace("\n", ""))
     merged = merge_elements(EXAMPLE, b"\x7e" + bytes([len(data[:32]) + 1, 0]) + data[:32])[0]
     assert len(merged) <= 35 and decode_element(merged).location == decode_element(EXAMPLE).location
 

@@ -282,7 +282,8 @@ def parse_registration(line: str) -> tuple[str, int | None] | None:
 
 def reports_registration(line: str) -> bool:
     """Whether that reply to +CREG? shows a mode in which the radio announces each change."""
-    return split_values(line.partition(":")[2])[0].strip("0") != ""
+    mode = line.partition(":")[2].partition(",")[0]
+    return mode.strip(" 0") != ""
 
 
 def is_registration_reply(line: str) -> bool:

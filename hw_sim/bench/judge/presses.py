@@ -123,9 +123,9 @@ def _calls_in_the_way(
             _rank(other) == _rank(press) and not _came_later(record, other, press)
         ):
             spans.append(Span(call.began_s, call.ended_s, BUSY))
-        elif record.was_down(call.began_s, press.at_s):  # a new daemon cannot know that the call is its own
+        elif record.was_down(call.began_s, press.at_s):  # another call may have replaced it unseen
             spans.append(Span(call.began_s, call.ended_s, "daemon_down"))
-        elif record.world.faults.during(call.began_s, press.at_s, "radio_unplugged"):  # nor one that lost it
+        elif record.world.faults.during(call.began_s, press.at_s, "radio_unplugged"):
             spans.append(Span(call.began_s, call.ended_s, "radio_not_working"))
         elif record.world.faults.during(press.at_s, call.ended_s, "radio_clcc_fails"):
             spans.append(Span(call.began_s, call.ended_s, "unlisted_call"))
