@@ -48,6 +48,9 @@ def of_disturbance(trial: Trial, call: Call, at_s: float) -> str:
     listed = any(each.command in shows_it and each.ok and each.at_s >= call.began_s for each in heard)
     rang = any(each.reply == ["RING"] and each.at_s == call.began_s for each in heard)
     looked_s = max((each.replied_s for each in heard if each.command in _LISTS), default=-math.inf)
+    asked = [each for each in _commands(trial, "AT") if each.at_s < at_s][-1]
+    if asked.command in _LISTS and asked.at_s < call.began_s:  # even its answer could not have shown the call
+        looked_s = max(looked_s, asked.at_s)
     return "call_after_last_look" if at_s - looked_s < _FRESH_S and not (listed or rang) else ""
 
 
