@@ -38,6 +38,15 @@ def test_a_sound_installation_passes_and_nothing_is_dialled_even_by_a_press(fold
         assert faults(config) == {} and not rack.radio.calls.history
 
 
+def test_it_spends_no_try_of_the_pin(folder):
+    with devices(folder, {"radio": {"init": ["AT+CPIN=9876"]}}, faults=[("radio_sim_locked",)]) as (
+        rack,
+        config,
+    ):
+        assert "radio" in faults(config)
+        assert rack.radio.sim.tries_left == 3
+
+
 def test_with_the_daemon_running_it_opens_no_port(folder, monkeypatch):
     with running(folder, radio={"uuie_form": "value"}, changes={"radio": {"uuie_form": "whole"}}) as cab:
         cab.until(lambda status: status["devices"]["radio"]["fault"] == "form", "the radio")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 
+from drivers.radio.syntax.screening import gives_pin
 from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, wheel_findings
 from iwf.cli.installing.port_detection import Heard, ask_radio, holder, listen
 from iwf.config.schema import Config, Feedback
@@ -25,19 +26,21 @@ def probe(config: Config) -> list[Finding]:
         if held_by := holder(config.port_of(name)):  # opening it would flush its input and change its speed
             findings[name] = cure_for(name, health.faulty("busy", f"in use by {held_by}"), config)
     free = msgspec.structs.replace(config, **dict.fromkeys(findings))
-    if free.radio:
-        free = msgspec.structs.replace(free, radio=msgspec.structs.replace(free.radio, passthrough=""))
+    if free.radio:  # only the daemon, which remembers a failed try, may give the PIN
+        init = tuple(line for line in free.radio.init if not gives_pin(line))
+        radio = msgspec.structs.replace(free.radio, passthrough="", init=init)
+        free = msgspec.structs.replace(free, radio=radio)
     devices = Devices(msgspec.structs.replace(free, feedback=Feedback()), dials=False)
     with contextlib.suppress(OSError, ValueError, msgspec.DecodeError), devices.core.state() as state:
         saved = Store(Path(config.daemon.state_dir)).read()
-        state.restore(msgspec.structs.replace(saved, fix=None), boot_id="")
+        state.restore(msgspec.structs.replace(saved, position=None), boot_id="")
     devices.start()
     try:
         deadline = time.monotonic() + _WATCH_S
         while not (status := current_status(devices, {}, None, {})).healthy and time.monotonic() < deadline:
             time.sleep(0.1)
         findings |= {name: cure_for(name, part, config) for name, part in status.devices.items()}
-        if free.radio and findings["radio"].fault in ("", "element", "form", "unregistered"):
+        if free.radio and findings["radio"].fault in ("", "element", "form", "init", "unregistered"):
             found, deadline = find_form(devices), time.monotonic() + _WATCH_S
             while not found and time.monotonic() < deadline:
                 time.sleep(0.05)
