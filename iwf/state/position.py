@@ -107,6 +107,11 @@ class Position:
             return "proving"
         return "first" if self._record.is_young else "trusted"
 
+    @property
+    def is_open_question(self) -> bool:
+        """Whether the train may as well be where the latest fixes are, far beyond the anchor's bound."""
+        return self._record.is_open_question
+
     def known(self) -> Known | None:
         if self.fix is None or self.newest is None:
             return None

@@ -212,7 +212,7 @@ class TrainState:
     def _zone(self, moment: float, cab_m: float = 0.0) -> Found | None:
         """By the anchor, or else by a newer fix that does not dispute it and may lie past a junction."""
         position = self.position
-        if not self.zones:
+        if not self.zones or position.is_open_question:
             return None
         fixes = [position.trail.anchor_at(moment)]
         if position.newest is not position.fix and position.state(moment) == "proving":

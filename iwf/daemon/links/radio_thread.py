@@ -36,7 +36,7 @@ class RadioThread:
         self._settings, self._output, self._waker, self._stepped = settings, output, waker, stepped
         self._channel, self._unsent = output.radio.channel, bytearray()
         self.overheard = Overheard()
-        self.equipment = output.passthrough and EquipmentLink(settings, output, output.passthrough)
+        self.equipment = EquipmentLink(settings, output, output.passthrough) if output.passthrough else None
 
     def serve(self, link: Link) -> None:
         settings = self._settings

@@ -12,6 +12,7 @@ from iwf.state.receiver.motion import LEAP_M
 
 _LEAST_PATIENCE_S = 8.0  # longer than a burst of outliers
 _MOST_PATIENCE_S = 200.0  # the longest error in the recordings lasts 183 s
+_CLEAR_LEAD_S = 1.5  # three fixes at 1 Hz have that lead over one outlier
 _LEAST_SPARE_M = 100.0
 _MOST_SPARE_M = 750.0  # beyond any recorded error, and short of a gross outlier
 
@@ -34,6 +35,13 @@ class Record(msgspec.Struct, frozen=True):
     @property
     def is_young(self) -> bool:
         return self.agreed_s < 2 * _LEAST_PATIENCE_S
+
+    @property
+    def is_open_question(self) -> bool:
+        """Whether a young anchor is disputed by nearly as many fixes as have borne it out."""
+        if self.disputed_s is None or not self.is_young:
+            return False
+        return self.agreed_s - self.disputed_s < _CLEAR_LEAD_S
 
     def after(self, verdict: Verdict, seconds: float) -> "Record":
         if verdict in ("taken", "greater"):

@@ -10,7 +10,7 @@ from iwf.config.schema import Balise, Config, Gps
 from iwf.state.suffix.given import SetSuffix
 from iwf.state.train import CellChange, TrainState
 from iwf.tables.loading.building import load_balise_table
-from tests.helpers import Journey, epoch
+from tests.helpers import Journey, epoch, geojson, load_zones
 from tests.iwf.state.drive import QUADRATURE
 from tests.iwf.state.maps import place
 
@@ -140,3 +140,14 @@ def test_listed_balises_that_are_passed_and_not_read_are_counted(
         if second % 20 == 0 and second // 20 in read:
             state.apply(Passage(second + 0.5, (1, second // 20)))
     assert (state.balise.missed.count, state.balise.missed.keeps_happening) == (count, keeps_happening)
+
+
+@pytest.mark.parametrize(("agreeing", "disputing", "suffix"), [(2, 1, 0), (4, 4, 0), (3, 1, 7), (30, 5, 7)])
+def test_a_zone_gives_no_suffix_by_a_new_anchor_that_nearly_as_many_fixes_dispute(
+    write, agreeing, disputing, suffix
+):
+    state = TrainState(Config(gps=Gps("x")), 0)
+    state.zones = load_zones(write("zones.geojson", geojson((7, 2.98, 46.99, 3.02, 47.01))))
+    for second in range(agreeing + disputing):
+        state.apply(epoch(second, north_m=0 if second < agreeing else 3000))
+    assert state.snapshot(agreeing + disputing - 0.5).suffix == suffix
