@@ -50,7 +50,7 @@ def test_it_spends_no_try_of_the_pin(folder):
 def test_with_the_daemon_running_it_opens_no_port(folder, monkeypatch):
     with running(folder, radio={"uuie_form": "value"}, changes={"radio": {"uuie_form": "whole"}}) as cab:
         cab.until(lambda status: status["devices"]["radio"]["fault"] == "form", "the radio")
-        monkeypatch.setattr(Port, "__init__", lambda *_: pytest.fail("a port was opened"))
+        monkeypatch.setattr(Port, "__init__", lambda *_, **__: pytest.fail("a port was opened"))
         assert 'set radio.uuie_form = "value"' in faults(cab.daemon.config)["+CUUS1"]
         assert not cab.rack.radio.calls.history
 
@@ -91,7 +91,7 @@ def no_terminal(path, flags):
 
 
 def test_it_finds_no_permission_and_no_libusb(folder, monkeypatch):
-    def refuse(*_):
+    def refuse(*_, **__):
         raise PermissionError(errno.EACCES, "Permission denied")  # root, who runs CI, is never refused
 
     monkeypatch.setattr(Port, "__init__", refuse)
@@ -174,7 +174,7 @@ def test_status_never_cuts_a_number(folder):
 
 def test_a_wheel_that_died_is_faulty_after_a_reboot_until_it_has_agreed_with_gps(folder):
     with Journey(faults=[("wheel_dead", 25)], duration_s=40).simulation.core.state() as state:
-        saved = replace(state.retain("another boot", 0), fix=None)
+        saved = replace(state.retain("another boot", 0), position=None)
     Store(folder / "state").save(saved)
     start = {"speed_kmh": 0, "changes": [{"at_s": 8, "speed_kmh": 60, "rate_ms2": 1.3}]}
     with running(folder, train=start) as cab:

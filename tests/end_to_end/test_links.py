@@ -104,7 +104,9 @@ def test_a_call_through_serial_urls_has_its_suffix_and_lands_on_the_train(folder
 def test_hwgrep_finds_its_port_and_loop_returns_what_is_written(folder, monkeypatch):
     opened, opening = [], port_module.Port.__init__
     monkeypatch.setattr(
-        port_module.Port, "__init__", lambda port, *given: opening(port, *given) or opened.append(port)
+        port_module.Port,
+        "__init__",
+        lambda port, *given, **named: opening(port, *given, **named) or opened.append(port),
     )
     with devices(folder) as (rack, _):
         monkeypatch.setattr(list_ports, "comports", lambda _: [(rack.ports["radio"], "Cab radio", "USB")])
@@ -296,7 +298,7 @@ def test_a_u_bloxs_dead_reckoning_behind_gpsd_is_refused_and_doctor_tells_what_g
         wait_for(lambda: refused("estimated"), "dead reckoning to be refused")
         now |= {"fix_type": ubx.FIX_AND_DEAD_RECKONING, "satellites": 2}
         wait_for(lambda: refused("satellites"), "too few satellites to be refused")
-        assert daemon.ask("status")["location"] is None  # the first fix was not yet proved
+        assert position(daemon) == HERE  # the last measured fix, and not the estimate 11 m north of it
 
 
 @pytest.mark.parametrize("ending", [b"\r\n", b""])
