@@ -36,19 +36,15 @@ def judge_contents(record: Record, obstacles: Obstacles, verdict: Verdict) -> No
         if not contents.store_failed(read_s, setup.dialled_s):  # then no choice of fix would have gone out
             cab_m = record.world.cab_m(setup.number)
             verdict.counts.update(placings.counts(report, _bound_m(record, report), read_s, cab_m))
-        _add_one(
-            verdict,
-            [*contents.dial(setup.number, short_code, read_s), *contents.own(setup, priority, read_s)],
-        )
+        found = list(contents.own(setup, priority, read_s))
+        _add_one(verdict, [*contents.dial(setup.number, short_code, read_s, found), *found])
     for setup in record.radio.setups:
         if not setup.by_port:
             _add_one(verdict, list(contents.anothers(setup)))
         elif sent_calls.is_equipments(record, setup):
             located_s = _located_s(record, setup.dialled_s)
-            _add_one(
-                verdict,
-                [*contents.dial(setup.number, "1200", located_s), *contents.located(setup, located_s)],
-            )
+            found = list(contents.located(setup, located_s))
+            _add_one(verdict, [*contents.dial(setup.number, "1200", located_s, found), *found])
 
 
 def _bound_m(record: Record, report: Report | None) -> float:
@@ -97,7 +93,9 @@ class Contents:
             suffix_withheld=int(suffix_due and setup.number == short_code),
         )
 
-    def dial(self, number: str, short_code: str, at_s: float) -> Iterator[Finding]:
+    def dial(self, number: str, short_code: str, at_s: float, others: list[Finding]) -> Iterator[Finding]:
+        """`others` are the call's other findings. A place beyond its bound can lie in a wrong zone."""
+        misplaced = next((each for each in others if each.failure == "wrong_locations"), None)
         if number == short_code:
             return
         suffixes, digits = self._suffixes, number.removeprefix(short_code[:2])
@@ -105,6 +103,8 @@ class Contents:
             yield Finding("wrong_suffixes", UNKNOWN, at_s, f"{number} was dialled for {short_code}")
         elif not suffixes.is_right(int(digits), at_s):
             cause = suffixes.cause_of(int(digits), at_s)
+            if cause == UNKNOWN and misplaced and suffixes.is_a_zones(int(digits)):
+                cause = misplaced.cause
             yield Finding("wrong_suffixes", cause, at_s, f"{number}, where {suffixes.due(at_s):02d} was due")
 
     def own(self, setup: Setup, priority: int, at_s: float) -> Iterator[Finding]:

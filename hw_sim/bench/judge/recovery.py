@@ -54,7 +54,7 @@ def _untruths(record: Record, obstacles: Obstacles, inspection: Inspection) -> I
         yield "", f"has the functional number {number or 'missing'}"
     wrong = [
         *contents.location(report, time_s),
-        *contents.dial(status["numbers"]["primary"], BUTTONS["primary"][1], time_s),
+        *contents.dial(status["numbers"]["primary"], BUTTONS["primary"][1], time_s, []),
     ]
     # One with a known cause is counted at the press that follows.
     yield from (("", f"is wrong: {finding.detail}") for finding in wrong if finding.cause == UNKNOWN)

@@ -53,6 +53,9 @@ class Suffixes:
             for passage, until_m in zip(self._passages, next_m, strict=False)
         )
 
+    def is_a_zones(self, suffix: int) -> bool:
+        return any(part.suffix == suffix for part in self._zones)
+
     def cause_of(self, suffix: int, time_s: float) -> str:
         """Why the daemon may not have known that a suffix which it once had was no longer due."""
         passed = [passage for passage in self._passages if passage.from_s <= time_s]
@@ -88,6 +91,9 @@ class Suffixes:
             return UNKNOWN
         if self._misread(before) or self._unplugged(before):
             return "unread_balise"
+        # By the wheel the suffix may just have run out, and the group then counts as newly passed.
+        if (passage.path_m - before.path_m) * (1 + _WHEEL_ERROR) > before.valid_m:
+            return "unmeasured_way"
         # A daemon that saw both passages has the order of the balises, or the way that the wheel turned.
         ordered = before.from_s < before.to_s and from_s < to_s
         shown = ordered or (self._wheel_showed_direction(before) and self._wheel_showed_direction(passage))

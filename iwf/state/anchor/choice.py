@@ -12,7 +12,7 @@ from iwf.state.receiver.motion import LEAP_M
 
 _LEAST_PATIENCE_S = 8.0  # longer than a burst of outliers
 _MOST_PATIENCE_S = 200.0  # the longest error in the recordings lasts 183 s
-_CLEAR_LEAD_S = 1.5  # three fixes at 1 Hz have that lead over one outlier
+_THREE_FIXES_S = 1.5  # at 1 Hz, the third comes after this
 _LEAST_SPARE_M = 100.0
 _MOST_SPARE_M = 750.0  # beyond any recorded error, and short of a gross outlier
 
@@ -38,10 +38,10 @@ class Record(msgspec.Struct, frozen=True):
 
     @property
     def is_open_question(self) -> bool:
-        """Whether a young anchor is disputed by nearly as many fixes as have borne it out."""
+        """Whether a young anchor is disputed by more than an outlier among fixes that agree."""
         if self.disputed_s is None or not self.is_young:
             return False
-        return self.agreed_s - self.disputed_s < _CLEAR_LEAD_S
+        return self.disputed_s > 0 or self.agreed_s < _THREE_FIXES_S
 
     def after(self, verdict: Verdict, seconds: float) -> "Record":
         if verdict in ("taken", "greater"):

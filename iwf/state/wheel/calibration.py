@@ -20,6 +20,7 @@ _MISSIZED = 0.05  # the share by which a distance may be out
 _STRETCH_M = 500.0
 _LEAST_SPEED_MPS = 8.0
 _LONGEST_STEP_S = 2.5
+_SLIP_LASTS_S = 10.0  # a slip or a slide begins with a jerk, and its counts would pass for wear
 _STEADY_MPS2 = 0.35
 _LEAST_STRETCHES, _KEPT_STRETCHES = 3, 21
 _ROLLING_MPS, _ROUGH_M = 2.0, 500.0  # a tram seldom runs a whole stretch at speed
@@ -94,6 +95,8 @@ class Calibration:
     def feed(self, new: Sample, mark: Mark | None) -> None:
         """`mark` is None unless the fix is fit to size the wheel."""
         last, speed_mps = self._last, abs(new.velocity or 0)
+        if new.at - self._odometer.jerked_at < _SLIP_LASTS_S:
+            mark = None
         self._last = (new, mark) if mark and mark.rate and speed_mps >= _ROLLING_MPS else None
         step = _step(*last, *self._last) if last and self._last else None
         if last is None or step is None:

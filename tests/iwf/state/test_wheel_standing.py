@@ -64,6 +64,16 @@ def test_a_long_way_out_and_back_is_more_than_the_wheels_creep_allows():
     Journey(train=train, faults=[("gps_silent", 5)], presses=[94]).assert_no_distance("creep")
 
 
+@pytest.mark.parametrize("fault", ["wheel_slide", "wheel_slip"])
+def test_a_slide_or_a_slip_is_not_taken_for_wear(fault):
+    train = {"speed_kmh": 72, "changes": [{"at_s": 0, "speed_kmh": 200}]}
+    journey = Journey(train=train, faults=[(fault, 25, 4), ("gps_silent", 60)], presses=[90])
+    motion = journey.record.world.motion
+    assert journey.report.distance_m == pytest.approx(
+        motion.at(90).chainage_m - motion.at(59).chainage_m, rel=0.02
+    )
+
+
 def test_a_worn_wheel_is_sized_roughly_before_any_stretch_is_steady():
     train = {
         "speed_kmh": 36,

@@ -142,10 +142,8 @@ def test_listed_balises_that_are_passed_and_not_read_are_counted(
     assert (state.balise.missed.count, state.balise.missed.keeps_happening) == (count, keeps_happening)
 
 
-@pytest.mark.parametrize(("agreeing", "disputing", "suffix"), [(2, 1, 0), (4, 4, 0), (3, 1, 7), (30, 5, 7)])
-def test_a_zone_gives_no_suffix_by_a_new_anchor_that_nearly_as_many_fixes_dispute(
-    write, agreeing, disputing, suffix
-):
+@pytest.mark.parametrize(("agreeing", "disputing", "suffix"), [(2, 1, 0), (6, 2, 0), (3, 1, 7), (30, 5, 7)])
+def test_a_zone_gives_no_suffix_by_a_new_anchor_that_later_fixes_dispute(write, agreeing, disputing, suffix):
     state = TrainState(Config(gps=Gps("x")), 0)
     state.zones = load_zones(write("zones.geojson", geojson((7, 2.98, 46.99, 3.02, 47.01))))
     for second in range(agreeing + disputing):
