@@ -28,7 +28,8 @@ _FILES = {"table": "balises.csv", "zones": "zones.geojson", "tracks": "tracks.ge
 _ZONES_A_ROW = 100
 _APART_DEG = 0.1
 _TAGS, _INDENT = {"railway": "rail", "gauge": "1435", "usage": "main"}, 8  # 100 MB, as Overpass writes it
-_GAP_MS, _MEMORY_MIB = 60, 45
+_GAP_MS = 60
+_MEMORY_MIB = 45  # besides the indexes, of which a reload holds the old ones and the new
 _PATIENCE_S = 300
 _ROUNDS = 9
 
@@ -90,7 +91,13 @@ def measure() -> list[Row]:
     full_ms, empty_ms = map(statistics.median, zip(*rounds[1:], strict=True))
     return [
         Row("Large tables: longest gap between polls, in start and reload", "ms", gap_ms, _GAP_MS, 1.0),
-        Row("  resident memory at its peak, with the indexes", "MiB", memory_mib, _MEMORY_MIB, 1.0),
+        Row(
+            "  resident memory at its peak, with the indexes",
+            "MiB",
+            memory_mib,
+            _MEMORY_MIB + 2 * indexes_mib,
+            1.0,
+        ),
         Row("  the indexes alone", "MiB", indexes_mib),
         Row("  start to ready and loaded", "ms", mapped_ms),
         Row("  the same without the map, against empty ones", "ms", full_ms, empty_ms, 1.2),
