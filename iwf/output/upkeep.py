@@ -116,14 +116,14 @@ class Upkeep:
         channel, calls = self._radio.channel, self._radio.calls
         deserted = channel.mode == "online"
         self.set_up_again()
-        if deserted or (self._probed and self._escape_is_due()):
+        probe_has_failed = self._probed
+        self._probed = False
+        if deserted or (probe_has_failed and self._escape_is_due()):
             self._escaped_at = self._clock()
             if (reply := (yield ESCAPE)).ok:
-                self._probed = False
                 calls.left_data_call(deserted, reply.amid_data)
                 yield from calls.check()
                 return
-        self._probed = False
         yield CANCEL
         self._probed = not (yield _PROBE).answered
         self._next_probe_at = self._clock() + _PROBE_AGAIN_S

@@ -42,6 +42,8 @@ class Scheduler:
                     return min(due_at, channel.wake_at())
             elif channel.mode == "online" and self._next is not ESCAPE:
                 self.drop()
+            elif self._next is ESCAPE and self.running and self._due_at(self.running, now) > now:
+                self.drop()  # the radio has answered in the silence before an escape, which takes seconds
             elif now < (free_at := channel.free_at(self._next)):
                 return free_at
             elif self._next is WHEN_FREE:

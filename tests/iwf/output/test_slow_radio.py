@@ -4,7 +4,7 @@ import pytest
 
 from drivers.radio.line.channel import Channel
 from drivers.radio.syntax.commands import Command
-from tests.desk import INACTIVE, OK
+from tests.desk import INACTIVE, OK, Desk
 
 
 def test_the_equipments_late_ok_is_not_read_as_an_empty_list_of_calls(desk):
@@ -75,3 +75,14 @@ def test_the_removal_of_a_position_is_tried_twice_a_second_though_each_try_goes_
     desk.sent.clear()
     desk.wait(10)
     assert 19 <= sum(line.startswith("AT+CUUS1=") for line in desk.sent) <= 20
+
+
+@pytest.mark.parametrize("late_s", [2.3, 2.5, 2.7])
+def test_no_escape_is_sent_to_a_radio_whose_late_answers_come_in_the_silence_before_it(late_s):
+    desk = Desk(answers={"AT+CPAS": INACTIVE})
+    desk.delay_s = late_s
+    call = desk.press(0.02)
+    desk.delay_s = 0.01
+    desk.wait(late_s + 1)
+    assert "ATQ0" in desk.sent and "+++" not in desk.sent
+    assert call.dialled_ms is not None
