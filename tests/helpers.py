@@ -20,6 +20,7 @@ from hw_sim.wire.rack import Rack
 from hw_sim.world.scenario import PressPlan, Scenario
 from hw_sim.world.world import World
 from iwf.cli.main import cli
+from iwf.storage.reading import open_journal
 from iwf.tables.loading.building import build
 from iwf.tables.loading.job import Job
 
@@ -31,6 +32,21 @@ GOOD = b"$GNRMC,101500.00,A,4712.3456,N,00321.6543,E,54.0,87.5,140325,,,A*4F\r\n
 
 def iwf(*words, **options):
     return CliRunner().invoke(cli, [str(word) for word in words], catch_exceptions=False, **options)
+
+
+class Contents(NamedTuple):
+    rows: list
+    losses: list
+
+
+def read_journal(folder, last=None):
+    with open_journal(folder) as journal:
+        return Contents(list(journal.rows(journal.numbers[-(last or 0) :])), journal.losses())
+
+
+def read_movements(folder, key):
+    with open_journal(folder) as journal:
+        return journal.movements(key)
 
 
 def load_zones(path, fix=None):

@@ -25,7 +25,7 @@ from hw_sim.world.motion import Motion
 from hw_sim.world.scenario import BaliseGroup, GpsPlan, LinePlan, PressPlan, RadioPlan, Scenario, Section
 from hw_sim.world.world import World
 from iwf.storage.journal import Journal
-from iwf.storage.reading import read_journal
+from iwf.storage.reading import open_journal
 from iwf.storage.store import Store
 
 _CALLS_A_DAY = 40
@@ -129,7 +129,8 @@ def _live_a_day(rack: Rack, daemon: DaemonProcess) -> None:
 def _verdict(samples: list[tuple[Usage, int]], journal: Journal) -> dict[str, Any]:
     """The second day, when every bounded store has filled, against the last."""
     (early, early_bytes), (late, late_bytes) = samples[1], samples[-1]
-    rows = read_journal(journal.path.parent).rows
+    with open_journal(journal.path.parent) as reader:
+        rows = list(reader.rows(reader.numbers))
     bounded = len(rows) == _JOURNAL_CALLS and late_bytes <= 1.25 * early_bytes
     return {
         "flat": bounded and late.memory_mib - early.memory_mib <= _GROWTH_MIB and late[1:] == early[1:],

@@ -53,6 +53,7 @@ class Call(msgspec.Struct, kw_only=True):
     cab_offset_m: float = 0.0
     error_bound_m: float | None = None
     suffix_sources: choice.Offers = {}
+    receiver_time: float | None = None  # the press by the receiver's clock, if that has given a date
 
     def wait(self, cause: str) -> None:
         self.outcome, self.cause, self.dialled_ms = "waiting", cause, None

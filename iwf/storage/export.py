@@ -2,7 +2,7 @@
 
 import csv
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
@@ -23,7 +23,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def as_json(number: int, call: Call) -> dict[str, Any]:
     fields = {name: value for name, value in msgspec.to_builtins(call).items() if name not in _INTERNAL}
-    return {"id": number, **fields, "time": utc_text(call.time)}
+    receiver_time = None if call.receiver_time is None else utc_text(call.receiver_time)
+    return {"id": number, **fields, "time": utc_text(call.time), "receiver_time": receiver_time}
 
 
 def utc_text(time: float) -> str:
@@ -45,17 +46,16 @@ def write_csv(rows: Rows, out: TextIO) -> None:
         writer.writerow({name: _inert(value) for name, value in fields.items()})
 
 
-def as_pcap(rows: Rows) -> bytes:
-    """A 24.008 SETUP for each call that was dialled, rebuilt from what the radio was given."""
-    capture = bytearray(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, _EXPORTED_PDU))
+def as_pcap(rows: Rows) -> Iterator[bytes]:
+    """The file's header, and then a 24.008 SETUP for each call that was dialled, as the radio had it."""
+    yield struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, _EXPORTED_PDU)
     for _, call in rows:
         if call.dialled_ms is not None:
             digits = encode_bcd(call.number)
             element = bytes.fromhex(call.uuie) if call.element == "stored" else b""
             packet = _DISSECTOR + _SPEECH_SETUP + bytes([0x5E, len(digits) + 1, 0x81]) + digits + element
             seconds, micro = divmod(int(max(call.time, 0) * 1e6), 1_000_000)
-            capture += struct.pack("<IIII", seconds & 0xFFFF_FFFF, micro, len(packet), len(packet)) + packet
-    return bytes(capture)
+            yield struct.pack("<IIII", seconds & 0xFFFF_FFFF, micro, len(packet), len(packet)) + packet
 
 
 def _inert(value: object) -> object:

@@ -1,5 +1,6 @@
 """The call journal's writer: SQLite, a row a press, the oldest dropped past a limit.
 
+Presses that were never dialled have room of their own, so that a loose contact pushes out no call.
 It keeps a rollback journal and no WAL, so that a user who may only read it can do so at any time.
 A damaged file is set aside, and a new one takes over with all that could be read of it.
 """
@@ -14,14 +15,27 @@ from pathlib import Path
 from iwf.output.call import Call
 from iwf.storage.export import utc_text
 from iwf.storage.files import aside_place, sync_folder
-from iwf.storage.journal_rows import TABLES, VERSION, encode_call
-from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage, salvage_traces
+from iwf.storage.gaps import Gap
+from iwf.storage.journal_rows import INDEXES, TABLES, UNDIALLED, VERSION, encode_call
+from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage, salvage_the_rest
 from iwf.storage.traces import Trace, pack
 
 JOURNAL_FILE = "calls.sqlite"
 # What the disk or another program causes. Any other error means that the file itself is at fault.
 _OUTSIDE_CAUSES = ("BUSY", "LOCKED", "FULL", "IOERR", "CANTOPEN", "PERM", "READONLY_")
+_LEAST_UNDIALLED = 1000  # the room for those, if the limit is lower
 _UNREADABLE = ("IOERR_READ", "IOERR_CORRUPTFS")
+# A call is not numbered by AUTOINCREMENT's counter: damage to that would make the trim take every call.
+_ADD_CALL = """
+    INSERT INTO calls (id, key, record)
+    VALUES (coalesce((SELECT id FROM calls WHERE key = ?1), (SELECT max(id) + 1 FROM calls), 1), ?1, ?2)
+    ON CONFLICT (id) DO UPDATE SET record = ?2"""
+_ADD_NOTE = """
+    INSERT INTO repairs SELECT ifnull((SELECT max(id) FROM calls), 0), ?1
+    WHERE NOT EXISTS (SELECT 1 FROM repairs WHERE note = ?1)"""
+_TRIM = "DELETE FROM {table} WHERE id <= (SELECT max(id) FROM {table}) - ?"
+
+_Statement = tuple[str, tuple[object, ...]]
 
 
 class JournalError(OSError):
@@ -47,18 +61,18 @@ class Journal:
         self._draft = folder / f"{JOURNAL_FILE}.new"
         self._connection: sqlite3.Connection | None = None
 
-    def write(self, records: Iterable[Call | Trace]) -> None:
+    def write(self, records: Iterable[Call | Trace | Gap]) -> None:
         """Add them, or bring them up to date. After an error, try again with the same ones."""
-        rows = [(pack(each) if isinstance(each, Trace) else encode_call(each), each.key) for each in records]
+        statements = [_statement_for(record) for record in records]
         try:
             try:
-                self._write(rows)
+                self._write(statements)
             except DATABASE_ERRORS as error:
                 if not self._is_damage(error):
                     raise
                 self.close()
                 self._repair(str(error))
-                self._write(rows)
+                self._write(statements)
         except DATABASE_ERRORS as error:
             self.close()
             raise JournalError(f"{self.path}: {error}") from None
@@ -68,21 +82,20 @@ class Journal:
             self._connection.close()
         self._connection = None
 
-    def _write(self, rows: list[tuple[str | bytes, str]]) -> None:
+    def _write(self, statements: list[_Statement]) -> None:
         with self._connection or self._open() as connection:
-            for row in rows:
-                if isinstance(row[0], bytes):
-                    connection.execute("INSERT OR IGNORE INTO traces (data, key) VALUES (?, ?)", row)
-                elif not connection.execute("UPDATE calls SET record = ? WHERE key = ?", row).rowcount:
-                    # Not by AUTOINCREMENT's counter: damage to that would make the trim take every call.
-                    connection.execute(
-                        "INSERT INTO calls (id, record, key) SELECT ifnull(max(id), 0) + 1, ?, ? FROM calls",
-                        row,
-                    )
-            for table, limit in (("calls", self._limit), ("traces", self._trace_limit)):
-                connection.execute(
-                    f"DELETE FROM {table} WHERE id <= (SELECT max(id) FROM {table}) - ?", (limit,)
-                )
+            for sql, values in statements:
+                connection.execute(sql, values)
+            while self._trim_calls(connection):
+                pass
+            connection.execute(_TRIM.format(table="traces"), (self._trace_limit,))
+            connection.execute("DELETE FROM repairs WHERE last_id + 1 < (SELECT min(id) FROM calls)")
+
+    def _trim_calls(self, connection: sqlite3.Connection) -> bool:
+        """Whether any went. If undialled presses were among them, more may have to."""
+        (undialled,) = connection.execute(f"SELECT count(*) FROM calls WHERE {UNDIALLED}").fetchone()
+        kept = self._limit + min(undialled, max(self._limit, _LEAST_UNDIALLED))
+        return connection.execute(_TRIM.format(table="calls"), (kept,)).rowcount > 0
 
     def _open(self) -> sqlite3.Connection:
         """Opening also rolls back a write that a power cut left half done."""
@@ -112,15 +125,23 @@ class Journal:
             complete(draft)
             with draft:
                 outcome = salvage(self.path, draft)
-                salvage_traces(self.path, draft)
+                salvage_the_rest(self.path, draft)
                 when = utc_text(time.time())[:16].replace("T", " ")
                 note = f"the damaged journal was set aside as {aside.name} at {when} UTC: {outcome}"
-                draft.execute("INSERT INTO repairs SELECT coalesce(max(id), 0), ? FROM calls", (note,))
+                draft.execute(_ADD_NOTE, (note,))
         rollback_file(self.path).unlink(missing_ok=True)
         self.path.replace(aside)
         self._draft.replace(self.path)
         sync_folder(self.path.parent)
         self._repaired(f"{note} ({cause[:200]})")
+
+
+def _statement_for(record: Call | Trace | Gap) -> _Statement:
+    if isinstance(record, Trace):
+        return "INSERT OR IGNORE INTO traces (key, data) VALUES (?, ?)", (record.key, pack(record))
+    if isinstance(record, Gap):
+        return _ADD_NOTE, (record.note,)
+    return _ADD_CALL, (record.key, encode_call(record))
 
 
 def rollback_file(path: Path) -> Path:
@@ -144,15 +165,15 @@ def examine(connection: sqlite3.Connection, path: Path, thoroughly: bool = True)
 
 
 def complete(connection: sqlite3.Connection) -> None:
-    """Add the tables that it lacks. An earlier release ignores those that it does not know."""
+    """Add the tables and the indexes that it lacks."""
     schema = {sql for (sql,) in connection.execute("SELECT sql FROM sqlite_master")}
-    if missing := [sql for sql in TABLES.values() if sql.encode() not in schema]:
+    if missing := [sql for sql in (*TABLES.values(), *INDEXES) if sql.encode() not in schema]:
         connection.executescript(f"BEGIN; {'; '.join(missing)}; PRAGMA user_version = {VERSION}; COMMIT")
 
 
 def _writer(path: Path) -> sqlite3.Connection:
     if not path.exists():
-        path.touch()
+        path.touch(0o640)
     connection = connect(path)
     try:
         # What is deleted is overwritten, or a salvage would find it again.

@@ -17,6 +17,13 @@ TABLES = {
     "traces": "CREATE TABLE traces (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, data BLOB NOT NULL)",
     "repairs": "CREATE TABLE repairs (last_id INTEGER NOT NULL, note TEXT NOT NULL)",
 }
+# A call's time, read from its record by functions that no damage can make fail.
+TIME = """CAST(substr(record, instr(record, '"time":') + 7, 24) AS REAL)"""
+UNDIALLED = """instr(record, '"dialled_ms":null') > 0"""
+INDEXES = (
+    f"CREATE INDEX calls_by_time ON calls ({TIME})",
+    f"CREATE INDEX undialled_calls ON calls (id) WHERE {UNDIALLED}",
+)
 _SEAL = re.compile(rb',"crc32":"(.{8})"\}\Z', re.S)
 _DECODER = msgspec.json.Decoder(Call)
 _LAST_TIME = 2**37  # the year 6325
@@ -41,4 +48,5 @@ def decode_call(record: object) -> Call | None:
         return None
     if call.cause.startswith(IGNORED):  # releases up to 0.3.0 stored that outcome as "failed"
         call.outcome = "ignored"
-    return call if call.number.isascii() and call.number.isdigit() and -1e9 < call.time < _LAST_TIME else None
+    has_times = all(-1e9 < time < _LAST_TIME for time in (call.time, call.receiver_time or 0))
+    return call if has_times and call.number.isascii() and call.number.isdigit() else None

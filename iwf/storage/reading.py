@@ -1,121 +1,230 @@
-"""Reads the call journal without changing it, whatever state it is in."""
+"""Reads the call journal a page of calls at a time, without changing it, whatever state it is in.
+
+No lock is held between pages, so a reader that waits for its own output never holds up the daemon.
+"""
 
 import contextlib
 import shutil
 import sqlite3
 import tempfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 from iwf.output.call import Call
 from iwf.state.history import Movements
+from iwf.storage.gaps import gaps_in
 from iwf.storage.journal import JOURNAL_FILE, JournalError, complete, examine, rollback_file
-from iwf.storage.journal_rows import decode_call
-from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage
+from iwf.storage.journal_rows import TIME, decode_call
+from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage, salvage_the_rest
 from iwf.storage.traces import unpack
 
+Row = tuple[int, Call]
+
 _PATIENCE_S = 5.0
+_PAGE = 500  # calls
 _NUMBERS_NAMED = 10
+_QUICKLY_CHECKED_BYTES = 32 << 20  # a journal of the default size is smaller
 
 
-class Contents(NamedTuple):
-    """The calls with their numbers, oldest first, and what is known to be missing among them."""
+class JournalReader:
+    """`numbers` are those of all its calls. Ask for `losses` last, since reading is what finds them."""
 
-    rows: list[tuple[int, Call]]
-    losses: list[str]
+    def __init__(self, path: Path, gap_notes: list[str]) -> None:
+        self._path, self._gap_notes = path, gap_notes
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None  # for a copy, if one is needed
+        self._connection = empty_journal(":memory:")
+        self._tables: set[str] = set()
+        self.numbers = range(0)
+        self._is_checked = self._is_salvaged = False
+        self._damage_note = ""
+        self._damaged: set[int] = set()
+
+    def open(self) -> None:
+        self._connection.close()
+        try:
+            self._connection = connect(self._path, _PATIENCE_S)
+            self._look_over()
+        except DATABASE_ERRORS as error:
+            self._recover(error)
+
+    def close(self) -> None:
+        self._connection.close()
+        if self._scratch:
+            self._scratch.cleanup()
+
+    def rows(self, numbers: range) -> Iterator[Row]:
+        """Those calls in that order, which may be backwards."""
+        for number, record in self.records(numbers):
+            if call := decode_call(record):
+                yield number, call
+            else:
+                self._damaged.add(number)
+
+    def records(self, numbers: range) -> Iterator[tuple[int, bytes]]:
+        """The same, as they are stored."""
+        query = "SELECT id, CAST(record AS BLOB) FROM calls WHERE id BETWEEN ? AND ? ORDER BY id"
+        while page := numbers[:_PAGE]:
+            ends = sorted((page[0], page[-1]))
+            found = self._query(query, *ends)
+            if [number for number, _ in found] != sorted(page):  # a damaged tree drops rows without an error
+                self._check()
+                found = self._query(query, *ends)
+            yield from found[:: page.step]
+            numbers = numbers[_PAGE:] if found else self._from_next_stored(numbers[_PAGE:])
+
+    def numbers_between(self, begin: float, end: float) -> range:
+        """The numbers among which lie all calls of that time. If the clock has stepped, so do others."""
+        self._check_if_quick()
+        query = f"SELECT min(id + 0), max(id + 0) FROM calls WHERE {TIME} BETWEEN ? AND ?"
+        # SQLite may read a time's last digit otherwise than Python does.
+        [(first, last)] = self._query(query, begin - 1, end + 1)
+        return range(0) if first is None else range(first, last + 1)
+
+    def neighbours(self, time: float) -> list[Row]:
+        """The last call before that time, and the first one after it."""
+        self._check_if_quick()
+        before = f"SELECT id FROM calls WHERE {TIME} < ? ORDER BY {TIME} DESC LIMIT 1"
+        after = f"SELECT id FROM calls WHERE {TIME} >= ? ORDER BY {TIME} LIMIT 1"
+        numbers = [number for query in (before, after) for (number,) in self._query(query, time)]
+        return [row for number in numbers for row in self.rows(range(number, number + 1))]
+
+    def trace(self, key: str) -> bytes | None:
+        if "traces" not in self._tables:
+            return None
+        found = self._query("SELECT CAST(data AS BLOB) FROM traces WHERE key = ?", key)
+        return found[0][0] if found else None
+
+    def movements(self, key: str) -> Movements | str:
+        """The ten minutes before a call, or why they are not there."""
+        if (data := self.trace(key)) is None:
+            return "No movements are stored with this call."
+        try:
+            return unpack(data)
+        except ValueError as error:
+            return f"The movements before this call cannot be read ({error})."
+
+    def notes(self) -> list[tuple[int, str]]:
+        """What is known to be missing, each with the number of the last call before it."""
+        query = "SELECT CAST(last_id AS INTEGER), CAST(note AS BLOB) FROM repairs WHERE note NOT NULL"
+        stored = self._query(query) if "repairs" in self._tables else []
+        notes = {note.decode(errors="replace"): last_id or 0 for last_id, note in stored}
+        notes |= {note: self.numbers.stop - 1 for note in (*self._gap_notes, self._damage_note) if note}
+        return [(last_id, note) for note, last_id in notes.items()]
+
+    def losses(self, oldest: int = 0) -> list[str]:
+        """What is missing from that call on, and which of the records that were read are damaged."""
+        losses = [note for last_id, note in self.notes() if last_id + 1 >= oldest]
+        damaged = sorted(self._damaged)
+        named = ", ".join(map(str, damaged[:_NUMBERS_NAMED]))
+        if len(damaged) == 1:
+            losses.append(f"the record of call {named} is damaged, and is left out")
+        elif damaged:
+            more = " and more" if len(damaged) > _NUMBERS_NAMED else ""
+            losses.append(f"{len(damaged)} records are damaged, and are left out: calls {named}{more}")
+        return losses
+
+    def _from_next_stored(self, numbers: range) -> range:
+        """An archive may claim any numbers, so those that no call has are not tried one by one."""
+        nearest = "min(id) FROM calls WHERE id >=" if numbers.step > 0 else "max(id) FROM calls WHERE id <="
+        [(number,)] = self._query(f"SELECT {nearest} ?", numbers.start) if numbers else [(None,)]
+        return range(0) if number is None else range(number, numbers.stop, numbers.step)
+
+    def _look_over(self) -> None:
+        connection = self._connection
+        self._tables = examine(connection, self._path, thoroughly=False)
+        if "calls" not in self._tables:  # the daemon has yet to write to it
+            connection.close()
+            self._connection = empty_journal(":memory:")
+            return
+        first, last, issued = connection.execute(
+            "SELECT (SELECT min(id) FROM calls), (SELECT max(id) FROM calls), "
+            "(SELECT max(CAST(seq AS INTEGER)) FROM sqlite_sequence)"
+        ).fetchone()
+        self.numbers = range(0) if first is None else range(first, last + 1)
+        in_order = first is None or 0 < first <= last
+        if last != issued or not in_order or not _follows_on(connection, first):
+            examine(connection, self._path)
+
+    def _check_if_quick(self) -> None:
+        """Damage to the index of times can hide a call, and only a check of the whole file shows that."""
+        if self.numbers and self._path.stat().st_size < _QUICKLY_CHECKED_BYTES:
+            self._check()
+
+    def _check(self) -> None:
+        try:
+            if not (self._is_checked or self._is_salvaged):
+                examine(self._connection, self._path)
+        except DATABASE_ERRORS as error:
+            self._recover(error)
+        self._is_checked = True
+
+    def _query(self, query: str, *values: object) -> list[Any]:
+        try:
+            return self._connection.execute(query, values).fetchall()
+        except DATABASE_ERRORS as error:
+            self._recover(error)
+            return self._connection.execute(query, values).fetchall()
+
+    def _recover(self, error: Exception) -> None:
+        """Go on with a copy: one that is rolled back if that helps, or else all that can be salvaged."""
+        if getattr(error, "sqlite_errorname", "") == "SQLITE_BUSY":
+            raise JournalError(f"{self._path} is locked by a write that does not end; is the disk stalled?")
+        if self._is_salvaged:
+            raise JournalError(f"{self._path} cannot be read: {error}")
+        self._connection.close()
+        self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="iwf-")
+        copy = Path(self._scratch.name, JOURNAL_FILE)
+        if self._path != copy and rollback_file(self._path).exists():
+            # A power cut left a write half done, and only a writer may undo that.
+            with contextlib.suppress(FileNotFoundError, PermissionError):
+                shutil.copyfile(rollback_file(self._path), rollback_file(copy))
+            self._path = shutil.copyfile(self._path, copy)
+            self.open()
+            return
+        self._is_salvaged = True
+        try:
+            with (salvaged := empty_journal(copy.with_name("salvaged"))):
+                outcome = salvage(self._path, salvaged)
+                salvage_the_rest(self._path, salvaged)
+        except sqlite3.Error as failure:
+            raise JournalError(f"{self._path} is damaged, and no copy can be made: {failure}") from None
+        self._damage_note = f"the journal is damaged: {outcome}. The daemon rebuilds it when it next starts"
+        self._connection = salvaged
+        self._look_over()
 
 
-def read_movements(folder: Path, key: str) -> Movements | str:
-    """The ten minutes before a call, or why they are not there."""
-    try:
-        with contextlib.closing(connect(folder / JOURNAL_FILE, _PATIENCE_S)) as connection:
-            if "traces" in examine(connection, folder / JOURNAL_FILE, thoroughly=False):
-                query = "SELECT CAST(data AS BLOB) FROM traces WHERE key = ?"
-                for (data,) in connection.execute(query, (key,)):
-                    return unpack(data or b"")
-    except (*DATABASE_ERRORS, ValueError) as error:
-        return f"The movements before this call cannot be read ({error})."
-    return "No movements are stored with this call."
-
-
-def journal_files(folder: Path) -> dict[str, bytes]:
-    """By name: the journal between two writes. If SQLite cannot give that, its files as they are."""
+@contextlib.contextmanager
+def open_journal(folder: Path, other_folders: Iterable[Path] = ()) -> Iterator[JournalReader]:
+    """The daemon may also have marked a gap in the `other_folders`."""
     path = folder / JOURNAL_FILE
-    with contextlib.suppress(*DATABASE_ERRORS), contextlib.closing(connect(path, _PATIENCE_S)) as connection:
-        connection.execute("BEGIN")
-        examine(connection, path, thoroughly=False)  # which takes the lock
-        return {JOURNAL_FILE: connection.serialize()}
-    return {each.name: each.read_bytes() for each in (path, rollback_file(path)) if each.exists()}
+    notes = [gap.note for gap in gaps_in((folder, *other_folders))]
+    with contextlib.closing(JournalReader(path, notes)) as reader:
+        if _is_there(path):
+            reader.open()
+        yield reader
 
 
-def read_journal(folder: Path, last: int | None = None) -> Contents:
-    path = folder / JOURNAL_FILE
+def _is_there(path: Path) -> bool:
     try:
         path.open("rb").close()
     except FileNotFoundError:
-        return Contents([], [])
+        return False
     except OSError as error:
         cure = "; reading needs root or the service's group" if isinstance(error, PermissionError) else ""
         raise JournalError(f"{path} cannot be read: {error.strerror}{cure}") from None
-    try:
-        return _read(path, last)
-    except DATABASE_ERRORS as error:
-        if getattr(error, "sqlite_errorname", "") == "SQLITE_BUSY":
-            raise JournalError(
-                f"{path} is locked by a write that does not end; is the disk stalled?"
-            ) from None
-    if not rollback_file(path).exists():
-        return _salvaged(path, last)
-    # A power cut left a write half done, and only a writer may undo that. So a copy is rolled back.
-    with tempfile.TemporaryDirectory(prefix="iwf-") as scratch:
-        copy = Path(scratch, JOURNAL_FILE)
-        with contextlib.suppress(FileNotFoundError, PermissionError):
-            shutil.copyfile(rollback_file(path), rollback_file(copy))
-        shutil.copyfile(path, copy)
-        try:
-            return _read(copy, last)
-        except DATABASE_ERRORS:
-            return _salvaged(copy, last)
+    return True
 
 
-def _read(path: Path, last: int | None) -> Contents:
-    with contextlib.closing(connect(path, _PATIENCE_S)) as connection:
-        if "calls" not in (tables := examine(connection, path, thoroughly=False)):
-            return Contents([], [])
-        contents = _select(connection, last, tables)
-        numbers = [number for number, _ in contents.rows]
-        (issued,) = connection.execute("SELECT max(CAST(seq AS INTEGER)) FROM sqlite_sequence").fetchone()
-        if len(numbers) != last or numbers != list(
-            range((issued or 0) - len(numbers) + 1, (issued or 0) + 1)
-        ):
-            examine(connection, path)  # a damaged tree can drop rows without an error
-        return contents
+def _follows_on(connection: sqlite3.Connection, first: int | None) -> bool:
+    """Whether the oldest calls are numbered in a run, as they are unless the tree's first leaf is wrong."""
+    numbers = [number for (number,) in connection.execute(f"SELECT id FROM calls ORDER BY id LIMIT {_PAGE}")]
+    return first is None or numbers == list(range(first, first + len(numbers)))
 
 
-def _salvaged(path: Path, last: int | None) -> Contents:
-    with contextlib.closing(sqlite3.connect(":memory:")) as connection:
-        connection.text_factory = bytes
-        complete(connection)
-        outcome = salvage(path, connection)
-        loss = f"the journal is damaged: {outcome}. The daemon rebuilds it when it next starts"
-        return Contents(_select(connection, last, set()).rows, [loss])
-
-
-def _select(connection: sqlite3.Connection, last: int | None, tables: set[str]) -> Contents:
-    found = connection.execute(
-        "SELECT id, record FROM calls ORDER BY id DESC LIMIT ?", (last or -1,)
-    ).fetchall()
-    decoded = [(number, decode_call(record)) for number, record in reversed(found)]
-    losses = []
-    if "repairs" in tables:
-        oldest = found[-1][0] if found else 0
-        notes = connection.execute("SELECT CAST(note AS BLOB) FROM repairs WHERE last_id + 1 >= ?", (oldest,))
-        losses = [note.decode(errors="replace") for (note,) in notes if note]
-    if damaged := [str(number) for number, call in decoded if not call]:
-        named = ", ".join(damaged[:_NUMBERS_NAMED]) + (" and more" if len(damaged) > _NUMBERS_NAMED else "")
-        losses.append(
-            f"the record of call {named} is damaged, and is left out"
-            if len(damaged) == 1
-            else f"{len(damaged)} records are damaged, and are left out: calls {named}"
-        )
-    return Contents([(number, call) for number, call in decoded if call], losses)
+def empty_journal(place: str | Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(place)
+    connection.text_factory = bytes
+    connection.execute("PRAGMA synchronous = OFF")
+    complete(connection)
+    return connection

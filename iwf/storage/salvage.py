@@ -5,6 +5,7 @@ So what it will not give is looked for in the bytes.
 """
 
 import contextlib
+import itertools
 import re
 import sqlite3
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ _START = b'{"key":"'
 _TEXT = re.compile(rb"[^\0-\x1f]*")
 _MAX_ENDS = 12
 _MAX_VALUE = 1 << 20  # far longer than any record
-_MAX_LOST = 1_000_000  # the most that a journal holds
+_MAX_LOST = 2_000_000  # the most that a journal holds
 _CALLS = "SELECT rowid, record FROM calls NOT INDEXED"
 
 
@@ -63,31 +64,41 @@ def salvage(damaged: Path, into: sqlite3.Connection) -> str:
     )
 
 
-def salvage_traces(damaged: Path, into: sqlite3.Connection) -> None:
-    """As far as SQLite will give them. Each is checked when it is read."""
-    query = (
+def salvage_the_rest(damaged: Path, into: sqlite3.Connection) -> None:
+    """The traces, and the notes of earlier losses, as far as SQLite will give them."""
+    traces = (
         "SELECT CAST(key AS BLOB), data FROM traces NOT INDEXED WHERE key NOT NULL AND typeof(data) = 'blob'"
     )
-    for key, data in _rows(damaged, query):
+    for key, data in _rows(damaged, traces):
         into.execute(
             "INSERT OR IGNORE INTO traces (key, data) VALUES (?, ?)", (key.decode(errors="replace"), data)
         )
+    notes = "SELECT ifnull(CAST(last_id AS INTEGER), 0), CAST(note AS BLOB) FROM repairs WHERE note NOT NULL"
+    for last_id, note in _rows(damaged, notes):
+        into.execute("INSERT INTO repairs VALUES (?, ?)", (last_id, note.decode(errors="replace")))
 
 
 def _renumber(into: sqlite3.Connection, strays: list[tuple[str, str]], unread: set[int]) -> tuple[int, int]:
     """Calls are numbered in one run, so a number far from the rest is damaged. Returns the run's ends."""
-    numbers = [number for (number,) in into.execute("SELECT id FROM calls ORDER BY id")]
-    middle, reach = numbers[len(numbers) // 2] if numbers else 1, len(numbers) + len(unread) + 100
+    (count,) = into.execute("SELECT count(*) FROM calls").fetchone()
+    (middle,) = into.execute(
+        "SELECT id FROM calls ORDER BY id LIMIT 1 OFFSET ?", (count // 2,)
+    ).fetchone() or (1,)
+    reach = count + len(unread) + 100
     ends = (max(middle - reach, 1), middle + reach)
     strays += into.execute("SELECT key, record FROM calls WHERE id NOT BETWEEN ? AND ?", ends).fetchall()
     into.execute("DELETE FROM calls WHERE id NOT BETWEEN ? AND ?", ends)
-    known = [number for number in (*numbers, *unread) if ends[0] <= number <= ends[1]]
-    first, last, taken = min(known, default=1), max(known, default=0), set(numbers)
-    free = (number for number in range(first, ends[1] + len(strays) + 1) if number not in taken)
+    saved_ends = into.execute("SELECT min(id), max(id) FROM calls").fetchone()
+    known = [number for number in (*saved_ends, *unread) if number and ends[0] <= number <= ends[1]]
+    first, last = min(known, default=1), max(known, default=0)
+    free = (
+        number
+        for number in itertools.count(first)
+        if not into.execute("SELECT 1 FROM calls WHERE id = ?", (number,)).fetchone()
+    )
     for row in dict(strays).items():
-        if into.execute(
-            "INSERT OR IGNORE INTO calls VALUES (?, ?, ?)", (number := next(free), *row)
-        ).rowcount:
+        number = next(free)
+        if into.execute("INSERT OR IGNORE INTO calls VALUES (?, ?, ?)", (number, *row)).rowcount:
             last = max(last, number)
     return first, last
 

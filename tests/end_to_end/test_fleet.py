@@ -18,9 +18,8 @@ from hw_sim.bench.real_time.daemon_process import IWF, wait_for
 from hw_sim.world.faults import Fault
 from iwf import __version__
 from iwf.daemon.control_socket import recording_buffer
-from iwf.storage.reading import read_journal, read_movements
 from tests.end_to_end.test_links import in_process
-from tests.helpers import PROJECT, Cab, alone, devices, epoch, iwf, running
+from tests.helpers import PROJECT, Cab, alone, devices, epoch, iwf, read_journal, read_movements, running
 
 pytestmark = pytest.mark.slow
 

@@ -1,6 +1,7 @@
 """`iwf record`: the running daemon's inputs, as files that `iwf replay` reads."""
 
 import contextlib
+import shlex
 import time
 from pathlib import Path
 from typing import BinaryIO
@@ -12,9 +13,11 @@ from iwf.cli.planning.replay_input import START_MARK
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.options import config_option
 from iwf.cli.shared.printing import Failure, warn
+from iwf.config.text import printable
 from iwf.daemon.control_socket.protocol import Request
 from iwf.daemon.control_socket.recording_buffer import Batch, Entry
 from iwf.state.geometry import utc_change_s
+from iwf.storage.files import make_closed_folder, open_closed
 
 _EVERY_S = 0.25
 _FILES = ("gps.nmea", "wheel.csv", "live.csv", "balises.jsonl")
@@ -45,9 +48,11 @@ def record(folder: Path, seconds: float, config_path: Path) -> None:
     if taken := [name for name in _FILES if (folder / name).exists()]:
         raise Failure(f"{folder / taken[0]} exists; give another folder")
     batch = msgspec.convert(ask(path, Request("record")), Batch)
-    folder.mkdir(parents=True, exist_ok=True)
+    make_closed_folder(folder)
     with contextlib.ExitStack() as stack:
-        files = _Files(*(stack.enter_context((folder / name).open("xb")) for name in _FILES))
+        files = _Files(
+            *(stack.enter_context(open(folder / name, "xb", opener=open_closed)) for name in _FILES)
+        )
         if batch.start:
             files.gps.write(START_MARK + msgspec.json.encode(batch.start) + b"\r\n")
         deadline, dropped = time.monotonic() + seconds, 0
@@ -59,13 +64,17 @@ def record(folder: Path, seconds: float, config_path: Path) -> None:
                 dropped += batch.dropped
     if dropped:
         warn(f"the recording has a gap: {dropped} pieces were not fetched in time")
-    wheel = f" --wheel {folder / 'wheel.csv'}" if files.rows > 1 else ""
-    balises = f" --balises {folder / 'balises.jsonl'}" if files.has_balises else ""
-    passages = f" Balises passed: {files.passages}." * files.has_balises
+    place = folder.absolute() if str(folder).startswith("-") else folder  # or it would read as an option
+    words = ["iwf", "replay", place / "gps.nmea"]
+    if files.rows > 1:
+        words += ["--wheel", place / "wheel.csv"]
+    if files.has_balises:
+        words += ["--balises", place / "balises.jsonl"]
+    passages = f" Balises passed: {files.passages}." if files.has_balises else ""
     click.echo(
         f"Recorded {files.epochs} epochs and {files.rows} readings of the wheel.{passages} To replay them:"
     )
-    click.echo(f"  iwf replay {folder / 'gps.nmea'}{wheel}{balises} --config {config_path}")
+    click.echo(printable("  " + shlex.join(map(str, [*words, "--config", config_path]))))
 
 
 class _Files:

@@ -4,13 +4,15 @@ import contextlib
 import hashlib
 import io
 import os
+import shutil
 import subprocess
 import tarfile
+import tempfile
 import time
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import click
 import msgspec
@@ -19,16 +21,18 @@ from iwf import __version__
 from iwf.cli.diagnosing import faults
 from iwf.cli.diagnosing.doctor import diagnose
 from iwf.cli.journal.archive import CALLS_FILE, LIMIT_MIB
+from iwf.cli.journal.source import own_journal
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.options import config_option, read_config
-from iwf.cli.shared.printing import Failure, warn, write_output
+from iwf.cli.shared.printing import Failure, output_file, warn
 from iwf.cli.shared.times import local_text
 from iwf.config.load import config_source, shareable
-from iwf.config.text import FileError
+from iwf.config.text import FileError, printable
 from iwf.daemon.control_socket.protocol import Request
 from iwf.storage import export
+from iwf.storage.extract import extract
+from iwf.storage.files import open_closed
 from iwf.storage.journal import JOURNAL_FILE
-from iwf.storage.reading import journal_files, read_journal
 from iwf.tables.loading.job import jobs_of
 
 _CALLS, _LOG_LINES = 200, 5000
@@ -52,27 +56,31 @@ def report(file: Path, config_path: Path) -> None:
     if file.is_file():
         raise Failure(f"{file} exists; give another name")
     notes = [f"Made by iwf {__version__} at {local_text(time.time())}, from {config_path}."]
-    parts: dict[str, bytes] = {}
-    makers: dict[str, Callable[[], bytes | dict[str, bytes]]] = {
-        "status.json": lambda: _json(ask(socket_of(config_path), Request("status"))),
-        "doctor.json": lambda: _json({"findings": diagnose(config_path)}),
-        "faults.json": lambda: _json(faults.as_report(faults.remembered(read_config(config_path)))),
-        "iwf.toml": lambda: shareable(config_source(config_path)).data,
-        "hashes.json": lambda: _json(_hashes(config_path)),
-        CALLS_FILE: lambda: _calls(config_path, notes),
-        JOURNAL_FILE: lambda: _journal(config_path),
-        "log.txt": _log,
-    }
-    for name, make in makers.items():
-        try:
-            made = make()
-            parts |= made if isinstance(made, dict) else {name: made}
-        except (Failure, FileError, OSError, subprocess.SubprocessError) as error:
-            notes.append(f"{name} is left out: {error}")
-            warn(notes[-1])
-    parts["README.txt"] = "".join(f"{note}\n" for note in notes).encode(errors="replace")
-    write_output(file, [_zipped(parts) if file.suffix.lower() == ".zip" else _tarred(parts)])
-    click.echo(f"{file} has {', '.join(parts)}.")
+    parts: dict[str, IO[bytes]] = {}
+    with contextlib.ExitStack() as stack:
+        makers: dict[str, Callable[[], bytes | IO[bytes]]] = {
+            "status.json": lambda: _json(ask(socket_of(config_path), Request("status"))),
+            "doctor.json": lambda: _json({"findings": diagnose(config_path)}),
+            "faults.json": lambda: _json(faults.as_report(faults.remembered(read_config(config_path)))),
+            "iwf.toml": lambda: shareable(config_source(config_path)).data,
+            "hashes.json": lambda: _json(_hashes(config_path)),
+            CALLS_FILE: lambda: _calls(config_path, notes),
+            JOURNAL_FILE: lambda: stack.enter_context(_journal(config_path, notes)),
+            "log.txt": _log,
+        }
+        for name, make in makers.items():
+            try:
+                made = make()
+                parts[name] = io.BytesIO(made) if isinstance(made, bytes) else made
+            except (Failure, FileError, OSError, subprocess.SubprocessError) as error:
+                notes.append(f"{name} is left out: {error}")
+        notes = list(dict.fromkeys(notes))
+        for note in notes[1:]:
+            warn(note)
+        parts["README.txt"] = io.BytesIO("".join(f"{note}\n" for note in notes).encode(errors="replace"))
+        with output_file(file, opener=open_closed) as archive:
+            (_zip if file.suffix.lower() == ".zip" else _tar)(parts, archive)
+    click.echo(printable(f"{file} has {', '.join(parts)}."))
 
 
 def _json(value: object) -> bytes:
@@ -80,17 +88,20 @@ def _json(value: object) -> bytes:
 
 
 def _calls(config_path: Path, notes: list[str]) -> bytes:
-    rows, losses = read_journal(Path(read_config(config_path).daemon.state_dir), _CALLS)
-    notes += losses
-    return b"".join(msgspec.json.encode(export.as_json(*row)) + b"\n" for row in rows)
+    with own_journal(read_config(config_path)) as journal:
+        rows = journal.rows(journal.numbers[-_CALLS:])
+        lines = b"".join(msgspec.json.encode(export.as_json(*row)) + b"\n" for row in rows)
+        notes += journal.losses()
+    return lines
 
 
-def _journal(config_path: Path) -> dict[str, bytes]:
-    """Its files by name. After a power cut there are two."""
-    folder = Path(read_config(config_path).daemon.state_dir)
-    if (folder / JOURNAL_FILE).stat().st_size > _JOURNAL_MIB << 20:
-        raise Failure(f"it has over {_JOURNAL_MIB} MiB; copy it from {folder}")
-    return journal_files(folder)
+@contextlib.contextmanager
+def _journal(config_path: Path, notes: list[str]) -> Iterator[IO[bytes]]:
+    with tempfile.TemporaryDirectory(prefix="iwf-") as scratch:
+        with own_journal(read_config(config_path)) as journal:
+            notes += extract(journal, Path(scratch, JOURNAL_FILE), _JOURNAL_MIB << 20)
+        with Path(scratch, JOURNAL_FILE).open("rb") as copy:
+            yield copy
 
 
 def _hashes(config_path: Path) -> dict[str, Any]:
@@ -129,17 +140,19 @@ def _log() -> bytes:
     return lines
 
 
-def _zipped(parts: dict[str, bytes]) -> bytes:
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-        for name, data in parts.items():
-            archive.writestr(zipfile.ZipInfo(f"iwf-report/{name}"), data, zipfile.ZIP_DEFLATED)
-    return packed.getvalue()
+def _zip(parts: dict[str, IO[bytes]], file: IO[bytes]) -> None:
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in parts.items():
+            with archive.open(f"iwf-report/{name}", "w") as member:  # with mode 0600
+                shutil.copyfileobj(content, member)
 
 
-def _tarred(parts: dict[str, bytes]) -> bytes:
-    with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w:gz") as archive:
-        for name, data in parts.items():
+def _tar(parts: dict[str, IO[bytes]], file: IO[bytes]) -> None:
+    with tarfile.open(fileobj=file, mode="w:gz", compresslevel=6) as archive:
+        for name, content in parts.items():
             member = tarfile.TarInfo(f"iwf-report/{name}")
-            member.size, member.mtime = len(data), int(time.time())
-            archive.addfile(member, io.BytesIO(data))
-    return packed.getvalue()
+            member.size = content.seek(0, os.SEEK_END)
+            member.mtime = int(time.time())
+            member.mode = 0o600
+            content.seek(0)
+            archive.addfile(member, content)

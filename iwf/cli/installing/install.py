@@ -12,7 +12,7 @@ from click.shell_completion import get_completion_class
 from iwf.cli.installing.unit_access import DROP_IN, drop_in, shipped_folder
 from iwf.cli.shared.printing import Failure, warn
 from iwf.config.load import load_config
-from iwf.config.text import FileError
+from iwf.config.text import FileError, printable
 from iwf.storage.files import write_atomically
 
 # The shipped file, its place, and whether it is the integrator's to edit.
@@ -79,7 +79,7 @@ def install(context: click.Context, root: Path) -> None:
     finally:
         os.umask(mask)
     if command.lstrip("'").startswith(("/home/", "/root/", "/tmp/")):
-        click.echo(f"Warning: the service cannot see {command}; install into /opt/iwf instead.", err=True)
+        warn(f"the service cannot see {command}; install into /opt/iwf instead.")
     click.echo(_NEXT)
 
 
@@ -106,8 +106,8 @@ def _command(root: Path) -> str:
 
 def _write(path: Path, text: str, keep: bool) -> None:
     if keep and os.path.lexists(path):
-        click.echo(f"kept   {path}")
+        click.echo(printable(f"kept   {path}"))
         return
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, text.encode())
-    click.echo(f"wrote  {path}")
+    click.echo(printable(f"wrote  {path}"))

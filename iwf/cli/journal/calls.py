@@ -1,7 +1,9 @@
 """`iwf calls`: the journal, read straight from disk."""
 
+import itertools
 import math
 import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import click
@@ -9,12 +11,12 @@ import click
 from iwf.cli.journal.source import from_option, journal_source
 from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.phrases import age_text, outcome_text, position_text
-from iwf.cli.shared.printing import print_json, warn, write_output
+from iwf.cli.shared.printing import print_json, warn, write_movements
 from iwf.cli.shared.times import Span, moment_option
 from iwf.config.text import printable
 from iwf.output.call import Call
 from iwf.storage import export
-from iwf.storage.reading import read_journal
+from iwf.storage.reading import JournalReader, Row
 
 _SCREENFUL = 10
 
@@ -67,33 +69,57 @@ def calls(
     if since and until and since.begin >= until.end:
         raise click.UsageError("--since is later than --until")
     with journal_source(config_path, archive) as source:
-        if since or until:
-            begin, end = since.begin if since else -math.inf, until.end if until else math.inf
-            rows, losses = read_journal(source.folder)
-            rows = [row for row in rows if begin <= row[1].time < end][-(last or 0) :]
-        else:
-            is_export = as_json or as_csv or pcap
-            rows, losses = read_journal(source.folder, last or (None if is_export else _SCREENFUL))
-    for loss in losses:
-        warn(loss)
-    if pcap:
-        write_output(pcap, [export.as_pcap(rows)], source.inputs)
-    if as_json:
-        for number, call in rows:
-            print_json(export.as_json(number, call))
-    elif as_csv:
-        export.write_csv(rows, sys.stdout)
-    elif pcap:
-        click.echo(f"{sum(call.dialled_ms is not None for _, call in rows)} SETUP messages written to {pcap}")
-    else:
-        none = (
-            "No calls in that time."
-            if since or until
-            else "No call can be read."
-            if losses
-            else "No calls yet."
+        journal = source.journal
+        is_timed = bool(since or until)
+        if not (is_timed or as_json or as_csv or pcap):
+            last = last or _SCREENFUL
+        span = Span(since.begin if since else -math.inf, until.end if until else math.inf)
+        chosen = _Chosen(journal, span if is_timed else None, last)
+        if pcap:
+            write_movements(pcap, export.as_pcap(chosen), source.inputs)
+        if as_json:
+            for row in chosen:
+                print_json(export.as_json(*row))
+        elif as_csv:
+            export.write_csv(chosen, sys.stdout)
+        elif pcap:
+            dialled = sum(call.dialled_ms is not None for _, call in chosen)
+            click.echo(printable(f"{dialled} SETUP messages written to {pcap}"))
+        elif not _list(chosen):
+            none = "No call can be read." if journal.losses() else "No calls yet."
+            click.echo("No calls in that time." if is_timed else none)
+        for loss in journal.losses(chosen.oldest):
+            warn(loss)
+
+
+class _Chosen:
+    """The latest calls of a span of time, oldest first. Each pass reads them again."""
+
+    def __init__(self, journal: JournalReader, span: Span | None, last: int | None) -> None:
+        self._journal, self._span = journal, span
+        self._numbers = journal.numbers_between(*span) if span else journal.numbers
+        self.oldest = 0
+        if last and (row := next(itertools.islice(self._rows(self._numbers[::-1]), last - 1, None), None)):
+            self.oldest = row[0]
+            self._numbers = range(self.oldest, self._numbers.stop)
+
+    def __iter__(self) -> Iterator[Row]:
+        return self._rows(self._numbers)
+
+    def _rows(self, numbers: range) -> Iterator[Row]:
+        span = self._span
+        return (
+            row for row in self._journal.rows(numbers) if not span or span.begin <= row[1].time < span.end
         )
-        click.echo("\n".join(printable(line) for row in rows for line in _lines(*row)) or none)
+
+
+def _list(rows: Iterable[Row]) -> bool:
+    """Whether there were any."""
+    found = False
+    for row in rows:
+        click.echo("\n".join(map(printable, _lines(*row))))
+        found = True
+    return found
 
 
 def _lines(number: int, call: Call) -> list[str]:

@@ -1,5 +1,6 @@
 """`iwf explain`: why a call was sent as it was."""
 
+import itertools
 import textwrap
 import time
 from pathlib import Path
@@ -11,18 +12,18 @@ from iwf.cli.journal.source import from_option, journal_source
 from iwf.cli.pages.call_page import call_page
 from iwf.cli.planning.file_checks import Checked
 from iwf.cli.shared.options import config_option, json_option
-from iwf.cli.shared.printing import Failure, print_json, warn, write_output
-from iwf.cli.shared.times import local_text, span_of
+from iwf.cli.shared.printing import Failure, print_json, warn, write_movements
+from iwf.cli.shared.times import Span, local_text, span_of
 from iwf.config.schema import Config
 from iwf.config.text import printable
-from iwf.output.call import Call
 from iwf.storage import export
-from iwf.storage.reading import read_journal, read_movements
+from iwf.storage.reading import JournalReader, Row
 from iwf.tables.loading.job import jobs_of
 
 _COLUMNS, _ROWS = 80, 23
 _NEAR_S = 900.0  # a driver's memory of the time is no better than this
 _OTHERS_NAMED = 5
+_MOST_DIGITS = 100
 
 
 @click.command()
@@ -46,15 +47,17 @@ def explain(
       iwf explain last --html call.html
     """
     with journal_source(config_path, archive) as source:
-        rows, losses = read_journal(source.folder)
-        for loss in losses:
-            warn(loss)
-        (number, call), remark = _choose(rows, " ".join(words).strip().lower())
+        journal = source.journal
+        try:
+            (number, call), remark = _choose(journal, " ".join(words).strip().lower())
+        finally:
+            for loss in journal.losses():
+                warn(loss)
         told = paragraphs(number, call)
         if html:
-            movements = read_movements(source.folder, call.key)
+            movements = journal.movements(call.key)
             page = call_page(number, call, told, movements, _surroundings(source.config))
-            write_output(html, map(str.encode, page), source.inputs)
+            write_movements(html, map(str.encode, page), source.inputs)
     if as_json:
         print_json({"call": export.as_json(number, call), "explanation": told, "remark": remark})
         return
@@ -74,23 +77,40 @@ def _surroundings(config: Config | None) -> Checked:
     return found
 
 
-def _choose(rows: list[tuple[int, Call]], wanted: str) -> tuple[tuple[int, Call], str]:
+def _choose(journal: JournalReader, wanted: str) -> tuple[Row, str]:
     """The call, and a remark if it may not be the one that was meant."""
-    if not rows:
+    if not (latest := next(journal.rows(journal.numbers[::-1]), None)):
         raise Failure("the journal has no calls")
     if wanted == "last":
-        return rows[-1], ""
+        return latest, ""
     if wanted.isdecimal():
-        if found := [row for row in rows if str(row[0]) == wanted.lstrip("0")]:
-            return found[0], ""
-        raise Failure(f"there is no call {wanted}; the journal has {rows[0][0]} to {rows[-1][0]}")
+        return _numbered(journal, wanted), ""
     try:
         span = span_of(wanted, time.time())
     except ValueError as error:
         raise Failure(f"{error}; or give a call's number") from None
+    within = (
+        row for row in journal.rows(journal.numbers_between(*span)) if span.begin <= row[1].time <= span.end
+    )
+    if not (first := next(within, None)):
+        nearest = _nearest([*journal.neighbours(span.begin), latest], span)
+        return nearest, "No call was made at just that time. This is the nearest."
+    if not (others := [str(number) for number, _ in itertools.islice(within, _OTHERS_NAMED + 1)]):
+        return first, ""
+    more = " and more" if len(others) > _OTHERS_NAMED else ""
+    return first, f"This is the first call of that time. See also {', '.join(others[:_OTHERS_NAMED])}{more}."
 
-    def off_s(row: tuple[int, Call]) -> float:
-        return max(span.begin - row[1].time, row[1].time - span.end, 0)
+
+def _numbered(journal: JournalReader, digits: str) -> Row:
+    number = int(digits) if len(digits) < _MOST_DIGITS else 0
+    if number in journal.numbers and (row := next(journal.rows(range(number, number + 1)), None)):
+        return row
+    raise Failure(f"there is no call {digits}; the journal has {journal.numbers[0]} to {journal.numbers[-1]}")
+
+
+def _nearest(rows: list[Row], span: Span) -> Row:
+    def off_s(row: Row) -> float:
+        return max(span.begin - row[1].time, row[1].time - span.end)
 
     best = min(rows, key=off_s)
     if off_s(best) > _NEAR_S:
@@ -98,11 +118,4 @@ def _choose(rows: list[tuple[int, Call]], wanted: str) -> tuple[tuple[int, Call]
         raise Failure(
             f"no call was made within {_NEAR_S / 60:.0f} minutes of {local_text(span.begin)}; {nearest}"
         )
-    others = [str(row[0]) for row in rows if row is not best and not off_s(row)]
-    if others:
-        more = " and more" * (len(others) > _OTHERS_NAMED)
-        return (
-            best,
-            f"This is the first call of that time. See also {', '.join(others[:_OTHERS_NAMED])}{more}.",
-        )
-    return best, "No call was made at just that time. This is the nearest." * bool(off_s(best))
+    return best

@@ -1,5 +1,6 @@
 """`iwf run`."""
 
+import os
 from pathlib import Path
 
 import click
@@ -8,6 +9,8 @@ from iwf.cli.shared.options import config_option
 from iwf.cli.shared.printing import Failure
 from iwf.config.load import config_source, parse_config, shareable
 from iwf.config.text import HASH_DIGITS
+
+_UMASK = 0o027  # as the unit has it. The state and the journal tell where the train has been
 
 
 @click.command()
@@ -27,6 +30,7 @@ def run(config_path: Path) -> None:
     from iwf.daemon.control_socket.server import AlreadyRunningError
     from iwf.daemon.service import Service
 
+    os.umask(_UMASK)
     service = Service(config, config_hash=shareable(source).sha256[:HASH_DIGITS], config_path=config_path)
     service.handle_signals()
     try:

@@ -19,7 +19,7 @@ from iwf.cli.planning.file_checks import Checked, job_for
 from iwf.cli.planning.replay_input import WHEEL, BaliseFile, Log, WheelFile, on_log_clock
 from iwf.cli.shared.options import json_option, read_config
 from iwf.cli.shared.phrases import bound_text
-from iwf.cli.shared.printing import Failure, write_output
+from iwf.cli.shared.printing import Failure, write_movements
 from iwf.config.schema import Balise, Config, Tracks, Zones
 from iwf.config.text import FileError
 from iwf.output.call import element_hex
@@ -82,7 +82,7 @@ def replay(log: BinaryIO, summary: bool, html: Path | None, as_json: bool, **fil
         name = str(getattr(log, "name", "-"))
         page = journey_page(Path(name).name, journey, state.position.tracks)
         read = (name, *map(str, filter(None, files.values())), *(job.path for job in jobs_of(config)))
-        write_output(html, map(str.encode, page), read)
+        write_movements(html, map(str.encode, page), read)
 
 
 def _config(files: dict[str, Path | None]) -> Config:

@@ -1,16 +1,18 @@
 """How a command reports: results, warnings, files, and the failure that ends it."""
 
+import contextlib
 import os
 import sys
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import click
 import msgspec
 
 from iwf.config.text import printable
+from iwf.storage.files import open_closed
 
 
 class Failure(click.ClickException):
@@ -20,13 +22,27 @@ class Failure(click.ClickException):
 
 def write_output(path: Path, parts: Iterable[bytes], inputs: Iterable[str | Path] = ()) -> None:
     """`inputs` are the files that it was made from, which a slip of the hand must not replace."""
+    with output_file(path, inputs) as file:
+        file.writelines(parts)
+
+
+def write_movements(path: Path, parts: Iterable[bytes], inputs: Iterable[str | Path] = ()) -> None:
+    """The same, for a file that tells where the train has been."""
+    with output_file(path, inputs, open_closed) as file:
+        file.writelines(parts)
+
+
+@contextlib.contextmanager
+def output_file(
+    path: Path, inputs: Iterable[str | Path] = (), opener: Callable[[str, int], int] | None = None
+) -> Iterator[BinaryIO]:
     if path.exists() and any(os.path.exists(other) and path.samefile(other) for other in inputs):
         raise Failure(f"{path} is one of the files that it is made from; give another")
     try:
-        with path.open("wb") as file:
-            file.writelines(parts)
+        with open(path, "wb", opener=opener) as file:
+            yield file
     except OSError as error:
-        raise Failure(f"cannot write {path}: {error.strerror}") from None
+        raise Failure(f"cannot write {path}: {error.strerror or error}") from None
 
 
 def warn(text: str) -> None:

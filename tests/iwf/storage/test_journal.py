@@ -14,8 +14,7 @@ from iwf.output.call import compose
 from iwf.state.train import Snapshot
 from iwf.storage import export
 from iwf.storage.journal import Journal
-from iwf.storage.reading import read_journal
-from tests.helpers import PROJECT, iwf
+from tests.helpers import PROJECT, iwf, read_journal
 
 COUNT = 150  # numbers from 128 on take two bytes
 
@@ -134,7 +133,7 @@ def test_any_flip_in_a_record_from_before_checksums_can_be_exported_or_is_told(t
     for place in range(start, data.index(b"1755.0}")):
         (tmp_path / "calls.sqlite").write_bytes(flipped(data, place, dice.randrange(8)))
         rows, losses = read_journal(tmp_path)
-        assert len(rows) + len(losses) == 2 and export.as_pcap(rows) and export.as_json(*rows[0])
+        assert len(rows) + len(losses) == 2 and list(export.as_pcap(rows)) and export.as_json(*rows[0])
 
 
 def test_a_journal_of_version_1_takes_new_calls_that_its_own_release_can_read(tmp_path):

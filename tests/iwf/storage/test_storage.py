@@ -15,10 +15,9 @@ from iwf.config.schema import Balise, Config, Odometer, Train
 from iwf.state.suffix.given import SetSuffix
 from iwf.state.train import TrainState
 from iwf.storage.journal import Journal, JournalError
-from iwf.storage.reading import read_journal
 from iwf.storage.store import Store, decode_state
 from iwf.storage.writer import Writer
-from tests.helpers import PROJECT, Journey, iwf
+from tests.helpers import PROJECT, Journey, iwf, read_journal
 
 TUNNEL = {"tunnels": [[200, 90_000]], "balises": [{"at_m": 100, "suffix": 7, "valid_m": 90_000}]}
 FITTED = Config(train=Train("044"), odometer=Odometer(0.92, 100, True), balise=Balise("x"))
@@ -117,9 +116,10 @@ def test_the_journal_keeps_the_latest_calls_in_a_bounded_file(tmp_path, journey)
             [replace(call, key=f"{batch}/{count}") for count, call in enumerate(journey.journal * 10)]
         )
         sizes.append(journal.path.stat().st_size)
-    assert [number for number, _ in read_journal(tmp_path).rows] == list(range(381, 401)) and sizes[
-        -1
-    ] <= sizes[3] + 4096
+    rows = read_journal(tmp_path).rows
+    assert sum(call.dialled_ms is not None for _, call in rows) == 20
+    assert rows[-1][0] == 400
+    assert sizes[-1] <= sizes[3] + 4096
 
 
 def test_a_damaged_journal_is_set_aside_and_a_newer_one_left_alone(tmp_path, journey):

@@ -20,7 +20,7 @@ from iwf.cli.installing.radio_test.checklist import NEEDS_A_TRACE, run_checklist
 from iwf.cli.installing.radio_test.dial_checks import why_forbidden
 from iwf.cli.installing.radio_test.session import Session
 from iwf.cli.shared.options import config_option, json_option, read_config
-from iwf.cli.shared.printing import Failure, print_json, print_verdict, write_output
+from iwf.cli.shared.printing import Failure, print_json, print_verdict, write_movements
 from iwf.config import schema
 from iwf.config.text import printable
 
@@ -68,7 +68,7 @@ def radio_test(
     if held_by := holder(settings.port):
         raise Failure(f"{settings.port} is in use by {held_by}; if that is the daemon: systemctl stop iwf")
     if transcript:
-        write_output(transcript, [], [config_path])  # so that a wrong path shows before the test
+        write_movements(transcript, [], [config_path])  # so that a wrong path shows before the test
     with _interruptions() as interrupted, _opened(settings) as wire:
         session = Session(settings, config.train.functional_number(), wire, boot_time, interrupted)
         try:
@@ -76,7 +76,7 @@ def radio_test(
         finally:
             if transcript:
                 lines = [f"iwf {__version__} test-radio, at {settings.baud} baud", *session.transcript]
-                write_output(transcript, [f"{line}\n".encode() for line in lines])
+                write_movements(transcript, [f"{line}\n".encode() for line in lines])
     ok, section = all(check.ok for check in checks), _section(settings)
     if as_json:
         print_json({"ok": ok, "checks": checks, "section": section, "needs_a_trace": NEEDS_A_TRACE})

@@ -13,9 +13,8 @@ from iwf.cli.shared.times import span_of
 from iwf.state.history import BaliseSample, FixSample, Movements, WheelSample
 from iwf.storage import traces
 from iwf.storage.journal import Journal
-from iwf.storage.reading import read_movements
 from iwf.storage.traces import Trace
-from tests.helpers import PROJECT, Journey, iwf
+from tests.helpers import PROJECT, Journey, iwf, read_movements
 
 CONFIG = '[daemon]\nstate_dir = "."\nsocket = "/none"'
 LINE = {"tunnels": [[21_000, 30_000]], "balises": [{"at_m": 20_500, "suffix": 7}]}
