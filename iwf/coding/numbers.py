@@ -35,7 +35,7 @@ def functional_number(
 ) -> str:
     """The digits of tag 05: the train's number, else the engine's, else the coach's, else none."""
     if train_number:
-        user = "2" + check_digits("train_number", train_number, 1, 8).zfill(5)
+        user = "2" + check_digits("train_number", train_number, 1, 8).lstrip("0").zfill(5)  # SRS §9.5.4
     elif engine_number:
         user = "3" + check_digits("engine_number", engine_number, 1, 8)
     elif coach_number:

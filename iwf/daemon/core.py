@@ -169,8 +169,11 @@ class Core:
         self.caught(error)
         return Snapshot(self.functional_number(), omissions={"location": f"the state failed: {error}"})
 
+    def wall_time(self, at: float) -> float:
+        return self._wall_clock() - (self.clock() - at)
+
     def compose(self, short_code: str, priority: int | None, source: Source, button: str, at: float) -> Call:
-        key, time = f"{self._run}-{next(self._presses)}", self._wall_clock() - (self.clock() - at)
+        key, time = f"{self._run}-{next(self._presses)}", self.wall_time(at)
         call_of = functools.partial(
             compose,
             short_code=short_code,
@@ -213,7 +216,7 @@ class Core:
     def functional_number(self) -> str:
         """A number that cannot be encoded, as from a damaged state file, gives way to the configured one."""
         try:
-            return self.config.train.functional_number(self._state.train_number)
+            return self.config.train.functional_number(self._state.train_number.digits)
         except CodingError as error:
             self.caught(error)
             return self.config.train.functional_number()

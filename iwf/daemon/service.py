@@ -2,18 +2,15 @@
 
 import contextlib
 import gc
-import grp
 import queue
 import signal
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 
-import msgspec
-
 from drivers.clock import boot_time
 from iwf import __version__
+from iwf.config.groups import gid_of
 from iwf.config.schema import Config
 from iwf.config.text import printable
 from iwf.config.warnings import config_warnings
@@ -27,7 +24,8 @@ from iwf.daemon.links.devices import Devices
 from iwf.daemon.monitoring import health
 from iwf.daemon.monitoring.change_log import ChangeLog
 from iwf.daemon.monitoring.logs import LogWriter, make_logger
-from iwf.daemon.monitoring.status import current_status, verdict
+from iwf.daemon.monitoring.recent_calls import RecentCalls
+from iwf.daemon.monitoring.status import Host, current_status
 from iwf.daemon.monitoring.systemd_notify import Notifier
 from iwf.daemon.threads import Threads
 from iwf.tables.loading.job import jobs_of
@@ -50,12 +48,18 @@ class Service:
         self._orders: queue.SimpleQueue[str] = queue.SimpleQueue()  # its put is safe in a signal handler
         self.devices = Devices(config, self._reported)
         self._core = core = self.devices.core
-        self._records = Persistence(core, self._log)
+        self._records = Persistence(core, self._log, lambda: self.order("tick"))
+        self._recent = RecentCalls()
         self._tables = Tables(core, self._log, lambda: self.order("tick"))
         paths: dict[str, str] = {job.kind: job.path for job in jobs_of(config)}
         self._watch = FileHashes(paths | ({"config": str(config_path.absolute())} if config_path else {}))
         requests = Requests(
-            self.devices, self._fresh_status, self._records, lambda: self.order("tick"), self._reload
+            self.devices,
+            self._fresh_status,
+            self._records.state,
+            self._recent.by_key,
+            lambda: self.order("tick"),
+            self._reload,
         )
         self._control = ControlServer(
             Path(config.daemon.socket),
@@ -78,12 +82,11 @@ class Service:
         sys.setswitchinterval(_SWITCH_S)
         self._control.claim()
         gc.freeze()  # a collection that walked all our modules would hold up a press
-        self._records.restore()
+        self._records.start(self._threads)
         self._threads.start("tables", self._tables.run)
         self._threads.start("copies", self._tables.keep_copies)
         self._threads.start("watch", self._watch.run)
         self.devices.start()
-        self._records.start(self._threads)
         for warning in config_warnings(self._config):
             self._log.warning("file_warning", file="config", warning=warning)
         ready_by = boot_time() + _TABLES_PATIENCE_S
@@ -98,13 +101,11 @@ class Service:
         self._stop()
 
     def status(self) -> Status:
-        hashes, on_disk = self._hashes(), self._watch.hashes
-        status = current_status(self.devices, self._other_health(), self._records.last_call(), hashes)
-        differing = {
-            name: on_disk[name] for name in hashes if on_disk.get(name, hashes[name]) != hashes[name]
-        }
-        calls = dict(self._records.outcomes)
-        return msgspec.structs.replace(status, calls=calls, version=__version__, differing=differing)
+        recent = self._recent
+        host = Host(
+            self._other_health(), self._hashes(), self._watch.hashes, recent.last(), dict(recent.outcomes)
+        )
+        return current_status(self.devices, host)
 
     def _fresh_status(self) -> Status | Later:
         """It waits a moment for a look at the files, so that one which has just been copied in shows."""
@@ -146,23 +147,21 @@ class Service:
         for name in revived + self._threads.revive():
             self._log.error("thread_restarted", thread=name)
         self._publish()
+        parts: dict[str, Health] = {}
         try:
-            now = boot_time()
-            with self._core.state() as state:  # a state that stays locked ends the pings, as it should
-                state.advance(now)
-                snapshot = state.snapshot(now)
-                parts = health.all_health(self.devices, state, now, self._other_health())
-                self._records.save_if_due(state, parts, now)
+            status = self.status()
+            parts = status.devices
             self._core.health = {name: part.fault or "ok" for name, part in parts.items()}
-            self._core.hashes = self._hashes()
-            self._changes.condition(parts, snapshot)
-            faults = "; ".join(
-                f"{name} {part.fault.replace('_', ' ')}" for name, part in parts.items() if not part.ok
-            )
-            line = verdict(parts, snapshot, self._core.obstacle()) + (f" ({faults})" if faults else "")
+            self._core.hashes = status.hashes
+            self._changes.condition(status)
+            line = _one_line(status)
         except Exception as error:  # presses still go out, without a location
             self._core.caught(error)
             line = repr(error)
+        try:
+            self._records.state.save_if_due(parts)  # a state that stays locked ends the pings, as it should
+        except Exception as error:
+            self._core.caught(error)
         if line != self._status_line:
             self._status_line = line
             self._notifier.send(f"STATUS={printable(line)}")
@@ -173,29 +172,34 @@ class Service:
     def _publish(self) -> None:
         while self._core.reports:
             call = self._core.reports.popleft()
-            self._records.note(call)
-            self._changes.call(call)
+            if self._recent.note(call):
+                self._records.calls.note(call)
+                self._changes.call(call)
             self._control.watchers.tell(call)
-        self._records.save_radio()
+        self._records.calls.account()
+        if self._records.radio:
+            self._records.radio.save_changes()
         for trace in self._core.errors.take_tracebacks():
             self._log.error("exception", traceback=trace)
 
     def _other_health(self) -> dict[str, Health]:
-        parts = self._tables.health | self._records.health()
-        if self._control.fault:
-            parts["socket"] = health.faulty("failed", self._control.fault)
-        if self._log_writer.blocked:
+        parts = self._tables.health | {"storage": self._records.health()} | self._recent.health(boot_time())
+        if fault := self._control.fault:
+            parts["socket"] = health.faulty("failed", fault)
+        log = self._log_writer
+        if failure := log.failure:
             parts["log"] = health.faulty(
-                "blocked", f"the log is blocked; {self._log_writer.dropped} lines dropped"
+                "failed", f"the log cannot be written: {failure}; {log.dropped} lines dropped"
             )
+        elif log.is_blocked:
+            parts["log"] = health.faulty("blocked", f"the log is blocked; {log.dropped} lines dropped")
         return parts
 
     def _control_gid(self) -> int | None:
-        if name := self._config.daemon.control_group:
-            with contextlib.suppress(KeyError, ValueError):
-                return grp.getgrnam(name).gr_gid
+        name = self._config.daemon.control_group
+        if (gid := gid_of(name)) is None and name:
             self._log.warning("no_such_group", group=name, effect="only root may dial and set")
-        return None
+        return gid
 
     def _stop(self) -> None:
         self._notifier.send("STOPPING=1")
@@ -203,7 +207,14 @@ class Service:
         self._tables.stop()
         self.devices.stop(_STOP_PATIENCE_S)
         self._publish()
-        self._records.stop(self._threads, time.monotonic() + _STOP_PATIENCE_S)
+        self._records.stop(self._threads, _STOP_PATIENCE_S)
         self._threads.join("copies", _STOP_PATIENCE_S / 2)
         self._log.info("stopped")
         self._log_writer.close(0.5)
+
+
+def _one_line(status: Status) -> str:
+    faults = [
+        f"{name} {part.fault.replace('_', ' ')}" for name, part in status.devices.items() if not part.ok
+    ]
+    return f"{status.verdict} ({'; '.join(faults)})" if faults else status.verdict

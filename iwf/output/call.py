@@ -131,6 +131,7 @@ def compose(
         controller=snapshot.controller,
         error_bound_m=snapshot.error_bound_m,
         suffix_sources=snapshot.suffix_sources,
+        receiver_time=snapshot.receiver_time,
     )
 
 

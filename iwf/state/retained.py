@@ -7,6 +7,7 @@ import msgspec
 from drivers.balise.groups import Passage
 from iwf.state.position import Known
 from iwf.state.suffix.given import Held, SetSuffix
+from iwf.state.train_number import Term
 from iwf.state.wheel.odometer import Resume
 from iwf.state.wheel.standing import WheelEvidence
 
@@ -44,7 +45,7 @@ class FaultRecord(msgspec.Struct):
 
 
 class Retained(msgspec.Struct, frozen=True):
-    """Every time in it, but those of the faults, is on the clock of the boot `boot_id`."""
+    """Every time in it, but `wall_time` and those of the faults, is on the clock of the boot `boot_id`."""
 
     boot_id: str
     saved_at: float
@@ -56,3 +57,5 @@ class Retained(msgspec.Struct, frozen=True):
     set_suffix: SetSuffix | None = None
     balise_suffix: Held | None = None
     faults: list[FaultRecord] = []
+    train_number_term: Term | None = None
+    wall_time: float = 0.0  # of `saved_at`

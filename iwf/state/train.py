@@ -13,13 +13,13 @@ from iwf.state.anchor.distance import distance_since
 from iwf.state.anchor.located import Located, locate
 from iwf.state.anchor.way import FIX_CURRENT_S
 from iwf.state.history import BaliseSample, FixSample, History, WheelSample
-from iwf.state.position import Known, Position
-from iwf.state.retained import Retained, WheelSize
+from iwf.state.position import Position
 from iwf.state.suffix import choice
 from iwf.state.suffix.balise import BaliseSuffix
 from iwf.state.suffix.given import SetSuffix, Spot, cells_of
 from iwf.state.suffix.witnesses import Now, by_the_cell
 from iwf.state.suffix.zone import Found, spot_of, zone_of
+from iwf.state.train_number import TrainNumber, receiver_ahead_s
 from iwf.state.wheel.odometer import Odometer
 from iwf.state.wheel.standing import Wheel
 from iwf.state.wheel.use import WheelUse
@@ -27,7 +27,7 @@ from iwf.tables.balises.index import name_of
 from iwf.tables.zones.index import ZoneMap
 
 _USABLE_M = 50.0  # a fix with a smaller error shows that the receiver works, even if the anchor is better
-_SETTLE_S = 2.0
+SETTLE_S = 2.0
 _ZONES_EVERY_M = 25.0  # so often are the zones asked whether they speak against a balise
 
 
@@ -64,11 +64,12 @@ class Snapshot(msgspec.Struct, frozen=True):
     controller: str = ""  # whom the planner has named for the suffix
     error_bound_m: float | None = None
     suffix_sources: choice.Offers = {}
+    receiver_time: float | None = None
 
 
 class TrainState:
     def __init__(self, config: Config, now: float) -> None:
-        self._config = config
+        self.config = config
         self.odometer = Odometer(config.odometer) if config.odometer else None
         self.wheel = Wheel(self.odometer) if self.odometer else None
         self.position = Position(config.gps or Gps(""), self.wheel)
@@ -77,9 +78,10 @@ class TrainState:
         self.zones: ZoneMap | None = None
         self.history = History() if config.daemon.movement_calls else None
         self.cell: int | None = None
-        self.train_number = ""
+        self.train_number = TrainNumber()
+        self.receiver_ahead_s: float | None = None  # of the boot clock, once a fix has come with a date
         self.set_suffix: SetSuffix | None = None
-        self._started_at = now
+        self.started_at = now
         self._since_zones_m = 0.0
 
     def apply(self, reading: Reading) -> None:
@@ -90,7 +92,8 @@ class TrainState:
                 if history and reading.at >= history.wheel_due_at:
                     history.wheel(WheelSample(reading.at, wheel.odometer.speed_kmh))
         elif isinstance(reading, Epoch):
-            self.position.feed(reading)
+            if self.position.feed(reading) and reading.date:
+                self.receiver_ahead_s = receiver_ahead_s(reading)
             if history:
                 history.fix(FixSample(reading.at, self.position.check, reading.position, reading.speed_kmh))
         elif isinstance(reading, CellChange):
@@ -126,7 +129,8 @@ class TrainState:
         self.set_suffix = None if given and by_the_cell(given, self.cell) else given
 
     def advance(self, now: float) -> None:
-        """Let time pass: suffixes expire by it, and by the way travelled in it."""
+        """Let time pass: the train number lapses by it, and suffixes also by the way travelled in it."""
+        self.train_number.advance(now, self.receiver_ahead_s)
         if self.wheel and (fix := self.position.fix) and fix.age_s(now) < self.current_for_s:
             self.wheel_use.note(now, fix.speed_kmh or 0, distance_since(fix, self.wheel, now).withheld)
         if self.set_suffix and now >= self.set_suffix.expires_at:
@@ -138,7 +142,7 @@ class TrainState:
         if self.balise.held and self._since_zones_m >= _ZONES_EVERY_M:
             self._since_zones_m, found = 0.0, self._zone(now)
         self.balise.travelled(travel, self._now(now, found))
-        if self.balise.reader_open or now - self._started_at > _SETTLE_S:
+        if self.balise.reader_open or now - self.started_at > SETTLE_S:
             self.balise.settled()
 
     @property
@@ -159,7 +163,7 @@ class TrainState:
         trail = self.position.trail
         anchor = trail.anchor_at(moment)
         located = locate(anchor, trail, self.wheel, moment, cab_m) if anchor else None
-        number = self._config.train.functional_number(self.train_number)
+        number = self.config.train.functional_number(self.train_number.digits)
         offers = self._offers(moment, cab_m)
         source, offer = choice.chosen(offers)
         omissions = located.omissions if located else {"location": "there has never been a fix"}
@@ -174,12 +178,16 @@ class TrainState:
             source,
             offer.detail,
             omissions,
-            anchor=self._anchor_note(located, moment) if self._config.gps else None,
+            anchor=self._anchor_note(located, moment) if self.config.gps else None,
             cell=self.cell,
             controller=offer.controller,
             error_bound_m=located and located.bound_m,
             suffix_sources=offers,
+            receiver_time=self.receiver_time(moment),
         )
+
+    def receiver_time(self, moment: float) -> float | None:
+        return None if self.receiver_ahead_s is None else round(moment + self.receiver_ahead_s, 3)
 
     def _anchor_note(self, located: Located | None, moment: float) -> AnchorNote:
         position = self.position
@@ -202,7 +210,7 @@ class TrainState:
             # The balise was read where the antenna is, so a cab's zone is no witness against it.
             now = self._now(moment, self._zone(moment) if cab_m else found)
             offers["balise"] = choice.balise_offer(self.balise, now, not self.position.way.awaits_the_count)
-        if self._config.zones or self.zones is not None:
+        if self.config.zones or self.zones is not None:
             offers["zone"] = choice.zone_offer(found, self.zones is not None)
         return offers
 
@@ -228,58 +236,3 @@ class TrainState:
         fixes = [fix for fix in (self.position.fix, self.position.newest) if fix and fix.at is not None]
         spots = (spot_of(fix, distance_since(fix, self.wheel, moment)) for fix in fixes)
         return min(spots, key=lambda spot: spot.radius_m, default=None)
-
-    def retain(self, boot_id: str, now: float) -> Retained:
-        saved = Retained(
-            boot_id,
-            now,
-            self.position.known(),
-            train_number=self.train_number,
-            set_suffix=self.set_suffix,
-            balise_suffix=self.balise.held if self.balise else None,
-        )
-        if (wheel := self.wheel) is None:
-            return saved
-        return replace(
-            saved, odometer=wheel.odometer.save(), wheel=_size_of(wheel), wheel_evidence=wheel.evidence
-        )
-
-    def restore(self, saved: Retained, boot_id: str) -> None:
-        """After a reboot nothing tells how long or how far, so the suffix and the distance are lost."""
-        same_boot = saved.boot_id == boot_id and saved.saved_at <= self._started_at
-        if self._config.train.international_code:
-            self.train_number = saved.train_number
-        count = saved.odometer if same_boot and self.wheel else None
-        if self.wheel:
-            _restore_wheel(self.wheel, saved, same_boot)
-        if (known := saved.position) and same_boot:
-            self.position.resume(known if count else known.uncounted())
-        elif known:
-            undated = known.anchor.uncounted(None)
-            self.position.resume(Known(undated, undated))
-        if same_boot:
-            self.set_suffix = saved.set_suffix
-        if same_boot and self.balise and saved.balise_suffix:
-            self.balise.resume(saved.balise_suffix)
-            mark = count.mark if count else None
-            self.position.way.resume(saved.saved_at, self.position.newest, mark, self._started_at + _SETTLE_S)
-
-
-def _size_of(wheel: Wheel) -> WheelSize | None:
-    odometer, measured_m = wheel.odometer, wheel.calibration.measured_diameter_m
-    rough_m = odometer.diameter_m if odometer.sized and not measured_m else None
-    configured = (odometer.settings.wheel_diameter_m, odometer.settings.pulses_per_revolution)
-    return WheelSize(*configured, measured_m, rough_m) if measured_m or rough_m else None
-
-
-def _restore_wheel(wheel: Wheel, saved: Retained, same_boot: bool) -> None:
-    settings, size = wheel.odometer.settings, saved.wheel
-    configured = (settings.wheel_diameter_m, settings.pulses_per_revolution)
-    if size and (size.configured_diameter_m, size.pulses_per_revolution) == configured:
-        if size.measured_diameter_m:
-            wheel.calibration.adopt(size.measured_diameter_m)
-        elif size.rough_diameter_m:
-            wheel.calibration.use(size.rough_diameter_m)
-    wheel.evidence = saved.wheel_evidence if same_boot else saved.wheel_evidence.after_reboot()
-    if same_boot and saved.odometer:
-        wheel.odometer.resume(saved.odometer)

@@ -6,7 +6,7 @@ import os
 import stat
 from pathlib import Path
 
-READERS_GROUP = "iwf"
+from iwf.config.groups import READERS_GROUP
 
 
 def write_atomically(path: Path, data: bytes) -> None:

@@ -19,9 +19,17 @@ _NAME = re.compile(rf"{re.escape(_STEM)}\.([0-9a-f]+)\.(\d{{1,9}})\.(\d{{1,11}})
 
 class Gap(NamedTuple):
     run: str
-    calls: int
-    first_time: int
-    last_time: int
+    calls: int = 0
+    first_time: int = 0
+    last_time: int = 0
+
+    def with_calls(self, times: list[float]) -> "Gap":
+        if not times:
+            return self
+        ends = [max(int(time), 0) for time in times]
+        if self.calls:
+            ends += [self.first_time, self.last_time]
+        return Gap(self.run, self.calls + len(times), min(ends), max(ends))
 
     @property
     def note(self) -> str:

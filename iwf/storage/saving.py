@@ -68,7 +68,8 @@ class SavePolicy:
         held = state.balise.held if state.balise else None
         contradicted = bool(state.wheel and state.wheel.standing == "contradicted")
         return (
-            state.train_number,
+            state.train_number.given,
+            state.train_number.term,
             state.set_suffix,
             held and (held.suffix, held.group),
             contradicted,

@@ -1,6 +1,5 @@
 """The retained state on disk: one JSON object, with a CRC-32 of the state that it wraps."""
 
-import contextlib
 import zlib
 from pathlib import Path
 
@@ -49,18 +48,17 @@ class Store:
             return decode_state(file.read(_MAX_BYTES))
 
     def load(self) -> tuple[Retained | None, str]:
-        """The state, or None and a warning. A missing file is a first start, and no cause for one."""
+        """The state, or None and a warning. A missing file is a first start, and no cause for one.
+
+        After an OSError the file is still in its place and unread, so nothing may be saved over it.
+        """
         try:
             return self.read(), ""
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return None, ""
-        except OSError as error:
-            return None, f"{self.path} cannot be read: {error.strerror}"
         except (ValueError, msgspec.DecodeError) as error:
-            warning = f"{self.path} cannot be used ({error})"
-            with contextlib.suppress(OSError):
-                warning += f"; it is set aside as {self.path.replace(aside_place(self.path)).name}"
-            return None, warning
+            aside = self.path.replace(aside_place(self.path))
+            return None, f"{self.path} cannot be used ({error}); it is set aside as {aside.name}"
 
     def save(self, state: Retained) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)

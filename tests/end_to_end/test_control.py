@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import socket
-from types import SimpleNamespace
 
 import pytest
 
@@ -79,7 +78,7 @@ def test_operating_needs_root_our_own_user_or_the_control_group():
 
 @pytest.mark.parametrize("name", ["call", "hangup", "set", "unset", "find_form", "reload"])
 def test_a_reader_is_denied_each_request_that_acts(name):
-    requests = Requests(Devices(Config()), lambda: "the status", SimpleNamespace(recent={}), print, dict)
+    requests = Requests(Devices(Config()), lambda: "the status", None, {}, print, dict)
     assert requests.answer(Request("status"), may_operate=False, received_at=0) == "the status"
     with pytest.raises(RequestError, match="needs root"):
         requests.answer(Request(name), may_operate=False, received_at=0)

@@ -16,6 +16,7 @@ from iwf.cli.diagnosing import device_probe
 from iwf.cli.diagnosing.fault_advice import wheel_findings
 from iwf.config.schema import Config, Gps
 from iwf.daemon.control_socket.protocol import WheelStatus
+from iwf.state.retaining import retain
 from iwf.storage.store import Store
 from tests.helpers import Journey, alone, devices, iwf, running
 
@@ -174,7 +175,7 @@ def test_status_never_cuts_a_number(folder):
 
 def test_a_wheel_that_died_is_faulty_after_a_reboot_until_it_has_agreed_with_gps(folder):
     with Journey(faults=[("wheel_dead", 25)], duration_s=40).simulation.core.state() as state:
-        saved = replace(state.retain("another boot", 0), position=None)
+        saved = replace(retain(state, "another boot", 0), position=None)
     Store(folder / "state").save(saved)
     start = {"speed_kmh": 0, "changes": [{"at_s": 8, "speed_kmh": 60, "rate_ms2": 1.3}]}
     with running(folder, train=start) as cab:

@@ -7,6 +7,7 @@ from hw_sim.world.world import World
 from iwf.state.anchor.fix import Fix, Heading
 from iwf.state.position import Known
 from iwf.state.retained import Retained
+from iwf.state.retaining import restore, retain
 from iwf.state.train import TrainState
 from iwf.storage.saving import SavePolicy
 from iwf.storage.store import decode_state, encode_state
@@ -30,13 +31,13 @@ class Disk:
     def restore(self, state: TrainState, time_s: float) -> None:
         """A daemon starts."""
         if self.saved:
-            state.restore(decode_state(self.saved), "boot")
+            restore(state, decode_state(self.saved), "boot")
         self._policy = SavePolicy(state, BOOT_S + time_s)
         self._waiting: Retained | None = None  # as the writer's thread holds it, until the disk takes it
 
     def save_if_due(self, state: TrainState, time_s: float) -> None:
         if self._policy.due(BOOT_S + time_s):
-            self._waiting = state.retain("boot", BOOT_S + time_s)
+            self._waiting = retain(state, "boot", BOOT_S + time_s)
         if self._waiting and not any(self._faults.active(kind, time_s) for kind in DISK_FAULTS):
             self.on_save(self._waiting)
             self.saved, self.saves, self._waiting = encode_state(self._waiting), self.saves + 1, None

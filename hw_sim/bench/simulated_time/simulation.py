@@ -145,7 +145,7 @@ class Simulation:
             self._spawn(restart(), self.time_s + seconds)
 
     def _inspect(self) -> Process:
-        status = msgspec.to_builtins(current_status(self.devices, {}, None, {}))
+        status = msgspec.to_builtins(current_status(self.devices))
         self.record.inspection = Inspection(self.time_s, self.record.radio.element, status)
         yield math.inf
 

@@ -15,6 +15,7 @@ from iwf.daemon.control_socket.requests import find_form
 from iwf.daemon.links.devices import Devices
 from iwf.daemon.monitoring import health
 from iwf.daemon.monitoring.status import current_status
+from iwf.state.retaining import restore
 from iwf.storage.store import Store
 
 _WATCH_S = 4.0
@@ -33,11 +34,11 @@ def probe(config: Config) -> list[Finding]:
     devices = Devices(msgspec.structs.replace(free, feedback=Feedback()), dials=False)
     with contextlib.suppress(OSError, ValueError, msgspec.DecodeError), devices.core.state() as state:
         saved = Store(Path(config.daemon.state_dir)).read()
-        state.restore(msgspec.structs.replace(saved, position=None), boot_id="")
+        restore(state, msgspec.structs.replace(saved, position=None), "", time.time())
     devices.start()
     try:
         deadline = time.monotonic() + _WATCH_S
-        while not (status := current_status(devices, {}, None, {})).healthy and time.monotonic() < deadline:
+        while not (status := current_status(devices)).healthy and time.monotonic() < deadline:
             time.sleep(0.1)
         findings |= {name: cure_for(name, part, config) for name, part in status.devices.items()}
         if free.radio and findings["radio"].fault in ("", "element", "form", "init", "unregistered"):

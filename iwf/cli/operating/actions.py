@@ -10,10 +10,10 @@ import click
 
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.options import config_option, json_option, read_config
-from iwf.cli.shared.phrases import outcome_text
+from iwf.cli.shared.phrases import number_text, outcome_text
 from iwf.cli.shared.printing import Failure, print_fields, print_json, warn
 from iwf.config.schema import DEFAULT_PATH
-from iwf.daemon.control_socket.protocol import DEFAULT_SUFFIX_S, Request
+from iwf.daemon.control_socket.protocol import DEFAULT_SUFFIX_S, LONGEST_NUMBER_S, Request
 
 _SETTINGS = click.Choice(["train-number", "suffix"])
 _DIAL_WAIT_S = 40.0
@@ -111,7 +111,8 @@ def _change(request: Request, config_path: Path, as_json: bool) -> None:
         print_json(now)
     else:
         suffix = f"{now['suffix']:02d} ({now['suffix_source']})"
-        print_fields({"Functional number": now["functional_number"] or "none", "Suffix": suffix})
+        number = number_text(now["functional_number"], now.get("train_number_lapses_in_s"))
+        print_fields({"Functional number": number, "Suffix": suffix})
     if cause := now.get("not_saved_because"):
         warn(f"the change holds now, but it could not be saved ({cause}); a restart may undo it")
 
@@ -122,25 +123,24 @@ def _change(request: Request, config_path: Path, as_json: bool) -> None:
 @click.option(
     "--for",
     "valid_s",
-    type=click.IntRange(1, 86_400),
+    type=click.IntRange(1, LONGEST_NUMBER_S),
     metavar="SECONDS",
-    help=f"How long a suffix holds [default: {DEFAULT_SUFFIX_S:.0f}, or until the radio changes cell].",
+    help="How long it holds [default: 24 hours for a train number; "
+    f"for a suffix {DEFAULT_SUFFIX_S:.0f}, or until the radio changes cell].",
 )
 @config_option
 @json_option
 def set_(name: str, value: str, valid_s: int | None, config_path: Path, as_json: bool) -> None:
     """Set the train number or the suffix.
 
-    A train number holds until it is unset, also across reboots. A suffix outranks balises and zones
-    until it expires.
+    A train number holds across reboots until it lapses, and the configured numbers then apply.
+    A suffix outranks balises and zones until it expires.
 
     \b
     Example:
       iwf set train-number 731
       iwf set suffix 07 --for 300
     """
-    if valid_s and name != "suffix":
-        raise click.UsageError("--for is for a suffix; a train number holds until it is unset")
     _change(
         Request(
             "set",

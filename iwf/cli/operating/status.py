@@ -10,7 +10,7 @@ import msgspec
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.live_screen import keep_live
 from iwf.cli.shared.options import config_option, json_option
-from iwf.cli.shared.phrases import age_text, bound_text, outcome_text, position_text
+from iwf.cli.shared.phrases import age_text, bound_text, number_text, outcome_text, position_text
 from iwf.cli.shared.printing import Failure, paint
 from iwf.config.text import printable
 from iwf.daemon.control_socket.protocol import AnchorStatus, Request, Status
@@ -70,7 +70,7 @@ def _look(path: str, as_json: bool) -> tuple[list[str], int]:
 def screen(now: Status) -> list[str]:
     at_fault = [name for name, part in now.devices.items() if not part.ok]
     word = paint("DEGRADED", "yellow") if at_fault else paint("HEALTHY", "green")
-    lines = [f"{word}  {now.verdict}."]
+    lines = [f"{word}  {printable(now.verdict)}."]
     if at_fault:
         lines.append(_fit(f"At fault: {', '.join(at_fault)}. For the cure: iwf doctor", _COLUMNS))
     facts = [line for label, text in _facts(now).items() for line in _fact_lines(label, text)]
@@ -106,7 +106,7 @@ def _facts(now: Status) -> dict[str, str]:
     if now.anchor and location:
         facts["Anchor"] = _anchor_text(now.anchor, now.error_bound_m)
     facts["Suffix"] = f"{now.suffix:02d} ({now.suffix_source}) {now.suffix_detail}"
-    facts["Number"] = now.functional_number or "none is set"
+    facts["Number"] = number_text(now.functional_number, now.train_number_lapses_in_s)
     if now.numbers:
         facts["Would dial"] = ", ".join(
             f"{number}{_GLUE}({printable(name)})" for name, number in now.numbers.items()

@@ -1,5 +1,8 @@
 """A location and a call's outcome, put into words."""
 
+import time
+
+from iwf.cli.shared.times import local_text
 from iwf.coding import Location
 from iwf.state.anchor.errors import ANYWHERE_M
 
@@ -25,3 +28,9 @@ def bound_text(bound_m: float | None) -> str:
     if bound_m is None or bound_m >= ANYWHERE_M:
         return "unknown"
     return f"{bound_m:.0f} m" if bound_m < 10_000 else f"{bound_m / 1000:.0f} km"
+
+
+def number_text(functional_number: str, lapses_in_s: int | None) -> str:
+    if lapses_in_s is None:
+        return functional_number or "none is set"
+    return f"{functional_number}, which lapses at {local_text(time.time() + lapses_in_s)}"

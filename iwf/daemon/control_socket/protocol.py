@@ -9,9 +9,12 @@ from iwf.coding import Location
 
 VERSION = 1
 MAX_REQUEST_BYTES = 64 * 1024
+# Readers and operators each have this many places, so that no reader can shut out an operator.
 MAX_CLIENTS = 16
-MAX_WATCHERS = 16  # besides those
+MAX_PASSING_CLIENTS = 16  # besides those. Each is closed once it has had its answers
+MAX_WATCHERS = 16
 DEFAULT_SUFFIX_S = 600.0
+LONGEST_SUFFIX_S, LONGEST_NUMBER_S = 86_400, 30 * 86_400
 NOT_COUNTERS = {"binary_protocol", "exception_code", "warnings"}  # they stand among a part's counters
 
 ErrorCode = Literal["bad_request", "version", "denied", "too_large", "too_slow", "too_many", "internal"]
@@ -40,7 +43,7 @@ class Request(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=Tru
     key: str | None = None
     name: Literal["train_number", "suffix"] | None = None
     value: str | int | None = None
-    valid_s: Annotated[float, Meta(ge=1, le=86_400)] | None = None
+    valid_s: Annotated[float, Meta(ge=1, le=LONGEST_NUMBER_S)] | None = None
     after: Annotated[int, Meta(ge=0)] | None = None
 
 
@@ -121,6 +124,8 @@ class Status(Struct, frozen=True, kw_only=True):
     calls: dict[str, int] = {}
     version: str = ""
     differing: dict[str, str] = {}  # the hash on the disk of each file that is not the one in use
+    train_number_lapses_in_s: int | None = None  # of one that was set
+    clock_ahead_s: float | None = None  # the computer's clock against the receiver's
 
 
 class Line(Struct, frozen=True):

@@ -9,13 +9,22 @@ from drivers.radio.syntax.at import ElementForm
 from iwf.coding import CodingError
 from iwf.coding.numbers import check_digits, check_suffix
 from iwf.daemon.control_socket.input_lines import survey_inputs
-from iwf.daemon.control_socket.protocol import DEFAULT_SUFFIX_S, Later, Request, RequestError, Status, Watch
+from iwf.daemon.control_socket.protocol import (
+    DEFAULT_SUFFIX_S,
+    LONGEST_SUFFIX_S,
+    Later,
+    Request,
+    RequestError,
+    Status,
+    Watch,
+)
 from iwf.daemon.control_socket.recording_buffer import Recorder
-from iwf.daemon.files.persistence import Persistence
+from iwf.daemon.files.state_records import StateRecords
 from iwf.daemon.links.devices import Devices
 from iwf.output.call import Call
 from iwf.output.scheduling.jobs import Exchange
 from iwf.state.suffix.given import SetSuffix
+from iwf.state.train_number import HOLDS_S, Term
 
 _READING = ("status", "element", "outcome", "inputs", "faults", "record", "watch")
 _DEFAULT_PRIORITY = 3
@@ -28,13 +37,14 @@ class Requests:
         self,
         devices: Devices,
         status: Callable[[], Status | Later],
-        records: Persistence,
+        records: StateRecords,
+        recent: dict[str, Call],
         changed: Callable[[], None],
         reload: Callable[[], dict[str, int]],
     ) -> None:
         self._devices, self._core = devices, devices.core
         self._recorder, self._reload = Recorder(devices), reload
-        self._status, self._records, self._recent, self._changed = status, records, records.recent, changed
+        self._status, self._records, self._recent, self._changed = status, records, recent, changed
 
     def _faults(self, _: Request) -> object:
         memory = self._records.faults
@@ -119,41 +129,48 @@ class Requests:
         return {"found": found, "key": latest.call.key if found and latest else None}
 
     def _set(self, request: Request) -> object:
+        name, now = _name_in(request), boot_time()
         text = "" if request.value is None else str(request.value).strip()
+        if name == "train_number" and not self._core.config.train.international_code:
+            raise RequestError(
+                "bad_request", "a train number needs train.international_code in the configuration"
+            )
+        if name == "suffix" and (request.valid_s or 0) > LONGEST_SUFFIX_S:
+            raise RequestError("bad_request", f"a suffix holds for {LONGEST_SUFFIX_S} s at most")
         with self._core.state(_STATE_PATIENCE_S) as state:
-            if request.name == "train_number":
-                if not self._core.config.train.international_code:
-                    raise RequestError(
-                        "bad_request", "a train number needs train.international_code in the configuration"
-                    )
-                state.train_number = check_digits("the train number", text, 1, 8)
-            elif request.name == "suffix":
+            if name == "train_number":
+                digits = check_digits("the train number", text, 1, 8)
+                state.train_number.give(digits, Term(now + (request.valid_s or HOLDS_S)), now)
+            else:
                 suffix = check_suffix(int(check_digits("the suffix", text, 1, 2)))
-                expires_at = boot_time() + (request.valid_s or DEFAULT_SUFFIX_S)
+                expires_at = now + (request.valid_s or DEFAULT_SUFFIX_S)
                 state.hold_set_suffix(SetSuffix(suffix, expires_at, stays_in_cell=request.valid_s is None))
-        return self._settled(request)
+            state.advance(now)
+            self._records.save_change(state, name)
+        return self._settled()
 
     def _unset(self, request: Request) -> object:
+        name = _name_in(request)
         with self._core.state(_STATE_PATIENCE_S) as state:
-            if request.name == "train_number":
-                state.train_number = ""
-            elif request.name == "suffix":
+            if name == "train_number":
+                state.train_number.give("", None, boot_time())
+            else:
                 state.set_suffix = None
-        return self._settled(request)
+            self._records.save_change(state, name)
+        return self._settled()
 
-    def _settled(self, request: Request) -> object:
-        if request.name is None:
-            raise RequestError("bad_request", 'give the name "train_number" or "suffix"')
+    def _settled(self) -> object:
         self._devices.waker.wake()
-        with self._core.state(_STATE_PATIENCE_S) as state:
-            self._records.save_now(state)
         self._changed()
         now = self._core.snapshot(boot_time())
+        with self._core.state(_STATE_PATIENCE_S) as state:
+            left_s = state.train_number.left_s(boot_time())
 
         def result() -> object:
             unsaved = self._records.unsaved()
             return {
                 "functional_number": now.functional_number,
+                "train_number_lapses_in_s": None if left_s is None else round(left_s),
                 "suffix": now.suffix,
                 "suffix_source": now.suffix_source,
                 "saved": unsaved == "",
@@ -170,6 +187,12 @@ class Requests:
             return {"uuie_form": form and form.content, "uuie_quotes": form and form.quoted}
 
         return Later(lambda: bool(found), boot_time() + _FORM_PATIENCE_S, result)
+
+
+def _name_in(request: Request) -> str:
+    if request.name is None:
+        raise RequestError("bad_request", 'give the name "train_number" or "suffix"')
+    return request.name
 
 
 def find_form(devices: Devices) -> list[ElementForm | None]:

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from iwf.daemon.control_socket.protocol import Health
+from iwf.daemon.control_socket.protocol import Status
 from iwf.output.call import Call
-from iwf.state.train import Snapshot
 
 _LEVELS = {"crashed": "error", "hung": "error"}
 
@@ -16,8 +15,9 @@ class ChangeLog:
         self._suffix = (0, "none")
         self._number: str | None = None
 
-    def condition(self, health: dict[str, Health], snapshot: Snapshot) -> None:
-        for name, part in health.items():
+    def condition(self, status: Status) -> None:
+        self._faults = {name: fault for name, fault in self._faults.items() if name in status.devices}
+        for name, part in status.devices.items():
             if part.fault == "opening" or part.fault == self._faults.get(name):
                 continue
             if part.fault in ("no_fix", "noise", "silent") and self._faults.get(name) == "no_fix":
@@ -30,13 +30,11 @@ class ChangeLog:
             else:
                 write = getattr(self._log, _LEVELS.get(part.fault, "warning"))
                 write("fault", device=name, fault=part.fault, detail=part.detail)
-        if (suffix := (snapshot.suffix, snapshot.suffix_source)) != self._suffix:
+        if (suffix := (status.suffix, status.suffix_source)) != self._suffix:
             self._suffix = suffix
-            self._log.info(
-                "suffix", suffix=f"{suffix[0]:02d}", source=suffix[1], detail=snapshot.suffix_detail
-            )
-        if snapshot.functional_number != self._number:
-            self._number = snapshot.functional_number
+            self._log.info("suffix", suffix=f"{suffix[0]:02d}", source=suffix[1], detail=status.suffix_detail)
+        if status.functional_number != self._number:
+            self._number = status.functional_number
             self._log.info("functional_number", number=self._number or "none")
 
     def call(self, call: Call) -> None:

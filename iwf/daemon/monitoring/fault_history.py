@@ -11,11 +11,19 @@ _MAX_DETAIL = 160
 
 
 class FaultHistory:
-    """Only the main thread changes it."""
+    """It is changed only under the state's lock."""
 
-    def __init__(self, saved: list[FaultRecord]) -> None:
-        self._records = {(record.part, record.fault): record for record in saved}
+    def __init__(self) -> None:
+        self._records: dict[tuple[str, str], FaultRecord] = {}
         self.active: set[tuple[str, str]] = set()
+
+    def recall(self, saved: list[FaultRecord]) -> None:
+        """Those of earlier runs, which may be read only after this one has seen some."""
+        for old in saved:
+            record = self._records.setdefault((old.part, old.fault), old)
+            if record is not old:
+                record.first_seen = old.first_seen
+                record.count += old.count
 
     def note(self, parts: dict[str, Health], time: float) -> bool:
         """Whether one of them has never been seen before."""

@@ -42,6 +42,9 @@ class WheelEvidence(msgspec.Struct, frozen=True):
         )
         return WheelEvidence(NEVER, jerked_at, contradicted_at)
 
+    def following(self, earlier: "WheelEvidence") -> "WheelEvidence":
+        return WheelEvidence(*map(max, msgspec.structs.astuple(self), msgspec.structs.astuple(earlier)))
+
 
 class _Leg(NamedTuple):
     """Where the positions were last held against the wheel, and how the legs before had compared.

@@ -156,6 +156,8 @@ def test_impossible_values_are_refused_by_name(fields):
 @pytest.mark.parametrize(
     ("numbers", "digits"),
     [
+        ({"train_number": "00000731"}, "04420073101"),
+        ({"train_number": "00123456"}, "044212345601"),
         ({"train_number": "731", "engine_number": "91012345"}, "04420073101"),
         ({"train_number": "12345678", "function_code": "02"}, "04421234567802"),
         ({"engine_number": "91012345", "coach_number": "1"}, "04439101234501"),

@@ -35,7 +35,7 @@ def test_a_button_that_opts_out_dials_its_code_unchanged_and_says_why():
     journey = Journey(changes, line={"balises": [{"at_m": 50, "suffix": 7}]}, presses=presses, duration_s=20)
     assert [setup.number for setup in journey.radio.setups] == ["1700", "1307"]
     assert journey.journal[0].omissions["suffix"] == "the button has suffix = false"
-    assert current_status(journey.simulation.devices, {}, None, {}).numbers["primary"] == "1700"
+    assert current_status(journey.simulation.devices).numbers["primary"] == "1700"
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,9 @@ from hw_sim.bench.real_time.daemon_process import wait_for
 from hw_sim.bench.simulated_time.simulation import Simulation
 from iwf.config.load import load_config
 from iwf.daemon.links import devices as devices_module
-from iwf.daemon.links.counter_totals import Totals
-from iwf.daemon.monitoring import health
 from iwf.daemon.monitoring.change_log import ChangeLog
 from iwf.daemon.monitoring.logs import LogWriter, make_logger
+from iwf.daemon.monitoring.status import current_status
 from iwf.daemon.service import Service
 from tests.helpers import Cab, devices, world
 
@@ -134,21 +133,9 @@ def test_a_twenty_minute_tunnel_is_two_log_lines():
         [],
     )
     changes = ChangeLog(SimpleNamespace(info=lambda event, **_: lines.append(event)))
-    open_link = SimpleNamespace(change=SimpleNamespace(state="open", detail="", at=0), reopened=0)
-    decoder = SimpleNamespace(framer=SimpleNamespace(sentences=0, bad_checksums=0, noise_bytes=0))
-    fitted = SimpleNamespace(
-        core=simulation.core,
-        links={"gps": open_link},
-        gps=SimpleNamespace(decoder=decoder, strangers=0),
-        radio=None,
-        totals=Totals(),
-    )
     for second in range(5, 1250):
         simulation.run(second)
-        with simulation.core.state() as state:
-            changes.condition(
-                health.device_health(fitted, state, simulation.clock()), state.snapshot(simulation.clock())
-            )
+        changes.condition(current_status(simulation.devices))
         if second == 5:
             lines.clear()
     assert lines == ["fix_lost", "fix_gained"]

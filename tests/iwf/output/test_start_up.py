@@ -17,7 +17,7 @@ def init(*lines):
 
 
 def radio_health(journey):
-    return current_status(journey.simulation.devices, {}, None, {}).devices["radio"]
+    return current_status(journey.simulation.devices).devices["radio"]
 
 
 @pytest.mark.parametrize("fault", ["radio_unplugged", "radio_restart", "radio_quiet_restart"])

@@ -6,6 +6,7 @@ from geographiclib.geodesic import Geodesic
 
 from drivers.inputs import Poll
 from iwf.config.schema import Config, Gps, Odometer
+from iwf.state.retaining import restore, retain
 from iwf.state.train import TrainState
 from iwf.storage.store import decode_state, encode_state
 from tests.helpers import epoch
@@ -67,9 +68,9 @@ class Drive:
 
     def restart(self, boot_id="boot"):
         now = len(self.snapshots) - 0.5
-        saved = decode_state(encode_state(self.state.retain("boot", now)))
+        saved = decode_state(encode_state(retain(self.state, "boot", now)))
         self.state = self._started(now)
-        self.state.restore(saved, boot_id)
+        restore(self.state, saved, boot_id)
         return self
 
     def first(self, state, after=0):

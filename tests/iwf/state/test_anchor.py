@@ -5,6 +5,7 @@ import itertools
 
 import pytest
 
+from iwf.state.retaining import retain
 from iwf.storage.saving import SavePolicy
 from tests.helpers import Journey
 from tests.iwf.state.drive import NO_VELOCITY, Drive, between, stopping, tunnel
@@ -219,10 +220,10 @@ def test_a_router_that_reports_every_5_s_has_a_current_fix_between_its_reports()
 
 def test_asking_what_a_press_would_send_changes_nothing():
     drive = Drive(30).run(100, lambda second: tunnel(50, 70)(second) | {"east_m": 90 * (second > 80)})
-    before = copy.deepcopy(drive.state.retain("boot", 100))
+    before = copy.deepcopy(retain(drive.state, "boot", 100))
     for moment in (98, 100, 5000):
         drive.state.snapshot(moment, -150)
-    assert drive.state.retain("boot", 100) == before
+    assert retain(drive.state, "boot", 100) == before
     assert drive.state.snapshot(99.05) == drive.snapshots[-1]
 
 

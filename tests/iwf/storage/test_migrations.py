@@ -7,6 +7,7 @@ import pytest
 
 from drivers.gps.writing import as_nmea
 from iwf.config.schema import Config, Gps
+from iwf.state.retaining import restore
 from iwf.state.train import TrainState
 from iwf.storage.journal_rows import decode_call
 from iwf.storage.store import decode_state
@@ -23,7 +24,7 @@ def restored(name, boot_id="boot", without=(), **changes):
     body = json.dumps({key: value for key, value in fields.items() if key not in without}).encode()
     saved = decode_state(b'{"version":1,"crc32":%d,"state":%s}' % (zlib.crc32(body), body))
     state = TrainState(Config(gps=Gps("x"), odometer=QUADRATURE), saved.saved_at)
-    state.restore(saved, boot_id)
+    restore(state, saved, boot_id)
     return state
 
 

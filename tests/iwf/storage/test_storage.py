@@ -12,8 +12,10 @@ from msgspec.structs import replace
 
 from hw_sim.bench.real_time.daemon_process import wait_for
 from iwf.config.schema import Balise, Config, Odometer, Train
+from iwf.state.retaining import restore, retain
 from iwf.state.suffix.given import SetSuffix
 from iwf.state.train import TrainState
+from iwf.state.train_number import Term
 from iwf.storage.journal import Journal, JournalError
 from iwf.storage.store import Store, decode_state
 from iwf.storage.writer import Writer
@@ -36,10 +38,11 @@ def config(tmp_path):
 
 def test_after_a_reboot_there_is_the_fix_and_the_number_but_no_time_distance_or_suffix(journey):
     with journey.simulation.core.state() as before:
-        before.train_number, before.set_suffix = "88", SetSuffix(3, 1e9)
-        saved = before.retain("boot", 1035)
+        before.train_number.give("88", Term(9000), 1035)
+        before.set_suffix = SetSuffix(3, 1e9)
+        saved = retain(before, "boot", 1035)
     state = TrainState(FITTED, 5000)
-    state.restore(saved, "another boot")
+    restore(state, saved, "another boot")
     snapshot = state.snapshot(5001)
     assert (snapshot.location.elapsed_s, snapshot.location.distance_m, snapshot.suffix) == (2047, None, 0)
     assert snapshot.location.latitude_deg == pytest.approx(journey.report.point.latitude, abs=2e-6)
