@@ -12,6 +12,9 @@ _STEP = 3  # a count that stands still and then moves by this much was not being
 _LONGEST_STEP_S = 1.1
 # A creeping or locking wheel can look like a few steps, so only the count's latest changes are evidence.
 _LATEST_CHANGES, _ENOUGH_STEPS = 50, 3
+# Until it has changed often enough to show whether it moves in steps, it is taken to.
+_ENOUGH_CHANGES, _UNKNOWN_STEP_S = 5, 0.7
+_RUNNING = 0.03  # of the highest rate, so about 15 km/h
 
 
 class Sample(NamedTuple):
@@ -31,7 +34,7 @@ class Count:
     def forget(self) -> None:
         self.raw: int | None = None
         self.read_at = self._changed_at = -math.inf
-        self._count = 0
+        self._count, self._was_running = 0, False
 
     def take(self, raw: int, asked_at: float, now: float) -> Sample | None:
         """None while it may be stale."""
@@ -40,13 +43,20 @@ class Count:
         spread_s = (now - asked_at) / 2
         self.raw, self.read_at = raw, asked_at + spread_s
         step_s = self._refresh_s()
+        feared_step_s = step_s if len(self._steps_s) >= _ENOUGH_CHANGES else _UNKNOWN_STEP_S
+        if read_before == -math.inf:  # nothing shows how old the first count is
+            self._changed_at = self.read_at
+            return Sample(self.read_at, self._count, spread_s + feared_step_s / 2)
         still_s = self.read_at - self._changed_at
         if self._count == before:
-            return None if still_s < 1.5 * step_s else Sample(self.read_at, self._count, spread_s)
+            # A running train cannot have stopped since the last step, so the module is more likely late.
+            stale_for_s = max(1.5 * feared_step_s, _LONGEST_STEP_S if step_s and self._was_running else 0.0)
+            return None if still_s < stale_for_s else Sample(self.read_at, self._count, spread_s)
+        change = abs(count_change(before, self._count))
         stood_still = read_before > self._changed_at and still_s < _LONGEST_STEP_S
-        stepped = stood_still and abs(count_change(before, self._count)) >= _STEP
-        self._steps_s.append(still_s if stepped else 0.0)
+        self._steps_s.append(still_s if stood_still and change >= _STEP else 0.0)
         self._changed_at = self.read_at
+        self._was_running = change > _RUNNING * self._max_rate * still_s
         age_s = min(step_s, self.read_at - read_before)  # at most
         return Sample(self.read_at - age_s / 2, self._count, spread_s + age_s / 2)
 

@@ -17,6 +17,11 @@ from drivers.modbus.requests import FRAMER, HEADER, ReplyError, Request
 _SILENT = ("silent", "it does not answer")
 _MAX_FRAME = 260
 _REMEMBERED = 32  # requests that went unanswered
+_NUMBER_STEP, _NUMBERS = 0x0101, 255  # both bytes are alike, so a module that swaps them does no harm
+_SAME_NUMBERS = 3  # replies in a row, from a module that gives all of them one number
+_HELD_REPLIES = (
+    10  # in a row, each as far behind. With a module that is only slow, the wait has grown by then
+)
 _LONGEST_WAIT_S = 2.0  # for one reply
 _GONE_S = 1.0  # a connection that has worked is renewed after this much silence, and a reply's wait
 _FIRST_WAIT_S, _LAST_WAIT_S = 2.5, 20.0  # one that never has is given longer each time: it may be starting
@@ -51,13 +56,17 @@ class Exchanges:
         """
         self._transport, self._unit, self._clock = transport, unit, clock
         self._late, self._renewed = late, renewed
+        self._fixed_number: int | None = None  # of a module that does not copy ours
         self._number, self._miss, self._first_wait_s = 0, _SILENT, _FIRST_WAIT_S
         self._recent_s: deque[float] = deque(maxlen=8)
         self.pace_s = 0.0  # how long its quicker replies have lately taken
         self._begin()
 
     def ask(self, request: Request) -> Sequence[int]:
-        if self._clock() > self._renew_at:
+        if self._holds_replies:
+            self._recent_s.clear()
+            self.pace_s = 0.0
+        if self._clock() > self._renew_at or self._holds_replies or self._has_lost_its_place:
             if not self._has_worked:
                 self._first_wait_s = min(2 * self._first_wait_s, _LAST_WAIT_S)
             self._reconnect()
@@ -75,7 +84,18 @@ class Exchanges:
 
     @property
     def _wait_s(self) -> float:
-        return min(max(2 * self.pace_s, TIMEOUT_S), _LONGEST_WAIT_S)
+        least_s = TIMEOUT_S if self._fixed_number is None else _GONE_S  # then a miss costs the connection
+        return min(max(2 * self.pace_s, least_s), _LONGEST_WAIT_S)
+
+    @property
+    def _holds_replies(self) -> bool:
+        """Whether each reply comes only once a later request has gone."""
+        return len(self._lags) == _HELD_REPLIES and len(set(self._lags)) == 1
+
+    @property
+    def _has_lost_its_place(self) -> bool:
+        """Where all replies have one number, a late one would pass for the next request's."""
+        return self._fixed_number is not None and bool(self._unanswered)
 
     def _reconnect(self) -> None:
         self._transport.reconnect()
@@ -84,14 +104,20 @@ class Exchanges:
     def _begin(self) -> None:
         self._received, self._has_worked = b"", False
         self._unanswered: dict[int, tuple[Request, float]] = {}
+        self._lags: deque[int] = deque(
+            maxlen=_HELD_REPLIES
+        )  # by how many requests each late reply was behind
+        self._strange_numbers: deque[int] = deque(maxlen=_SAME_NUMBERS)
         self._opened_at, self._renew_at = self._clock(), math.inf
 
     def _ask(self, request: Request) -> Sequence[int]:
-        number = self._number = self._number % 0xFFFF + 1
+        following = (self._number // _NUMBER_STEP % _NUMBERS + 1) * _NUMBER_STEP
+        number = self._number = following if self._fixed_number is None else self._fixed_number
         self._transport.write(HEADER.pack(number, 0, len(request.body) + 1, self._unit) + request.body)
         asked_at = self._clock()
         patience_s = _GONE_S + self._wait_s if self._has_worked else self._first_wait_s
         self._renew_at = min(self._renew_at, asked_at + patience_s)
+        self._unanswered.pop(number, None)
         self._unanswered[number] = (request, asked_at)
         if len(self._unanswered) > _REMEMBERED:
             del self._unanswered[next(iter(self._unanswered))]
@@ -121,15 +147,24 @@ class Exchanges:
         if not request or unit != self._unit or (outcome := request.outcome(body)) is None:
             whose = f"from unit {unit}, not {self._unit}" if unit != self._unit else "to no request of ours"
             self._miss = ("foreign", f"it sends replies {whose}")
+            if not request and unit == self._unit:
+                self._note_strange(number)
             return None
         del self._unanswered[number]
         self._note_reply(asked_at)
         if number != self._number:
+            self._lags.append((self._number - number) // _NUMBER_STEP % _NUMBERS)
             self._late(request.block, outcome, asked_at)
             return None
+        self._lags.clear()
         if isinstance(outcome, ReplyError):
             raise outcome
         return outcome
+
+    def _note_strange(self, number: int) -> None:
+        self._strange_numbers.append(number)
+        if not self._has_worked and self._strange_numbers.count(number) == _SAME_NUMBERS:
+            self._fixed_number = number
 
     def _note_reply(self, asked_at: float) -> None:
         """The pace is the lower quartile, so that a few late replies do not slow the polls."""

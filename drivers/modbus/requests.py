@@ -23,7 +23,7 @@ _READS: dict[str, Callable[..., ModbusPDU]] = {
     "discrete": ReadDiscreteInputsRequest,
 }
 _REFUSED = 0x80
-WRONG_REQUEST = (1, 2, 3)  # exception codes that asking again cannot change
+WRONG_REQUEST = (1, 2, 3)  # exception codes that blame the request
 DEVICE_FAILURE = 4
 _EXCEPTIONS = {
     1: "no such function",

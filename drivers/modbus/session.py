@@ -14,7 +14,9 @@ from drivers.modbus.requests import DEVICE_FAILURE, WRONG_REQUEST, ReplyError, r
 
 _NEW_COUNT = CounterOpened("modbus", ran_on=False)  # nothing marks a module's power cycle
 _PRESS_S = 0.28  # the buttons must be read this often, so that no press of 0.3 s is missed
-_APART_FOR_S = 5.0  # after a failure of some part; then one request is tried again
+# After a refusal the parts are read apart for a time, which doubles. Then one request is tried again.
+_FIRST_APART_S, _LONGEST_APART_S = 2.0, 5.0
+_LONGEST_SLOW_APART_S = 30.0  # on a slow module each such try can cost a short press
 _UNHEARD_S = 1.0  # after this long, it is silent, and its watchdog may have put the outputs out
 _TROUBLE_COUNT, _TROUBLE_S = 3, 3.0  # so many faults in so long are worth a technician's while
 _SURVEYED = (64, 32, 16, 8, 4, 2)  # discrete inputs: the most that the module has
@@ -42,6 +44,8 @@ class ModbusSession:
             if all(map(block.holds, words))
         }
         self._blocks, self._apart_until = self._together, -math.inf
+        self._apart_for_s = _FIRST_APART_S
+        self._together_has_worked = False
         self._values: dict[Block, Sequence[int]] = {}
         self._active = self.failed_polls = 0
         self._opened_at, self._heard_at = clock(), -math.inf
@@ -56,9 +60,10 @@ class ModbusSession:
         return _NEW_COUNT
 
     def poll(self) -> Poll | None:
+        now = self._clock()
         if not self._is_slow:
-            self._coils.doubt_old(now := self._clock())
-            self._blocks = self._apart if now < self._apart_until else self._together
+            self._coils.doubt_old(now)
+        self._blocks = self._apart if now < self._apart_until else self._together
         try:
             return self._read()
         except ReplyError as error:
@@ -154,15 +159,26 @@ class ModbusSession:
             raise refusal
         if refusal:
             self._note("refused", refusal)
+        elif self._blocks == self._together:
+            self._together_has_worked, self._apart_for_s = True, _FIRST_APART_S
         at, count, spread_s = sample or (lines_at, 0, 0.0)
         return Poll(at, count, self._active, spread_s, sample is not None, unread)
 
     def _part(self, refusal: ReplyError) -> bool:
-        """Read the parts separately from now on, if that can help. Whether it is a change."""
+        """Read the parts separately, if that can help. Whether it is a change.
+
+        A module that is starting may refuse anything, so only one that has just answered is believed.
+        """
         if self._blocks == self._apart or refusal.code not in (*WRONG_REQUEST, DEVICE_FAILURE):
             return False
         self._blocks = self._apart
-        self._apart_until = math.inf if refusal.code in WRONG_REQUEST else self._clock() + _APART_FOR_S
+        now = self._clock()
+        is_working = now - self._heard_at < _UNHEARD_S
+        is_final = refusal.code in WRONG_REQUEST and is_working and not self._together_has_worked
+        self._apart_until = math.inf if is_final else now + self._apart_for_s
+        self._apart_for_s = min(
+            2 * self._apart_for_s, _LONGEST_SLOW_APART_S if self._is_slow else _LONGEST_APART_S
+        )
         return True
 
     def _hear(self) -> None:

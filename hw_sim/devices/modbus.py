@@ -19,7 +19,12 @@ FIRST_LINE = 8
 AWAY = ("modbus_unplugged", "modbus_power_cycle", "modbus_connection_reset")
 _INPUTS, _COILS = 16, 8
 _BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _FAILURE = 1, 2, 3, 4
-_REFUSES_ALL = {"modbus_watchdog_out": _FAILURE, "modbus_busy": 6, "modbus_gateway_alone": 11}
+_REFUSES_ALL = {
+    "modbus_watchdog_out": _FAILURE,
+    "modbus_unconfigured": _BAD_FUNCTION,
+    "modbus_busy": 6,
+    "modbus_gateway_alone": 11,
+}
 _SLOW_S, _STARTING_S, _STEP_S, _WATCHDOG_S = 0.16, 1.0, (0.05, 0.13), 1.5
 
 
@@ -123,10 +128,16 @@ class Module:
             body = request[:1] + self._answer(request)
         except _RefusalError as refusal:
             body, self._closed = bytes([request[0] | 0x80, refusal.code]), []
+        if fixed := self._faults.active("modbus_fixed_number", self._time_s):
+            number = int(fixed.size or 0).to_bytes(2)
+        elif self._faults.has("modbus_number_swapped"):
+            number = number[::-1]
         frame = number + struct.pack(">HHB", 0, len(body) + 1, UNIT) + body
         if self._strikes("modbus_timeouts"):
             return
-        if self._strikes("modbus_late_replies"):
+        if self._faults.during(self._connected_s, self._time_s, "modbus_out_of_step") or self._strikes(
+            "modbus_late_replies"
+        ):
             self._held.append(_Piece(frame, self._closed, self._time_s))
         elif self._strikes("modbus_cut_replies"):
             cut = self._dice.randrange(1, len(frame))
@@ -197,7 +208,8 @@ class Module:
         if not (steps := self._faults.active("modbus_stepped_count", self._time_s)):
             return self._time_s
         while self._refresh_s <= self._time_s:
-            self._refreshed_s = self._refresh_s
+            if not self._faults.active("modbus_refresh_missed", self._refresh_s):
+                self._refreshed_s = self._refresh_s
             self._refresh_s += steps.size or self._dice.uniform(*_STEP_S)
         return self._refreshed_s
 

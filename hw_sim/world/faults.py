@@ -166,7 +166,12 @@ BY_NAME_ONLY = {
     "modbus_slow_start": Kind("it ignores the first `size` seconds of each connection (default 1)", None),
     "modbus_closes": Kind("it closes the connection after each reply", None),
     "modbus_stepped_count": Kind("it refreshes its count every 50 to 130 ms, or every `size` seconds", None),
+    "modbus_refresh_missed": Kind("a count that moves in steps is not refreshed", (0.1, 0.6)),
     "modbus_words_swapped": Kind("the count's two words are the other way round", None),
+    "modbus_fixed_number": Kind("every reply has the transaction id 0, or `size`", None),
+    "modbus_number_swapped": Kind("it swaps the two bytes of the transaction id", None),
+    "modbus_out_of_step": Kind("on this connection, each reply is held until the next request", (0, 0)),
+    "modbus_unconfigured": Kind("every request gets exception 1, as from a module that is starting", (1, 10)),
     "modbus_busy": Kind("every request gets exception 6", (1, 10)),
     "modbus_gateway_alone": Kind("every request gets exception 11: the gateway has lost the module", (1, 30)),
     "modbus_watchdog_out": Kind(

@@ -142,7 +142,7 @@ def test_a_wagos_count_and_lines_take_one_request_and_only_the_configured_coils_
     bench = Bench("modbus").open()
     bench.sent.clear()
     bench.poll()
-    assert bench.sent == [bytes.fromhex("0001 0000 0006 01 04 0001 0004")]
+    assert bench.sent == [bytes.fromhex("0101 0000 0006 01 04 0001 0004")]
     bench.settle(3)
     assert bench.device.written == {5, 6} and {frame[7] for frame in bench.sent} == {4, 5}
 
@@ -250,8 +250,8 @@ def test_a_connection_that_has_worked_and_falls_silent_is_soon_renewed_with_a_ne
 
 def test_the_buttons_are_taken_from_replies_that_always_come_one_request_late():
     script = Script(lambda requests: map(pressed, requests[-2:-1]))
-    assert not any(script.session.poll() for _ in range(50)) and not script.reconnected
-    assert [(poll.active, poll.counted) for poll in script.sensed] == [(1, False)] * 49
+    assert not any(script.session.poll() for _ in range(10))
+    assert [(poll.active, poll.counted) for poll in script.sensed] == [(1, False)] * 9
     assert script.session.trouble()
 
 
