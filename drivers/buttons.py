@@ -81,6 +81,10 @@ class Debouncer:
             name for name, (since, seen) in list(self._down.items()) if not seen or now - since > _STUCK_S
         ]
 
+    def unread(self, since: float) -> list[str]:
+        """Buttons whose lines have not been read since then."""
+        return [name for name in self._bits if self._last_read.get(name, self._polled_at) < since]
+
     def are_read(self, now: float) -> bool:
         """Whether a press on any of the buttons would be seen."""
         return not (self._last_read or self.stuck(now)) and now - self._polled_at < _READ_WITHIN_S

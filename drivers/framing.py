@@ -24,3 +24,9 @@ class Splitter:
                 pieces.append(None)
             self._overrun, self.held = True, b""
         return pieces
+
+    def take_rest(self) -> bytes:
+        """What has come since the last delimiter. The next piece begins afresh."""
+        rest, self.held = self.held, b""
+        self._overrun = False
+        return rest

@@ -1,18 +1,25 @@
 """The framings of a balise reader's serial line: bytes to passages."""
 
 import binascii
+import math
 import re
+from collections import deque
+from collections.abc import Iterator
 from typing import Literal, assert_never
 
 from drivers.balise.groups import GroupAssembler, Passage, Unreadable
-from drivers.balise.telegram import TelegramError, decode_telegram
+from drivers.balise.telegram import ObsoleteVersionError, TelegramError, decode_telegram
 from drivers.framing import Splitter
 
 Framing = Literal["hdlc", "hex", "tag"]
 
-_DELIMITERS: dict[Framing, bytes] = {"hdlc": b"\x7e", "hex": b"\r\n", "tag": b"\r\n"}
+_DELIMITERS: dict[Framing, bytes] = {"hdlc": b"\x7e", "hex": b"\r\n\x03", "tag": b"\r\n\x03"}  # 03 is ETX
+_STX = b"\x02"
+_MOST_CHECK_BYTES = 2  # some readers follow ETX with a checksum
 _MAX_FRAME = 400  # 104 octets fit when all are escaped, or written as spaced hex
 _NOISY = 3  # bad frames in a row
+_JUDGED_FRAMES = 10  # a reader is also noisy while over half of so many latest frames are bad
+_ENDLESS_S = 1.0  # no reader pauses for so long within a frame
 _ESCAPED = re.compile(rb"\x7d(.)", re.DOTALL)
 _TAG = re.compile(rb"[ -~]{1,64}")
 _MIRRORED = bytes(int(f"{octet:08b}"[::-1], 2) for octet in range(256))
@@ -24,30 +31,65 @@ class BaliseDecoder:
         self._framing = framing
         self.splitter = Splitter(_DELIMITERS[framing], _MAX_FRAME)
         self._groups = GroupAssembler()
-        self.good_frames = self.bad_frames = self.bad_in_a_row = self.faulty_telegrams = 0
+        self.good_frames = self.bad_frames = self.faulty_telegrams = self.ignored_telegrams = 0
         self.last_error = ""
+        self._were_bad: deque[bool] = deque(maxlen=_JUDGED_FRAMES)
+        self._bytes_since_good = 0
+        self._heard_at = math.inf
+        self._after_stx = False  # the last frame began with STX
 
     @property
     def noisy(self) -> bool:
-        return self.bad_in_a_row >= _NOISY
+        """Whether most of what the reader has lately sent was not understood."""
+        were_bad = list(self._were_bad)
+        in_a_row = were_bad[-_NOISY:] == [True] * _NOISY
+        return in_a_row or sum(were_bad) > _JUDGED_FRAMES / 2 or self._bytes_since_good > _NOISY * _MAX_FRAME
 
     def feed(self, data: bytes, at: float) -> list[Passage | Unreadable]:
+        self._bytes_since_good += len(data)
+        self._heard_at = at
+        return self._take(self.splitter.feed(data), at)
+
+    def idle(self, now: float) -> list[Passage | Unreadable]:
+        """Nothing has come. A frame that has still not ended never will."""
+        if now - self._heard_at < _ENDLESS_S:
+            return []
+        self._heard_at = math.inf
+        rest = self.splitter.take_rest()
+        return self._take([None], now) if len(rest) > _MOST_CHECK_BYTES else []
+
+    def _take(self, frames: list[bytes | None], at: float) -> list[Passage | Unreadable]:
         passages: list[Passage | Unreadable] = []
-        for frame in self.splitter.feed(data):
+        for frame in frames if self._framing == "hdlc" else self._without_stx(frames):
+            passage = None
             try:
                 passage = self._read(frame, at)
+            except ObsoleteVersionError:
+                self.ignored_telegrams += 1
             except ValueError as error:
                 self.bad_frames += 1
-                self.bad_in_a_row += 1
+                self._were_bad.append(True)
                 self.last_error = str(error)
                 if not isinstance(error, TelegramError) and passages[-1:] != [Unreadable(at)]:
                     passages.append(Unreadable(at))
                 continue
             self.good_frames += 1
-            self.bad_in_a_row = 0
+            self._were_bad.append(False)
+            self._bytes_since_good = 0
             if passage:
                 passages.append(passage)
         return passages
+
+    def _without_stx(self, lines: list[bytes | None]) -> Iterator[bytes | None]:
+        """Many readers put STX before a frame and ETX after it, with or without a line ending."""
+        for line in lines:
+            if line is None:
+                yield None
+                continue
+            before, *frames = line.split(_STX)
+            is_check = (frames or self._after_stx) and len(before) <= _MOST_CHECK_BYTES
+            self._after_stx = bool(frames)
+            yield from filter(None, frames if is_check else (before, *frames))
 
     def _read(self, frame: bytes | None, at: float) -> Passage | None:
         if frame is None:
@@ -67,7 +109,7 @@ class BaliseDecoder:
 
 
 def _transponder_id(line: bytes) -> str:
-    if not _TAG.fullmatch(tag := line.strip(b" \t\0\x02\x03")):  # many readers add STX and ETX
+    if not _TAG.fullmatch(tag := line.strip(b" \t\0")):
         raise ValueError("a line that is no transponder id")
     return tag.decode()
 

@@ -42,8 +42,10 @@ class BaliseReader:
                 good_frames = self.decoder.good_frames
                 if data := port.read(0.5):
                     self.overheard.note(data, boot_time())
-                    for passage in self.decoder.feed(data, boot_time()):
-                        self._deliver(passage)
+                for passage in (
+                    self.decoder.feed(data, boot_time()) if data else self.decoder.idle(boot_time())
+                ):
+                    self._deliver(passage)
                 if self.decoder.good_frames > good_frames:
                     self._silence_s = _SILENCE_S
                     link.useful()

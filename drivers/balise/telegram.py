@@ -25,6 +25,10 @@ class TelegramError(ValueError):
     pass
 
 
+class ObsoleteVersionError(TelegramError):
+    """It is sound, but of system version 0.x, which a train ignores (SUBSET-026 §3.17.3.5)."""
+
+
 class Packet(msgspec.Struct, frozen=True):
     """Only packet 44 has `nid_xuser`, and `data`: its free bits as a string of 0 and 1."""
 
@@ -66,7 +70,9 @@ def decode_telegram(data: bytes) -> Telegram:
         at += width
     if header["q_updown"] != 1 or header["q_media"] != 0:
         raise TelegramError("not a telegram from a balise to the train")
-    if header["m_version"] < 16 or 18 <= header["m_version"] < 32:
+    if header["m_version"] < 16:
+        raise ObsoleteVersionError(f"M_VERSION {header['m_version']} is of system version 0")
+    if 18 <= header["m_version"] < 32:
         raise TelegramError(f"M_VERSION {header['m_version']} is no ETCS version")
     if header["n_pig"] > header["n_total"]:
         raise TelegramError("N_PIG lies outside its group")

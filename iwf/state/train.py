@@ -131,6 +131,8 @@ class TrainState:
     def advance(self, now: float) -> None:
         """Let time pass: the train number lapses by it, and suffixes also by the way travelled in it."""
         self.train_number.advance(now, self.receiver_ahead_s)
+        if self.odometer:
+            self.wheel_use.note_run(now, self.odometer.run)
         if self.wheel and (fix := self.position.fix) and fix.age_s(now) < self.current_for_s:
             self.wheel_use.note(now, fix.speed_kmh or 0, distance_since(fix, self.wheel, now).withheld)
         if self.set_suffix and now >= self.set_suffix.expires_at:

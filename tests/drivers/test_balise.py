@@ -160,3 +160,44 @@ def test_a_faulty_telegram_makes_its_whole_group_unsound(faulty):
     decoder = BaliseDecoder("hdlc")
     passages = decoder.feed(hdlc(faulty) + hdlc(bits(*header(position=1))), 0)
     assert [passage.sound for passage in passages] == [False, False] and decoder.faulty_telegrams == 1
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [b"\x02%s\x03", b"\x02%s\r\n\x03", b"\x02%s\x03\r\n", b"\x02%s\x03G", b"\x02%s\x03\xf1\r\n", b"%s\x03"],
+    ids=repr,
+)
+@pytest.mark.parametrize("piece", [1, 99])
+def test_a_tag_is_read_between_stx_and_etx_with_or_without_a_line_ending_or_a_checksum(frame, piece):
+    decoder, data = BaliseDecoder("tag"), frame % b"0A1B2C" + frame % b"0A1B2D"
+    read = [each for at in range(0, len(data), piece) for each in decoder.feed(data[at : at + piece], 0)]
+    assert read + decoder.idle(5) == [Passage(0, "0A1B2C"), Passage(0, "0A1B2D")]
+    assert decoder.bad_frames == 0
+
+
+def test_hex_is_read_between_stx_and_etx():
+    [passage] = BaliseDecoder("hex").feed(b"\x02%s\x03" % bits(*header()).hex().encode(), 0)
+    assert passage.group == (44, 5)
+
+
+@pytest.mark.parametrize("framing", ["tag", "hex", "hdlc"])
+@pytest.mark.parametrize(("reads", "apart_s"), [(3, 10), (200, 0.1)])
+def test_a_reader_whose_frames_never_end_is_noisy_and_its_balises_count_as_unread(framing, reads, apart_s):
+    decoder, read = BaliseDecoder(framing), []
+    for count in range(reads):
+        read += decoder.feed(b"0A1B2C3D4E", count * apart_s) + decoder.idle((count + 0.9) * apart_s)
+    assert decoder.noisy
+    assert {type(each) for each in read} == {Unreadable}
+
+
+def test_a_reader_that_loses_two_frames_in_three_is_noisy():
+    decoder = BaliseDecoder("tag")
+    decoder.feed(b"\xff\xfe\r\n\xfd\xfc\r\n0A1B\r\n" * 4, 0)
+    assert decoder.noisy
+
+
+@pytest.mark.parametrize("version", [0, 1, 15])
+def test_telegrams_of_system_version_0_are_ignored(version):
+    decoder = BaliseDecoder("hdlc")
+    assert decoder.feed(hdlc(bits(*header(version))) * 5, 0) == []
+    assert (decoder.noisy, decoder.bad_frames, decoder.ignored_telegrams) == (False, 0, 5)

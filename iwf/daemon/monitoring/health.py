@@ -1,4 +1,8 @@
-"""Each device's health."""
+"""Each device's health. A part is well only while it does its job, by one measure of success.
+
+The radio answers and takes the element, the buttons' lines are read, the receiver gives fixes, the reader's
+frames are understood, and the wheel gives a distance. The other tests only name the cause of a failure.
+"""
 
 from drivers.gps.gpsd import GpsdDecoder
 from iwf.daemon.control_socket.protocol import Health
@@ -8,8 +12,10 @@ from iwf.state.receiver.timing import LATE_S
 from iwf.state.train import TrainState
 from iwf.state.wheel.calibration import MAX_WEAR
 from iwf.state.wheel.use import USELESS_S
+from iwf.tables.balises.index import name_of
 
 _FIRST_COUNT_S = 2.0
+_UNREAD_S = 3.0  # longer than the slowest module that is waited for
 _SUSPECT_S = 30.0  # after a slip under open sky, the wheel agrees again well within this
 
 
@@ -93,6 +99,12 @@ def _gpio(devices: Devices, _: TrainState, now: float) -> Health:
             trouble.detail,
             counters | ({"exception_code": trouble.code} if trouble.code else {}),
         )
+    if now - devices.links["gpio"].change.at > _UNREAD_S and (
+        unread := devices.core.buttons.unread(now - _UNREAD_S)
+    ):
+        return faulty(
+            "unread", f"the lines of these buttons are not being read: {', '.join(unread)}", counters
+        )
     if stuck := devices.core.buttons.stuck(now):
         return faulty("stuck", f"button stuck down: {', '.join(stuck)}", counters)
     if chattering := devices.core.buttons.chattering(now):
@@ -154,16 +166,20 @@ def _balise(devices: Devices, state: TrainState, _: float) -> Health:
         "good_frames": decoder.good_frames,
         "bad_frames": decoder.bad_frames,
         "faulty_telegrams": decoder.faulty_telegrams,
+        "ignored_telegrams": decoder.ignored_telegrams,
         "missed_balises": missed.count,
+        "unlisted_passages": state.balise.unlisted,
     }
     if decoder.noisy:
-        return faulty("noise", f"it sends only bad frames, the last {decoder.last_error}", counters)
+        return faulty("noise", f"most of its frames are bad, the last {decoder.last_error}", counters)
     if missed.keeps_happening:
         detail = (
             f"the train has passed {missed.in_a_row} listed balises and read none, the last {missed.latest}"
         )
         return faulty("missed", detail, counters)
-    return well(f"{decoder.good_frames} frames read, {decoder.bad_frames} bad", counters)
+    unlisted = state.balise.last_unlisted
+    last_unlisted = "" if unlisted is None else f"; last unlisted: {name_of(unlisted)}"
+    return well(f"{decoder.good_frames} frames read, {decoder.bad_frames} bad{last_unlisted}", counters)
 
 
 def _swaps(devices: Devices, health: dict[str, Health], now: float) -> dict[str, Health]:
@@ -204,6 +220,12 @@ def _odometer(state: TrainState, now: float, starting: bool) -> Health:
         )
         return faulty(
             "no_distance", f"no distance for {USELESS_S:.0f} s of running: {cause}{words}", counters
+        )
+    if state.wheel_use.keeps_breaking(now):
+        return faulty(
+            "no_distance",
+            f"the count keeps breaking, so a tunnel has no distance: {odometer.last_break}",
+            counters,
         )
     learned = "learned" if odometer.diameter_m == measured else "as configured"
     speed_kmh = abs(mark.rate) * odometer.count_m * 3.6

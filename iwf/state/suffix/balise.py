@@ -26,6 +26,8 @@ class BaliseSuffix:
         self.missed = MissedBalises()
         self.last: Held | None = None
         self.ended = ""
+        self.unlisted = 0  # passages
+        self.last_unlisted: Group | None = None
         self._undetermined: Group | None = None  # its next balise may yet show the direction
         self._is_restarting = False
 
@@ -96,6 +98,8 @@ class BaliseSuffix:
         if sides == (None, None):
             sides = self._carried(passage)
         if sides == (None, None):
+            self.unlisted += 1
+            self.last_unlisted = passage.group
             return
         either_way = sides[0] == sides[1]
         is_determined = passage.sound and bool(passage.direction or either_way)

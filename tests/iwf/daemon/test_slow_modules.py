@@ -145,3 +145,50 @@ def test_a_wheel_that_works_again_is_no_fault_even_at_a_crawl():
     for second in range(20, 23):
         use.note(second, 10, "")
     assert not use.useless_because
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        [("modbus_fixed_number",)],
+        [("modbus_fixed_number", 0, 999, 0xFFFF)],
+        [("modbus_fixed_number",), ("modbus_slow", 0, 999, 0.15)],
+        [("modbus_number_swapped",)],
+        [("modbus_out_of_step", 0, 0)],
+        [("modbus_out_of_step", 4, 0)],
+        [("modbus_unconfigured", 0, 1), ("modbus_slow", 0, 999, 0.15)],
+        [("modbus_unconfigured", 0, 4), ("modbus_slow", 0, 999, 0.15)],
+        [("modbus_unconfigured", 3, 1), ("modbus_slow", 0, 999, 0.15)],
+    ],
+    ids=str,
+)
+def test_a_module_whose_replies_do_not_match_or_that_is_starting_is_put_right(faults):
+    simulation = ridden(*faults, presses=PRESSES[:4])
+    assert len(errors_m(simulation)) == 4
+    assert max(errors_m(simulation)) < 15
+    assert [name for name, part in health(simulation).items() if not part.ok] == []
+    assert simulation.module.connections < 5
+
+
+@pytest.mark.parametrize("step_s", [0.07, 0.13, 0.2, 0.5])
+def test_a_count_that_moves_in_steps_is_known_for_one_from_the_start(step_s):
+    simulation = ridden(
+        ("modbus_stepped_count", 0, 999, step_s), line={"tunnels": [[400, 9000]]}, presses=[12]
+    )
+    with simulation.core.state() as state:
+        assert state.odometer.last_break == ""
+    assert errors_m(simulation)[0] < 5
+
+
+@pytest.mark.parametrize("missed_s", [0.15, 0.3, 0.6])
+def test_a_refresh_that_comes_late_is_not_taken_for_a_locked_wheel(missed_s):
+    faults = [("modbus_stepped_count", 0, 999, 0.13), ("modbus_refresh_missed", 15, missed_s)]
+    assert errors_m(ridden(*faults, line={"tunnels": [[600, 9000]]}, presses=[20]))[0] < 5
+
+
+def test_a_count_that_breaks_every_few_seconds_is_a_fault_though_each_fix_has_its_distance():
+    resets = [("modbus_connection_reset", at_s, 0.05) for at_s in range(5, 40, 6)]
+    simulation = ridden(*resets, gps={"rate_hz": 5, "baud": 38400}, duration_s=60, until_s=38)
+    assert "keeps breaking" in health(simulation)["odometer"].detail
+    simulation.run()
+    assert health(simulation)["odometer"].ok
