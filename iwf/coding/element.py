@@ -69,6 +69,8 @@ def items_of(data: bytes) -> list[tuple[int, bytes]]:
 
 
 def _items(data: bytes) -> Iterator[tuple[int, int, bytes]]:
+    if isinstance(data, str):
+        raise TypeError("an element is bytes, and this is text; parse_hex turns hex into bytes")
     at = _skip_header(data)
     while at < len(data):
         tag = data[at]

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from drivers.radio.syntax.screening import gives_pin, why_unsafe_at_start_up, without_secrets
 from iwf.config import schema
 from iwf.config.ports import check_ports
-from iwf.config.sections import Complain, plain_key, read_section, suggest
+from iwf.config.sections import Complain, belongs_under, plain_key, read_section, suggest
 from iwf.config.text import MAX_PROBLEMS, FileError, Source, read_source
 from iwf.config.wiring import check_wiring
 
@@ -35,6 +35,12 @@ _SECTIONS: dict[str, type[Struct]] = {
     "feedback": schema.Feedback,
 }
 _NAMED_SECTIONS: dict[str, type[Struct]] = {"buttons": schema.Button, "cabs": schema.Cab}
+_HEADINGS = {**_SECTIONS, **{f"{name}.NAME": kind for name, kind in _NAMED_SECTIONS.items()}}
+_HEADINGS_OF = {
+    key: [heading for heading, kind in _HEADINGS.items() if key in kind.__struct_fields__]
+    for each in _HEADINGS.values()
+    for key in each.__struct_fields__
+}
 # Not TOML, but with one meaning: 0,92 and True. Quoted, they are read like any other text.
 _NEAR_TOML = re.compile(r"^([^#=\n]++= *+)(\d++,\d++|TRUE|True|FALSE|False)(?=[ \t]*+(?:#|$))", re.M)
 
@@ -100,17 +106,18 @@ def _read_sections(document: dict[str, Any], complain: Complain) -> dict[str, An
         name = plain_key(written)
         if name in _NAMED_SECTIONS and isinstance(table, dict):
             for label, keys in table.items():
-                section = read_section(_NAMED_SECTIONS[name], f"{name}.{label}", keys, complain)
+                section = read_section(_NAMED_SECTIONS[name], f"{name}.{label}", keys, complain, _HEADINGS_OF)
                 sections.setdefault(name, {})[label] = section
                 if not label.isprintable():
                     complain(f"{name}.{label}", "has a control character in its name; rename it")
         elif name in sections:
             complain(written, "is given twice; merge the two sections")
         elif name in _SECTIONS:
-            sections[name] = read_section(_SECTIONS[name], name, table, complain)
+            sections[name] = read_section(_SECTIONS[name], name, table, complain, _HEADINGS_OF)
+        elif name in _HEADINGS_OF and not isinstance(table, dict):
+            complain(written, f"stands above every heading; {belongs_under(_HEADINGS_OF[name])}")
         else:
-            known = [*_SECTIONS, *(f"{section}.NAME" for section in _NAMED_SECTIONS)]
-            complain(written, f"is not a known section; {suggest(name, known)}")
+            complain(written, f"is not a known section; {suggest(name, list(_HEADINGS))}")
     return sections
 
 
@@ -164,6 +171,13 @@ def _syntax_problem(text: str, error: str) -> tuple[int | None, str]:
     if not place:
         return None, f"is not TOML: {error}; look for an open quote or bracket"
     line = without_secrets(text.split("\n")[int(place[1]) - 1]).strip()[:80]
+    if error.startswith("Cannot declare"):
+        return int(
+            place[1]
+        ), f"the heading {line.partition('#')[0].strip()} stands twice; merge the two, or rename one"
+    if error.startswith("Cannot overwrite"):
+        cure = "remove one, or see whether a heading above it is still commented out"
+        return int(place[1]), f"{line.partition('=')[0].strip()} is given twice in its section; {cure}"
     cure = 'write key = value, with text and numbers that start with 0 in straight quotes, such as "044"'
     return int(place[1]), f"{line} is not TOML ({error[: place.start()].lower()}); {cure}"
 

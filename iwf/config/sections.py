@@ -22,7 +22,15 @@ def suggest(word: str, known: list[str]) -> str:
     return f"did you mean {close[0]}?" if close else f"remove it, or use one of {', '.join(known)}"
 
 
-def read_section(kind: type[_Section], name: str, table: object, complain: Complain) -> _Section | None:
+def belongs_under(headings: list[str]) -> str:
+    named = " or ".join(f"[{heading}]" for heading in headings)
+    return f"it belongs under {named}, so add that heading above it, or take away its #"
+
+
+def read_section(
+    kind: type[_Section], name: str, table: object, complain: Complain, headings_of: dict[str, list[str]]
+) -> _Section | None:
+    """`headings_of` has, for every known key, the sections that take it."""
     if not isinstance(table, dict):
         complain(name, f"is not a section; write [{name}] with its keys below it")
         return None
@@ -30,7 +38,9 @@ def read_section(kind: type[_Section], name: str, table: object, complain: Compl
     values, given, sound = {}, set(), True
     for written, value in table.items():
         key, problem = plain_key(written), ""
-        if key not in fields:
+        if key not in fields and key in headings_of:
+            problem = f"is not a key of [{name}]; {belongs_under(headings_of[key])}"
+        elif key not in fields:
             problem = f"is not a known key; {suggest(key, list(fields))}"
         elif key in given:
             problem = "is given twice; remove one"

@@ -4,6 +4,7 @@ import math
 
 from drivers.inputs import TIMEOUT_S
 from iwf.coding.numbers import MAX_SUFFIX
+from iwf.config.groups import READERS_GROUP
 from iwf.config.schema import CONTROLLER_CODES, Button, Config
 from iwf.config.wiring import lines_by_key, wiring_of
 
@@ -17,12 +18,19 @@ _FULL_DIGITS = {"engine_number": 8, "coach_number": 9}  # EIRENE's numbering pla
 _U3_QUADRATURE_HZ = 7500
 _TOP_SPEED_KMH = 350
 _TRAIN_CONTROL_PRIORITY = 1
+NO_NUMBER = "there is no train, engine or coach number, so a call does not say who is calling (eLDA §4.2a.1)"
 
 
 def config_warnings(config: Config) -> list[str]:
     odometer, warnings = config.odometer, []
     if not config.radio:
         warnings.append("there is no [radio], so nothing can be dialled")
+    if config.radio and not config.train.functional_number():
+        warnings.append(f"until a train number is set, {NO_NUMBER}; give train.engine_number")
+    if config.daemon.control_group == READERS_GROUP:
+        warnings.append(
+            "daemon.control_group is iwf, so all who may read may also dial; give a group of its own"
+        )
     if not config.gpio and (lines_by_key(config) or odometer):
         warnings.append("there is no [gpio], so no button or wheel pulse is read")
     if config.zones and not config.gps:

@@ -103,6 +103,46 @@ def test_a_usb_adapters_rule_names_its_socket(folder, monkeypatch):
     assert 'port = "/dev/iwf/gps"' in shown
 
 
+def test_the_ports_of_one_adapter_get_rules_that_tell_them_apart(folder, monkeypatch):
+    links = "DEVLINKS=/dev/serial/by-path/pci-1-usb-0:2:1.0-port${3##*ttyUSB} /dev/other"
+    script = f'#!/bin/sh\necho ID_BUS=usb; echo ID_PATH=pci-1-usb-0:2:1.0; echo "{links}"\n'
+    (folder / "udevadm").write_text(script)
+    (folder / "udevadm").chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder))
+    monkeypatch.setattr(
+        ports, "listen", lambda path, _: ports.Heard("gps" if "USB0" in path else "radio", 9600)
+    )
+    shown = iwf("ports", folder / "ttyUSB0", folder / "ttyUSB1").stdout
+    assert '0:2:1.0", ATTRS{port_number}=="0", ENV{IWF_PORT}="gps"' in shown
+    assert '0:2:1.0", ATTRS{port_number}=="1", ENV{IWF_PORT}="radio"' in shown
+
+
+def test_install_allows_the_configured_folders_and_the_operators_group(tmp_path):
+    iwf("install", "--root", tmp_path)
+    (tmp_path / "etc/group").write_text("root:x:0:\ncab:x:900:\n")
+    (config := tmp_path / "etc/iwf/iwf.toml").write_text(
+        '[daemon]\nstate_dir = "/data/my iwf"\nsocket = "/home/me/s"\ncontrol_group = "cab"\n'
+        '[radio]\nport = "/dev/ttyS1"\npassthrough = "pty:/run/cab/radio"'
+    )
+    assert "leaves /data/my iwf read-only" in iwf("check", "--config", config).stdout
+    assert "cannot give cab the pty" in iwf("check", "--config", config).stdout
+    assert "cannot see /home/me" in iwf("install", "--root", tmp_path).stderr
+    lines = (tmp_path / "etc/systemd/system/iwf.service.d/10-reach.conf").read_text().splitlines()
+    assert {'ReadWritePaths="-/data/my iwf"', 'ReadWritePaths="-/run/cab"', "SupplementaryGroups=cab"} < set(
+        lines
+    )
+    [left] = [line for line in iwf("check", "--config", config).stdout.splitlines() if "the unit" in line]
+    assert "daemon.socket" in left
+
+
+def test_an_example_that_was_deleted_need_not_come_back(tmp_path):
+    iwf("install", "--root", tmp_path)
+    for name in ("etc/iwf/balises.csv", "etc/udev/rules.d/70-iwf-ports.rules"):
+        (tmp_path / name).unlink()
+        iwf("install", "--root", tmp_path, "--no-examples")
+        assert not (tmp_path / name).exists()
+
+
 def test_install_confines_the_unit_to_the_configured_hosts_and_devices(tmp_path):
     drop_in = tmp_path / "etc/systemd/system/iwf.service.d/10-reach.conf"
     iwf("install", "--root", tmp_path)

@@ -193,6 +193,42 @@ def test_the_example_rules_name_the_train_that_is_still_on_an_old_file(tmp_path)
     promtool("test", "rules", tmp_path / "test.yml")
 
 
+def test_each_example_rule_fires_though_scrapes_are_missed_all_the_time(tmp_path):
+    wrong = {
+        "IwfDown": {'iwf_up{instance="c"}': 0},
+        "IwfCannotCall": {'iwf_part_fault{instance="c",part="radio",fault="silent"}': 1},
+        "IwfPartFaulty": {'iwf_part_fault{instance="c",part="balise",fault="noise"}': 1},
+        "IwfUnwellForDays": {'iwf_part_healthy{instance="c",part="gps"}': 0},
+        "IwfWheelWorn": {
+            'iwf_wheel_diameter_meters{instance="c",kind="learned"}': 0.85,
+            'iwf_wheel_diameter_meters{instance="c",kind="configured"}': 0.92,
+        },
+        "IwfOldFile": {
+            f'iwf_file_info{{instance="{train}",file="table",hash="{digits}"}}': 1
+            for train, digits in (("a", "new"), ("b", "new"), ("c", "old"))
+        },
+        "IwfFileNotInUse": {'iwf_file_differs{instance="c",file="table"}': 1},
+        "IwfMetricsStale": {'iwf_report_timestamp_seconds{instance="c"}': 0},
+    }
+    series = [
+        {
+            "series": name,
+            "values": f"{value} {value} stale " * 300,
+        }  # every third is missed, for over three days
+        for each in wrong.values()
+        for name, value in each.items()
+    ]
+    firing = {
+        "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
+        "eval_time": f"{5 * 898}m",
+        "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in wrong],
+    }
+    test = {"interval": "5m", "input_series": series, "promql_expr_test": [firing]}
+    document = {"rule_files": [str(RULES)], "evaluation_interval": "5m", "tests": [test]}
+    (tmp_path / "test.yml").write_text(json.dumps(document))
+    promtool("test", "rules", tmp_path / "test.yml")
+
+
 def test_faults_are_remembered_over_a_restart_and_a_tunnel_is_none(folder):
     def listed():
         return {

@@ -186,3 +186,18 @@ def test_a_file_on_the_disk_that_is_not_in_use_shows_in_the_status_the_doctor_an
     findings = json.loads(train.iwf("doctor", "--json").stdout)["findings"]
     assert [each["part"] for each in findings if each["fault"] == "differs"] == ["config", "table"]
     assert 'iwf_file_differs{file="table"} 1' in train.iwf("metrics").stdout
+
+
+@pytest.mark.parametrize(
+    ("step", "words"), [("_await_use", "the new file"), ("replace_for_others", "the old file")]
+)
+def test_ctrl_c_says_which_file_is_in_use(folder, monkeypatch, step, words):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    train, new = Train(folder), rows(1, 2, 3, 4, 5)
+    monkeypatch.setattr(f"iwf.cli.operating.load.{step}", interrupted)
+    result = train.load(new)
+    assert result.exit_code == 1
+    assert words in result.stderr
+    assert train.table.read_text() == (new if words == "the new file" else OLD)

@@ -22,6 +22,7 @@ FAR_ZONE = {
     "properties": {"suffix": 20},
     "geometry": {"type": "Polygon", "coordinates": [[[8, 47], [9, 47], [9, 48], [8, 47]]]},
 }
+FAR_TRACK = {"type": "LineString", "coordinates": [[8, 47], [8.01, 47]]}
 CONFIG = """
 [daemon]
 control_group = "operators"
@@ -44,11 +45,15 @@ port = "/run/bench/balise"
 table = "balises.csv"
 [zones]
 file = "zones.geojson"
+[tracks]
+file = "tracks.geojson"
 [radio]
 port = "/run/bench/radio"
 passthrough = "pty:/run/iwf/radio"
 """
 NETWORKED = """
+[daemon]
+state_dir = "/data/iwf"
 [gps]
 port = "udp://192.0.2.10:10110"
 sender = "192.0.2.1"
@@ -78,11 +83,33 @@ def child_priorities():
     return []
 
 
+def may_open(user, path):
+    return sh(f"runuser -u {user} -- sh -c ': <> {path}'", check=False).returncode == 0
+
+
+def outlive_the_maps_reader():
+    group = Path("/sys/fs/cgroup/system.slice/iwf.service")
+    running, own_bytes = unit("MainPID"), int((group / "memory.stat").read_text().split()[1])
+    tracks = Path("/etc/iwf/tracks.geojson")
+    sh(f"systemctl set-property --runtime iwf MemoryMax={own_bytes + (50 << 20)}")
+    tracks.write_text(json.dumps(FAR_TRACK) + " " * (80 << 20))
+    sh("systemctl reload iwf")
+    until(lambda: "its reader died (Killed)" in status()["devices"]["tracks"]["detail"], "the kill")
+    assert "oom_kill 0" not in (group / "memory.events").read_text()
+    sh("systemctl set-property --runtime iwf MemoryMax=infinity")
+    tracks.write_text(json.dumps(FAR_TRACK))
+    sh("systemctl reload iwf")
+    until(lambda: status()["devices"]["tracks"]["ok"], "the small map")
+    assert (unit("MainPID"), unit("NRestarts")) == (running, "0")
+    print("PASS the daemon outlives a map's reader that is killed for memory")
+
+
 def install():
     packages.try_all()
     Path("/etc/iwf/iwf.toml").write_text(CONFIG)
     Path("/etc/iwf/balises.csv").write_text("nid_c,nid_bg,suffix\n44,1,7\n")
     Path("/etc/iwf/zones.geojson").write_text(json.dumps(FAR_ZONE))
+    Path("/etc/iwf/tracks.geojson").write_text(json.dumps(FAR_TRACK))
     with open("/etc/udev/rules.d/70-iwf-ports.rules", "a") as rules:
         rules.write('SUBSYSTEM=="tty", KERNEL=="ttyS1", ENV{IWF_PORT}="spare"\n')
     sh("iwf check")
@@ -124,10 +151,10 @@ def journey():
     assert score <= 2.0 and Path(f"/proc/{unit('MainPID')}").owner() == "iwf"
     print(f"PASS it runs as iwf, with an exposure of {score}")
 
-    assert Path("/dev/iwf/spare").resolve() == Path("/dev/ttyS1") and Path("/dev/ttyS1").group() == "iwf"
+    assert Path("/dev/iwf/spare").resolve() == Path("/dev/ttyS1") and Path("/dev/ttyS1").owner() == "iwf"
     assert "ID_MM_DEVICE_IGNORE=1" in sh("udevadm info /dev/ttyS1").stdout
     assert {"ttyUSB", "ttyACM"} <= set(Path("/proc/devices").read_text().split())
-    print("PASS udev names a serial port and gives it to the group; USB serial drivers load first")
+    print("PASS udev names a serial port and gives it to the user iwf; USB serial drivers load first")
 
     DEVICES.mkdir()
     world = World(Scenario(duration_s=3600, train=TrainPlan(speed_kmh=36), line=LinePlan()))
@@ -168,6 +195,8 @@ def journey():
     assert status()["devices"]["zones"]["ok"]
     print("PASS under the hardened unit, a child at low priority reads the table and the zones")
 
+    outlive_the_maps_reader()
+
     frozen = unit("MainPID")
     os.kill(int(frozen), signal.SIGSTOP)
     until(lambda: unit("MainPID") not in ("0", frozen) and unit("ActiveState") == "active", "a restart")
@@ -197,6 +226,20 @@ def journey():
     )
     sh("runuser -u driver -- iwf set suffix 5")
     print("PASS the group may read, and only the control group may set")
+
+    assert "needs root or the group" in sh("runuser -u reader -- iwf call primary", check=False).stderr
+    [u3] = [path for path in Path("/dev/bus/usb").glob("*/*") if path.owner() == "iwf"]
+    ways_in = ("/run/iwf/radio", "/dev/iwf/spare", u3)
+    assert [may_open("iwf", path) for path in ways_in] == [True, True, True]
+    assert [may_open("driver", path) for path in ways_in] == [True, False, False]
+    assert [may_open("reader", path) for path in ways_in] == [False, False, False]
+    print("PASS a reader cannot dial by the socket, the pty or a serial port; an operator has the pty")
+
+    sh("umask 022 && iwf report /tmp/report.tar.gz && iwf record /tmp/run --for 1")
+    for path in ("/tmp/report.tar.gz", "/tmp/run/gps.nmea", "/var/lib/iwf/calls.sqlite"):
+        assert sh(f"runuser -u reader -- cat {path} >/dev/null", check=False).returncode == 0
+        assert sh(f"runuser -u outsider -- cat {path} >/dev/null", check=False).returncode == 1
+    print("PASS files that hold movements are as closed as the journal")
 
     world.faults.add(Fault("gps_silent", rack.now()))
     until(lambda: status()["location"]["elapsed_s"] >= 6, "the tunnel")
@@ -266,6 +309,8 @@ def over_the_network():
     report = until(located, "a call with a distance")
     assert report.elapsed_s < 5 and rack.buttons.outputs["lamp"]
     print(f"PASS Modbus and UDP are blocked until iwf install allows them; then a located call: {report}")
+    until(lambda: "1200" in sh("iwf calls").stdout and Path("/data/iwf/state.json").exists(), "the records")
+    print("PASS iwf install makes a state folder elsewhere, and lets the service write to it")
     for bridge in bridges:
         bridge.terminate()
 

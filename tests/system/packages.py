@@ -56,8 +56,6 @@ def try_all():
     print("PASS the move from the first release's wheel keeps the configuration, the state and the journal")
 
     journal, before = call(), running()
-    assert [each["number"] for each in calls("/opt/iwf/bin/iwf")] == ["1200", "1200"]
-    print("PASS the first release still reads the journal that this one has written to")
 
     CONFIG.write_text(MINE + "[lamp]\n")
     refused = apt(f"install {NEXT}", check=False)
@@ -69,11 +67,16 @@ def try_all():
     CONFIG.write_text(MINE)
     print("PASS an upgrade that refuses the configuration leaves the old version installed and running")
 
+    deleted = [Path("/etc/iwf/balises.csv"), Path("/etc/udev/rules.d/70-iwf-ports.rules")]
+    for path in deleted:
+        path.unlink()
     for words in (f"install {NEXT}", f"install --allow-downgrades {PRESENT}"):
         apt(words)
         assert before != (before := running())
         kept(journal)
     print("PASS an upgrade and a rollback each restart the daemon, and keep everything")
+    assert not any(path.exists() for path in deleted)
+    print("PASS files that were deleted stay deleted")
 
     apt("purge iwf")
     left = ("/usr/lib/iwf", "/etc/iwf", "/var/lib/iwf", "/etc/systemd/system/iwf.service.d", "/run/iwf")

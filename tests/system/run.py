@@ -15,7 +15,7 @@ PACKAGES = (
     "systemd-sysv,udev,dbus,kmod,linux-image-amd64,python3,python3-venv,libusb-1.0-0,usbip,iproute2,socat"
 )
 PATIENCE_S = 1500
-EXPECTED = 23
+EXPECTED = 27
 FIRST_RELEASE = "8ff8205"
 UNIT = """[Unit]
 After=multi-user.target

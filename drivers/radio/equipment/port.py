@@ -91,8 +91,13 @@ class _Pty:
 
 
 @contextlib.contextmanager
-def open_equipment_port(address: str, baud: int, rtscts: bool, framing: str) -> Iterator[EquipmentPort]:
-    """`pty:PATH` makes a pty and links PATH to it; anything else is a serial port."""
+def open_equipment_port(
+    address: str, baud: int, rtscts: bool, framing: str, gid: int | None = None
+) -> Iterator[EquipmentPort]:
+    """`pty:PATH` makes a pty and links PATH to it; anything else is a serial port.
+
+    Whoever opens the pty can dial, so only our own user may, and the group `gid`.
+    """
     if not address.startswith("pty:"):
         with Port(address, baud, rtscts, framing) as port:
             if port.direct_fd is None:
@@ -105,8 +110,10 @@ def open_equipment_port(address: str, baud: int, rtscts: bool, framing: str) -> 
         stack.callback(os.close, master)
         try:
             tty.setraw(slave)
-            os.fchmod(slave, 0o660)
-            os.fchown(slave, -1, os.getegid())
+            os.fchmod(slave, 0o600)
+            if gid is not None:
+                os.fchown(slave, -1, gid)
+                os.fchmod(slave, 0o660)
             name = os.ttyname(slave)
         finally:
             os.close(slave)

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from drivers.radio.syntax.screening import gives_pin
-from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, wheel_findings
+from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, status_warnings, wheel_findings
 from iwf.cli.installing.port_detection import Heard, ask_radio, holder, listen
 from iwf.config.schema import Config, Feedback
 from iwf.daemon.control_socket.requests import find_form
@@ -19,11 +19,12 @@ from iwf.state.retaining import restore
 from iwf.storage.store import Store
 
 _WATCH_S = 4.0
+_SERIAL_PARTS = ("radio", "gps", "balise")
 
 
 def probe(config: Config) -> list[Finding]:
     findings: dict[str, Finding] = {}
-    for name in ("radio", "gps", "balise"):
+    for name in _SERIAL_PARTS:
         if held_by := holder(config.port_of(name)):  # opening it would flush its input and change its speed
             findings[name] = cure_for(name, health.faulty("busy", f"in use by {held_by}"), config)
     free = msgspec.structs.replace(config, **dict.fromkeys(findings))
@@ -40,7 +41,9 @@ def probe(config: Config) -> list[Finding]:
         deadline = time.monotonic() + _WATCH_S
         while not (status := current_status(devices)).healthy and time.monotonic() < deadline:
             time.sleep(0.1)
-        findings |= {name: cure_for(name, part, config) for name, part in status.devices.items()}
+        findings |= {
+            name: cure_for(name, part, config, is_running=False) for name, part in status.devices.items()
+        }
         if free.radio and findings["radio"].fault in ("", "element", "form", "init", "unregistered"):
             found, deadline = find_form(devices), time.monotonic() + _WATCH_S
             while not found and time.monotonic() < deadline:
@@ -48,13 +51,14 @@ def probe(config: Config) -> list[Finding]:
             findings["form"] = form_finding(free.radio, next(iter(found), None))
     finally:
         devices.stop(1.0)
-    for name in ("gps", "balise", "radio"):
+    for name in _SERIAL_PARTS:
         if name in findings and findings[name].fault in ("noise", "silent"):
-            findings[name] = _listened(name, config.port_of(name)) or findings[name]
-    return [*findings.values(), *wheel_findings(config, status.wheel)]
+            findings[name] = _listened(name, config) or findings[name]
+    return [*findings.values(), *wheel_findings(config, status.wheel), *status_warnings(status)]
 
 
-def _listened(name: str, url: str) -> Finding | None:
+def _listened(name: str, config: Config) -> Finding | None:
+    url = config.port_of(name)
     with contextlib.suppress(OSError, termios.error):
         heard = Heard("silent") if "://" in url else ask_radio(url) if name == "radio" else listen(url)
         if heard.kind == name:
@@ -65,4 +69,6 @@ def _listened(name: str, url: str) -> Finding | None:
                 f"wrong baud rate: it talks at {heard.baud}",
                 f"set {name}.baud = {heard.baud}",
             )
+        if heard.kind in _SERIAL_PARTS:
+            return cure_for(name, health.faulty("swapped", f"the {heard.kind} is on {name}.port"), config)
     return None

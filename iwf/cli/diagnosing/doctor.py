@@ -12,9 +12,9 @@ import click
 import msgspec
 
 from drivers.radio.syntax.at import ElementForm
-from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, wheel_findings
+from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, status_warnings, wheel_findings
 from iwf.cli.installing.unit_access import blocked
-from iwf.cli.planning.file_checks import check_tables, host_problems
+from iwf.cli.planning.file_checks import check_tables, host_problems, open_ports
 from iwf.cli.shared.client import NotRunning, Unreachable, ask
 from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.printing import Failure, print_json, print_verdict
@@ -24,6 +24,7 @@ from iwf.config.text import FileError
 from iwf.daemon.control_socket.protocol import Health, Request, Status
 
 _SETTLE_S = 3.5
+_CLOSE_PORT = "name it in /etc/udev/rules.d/70-iwf-ports.rules, which gives it to the user iwf alone"
 
 
 @click.command()
@@ -32,19 +33,20 @@ _SETTLE_S = 3.5
 def doctor(config_path: Path, as_json: bool) -> None:
     """Diagnose the installation, with a cure for each fault.
 
-    It dials nothing, and never opens a port that the daemon holds. Exits 1 if it finds a fault.
+    It dials nothing, and never opens a port that the daemon holds. Exits 1 if it finds a fault, but not for a
+    warning.
 
     \b
     Example:
       iwf doctor
     """
     findings = diagnose(config_path)
-    healthy = all(finding.ok for finding in findings)
+    healthy = all(finding.ok or finding.warning for finding in findings)
     if as_json:
         print_json({"ok": healthy, "findings": findings})
     for finding in () if as_json else findings:
         texts = [finding.detail, *([f"Cure: {finding.cure}"] if finding.cure else [])]
-        print_verdict(f"{finding.part:<13}", finding.ok, texts)
+        print_verdict(f"{finding.part:<13}", finding.ok, texts, finding.warning)
     sys.exit(not healthy)
 
 
@@ -69,6 +71,9 @@ def _examine(config: Config) -> list[Finding]:
     ]
     files_reported = bool(findings)
     findings += [Finding("config", False, "invalid", problem) for problem in host_problems(config)]
+    findings += [
+        Finding("access", False, "open_port", problem, _CLOSE_PORT) for problem in open_ports(config)
+    ]
     try:
         return [Finding("daemon", True, "", "running"), *_ask_daemon(config, files_reported), *findings]
     except NotRunning:
@@ -109,7 +114,12 @@ def _ask_daemon(config: Config, files_reported: bool) -> list[Finding]:
                 else None
             )
             findings["form"] = form_finding(config.radio, form)
-    return [*findings.values(), *_differences(status, config), *wheel_findings(config, status.wheel)]
+    return [
+        *findings.values(),
+        *_differences(status, config),
+        *wheel_findings(config, status.wheel),
+        *status_warnings(status),
+    ]
 
 
 def _differences(status: Status, config: Config) -> list[Finding]:

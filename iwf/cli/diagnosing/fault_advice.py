@@ -3,8 +3,10 @@
 import msgspec
 
 from drivers.radio.syntax.at import ElementForm
+from iwf.cli.shared.phrases import CLOCK_TOLERANCE_S, offset_text
 from iwf.config import schema
-from iwf.daemon.control_socket.protocol import Health, WheelStatus
+from iwf.config.warnings import NO_NUMBER
+from iwf.daemon.control_socket.protocol import Health, Status, WheelStatus
 
 _WHEEL_TOLERANCE = 0.02
 _LATENCY_TOLERANCE_MS = 40
@@ -13,6 +15,8 @@ _BINARY_CURE = (
     "gpsd reads this receiver in its binary protocol, and loses its doubt of a fix (gnssFixOK); "
     "set the receiver to NMEA and start gpsd with -b so that it stays so, or connect it directly"
 )
+_WITH_DAEMON_STOPPED = "; with the daemon stopped, iwf doctor finds the rate"
+_ON_ANOTHER_PORT = "; two ports may be swapped, and iwf ports PORT shows what is on one"
 
 _CURES = {  # by fault, or by part and fault
     "opening": "run this again in a few seconds",
@@ -48,22 +52,26 @@ _CURES = {  # by fault, or by part and fault
     "odometer suspect": "it clears after a short run under open sky; if not, check the sensor and its wiring",
     "gps foreign": "set gps.sender to that host, if it is the receiver",
     "passthrough missing": "plug it in, or mend radio.passthrough; a pty's link must be in /run/iwf",
-    "permission": "give {port} to the group iwf: add its udev rule, then udevadm trigger",
+    "permission": "give {port} to the user iwf: add its udev rule, then udevadm trigger. "
+    "With the daemon stopped, only root can open it, so use sudo",
+    "passthrough permission": "run: iwf install && systemctl daemon-reload && systemctl restart iwf",
+    "gpio unread": "check the device and its lead, and each button's line in the configuration",
+    "buttons restless": "look for a loose contact on that button's line, or on its cab's key",
+    "calls failing": "see why in iwf calls, and try iwf test-radio; a call that gets through clears this",
+    "log failed": "restart the daemon, which gives it a new stream: systemctl restart iwf",
     "busy": "stop the other program that holds {port} (often gpsd or ModemManager)",
     "no_libusb": "install it: apt install libusb-1.0-0",
     "lost": "check its cable and its power, and that no other program reads {port}",
     "crashed": _REPORT,
     "hung": _REPORT,
     "gps silent": "check the receiver's power and its transmit wire, and that {port} is the receiver",
-    "gps noise": "the baud rate is probably wrong: set gps.baud to the receiver's, and the receiver to NMEA; "
-    "with the daemon stopped, iwf doctor finds the rate",
+    "gps noise": "the baud rate is probably wrong: set gps.baud to the receiver's, and the receiver to NMEA",
     "gps no_fix": "this is normal under a roof, in a tunnel and for a little way after one; "
     "otherwise check the antenna and its cable",
     "gps late": "raise the baud rate (the receiver's and gps.baud), or have it send fewer sentences",
     "balise missed": "check the reader's antenna and its lead, and then the balises' places in the table",
     "balise noise": "set balise.baud (the baud rate) and balise.format to the reader's",
-    "radio silent": "check the radio's power and cable, and its baud rate (radio.baud) and flow control; "
-    "with the daemon stopped, iwf doctor finds the rate",
+    "radio silent": "check the radio's power and cable, and its baud rate (radio.baud) and flow control",
     "radio unregistered": "it is not registered: check the SIM, the antenna and the GSM-R coverage here",
     "radio init": "mend that command in radio.init by the radio's manual, then restart; calls still go out",
     "radio element": "see the +CUUS1 line; calls still go out, without a location",
@@ -78,20 +86,24 @@ _CURES = {  # by fault, or by part and fault
     "differs": "to use it: systemctl reload iwf. Another time, put it there with iwf load",
     "config differs": "to use it: iwf check, and then systemctl restart iwf",
     "loader": "run iwf check; if that passes, free some memory, then: systemctl reload iwf",
-    "disk": "free space on the disk of daemon.state_dir, or mount it writable; calls still go out",
+    "disk": "free space on the disk of daemon.state_dir, mount it writable, or move away a file there that "
+    "cannot be read; calls still go out",
     "blocked": "restart the log's reader: systemctl restart systemd-journald",
 }
 
 
 class Finding(msgspec.Struct, frozen=True):
+    """A `warning` is something to put right that changes no call's routing."""
+
     part: str
     ok: bool
     fault: str
     detail: str
     cure: str = ""
+    warning: bool = False
 
 
-def cure_for(part: str, health: Health, config: schema.Config) -> Finding:
+def cure_for(part: str, health: Health, config: schema.Config, is_running: bool = True) -> Finding:
     kind = "modbus" if part == "gpio" and config.gpio and config.gpio.is_modbus else part
     if config.port_of(part).startswith(("udp://", "gpsd://", "socket://")):
         kind = f"network {part}"
@@ -105,6 +117,8 @@ def cure_for(part: str, health: Health, config: schema.Config) -> Finding:
     cure = next((_CURES[name] for name in names if name in _CURES), "")
     if health.counters.get("binary_protocol") and not cure:
         cure = _BINARY_CURE
+    if health.fault in ("noise", "silent") and kind in ("gps", "balise", "radio") and cure:
+        cure += _WITH_DAEMON_STOPPED if is_running else _ON_ANOTHER_PORT
     return Finding(
         part, health.ok, health.fault, health.detail, cure.format(part=part, port=config.port_of(part))
     )
@@ -139,3 +153,15 @@ def wheel_findings(config: schema.Config, wheel: WheelStatus | None) -> list[Fin
         cure = "" if agrees else f"set gps.latency_ms = {latency_ms}"
         findings.append(Finding("latency", agrees, "" if agrees else "latency", detail, cure))
     return findings
+
+
+def status_warnings(status: Status) -> list[Finding]:
+    warnings = []
+    if not status.functional_number:
+        cure = "set train.engine_number or train.coach_number, or for one journey: iwf set train-number N"
+        warnings.append(Finding("number", False, "no_number", NO_NUMBER, cure, warning=True))
+    if abs(ahead_s := status.clock_ahead_s or 0) > CLOCK_TOLERANCE_S:
+        cure = "set the clock, or have chrony keep it (timedatectl shows both); the journal has both times"
+        detail = f"the computer's clock is {offset_text(ahead_s)} the receiver's"
+        warnings.append(Finding("clock", False, "clock", detail, cure, warning=True))
+    return warnings

@@ -46,12 +46,13 @@ Next, edit /etc/iwf/iwf.toml and /etc/udev/rules.d/70-iwf-ports.rules, then:
     metavar="DIR",
     help="Write below DIR, as for an image.",
 )
+@click.option("--no-examples", is_flag=True, help="Write no example for a file of yours that is missing.")
 @click.pass_context
-def install(context: click.Context, root: Path) -> None:
+def install(context: click.Context, root: Path, no_examples: bool) -> None:
     """Write the unit, udev rules, user and example configuration.
 
     A configuration, a table or port rules that exist are never overwritten. Once there is a
-    configuration, it also confines the service to the hosts and devices in it. It starts nothing.
+    configuration, it also confines the service to the hosts, devices and folders in it. It starts nothing.
 
     \b
     Example:
@@ -64,7 +65,7 @@ def install(context: click.Context, root: Path) -> None:
     mask = os.umask(0o022)
     try:
         for name, place, editable in _FILES:
-            if editable or not packaged:
+            if not (no_examples if editable else packaged):
                 _write(root / place, (shipped / name).read_text().replace("@IWF@", command), keep=editable)
         if configured:
             _write_drop_in(config_path, root)

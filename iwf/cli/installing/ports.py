@@ -4,6 +4,7 @@ import contextlib
 import errno
 import json
 import os
+import re
 import subprocess
 import sys
 import termios
@@ -127,8 +128,14 @@ def _match(device: Path) -> str:
         said = subprocess.run(command, capture_output=True, text=True, timeout=5).stdout
         properties = dict(line.partition("=")[::2] for line in said.splitlines())
         if properties.get("ID_BUS") == "usb" and "ID_PATH" in properties:
-            return f'ENV{{ID_PATH}}=="{properties["ID_PATH"]}"'
+            return f'ENV{{ID_PATH}}=="{properties["ID_PATH"]}"' + _port_match(properties.get("DEVLINKS", ""))
     return f'KERNEL=="{device.name}"'
+
+
+def _port_match(links: str) -> str:
+    """The ports of some adapters share an ID_PATH. Their links' names end with the port's number."""
+    found = re.search(r"-port(\d+)(?:\s|$)", links)
+    return f', ATTRS{{port_number}}=="{found[1]}"' if found else ""
 
 
 def _lines(found: list[Found]) -> list[str]:

@@ -10,7 +10,7 @@ import click
 
 from iwf.cli.journal.source import from_option, journal_source
 from iwf.cli.shared.options import config_option, json_option
-from iwf.cli.shared.phrases import age_text, outcome_text, position_text
+from iwf.cli.shared.phrases import CLOCK_TOLERANCE_S, age_text, outcome_text, position_text
 from iwf.cli.shared.printing import print_json, warn, write_movements
 from iwf.cli.shared.times import Span, moment_option
 from iwf.config.text import printable
@@ -123,12 +123,17 @@ def _list(rows: Iterable[Row]) -> bool:
 
 
 def _lines(number: int, call: Call) -> list[str]:
-    when = export.utc_text(call.time)[:19].replace("T", " ")
     outcome = outcome_text(call.outcome, call.cause)
-    lines = [f"{number:>5}  {when} UTC  {call.number}  {call.button or call.source}  {outcome}"]
+    lines = [f"{number:>5}  {_when(call.time)}  {call.number}  {call.button or call.source}  {outcome}"]
+    if call.receiver_time is not None and abs(call.time - call.receiver_time) > CLOCK_TOLERANCE_S:
+        lines.append(f"       by the receiver's clock: {_when(call.receiver_time)}")
     if location := call.location:
         distance = "" if location.distance_m is None else f", {location.distance_m:.1f} m on"
         lines.append(f"       {position_text(location)}, {age_text(location)} old{distance}")
     if call.dialled_ms is not None and call.element != "stored":
         lines.append(f"       element: {call.element}")
     return lines + [f"       no {part.replace('_', ' ')}: {cause}" for part, cause in call.omissions.items()]
+
+
+def _when(time: float) -> str:
+    return export.utc_text(time)[:19].replace("T", " ") + " UTC"

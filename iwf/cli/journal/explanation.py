@@ -1,6 +1,6 @@
 """A call's record in plain sentences."""
 
-from iwf.cli.shared.phrases import bound_text, position_text
+from iwf.cli.shared.phrases import CLOCK_TOLERANCE_S, bound_text, offset_text, position_text
 from iwf.cli.shared.times import local_text
 from iwf.coding.location import MAX_ELAPSED_S
 from iwf.output.call import Call
@@ -63,7 +63,14 @@ def _what(number: int, call: Call) -> list[str]:
         who = f'a command stood in for the button "{call.button}", for'
     when = local_text(call.time)
     when += "" if when.endswith("UTC") else f" ({utc_text(call.time)[11:19]} UTC)"
-    return [f"Call {number}: at {when} {who} {call.short_code}.", *_outcome(call)]
+    return [f"Call {number}: at {when} {who} {call.short_code}.", _other_time(call), *_outcome(call)]
+
+
+def _other_time(call: Call) -> str:
+    if call.receiver_time is None or abs(ahead_s := call.time - call.receiver_time) <= CLOCK_TOLERANCE_S:
+        return ""
+    by_receiver = local_text(call.receiver_time)
+    return f"The computer's clock was {offset_text(ahead_s)} the receiver's, which said {by_receiver}."
 
 
 def _outcome(call: Call) -> list[str]:

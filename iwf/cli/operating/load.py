@@ -146,7 +146,7 @@ def _describe(job: Job, source: Source, changes: Changes) -> Iterator[str]:
 def _put_into_use(config: Config, job: Job, last_good: LastGood, source: Source) -> bool:
     """Whether a daemon is running. If one is and does not take the file, the old one is put back."""
     path = Path(os.path.realpath(job.path))
-    with _locked(path.parent):
+    with _locked(path.parent), _telling_if_interrupted(path, source):
         old = path.read_bytes() if path.is_file() else None
         try:
             if last_good.confirmation.parent.is_dir():
@@ -169,6 +169,19 @@ def _put_into_use(config: Config, job: Job, last_good: LastGood, source: Source)
                 ask(config.daemon.socket, Request("reload"))
             raise Failure(f"{failure.message}; the old file is back in its place") from None
     return True
+
+
+@contextlib.contextmanager
+def _telling_if_interrupted(path: Path, source: Source) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if not (path.is_file() and path.read_bytes() == source.data):
+            raise Failure(f"interrupted; the old file is still in use as {path}") from None
+        raise Failure(
+            f"interrupted, but the new file (hash {source.sha256[:HASH_DIGITS]}) is in place as {path}. "
+            "The daemon uses it once it has read it, and iwf status shows the hash that is in use"
+        ) from None
 
 
 def _await_use(socket: str, job: Job, source: Source) -> None:

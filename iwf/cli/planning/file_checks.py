@@ -1,9 +1,9 @@
 """Reads the planner's files as the daemon would, and gathers what is wrong with them."""
 
 import contextlib
-import grp
 import os
 import re
+import stat
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from drivers.balise.decoder import Framing
+from iwf.config.groups import READERS_GROUP, gid_of
 from iwf.config.ports import addresses
 from iwf.config.schema import Balise, Config
 from iwf.config.text import FileError, read_source
@@ -144,7 +145,7 @@ def _has_its_header(job: Job) -> bool:
 def host_problems(config: Config) -> list[str]:
     """What is wrong on this machine, which need not be the train."""
     daemon, problems = config.daemon, []
-    if daemon.control_group and all(group.gr_name != daemon.control_group for group in grp.getgrall()):
+    if daemon.control_group and gid_of(daemon.control_group) is None:
         problems.append(
             f"daemon.control_group: there is no group {daemon.control_group}; make it with groupadd"
         )
@@ -152,6 +153,22 @@ def host_problems(config: Config) -> list[str]:
         problems.append(f"daemon.socket: {daemon.socket} exists and is no socket; give another path")
     if os.path.isfile(daemon.state_dir):
         problems.append(f"daemon.state_dir: {daemon.state_dir} is a file; give a folder")
+    return problems
+
+
+def open_ports(config: Config) -> list[str]:
+    """Serial ports through which someone who may only read could dial. A pty is a bench's."""
+    problems, ports = [], addresses(config)
+    readers_gid = None if config.daemon.control_group == READERS_GROUP else gid_of(READERS_GROUP)
+    for key in ("radio.port", "radio.passthrough"):
+        with contextlib.suppress(OSError):
+            path = Path(ports.get(key, "")).resolve()
+            status = path.stat()
+            is_open = status.st_mode & (stat.S_IWOTH | (stat.S_IWGRP if status.st_gid == readers_gid else 0))
+            if is_open and stat.S_ISCHR(status.st_mode) and path.name.startswith("tty"):
+                problems.append(
+                    f"{key}: {ports[key]} can be opened by users who are no operators, so they can dial"
+                )
     return problems
 
 

@@ -6,6 +6,9 @@ from iwf.cli.shared.times import local_text
 from iwf.coding import Location
 from iwf.state.anchor.errors import ANYWHERE_M
 
+CLOCK_TOLERANCE_S = 60  # a driver's memory of a call's time is no better
+_UNITS_S = (("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+
 
 def position_text(location: Location) -> str:
     north, east = "NS"[location.latitude_deg < 0], "EW"[location.longitude_deg < 0]
@@ -34,3 +37,9 @@ def number_text(functional_number: str, lapses_in_s: int | None) -> str:
     if lapses_in_s is None:
         return functional_number or "none is set"
     return f"{functional_number}, which lapses at {local_text(time.time() + lapses_in_s)}"
+
+
+def offset_text(ahead_s: float) -> str:
+    """Such as "5.0 hours ahead of"."""
+    unit, unit_s = next(pair for pair in _UNITS_S if abs(ahead_s) >= 2 * pair[1] or pair[1] == 1)
+    return f"{abs(ahead_s) / unit_s:,.1f} {unit} {'ahead of' if ahead_s > 0 else 'behind'}"

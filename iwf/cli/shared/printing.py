@@ -59,9 +59,11 @@ def print_fields(fields: dict[str, str]) -> None:
         click.echo(f"{name:<{width}}  {printable(text)}")
 
 
-def print_verdict(label: str, ok: bool, texts: list[str]) -> None:
-    """The label, "ok" or "FAULT", and then each text, wrapped to fit 80 columns."""
-    mark, indent = paint("ok   ", "green") if ok else paint("FAULT", "red"), len(label) + 7
+def print_verdict(label: str, ok: bool, texts: list[str], is_warning: bool = False) -> None:
+    """The label, "ok", "WARN" or "FAULT", and then each text, wrapped to fit 80 columns."""
+    not_ok = paint("WARN ", "yellow") if is_warning else paint("FAULT", "red")
+    mark = paint("ok   ", "green") if ok else not_ok
+    indent = len(label) + 7
     wrapper = textwrap.TextWrapper(80 - indent, break_long_words=False, break_on_hyphens=False)
     lines = [line for text in texts for line in wrapper.wrap(printable(text))]
     click.echo(f"{label}{mark}  " + ("\n" + " " * indent).join(lines))

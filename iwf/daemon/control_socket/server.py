@@ -3,6 +3,7 @@
 import array
 import contextlib
 import fcntl
+import math
 import os
 import selectors
 import socket
@@ -20,7 +21,10 @@ from iwf.daemon.control_socket import protocol
 from iwf.daemon.control_socket.protocol import Later, Request, RequestError, Response, Watch
 from iwf.daemon.control_socket.watchers import Watchers
 
-_CLIENT_PATIENCE_S = 2.0
+_CLIENT_PATIENCE_S, _PASSING_PATIENCE_S = 2.0, 0.5
+_TOO_MANY = f"over {protocol.MAX_CLIENTS} clients at once; try again"
+_STALLED_S = 10.0
+_ACCEPTED_A_ROUND = 32
 _LATER_POLL_S = 0.005
 _MAX_OWED = 64  # answers to one client; its next request waits for them
 _SO_PEERGROUPS = 59
@@ -32,6 +36,7 @@ _DECODER = msgspec.json.Decoder(Request)
 class _Client:
     may_operate: bool
     deadline: float
+    is_passing: bool  # all places were taken when it came, so it may ask only once
     received: bytes = b""  # the start of a line
     has_closed: bool = False
     requests: deque[tuple[bytes, float]] = field(default_factory=deque)  # each with the time that it came
@@ -59,7 +64,12 @@ class ControlServer:
         self._lock: int | None = None
         self._stopping = self._gave_way = False
         self.watchers = Watchers()
-        self.fault = ""
+        self._error = ""
+        self._served_at = math.inf
+
+    @property
+    def fault(self) -> str:
+        return "it has stopped answering" if boot_time() - self._served_at > _STALLED_S else self._error
 
     def claim(self) -> None:
         """Make sure that no other daemon serves this path. Any other failure only degrades us."""
@@ -68,25 +78,25 @@ class ControlServer:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
                 self._lock = os.open(f"{self._path}.lock", os.O_RDWR | os.O_CREAT, 0o600)
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self.fault = ""
+            self._error = ""
         except BlockingIOError:
             raise AlreadyRunningError(f"another daemon serves {self._path}; stop it first") from None
         except OSError as error:
-            self.fault = f"{self._path}: {error.strerror}"
+            self._error = f"{self._path}: {error.strerror}"
 
     def listen(self) -> None:
         listener = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
         try:
             self.claim()
-            if self._path.is_socket() and not self.fault:
+            if self._path.is_socket() and not self._error:
                 self._path.unlink()
             os.fchmod(listener.fileno(), 0o660)
             listener.bind(str(self._path))
             self._path.chmod(0o660)
-            listener.listen(64)
+            listener.listen(socket.SOMAXCONN)
         except OSError as error:
             listener.close()
-            self.fault = f"{self._path}: {error.strerror or error}"
+            self._error = f"{self._path}: {error.strerror or error}"
             return
         self._listener = listener
         self._selector.register(listener, selectors.EVENT_READ)
@@ -96,6 +106,7 @@ class ControlServer:
         while not self._stopping:
             ready = self._selector.select(self._wait_s())
             came_at, self._gave_way = boot_time(), False
+            self._served_at = came_at
             self._give_way()
             for key, _ in ready:
                 assert isinstance(key.fileobj, socket.socket)
@@ -129,22 +140,29 @@ class ControlServer:
             time.sleep(pause_s)
 
     def _accept(self, listener: socket.socket) -> None:
-        try:
-            peer, _ = listener.accept()
-        except OSError:
-            return
-        peer.setblocking(False)
-        self._clients[peer] = _Client(
-            may_operate(*_credentials(peer), self._control_gid), boot_time() + _CLIENT_PATIENCE_S
-        )
-        self._selector.register(peer, selectors.EVENT_READ)
-        if len(self._clients) > protocol.MAX_CLIENTS:
-            for other in [
-                other for other, client in self._clients.items() if not client.requests and _has_left(other)
-            ]:
+        """Many in each round, so that an operator does not wait behind a queue of readers."""
+        for _ in range(_ACCEPTED_A_ROUND):
+            try:
+                peer, _ = listener.accept()
+            except OSError:
+                return
+            peer.setblocking(False)
+            self._admit(peer, may_operate(*_credentials(peer), self._control_gid))
+
+    def _admit(self, peer: socket.socket, is_operator: bool) -> None:
+        alike = {
+            other: client for other, client in self._clients.items() if client.may_operate == is_operator
+        }
+        for other in list(alike) if len(alike) >= protocol.MAX_CLIENTS else ():
+            if not (alike[other].requests or alike[other].owed) and _has_left(other):
                 self._drop(other)
-        if len(self._clients) > protocol.MAX_CLIENTS:
-            self._refuse(peer, "too_many", f"over {protocol.MAX_CLIENTS} clients at once; try again")
+                del alike[other]
+        is_passing = sum(not client.is_passing for client in alike.values()) >= protocol.MAX_CLIENTS
+        patience_s = _PASSING_PATIENCE_S if is_passing else _CLIENT_PATIENCE_S
+        self._clients[peer] = _Client(is_operator, boot_time() + patience_s, is_passing)
+        self._selector.register(peer, selectors.EVENT_READ)
+        if len(alike) >= protocol.MAX_CLIENTS + protocol.MAX_PASSING_CLIENTS:
+            self._refuse(peer, "too_many", _TOO_MANY)
 
     def _read(self, peer: socket.socket, came_at: float) -> None:
         client = self._clients[peer]
@@ -160,7 +178,7 @@ class ControlServer:
             self._refuse(peer, "too_large", f"a request is over {protocol.MAX_REQUEST_BYTES} bytes")
             return
         client.requests += [(line, came_at) for line in lines if line.strip()]
-        if not data:
+        if not data or (client.is_passing and client.requests):
             client.has_closed = True
             self._selector.unregister(peer)
 
@@ -177,12 +195,14 @@ class ControlServer:
                 return
             if isinstance(response.result, Watch):
                 self._release(peer)
-                self.watchers.add(peer)
+                self.watchers.add(peer, client.may_operate)
                 return
         if client.requests or client.owed:
             return
         if client.has_closed:
             self._drop(peer)
+        elif boot_time() > client.deadline and client.is_passing:
+            self._refuse(peer, "too_many", _TOO_MANY)
         elif boot_time() > client.deadline:
             self._refuse(peer, "too_slow", f"no whole request within {_CLIENT_PATIENCE_S:.0f} s")
 
@@ -193,6 +213,8 @@ class ControlServer:
             return _failure("bad_request", str(error)[:200])
         if request.version != protocol.VERSION:
             return _failure("version", f"this daemon speaks version {protocol.VERSION}")
+        if request.request == "watch" and not self.watchers.has_room(client.may_operate):
+            return _failure("too_many", f"over {protocol.MAX_WATCHERS} watchers at once")
         return self._carry_out(lambda: self._answer(request, client.may_operate, came_at))
 
     def _when_ready(self, owed: Response | Later) -> Response | None:
@@ -203,8 +225,6 @@ class ControlServer:
     def _carry_out(self, work: Callable[[], object]) -> Response | Later:
         try:
             result = work()
-            if isinstance(result, Watch):
-                self.watchers.check_room()
             return result if isinstance(result, Later) else Response(protocol.VERSION, True, result)
         except RequestError as error:
             return _failure(error.code, str(error))

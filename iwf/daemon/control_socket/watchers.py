@@ -6,7 +6,7 @@ import threading
 import msgspec
 
 from iwf.daemon.control_socket import protocol
-from iwf.daemon.control_socket.protocol import RequestError, Response
+from iwf.daemon.control_socket.protocol import Response
 from iwf.output.call import Call
 
 
@@ -14,22 +14,20 @@ class Watchers:
     """Any thread may call these methods, and none of them waits for a client."""
 
     def __init__(self) -> None:
-        self._peers: list[socket.socket] = []
+        self._peers: dict[socket.socket, bool] = {}  # and whether each is an operator
         self._under_way: dict[str, Call] = {}
         self._lock = threading.Lock()
 
-    def check_room(self) -> None:
+    def has_room(self, is_operator: bool) -> bool:
         with self._lock:
-            self._keep([peer for peer in self._peers if _send(peer, b"")])
-            if len(self._peers) >= protocol.MAX_WATCHERS:
-                raise RequestError("too_many", f"over {protocol.MAX_WATCHERS} watchers at once")
+            self._send_to(list(self._peers), b"")
+            return list(self._peers.values()).count(is_operator) < protocol.MAX_WATCHERS
 
-    def add(self, peer: socket.socket) -> None:
+    def add(self, peer: socket.socket, is_operator: bool) -> None:
         """It is first told of the calls that are under way. The socket must not block."""
         with self._lock:
-            self._peers.append(peer)
-            if not _send(peer, b"".join(map(_line, self._under_way.values()))):
-                self._keep(self._peers[:-1])
+            self._peers[peer] = is_operator
+            self._send_to([peer], b"".join(map(_line, self._under_way.values())))
 
     def tell(self, call: Call) -> None:
         with self._lock:
@@ -37,14 +35,13 @@ class Watchers:
             if call.finished:
                 del self._under_way[call.key]
             if self._peers:
-                line = _line(call)
-                self._keep([peer for peer in self._peers if _send(peer, line)])
+                self._send_to(list(self._peers), _line(call))
 
-    def _keep(self, peers: list[socket.socket]) -> None:
-        for peer in self._peers:
-            if peer not in peers:
+    def _send_to(self, peers: list[socket.socket], data: bytes) -> None:
+        for peer in peers:
+            if not _send(peer, data):
+                del self._peers[peer]
                 peer.close()
-        self._peers = peers
 
 
 def _line(call: Call) -> bytes:

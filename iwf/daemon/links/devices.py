@@ -35,7 +35,9 @@ class Devices:
         self.radio: RadioThread | None = None
         link = functools.partial(Link, report=core.deliver, caught=core.errors.log)
         if config.radio and core.output:
-            self.radio = RadioThread(config.radio, core.output, self.waker, publish)
+            self.radio = RadioThread(
+                config.radio, core.output, self.waker, publish, config.daemon.control_group
+            )
             self.links["radio"] = link("radio", self.radio.serve, idle=self.radio.idle)
         if config.gpio:
             sensed: Sensed = core.polled if dials else core.watch

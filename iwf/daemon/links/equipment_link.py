@@ -11,6 +11,7 @@ from drivers.port import Port
 from drivers.radio.equipment.modem_lines import POLL_S, ModemLines
 from drivers.radio.equipment.port import EquipmentPort, open_equipment_port
 from iwf.config import schema
+from iwf.config.groups import gid_of
 from iwf.output.passthrough.queue import Passthrough
 from iwf.output.stage import OutputStage
 
@@ -21,7 +22,10 @@ _BACKLOG = 1 << 20
 class EquipmentLink:
     """A fault of this port is only noted, because it must not cost the radio."""
 
-    def __init__(self, settings: schema.Radio, output: OutputStage, passthrough: Passthrough) -> None:
+    def __init__(
+        self, settings: schema.Radio, output: OutputStage, passthrough: Passthrough, operators: str
+    ) -> None:
+        """`operators` is the name of their group, if they have one."""
         self._settings, self._output, self._passthrough = settings, output, passthrough
         self._port: EquipmentPort | None = None
         self._closing = contextlib.ExitStack()
@@ -32,6 +36,10 @@ class EquipmentLink:
         self._unsent = bytearray()
         self._retry_at = 0.0
         self.fault = ""
+        gid = gid_of(operators) if settings.passthrough.startswith("pty:") else None
+        # Only root or a member can give a file to a group.
+        self._gid = gid if os.geteuid() == 0 or gid in (os.getegid(), *os.getgroups()) else None
+        self.shuts_out_operators = self._gid != gid
 
     def close(self) -> None:
         self._port, self._lines = None, (None, None)
@@ -66,7 +74,11 @@ class EquipmentLink:
         settings = self._settings
         if self._port is None and now >= self._retry_at:
             opening = open_equipment_port(
-                settings.passthrough, settings.baud, settings.flow_control == "rtscts", settings.framing
+                settings.passthrough,
+                settings.baud,
+                settings.flow_control == "rtscts",
+                settings.framing,
+                self._gid,
             )
             self._port, self.fault = self._closing.enter_context(opening), ""
         return self._port

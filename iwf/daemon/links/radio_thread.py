@@ -31,12 +31,19 @@ class Waker:
 
 class RadioThread:
     def __init__(
-        self, settings: schema.Radio, output: OutputStage, waker: Waker, stepped: Callable[[], None]
+        self,
+        settings: schema.Radio,
+        output: OutputStage,
+        waker: Waker,
+        stepped: Callable[[], None],
+        operators: str,
     ) -> None:
         self._settings, self._output, self._waker, self._stepped = settings, output, waker, stepped
         self._channel, self._unsent = output.radio.channel, bytearray()
         self.overheard = Overheard()
-        self.equipment = EquipmentLink(settings, output, output.passthrough) if output.passthrough else None
+        self.equipment = (
+            EquipmentLink(settings, output, output.passthrough, operators) if output.passthrough else None
+        )
 
     def serve(self, link: Link) -> None:
         settings = self._settings

@@ -7,6 +7,7 @@ frames are understood, and the wheel gives a distance. The other tests only name
 from drivers.gps.gpsd import GpsdDecoder
 from iwf.daemon.control_socket.protocol import Health
 from iwf.daemon.links.devices import Devices
+from iwf.daemon.links.equipment_link import EquipmentLink
 from iwf.state.anchor.way import FIX_CURRENT_S
 from iwf.state.receiver.timing import LATE_S
 from iwf.state.train import TrainState
@@ -56,8 +57,7 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
         health["odometer"] = _odometer(state, now, bool(starting))
     health |= _swaps(devices, health, now)
     if devices.radio and devices.radio.equipment and config.radio:
-        fault = devices.radio.equipment.fault
-        health["passthrough"] = faulty("missing", fault) if fault else well(config.radio.passthrough)
+        health["passthrough"] = _passthrough(devices.radio.equipment, config.radio.passthrough)
     if error := devices.core.errors.recent():
         health["state"] = faulty("crashed", error)
     for name, part in health.items():
@@ -87,6 +87,16 @@ def _radio(devices: Devices, _: TrainState, __: float) -> Health:
         return faulty("form", f"it takes {stored_element.form}, which is used in place of the configured one")
     cell = "" if network.cell is None else f", cell {network.cell:04X}"
     return well(("answering" if network.registration == "unknown" else network.registration) + cell)
+
+
+def _passthrough(equipment: EquipmentLink, address: str) -> Health:
+    if equipment.fault:
+        return faulty("missing", equipment.fault)
+    if equipment.shuts_out_operators:
+        return faulty(
+            "permission", f"only root can open {address}: the daemon is not in the operators' group"
+        )
+    return well(address)
 
 
 def _gpio(devices: Devices, _: TrainState, now: float) -> Health:

@@ -243,3 +243,8 @@ def test_the_commands_decode_and_encode_the_example():
 def test_decode_explains_bad_hex_without_a_traceback():
     result = helpers.iwf("decode", "7E 1G")
     assert result.exit_code == 1 and "octet 2: 'G' is not a hex digit" in result.output
+
+
+def test_hex_that_is_given_as_text_is_a_type_error_that_names_the_way_to_read_it():
+    with pytest.raises(TypeError, match="parse_hex"):
+        decode_element("7E03000500")

@@ -1,18 +1,22 @@
 """The journal heals: after a power cut or a flipped bit, calls are recorded and the loss is told."""
 
+import contextlib
 import json
 import os
 import random
 import sqlite3
 import subprocess
 import sys
+import tracemalloc
 
 import pytest
 
+from iwf.cli.main import cli
 from iwf.coding import Location
 from iwf.output.call import compose
 from iwf.state.train import Snapshot
 from iwf.storage import export
+from iwf.storage.gaps import Gap, mark
 from iwf.storage.journal import Journal
 from tests.helpers import PROJECT, iwf, read_journal
 
@@ -136,7 +140,7 @@ def test_any_flip_in_a_record_from_before_checksums_can_be_exported_or_is_told(t
         assert len(rows) + len(losses) == 2 and list(export.as_pcap(rows)) and export.as_json(*rows[0])
 
 
-def test_a_journal_of_version_1_takes_new_calls_that_its_own_release_can_read(tmp_path):
+def test_a_journal_of_version_1_takes_new_calls_and_keeps_its_own_as_they_were(tmp_path):
     with sqlite3.connect(tmp_path / "calls.sqlite") as database:
         database.executescript((PROJECT / "tests/stored/calls-1.sql").read_text())
         before = database.execute("SELECT * FROM calls").fetchall()
@@ -197,3 +201,60 @@ def test_a_cut_file_never_says_that_nothing_is_lost_and_bytes_that_are_no_text_d
 ):
     before, _ = heal(tmp_path, whole[:-8192].replace(b"crc32", b"cr\xe332", 1))
     assert len(before.rows) < COUNT and "none is known" not in before.losses[0]
+
+
+@pytest.fixture(scope="module")
+def sizes(tmp_path_factory):
+    """The configurations of a small journal, and of one with four times as many calls."""
+    configs = []
+    for count in (1000, 4000):
+        folder = tmp_path_factory.mktemp("sized")
+        Journal(folder).write(map(call, range(1, count + 1)))
+        (folder / "iwf.toml").write_text('[daemon]\nstate_dir = "."\nsocket = "none"')
+        configs.append(folder / "iwf.toml")
+    return configs
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("explain", "last"),
+        ("explain", "@1800000500"),
+        ("calls", "--since", "@1800000001"),
+        ("calls", "--csv"),
+        ("calls", "--json", "--pcap", "{}.pcap"),
+        ("report", "{}.tar.gz"),
+        ("report", "{}.zip"),
+    ],
+    ids=" ".join,
+)
+def test_a_readers_memory_does_not_grow_with_the_journal(sizes, words, monkeypatch, tmp_path):
+    def peak_bytes(config, name):
+        tracemalloc.start()
+        cli.main(
+            [*(word.format(tmp_path / name) for word in words), "--config", str(config)],
+            standalone_mode=False,
+        )
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return peak
+
+    monkeypatch.setattr("iwf.cli.diagnosing.report.diagnose", lambda _: [])
+    with open(os.devnull, "w") as nowhere, contextlib.redirect_stdout(nowhere):
+        peak_bytes(sizes[0], "the imports")
+        small, large = peak_bytes(sizes[0], "small"), peak_bytes(sizes[1], "large")
+    assert large < small + 200_000
+
+
+def test_an_archive_takes_the_latest_calls_that_fit_and_the_gaps(sizes, monkeypatch, tmp_path):
+    monkeypatch.setattr("iwf.cli.diagnosing.report.diagnose", lambda _: [])
+    monkeypatch.setattr("iwf.cli.diagnosing.report._JOURNAL_MIB", 1)
+    mark(sizes[1].parent, Gap("0a", 3, 1_800_005_000, 1_800_005_060))
+    iwf("report", tmp_path / "report.zip", "--config", sizes[1])
+    mark(sizes[1].parent, Gap("0a"))
+    result = iwf("calls", "--json", "--from", tmp_path / "report.zip")
+    numbers = [json.loads(line)["id"] for line in result.stdout.splitlines()]
+    assert numbers == list(range(numbers[0], 4001))
+    assert f"up to number {numbers[0] - 1} did not fit" in result.stderr
+    assert "3 calls are missing" in result.stderr
+    assert "3 calls are missing" in iwf("explain", "last", "--from", tmp_path / "report.zip").stderr

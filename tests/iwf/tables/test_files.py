@@ -80,6 +80,18 @@ def test_every_section_is_optional(write):
             "wheel_diametre_m",
             "line 6: odometer.wheel_diametre_m is not a known key; did you mean wheel_diameter_m?",
         ),
+        (
+            "[odometer]",
+            '[odometer]\nlamp = "EIO6"',
+            "odometer.lamp is not a key of [odometer]; it belongs under [feedback]",
+        ),
+        ("[train]", "", "international_code stands above every heading; it belongs under [train]"),
+        ("[odometer]", "[train]\n[odometer]", "line 5: the heading [train] stands twice"),
+        (
+            "[odometer]",
+            'train_number = "5"\n[odometer]',
+            "line 5: train_number is given twice in its section",
+        ),
         ("[odometer]", "[odometre]", "line 5: odometre is not a known section; did you mean odometer?"),
         ('"731"', '"7A1"', "line 4: train.train_number is '7A1'; give 1 to 8 digits"),
         ('"731"', '"731\\r;ATH"', "train.train_number is '731\\r;ATH'"),
