@@ -40,8 +40,8 @@ def decode_state(data: bytes) -> Retained:
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / STATE_FILE
+    def __init__(self, folder: Path, name: str = STATE_FILE) -> None:
+        self.path = folder / name
 
     def read(self) -> Retained:
         with self.path.open("rb") as file:

@@ -19,6 +19,7 @@ class Summary(msgspec.Struct, frozen=True):
     ends_in_mid_line: bool = False  # as a file does that was cut short, but some editors save them so
     last_row_is_short: bool = False  # it lacks cells, or its last cell is shorter than any other row's
     size: int = 0  # of a CSV file, in bytes
+    last_key: int | str | None = None  # of the group in a table's last row
 
     @property
     def short_hash(self) -> str:

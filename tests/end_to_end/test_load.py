@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from hw_sim.bench.real_time.daemon_process import wait_for
-from tests.helpers import alone, geojson, iwf
+from tests.helpers import alone, geojson, iwf, running
 from tests.iwf.state.maps import MAIN, lines_text
 
 FITTED = {"balise": {"port": "loop://", "table": "balises.csv"}}
@@ -168,6 +168,19 @@ def test_a_part_of_a_table_that_is_copied_in_is_a_fault_until_it_is_confirmed(tr
     assert train.restart()["fault"] == "shrunk"
     assert train.iwf("load", train.table, "--force").exit_code == 0
     assert train.status()["devices"]["table"]["ok"] and train.restart()["ok"]
+
+
+@pytest.mark.slow
+def test_a_row_that_was_cut_short_gives_no_suffix(folder):
+    with running(folder, line={"balises": [{"at_m": 300, "suffix": 17}]}) as cab:
+        cab.healthy()
+        (folder / "balises.csv").write_text("nid_c,nid_bg,suffix\n44,9,12\n44,1,1")
+        cab.daemon.ask("reload")
+        status = cab.until(
+            lambda status: status["devices"]["balise"]["counters"]["good_frames"], "the balise"
+        )
+    assert status["devices"]["table"]["fault"] == "shrunk"
+    assert status["suffix"] == 0
 
 
 def test_a_table_that_only_lacks_its_last_line_ending_is_no_fault(train):

@@ -30,6 +30,16 @@ def install():
     print(f"PASS it installs with no network, on {platform.machine()} and Python {platform.python_version()}")
 
 
+def refused_upgrade():
+    config, bytecode = Path("/etc/iwf/iwf.toml"), Path("/usr/lib/iwf/iwf/__pycache__")
+    example = config.read_text()
+    config.write_text("[lamp]\n")
+    assert sh("dpkg --install /root/iwf.deb", check=False).returncode
+    config.write_text(example)
+    assert (bytecode / f"__init__.{sys.implementation.cache_tag}.pyc").exists()
+    print("PASS an upgrade that is refused leaves the bytecode as it was")
+
+
 def start():
     """As the unit would, but for its sandbox."""
     command = re.search(r"^ExecStart=(.*)", Path("/lib/systemd/system/iwf.service").read_text(), re.M)[1]
@@ -78,5 +88,5 @@ def purge():
     print("PASS a purge leaves no bytecode behind")
 
 
-for step in (install, start, replay, call, purge):
+for step in (install, refused_upgrade, start, replay, call, purge):
     step()

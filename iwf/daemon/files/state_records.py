@@ -29,7 +29,10 @@ class StateRecords:
     def __init__(self, core: Core, log: Any, boot_id: str) -> None:
         self._core, self._log, self._boot_id = core, log, boot_id
         self._store = Store(Path(core.config.daemon.state_dir))
-        self.writer = Writer[Retained](lambda states: self._store.save(states[-1]), first=self._read)
+        socket = Path(core.config.daemon.socket)
+        # The socket's folder is in memory. It holds what the disk refused, for the next daemon in this boot.
+        self._spare = Store(socket.parent, f"{socket.name}.state")
+        self.writer = Writer[Retained](self._write, first=self._read)
         self._is_read = threading.Event()
         self._policy: SavePolicy | None = None  # from when the devices start
         self._changed: set[str] = set()  # what has been set or unset since the start
@@ -75,10 +78,23 @@ class StateRecords:
         retained = retain(state, self._boot_id, boot_time(), time.time())
         self.writer.put("", replace(retained, faults=self.faults.records()))
 
+    def _write(self, states: list[Retained]) -> None:
+        try:
+            self._store.save(states[-1])
+        except OSError:
+            with contextlib.suppress(OSError):
+                self._spare.save(states[-1])
+            raise
+
     def _read(self) -> None:
         saved, warning = self._store.load()
         if warning:
             self._log.warning("state_not_restored", problem=warning)
+        with contextlib.suppress(OSError, ValueError):
+            spare = self._spare.read()
+            is_saved_since = saved and saved.boot_id == self._boot_id and saved.saved_at >= spare.saved_at
+            if spare.boot_id == self._boot_id and not is_saved_since:
+                saved = spare
         if saved:
             with self._core.state() as state:
                 self._take(state, saved)

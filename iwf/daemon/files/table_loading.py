@@ -97,6 +97,8 @@ class Tables:
             self._core.errors.log(error)
             return self._refused(job, "loader", [f"{job.path}: {error!r}"])
         summary, doubt = index.summary, self._doubt(job, index.summary)
+        if doubt and summary.ends_in_mid_line and isinstance(index, BaliseTable):
+            index.drop_last_row()  # cut short, its suffix 17 would read as 01
         detail, counters = self._use(job, index), {"warnings": len(summary.warnings)}
         if doubt:
             return faulty("shrunk", f"{doubt.text}; {detail}", counters)

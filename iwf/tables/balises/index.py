@@ -86,6 +86,10 @@ class BaliseTable(Index):
         row = self.database.execute(query, (group_key(group),)).fetchone()
         return _SIDES_DECODER.decode(row[0]) if row else (None, None)
 
+    def drop_last_row(self) -> None:
+        """Its group is then unlisted, in both directions."""
+        self.database.execute("DELETE FROM balises WHERE key = ?", (self.summary.last_key,))
+
     def controller(self, group: Group, suffix: int) -> str:
         query = "SELECT max(controller) FROM remarks WHERE key = ? AND suffix = ?"
         return self.database.execute(query, (group_key(group), suffix)).fetchone()[0] or ""

@@ -42,6 +42,7 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
     problems: list[tuple[int | None, str]] = []
     remarks: list[Remark] = []
     unplaced: list[int] = []
+    key: int | str | None = None
     for line, row in rows:
         controller, *degrees = (row.pop(name, "") for name in _REMARKS)
         try:
@@ -71,6 +72,7 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
         rows.ends_in_mid_line,
         rows.last_row_is_short,
         0 if is_workbook(source) else len(source.data),
+        key,
     )
     return BaliseTable.of(groups, summary, remarks)
 

@@ -1,6 +1,6 @@
 """Whether a file that reads well may be only a part of the one that was meant.
 
-`iwf load` refuses such a file. The daemon, which finds it already in place, uses it and shows a fault.
+`iwf load` refuses such a file. The daemon, which finds it in place, uses its whole rows and shows a fault.
 """
 
 from typing import Literal, NamedTuple

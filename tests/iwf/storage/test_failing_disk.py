@@ -161,6 +161,19 @@ def test_a_number_that_is_set_or_unset_before_a_slow_read_outranks_the_saved_one
     assert Store(folder).read().train_number == digits
 
 
+def test_a_number_that_the_disk_refused_outlives_a_restart(tmp_path):
+    Store(tmp_path).save(Retained("an earlier boot", 0, train_number="88"))
+    (tmp_path / "state.json.new").mkdir()  # so that no write can begin
+    records = Records(tmp_path)
+    wait_for(lambda: records.core.functional_number(), "the saved number")
+    with records.core.state() as state:
+        state.train_number.give("99", Term(boot_time() + 999), boot_time())
+    records.stop()
+    records = Records(tmp_path)
+    records.stop()
+    assert records.core.functional_number() == "04420009901"
+
+
 def test_a_daemon_that_stops_before_it_could_read_the_state_leaves_it_alone(tmp_path):
     folder, _ = next(disks := each_operation(tmp_path, "store", "failing"))
     before = (folder / "state.json").read_bytes()
