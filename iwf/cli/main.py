@@ -23,6 +23,7 @@ _MODULES = {
     "decode": "diagnosing.elements",
     "encode": "diagnosing.elements",
     "replay": "planning.replay",
+    "plan": "planning.plan",
     "check": "planning.check",
     "load": "operating.load",
     "doctor": "diagnosing.doctor",

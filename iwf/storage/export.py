@@ -43,7 +43,7 @@ def write_csv(rows: Rows, out: TextIO) -> None:
         fields |= fields.pop("location") or {}
         for name in ("omissions", "anchor", "health", "hashes"):
             fields[name] = "; ".join(f"{key}: {value}" for key, value in (fields[name] or {}).items())
-        writer.writerow({name: _inert(value) for name, value in fields.items()})
+        writer.writerow({name: inert(value) for name, value in fields.items()})
 
 
 def as_pcap(rows: Rows) -> Iterator[bytes]:
@@ -58,6 +58,6 @@ def as_pcap(rows: Rows) -> Iterator[bytes]:
             yield struct.pack("<IIII", seconds & 0xFFFF_FFFF, micro, len(packet), len(packet)) + packet
 
 
-def _inert(value: object) -> object:
+def inert(value: object) -> object:
     """A spreadsheet must not run a button's name or a radio's "+CME ERROR" as a formula."""
     return "'" + value if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value

@@ -1,6 +1,8 @@
 """The whole-number coordinates in which the zones and the tracks are stored."""
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 UNITS_PER_DEGREE = 10_000_000  # a centimetre, and 180 degrees fit in 32 bits
 LEAST_M_PER_DEGREE = 110_500
@@ -15,3 +17,32 @@ def metres_per_unit(latitude: float) -> tuple[float, float]:
     north_m = 111_132.92 - 559.82 * math.cos(2 * angle)
     east_m = 111_412.84 * math.cos(angle) - 93.5 * math.cos(3 * angle)
     return north_m / UNITS_PER_DEGREE, east_m / UNITS_PER_DEGREE
+
+
+class Bounds(NamedTuple):
+    """In degrees, in GeoJSON's order."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def of(cls, places: Iterable[Place]) -> "Bounds":
+        latitudes, longitudes = zip(*places, strict=True)
+        return cls(min(longitudes), min(latitudes), max(longitudes), max(latitudes))
+
+    @property
+    def corners(self) -> tuple[Place, Place]:
+        return (self.south, self.west), (self.north, self.east)
+
+    @property
+    def middle(self) -> Place:
+        return (self.south + self.north) / 2, (self.west + self.east) / 2
+
+    def apart_m(self, other: "Bounds") -> float:
+        """Roughly, and 0 where they meet."""
+        north_deg = max(other.south - self.north, self.south - other.north, 0)
+        east_deg = max(other.west - self.east, self.west - other.east, 0)
+        north_m, east_m = metres_per_unit((self.middle[0] + other.middle[0]) / 2)
+        return math.hypot(north_deg * north_m, east_deg * east_m) * UNITS_PER_DEGREE

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from html import escape
 
 from iwf.cli.journal.explanation import CHECK_WORDS
-from iwf.cli.pages.drawing import Flat, page_head
+from iwf.cli.pages.drawing import page_head
+from iwf.cli.pages.map_view import Flat
 from iwf.cli.planning.file_checks import Checked
 from iwf.output.call import Call
 from iwf.state.history import SPAN_S, FixSample, Movements

@@ -1,7 +1,5 @@
 """What the self-contained web pages share. Their policy lets them fetch nothing."""
 
-import math
-from collections.abc import Iterable
 from html import escape
 
 _STYLE = """
@@ -25,26 +23,3 @@ def page_head(title: str, style: str = "") -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{escape(title)}</title><style>{_STYLE}{style}</style><h1>{escape(title)}</h1>\n"
     )
-
-
-def suffix_colour(suffix: int | None, lightness: int = 55) -> str:
-    return "#8c959f" if suffix is None else f"hsl({_hue_deg(suffix):.0f} 70% {lightness}%)"
-
-
-def _hue_deg(suffix: int) -> float:
-    """Near suffixes get far hues, by the golden ratio. Red is kept for gaps."""
-    return 35 + suffix * 0.618 % 1 * 280
-
-
-class Flat:
-    """Metres east and south of a place, which is how SVG counts."""
-
-    def __init__(self, latitude: float, longitude: float) -> None:
-        self._latitude, self._longitude = latitude, longitude
-        self._east_m = _M_PER_DEGREE * math.cos(math.radians(latitude))
-
-    def __call__(self, latitude: float, longitude: float) -> tuple[float, float]:
-        return (longitude - self._longitude) * self._east_m, (self._latitude - latitude) * _M_PER_DEGREE
-
-    def path(self, places: Iterable[tuple[float, float]]) -> str:
-        return "M" + " ".join("{:.0f},{:.0f}".format(*self(*place)) for place in places)

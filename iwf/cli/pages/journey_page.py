@@ -5,7 +5,9 @@ import math
 from collections.abc import Iterator
 from html import escape
 
-from iwf.cli.pages.drawing import Flat, page_head, suffix_colour
+from iwf.cli.pages.drawing import page_head
+from iwf.cli.pages.map_view import Flat
+from iwf.cli.pages.rendering import suffix_colour
 from iwf.cli.planning.replay_stretches import SENT, Journey, Stretch
 from iwf.config.text import printable
 from iwf.tables.tracks.index import TrackMap

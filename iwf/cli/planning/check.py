@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from iwf.cli.installing.unit_access import blocked
-from iwf.cli.pages.plan_page import plan_page
+from iwf.cli.pages.check_page import check_page
 from iwf.cli.planning import entry_lists
 from iwf.cli.planning.file_checks import Checked, check_files, check_tables, host_problems, missing_ports
 from iwf.cli.shared.options import config_option, json_option, read_config
@@ -49,14 +49,15 @@ def check(
         found = _check_config(config_path)
     if found.tracks and (found.zones or map_path):
         found.lay_zones_on_tracks()
+    found.hold_against_each_other()
     if as_json:
         _print_json(found, show)
     else:
         _print_text(found, show)
     placed = found.table is not None and any(found.table.placed())
     if map_path and (found.zones is not None or found.coverage or placed):
-        page = plan_page([Path(path).name for path in found.paths], found)
-        write_output(map_path, map(str.encode, page), (config_path, *found.paths))
+        page = check_page([Path(path).name for path in found.paths], found)
+        write_output(map_path, [page.encode()], (config_path, *found.paths))
     elif map_path and not found.problems:
         raise Failure("there is nothing to draw: no [zones], no [tracks], and no balise with a latitude")
     sys.exit(bool(found.problems))

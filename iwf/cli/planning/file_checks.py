@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from drivers.balise.decoder import Framing
+from iwf.cli.planning.cross_checks import balises_against_zones, files_apart, stray_balises
 from iwf.config.groups import READERS_GROUP, gid_of
 from iwf.config.ports import addresses
 from iwf.config.schema import Balise, Config
@@ -46,6 +47,7 @@ class Checked:
     tracks: TrackMap | None = None
     coverage: "Coverage | None" = None
     paths: list[str] = field(default_factory=list)
+    strays: dict[str, str] = field(default_factory=dict)  # the balises that lie far from all else
 
     def load(self, job: Job) -> None:
         self.paths.append(job.path)
@@ -75,12 +77,21 @@ class Checked:
             for gap in coverage.gaps
         ]
         trackless = [f"{zone.label} (suffix {zone.suffix:02d}) holds no track" for zone in coverage.trackless]
-        for texts, rest in (
-            (gaps, "shorter stretches have no suffix"),
-            (trackless, "more zones hold no track"),
-        ):
-            self.warnings += texts[:_NAMED]
-            self.warnings += [f"{len(texts) - _NAMED:,} {rest}; --json lists all"] * (len(texts) > _NAMED)
+        self.warnings = _first_few(gaps, "more stretches have no suffix; --json lists all") + self.warnings
+        self.warnings += _first_few(trackless, "more zones hold no track; --json lists all")
+
+    def hold_against_each_other(self) -> None:
+        self.warnings = [*files_apart(self.zones, self.tracks), *self.warnings]
+        if self.table:
+            self.strays = stray_balises(self.table, self.zones, self.tracks)
+            self.warnings += _first_few(list(self.strays.values()), "more balises are as far away")
+        if self.table and self.zones:
+            against = list(balises_against_zones(self.table, self.zones))
+            self.warnings += _first_few(against, "more balises differ from their zones")
+
+
+def _first_few(texts: list[str], rest: str) -> list[str]:
+    return texts if len(texts) <= _NAMED else [*texts[:_NAMED], f"{len(texts) - _NAMED:,} {rest}"]
 
 
 def last_position(config: Config) -> tuple[float, float] | None:

@@ -100,6 +100,18 @@ class BaliseTable(Index):
         for key, latitude, longitude in self.database.execute(query):
             yield name_of(_group_of(key)), (latitude, longitude)
 
+    def placed_with_suffixes(self) -> Iterator[tuple[str, Place, list[int]]]:
+        query = """SELECT key, latitude, longitude, entries FROM remarks JOIN balises USING (key)
+                   JOIN sides ON id = sides WHERE latitude NOTNULL GROUP BY key"""
+        for key, latitude, longitude, entries in self.database.execute(query):
+            suffixes = sorted({entry.suffix for entry in _SIDES_DECODER.decode(entries) if entry})
+            yield name_of(_group_of(key)), (latitude, longitude), suffixes
+
+    def controllers(self) -> dict[tuple[Group, int], str]:
+        """By group and suffix, for the rows that name one."""
+        query = "SELECT key, suffix, controller FROM remarks WHERE controller != ''"
+        return {(_group_of(key), suffix): name for key, suffix, name in self.database.execute(query)}
+
     def placed_near(self, place: Place, radius_m: float) -> Iterator[tuple[str, Place]]:
         """Those in the square around that circle."""
         north = radius_m / LEAST_M_PER_DEGREE

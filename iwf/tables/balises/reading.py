@@ -5,6 +5,7 @@ import re
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config.schema import Balise
 from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
+from iwf.tables.balises.contacts import Contacts
 from iwf.tables.balises.index import BaliseTable, Entry, Remark, Sides, group_key
 from iwf.tables.formats.numbers import number, whole_number
 from iwf.tables.formats.rows import SPREADSHEET_ERROR, Column, Rows
@@ -35,13 +36,19 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
         "valid_m": Column(words=_VALID_WORDS),
         "cell": Column(words=_CELL_WORDS),
     }
-    rows = Rows(source, dict.fromkeys(needed, Column(needed=True)) | optional, _REMARKS)
+    rows = Rows(
+        source,
+        dict.fromkeys(needed, Column(needed=True)) | optional,
+        _REMARKS,
+        ", as the configured format needs",
+    )
     groups: dict[int | str, Sides] = {}
     first_lines: dict[int | str, int] = {}
     shared: dict[Sides, Sides] = {}  # to save memory
     problems: list[tuple[int | None, str]] = []
     remarks: list[Remark] = []
     unplaced: list[int] = []
+    contacts = Contacts()
     key: int | str | None = None
     for line, row in rows:
         controller, *degrees = (row.pop(name, "") for name in _REMARKS)
@@ -54,6 +61,7 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
                 place = _place(*degrees)
                 unplaced += [line] * (any(degrees) and not place)
                 suffix = whole_number("suffix", row["suffix"], MAX_SUFFIX)
+                contacts.note(line, suffix, _cells(row.get("cell", "")), controller)
                 remarks.append(Remark(key, suffix, printable(controller[:MAX_NAME]), *place or (None, None)))
         except ValueError as error:
             problems.append((line, str(error)))
@@ -64,6 +72,7 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
         f"latitude and longitude are not decimal degrees here; rows that are not drawn: {len(unplaced):,}"
     )
     warnings = rows.warnings + [placed(source.path, line, unread) for line in unplaced[:1]]
+    warnings += [placed(source.path, line, text) for line, text in contacts.clashes]
     summary = Summary(
         source.sha256,
         len(groups),

@@ -26,6 +26,10 @@ _BY_MEMBER = {".kml": "KMZ", ".shp": "a zipped shapefile", ".gpkg": "a zipped Ge
 _BESIDE_A_SHAPEFILE = (".dbf", ".shx", ".prj", ".cpg")
 
 
+class ForeignError(FileError):
+    """The file may be sound, but it is not GeoJSON in WGS84."""
+
+
 def refuse_foreign(source: Source) -> None:
     if source.path.suffix.lower() in _BESIDE_A_SHAPEFILE:
         raise source.error(f"is a part of a shapefile; {_conversion(source.path.with_suffix('.shp'))}")
@@ -38,7 +42,7 @@ def foreign_error(source: Source, name: str) -> FileError:
         command = shlex.join(["osmium", "export", str(source.path), "-o", "converted.geojson"])
         return source.error(f"is {name}, and not GeoJSON; convert it with: {command}")
     path = f"/vsizip/{source.path}" if name.startswith("a zipped") else source.path
-    return source.error(f"is {name}, and not GeoJSON; {_conversion(path)}")
+    return ForeignError(source.path, (None, f"is {name}, and not GeoJSON; {_conversion(path)}"))
 
 
 def _conversion(path: Path | str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from iwf.config.text import Source
-from iwf.tables.formats.foreign import foreign_error
+from iwf.tables.formats.foreign import ForeignError, foreign_error
 from iwf.tables.formats.json_stream import JsonStream, NotJsonError
 
 _MAX_DEPTH = 32  # a MultiPolygon in a FeatureCollection is 8 deep
@@ -27,6 +27,11 @@ _KNOWN_SYSTEMS = {
     "4314": "DHDN",
     "3857": "Web Mercator",
 }
+
+
+def is_json(source: Source) -> bool:
+    """Whether it begins as JSON does, after any byte-order mark. An empty file is left to this reader too."""
+    return bool(re.match(rb"[\xef\xbb\xbf\xff\xfe\s\0]*([{[]|\Z)", source.data))
 
 
 def read_features(source: Source) -> Iterator[dict[str, Any]]:
@@ -137,7 +142,9 @@ def _check_feature(source: Source, feature: dict[str, Any]) -> None:
 
 def _check_system(source: Source, part: dict[str, Any]) -> None:
     if (system := _other_system(part.get("crs"))) is not None:
-        raise source.error(f"its coordinates are in {system}; export it in WGS84 (EPSG:4326)")
+        raise ForeignError(
+            source.path, (None, f"its coordinates are in {system}; export it in WGS84 (EPSG:4326)")
+        )
 
 
 def _check_is_whole(source: Source, document: dict[str, Any], count: int) -> None:

@@ -17,19 +17,26 @@ SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|NV|N/B|SAKNAS|[^\s#]+[!?]|#{3,20})|Err
 
 
 class Column(NamedTuple):
-    """`words` match the heading, and `values` the first cell, of a column that was probably meant as this."""
+    """`words` match the heading, and `values` the first cell, of a column that was probably meant as this.
+
+    `also` matches the letters of the other headings that are sure to mean it.
+    """
 
     needed: bool = False
     words: str = ""
     values: tuple[str, ...] = ()
+    also: str = ""
 
 
 class Rows:
     """Yields each row's line and cells. `warnings` is complete once the last has been taken."""
 
-    def __init__(self, source: Source, columns: Mapping[str, Column], remarks: Sequence[str] = ()) -> None:
+    def __init__(
+        self, source: Source, columns: Mapping[str, Column], remarks: Sequence[str] = (), why_needed: str = ""
+    ) -> None:
         """`remarks` are columns that are for people, so that nothing in them can refuse the table."""
         self._source, self._columns, self._remarks = source, columns, remarks
+        self._why_needed = why_needed
         self._needed = [name for name, column in columns.items() if column.needed]
         self._notes: list[str] = []
         self._skipped: dict[str, list[int]] = {}  # lines, by what they are
@@ -112,7 +119,10 @@ class Rows:
     def _name(self, heading: str) -> str:
         heading = heading.strip()
         letters = re.sub(r"[^a-z]", "", heading.lower()) if re.match(r"[^\W\d]|#", heading) else ""
-        return next((name for name in self._columns if name.replace("_", "") == letters), heading)
+        for name, column in self._columns.items():
+            if letters == name.replace("_", "") or (column.also and re.fullmatch(column.also, letters)):
+                return name
+        return heading
 
     def _read_header(self, lines: Lines) -> list[str]:
         above: list[tuple[int, list[str]]] = []
@@ -123,8 +133,10 @@ class Rows:
                     self._pass_title(number, title, header)
                 return header
             above.append((line, cells))
-        wanted = f"{','.join(self._needed)}, as the configured format needs"
-        raise self._source.error(f"has no header in its first {HEADER_WITHIN} lines; add one with {wanted}")
+        wanted = ",".join(self._needed)
+        raise self._source.error(
+            f"has no header in its first {HEADER_WITHIN} lines; add one with {wanted}{self._why_needed}"
+        )
 
     def _checked(self, line: int, header: list[str]) -> list[str]:
         if any(header[_MAX_COLUMNS:]):

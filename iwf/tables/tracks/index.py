@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE, Place, metres_per_unit
+from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE, Bounds, Place, metres_per_unit
 from iwf.tables.index import Index, Summary, new_database
 
 _ON_TRACK_M = 15.0  # a good map and a good receiver are this close together
@@ -148,6 +148,12 @@ class TrackMap(Index):
 
     def listed(self) -> Iterator[Piece]:
         return itertools.starmap(Piece, self.database.execute("SELECT * FROM pieces ORDER BY id"))
+
+    def bounds(self) -> Bounds | None:
+        ends = self.database.execute(
+            "SELECT min(west), min(south), max(east), max(north) FROM boxes"
+        ).fetchone()
+        return None if ends[0] is None else Bounds(*(units / UNITS_PER_DEGREE for units in ends))
 
     def around(self, place: Place, radius_m: float, most: int) -> list[Piece]:
         """Up to so many of those whose box comes within the radius."""

@@ -60,7 +60,7 @@ def index_tracks(source: Source, features: Iterable[dict[str, Any]], fix: Place 
 
 def _add(feature: dict[str, Any], lines: Lines, left_out: Counter[str]) -> None:
     tags = Tags(feature)
-    for kind, coordinates in _geometries(members(feature.get("geometry"))):
+    for kind, coordinates in geometries(members(feature.get("geometry"))):
         if kind.lower() == "point" and tags.is_buffer_stop:
             lines.buffer_stops.update(_points([coordinates]))
         elif kind.lower() not in ("linestring", "multilinestring"):
@@ -80,10 +80,10 @@ def _add(feature: dict[str, Any], lines: Lines, left_out: Counter[str]) -> None:
                     lines.buffer_stops.update((line[0], line[-1]))
 
 
-def _geometries(geometry: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def geometries(geometry: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     if isinstance(parts := geometry.get("geometries"), list) and parts:
         for part in parts:
-            yield from _geometries(members(part))
+            yield from geometries(members(part))
     else:
         yield str(geometry.get("type") or "").strip(), geometry.get("coordinates")
 

@@ -11,7 +11,7 @@ from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE, Place
+from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE, Bounds, Place
 from iwf.tables.index import Index, Summary, new_database
 
 MARGIN_M = 30.0  # to spare between a track and a border, for the map's own error
@@ -147,12 +147,11 @@ class ZoneMap(Index):
         degrees = (place[1], place[0], east_deg, north_deg)
         return not self._comes_within(zone.outline, *(each * UNITS_PER_DEGREE for each in degrees))
 
-    def listed(self) -> Iterator[tuple[Zone, tuple[float, ...]]]:
-        """Each zone, and its bounds in degrees: west, south, east, north."""
+    def listed(self) -> Iterator[tuple[Zone, Bounds]]:
         for row in self.database.execute(
             "SELECT zones.*, west, south, east, north FROM zones JOIN boxes USING (id) ORDER BY id"
         ):
-            yield Zone(*row[:-4]), tuple(units / UNITS_PER_DEGREE for units in row[-4:])
+            yield Zone(*row[:-4]), Bounds(*(units / UNITS_PER_DEGREE for units in row[-4:]))
 
     def rings(self, zone: Zone) -> Iterator[Ring]:
         pieces = self.database.execute(
@@ -161,6 +160,12 @@ class ZoneMap(Index):
         for _, group in itertools.groupby(pieces, lambda piece: piece[0]):
             first, *rest = (points for _, points in group)
             yield array("i", first + b"".join(points[8:] for points in rest))
+
+    def outlines(self, zone: Zone) -> Iterator[list[Place]]:
+        """Its rings, as places."""
+        for ring in self.rings(zone):
+            pairs = zip(ring[::2], ring[1::2], strict=True)
+            yield [(y / UNITS_PER_DEGREE, x / UNITS_PER_DEGREE) for x, y in pairs]
 
     def _holds(self, owner: int, x: float, y: float) -> bool:
         """Inside is where a ray to the east crosses the rings an odd number of times."""

@@ -35,7 +35,7 @@ def index_zones(
         )
         try:
             suffix = whole_number("suffix", str(properties.get("suffix", "")).strip(), MAX_SUFFIX)
-            drawn.append(Drawn(number, name, suffix, _area(members(feature.get("geometry"))), controller))
+            drawn.append(Drawn(number, name, suffix, area_of(members(feature.get("geometry"))), controller))
         except ValueError as error:
             problems.append(f"{zone_label(number, name)}: {error}")
             if len(problems) > MAX_PROBLEMS:
@@ -92,7 +92,7 @@ def _rings(shapes: dict[int, Any]) -> Iterator[tuple[int, Ring]]:
             )
 
 
-def _area(geometry: dict[str, Any]) -> Any:
+def area_of(geometry: dict[str, Any]) -> Any:
     kind, coordinates = str(geometry.get("type")).strip().lower(), geometry.get("coordinates")
     if kind not in ("polygon", "multipolygon"):
         hint = ", or let iwf plan make zones along the lines" if kind.endswith("linestring") else ""

@@ -1,0 +1,75 @@
+"""What the map of a page draws. `parts.html` has the look of each kind of shape."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from iwf.tables.grid import UNITS_PER_DEGREE, Bounds, Place, metres_per_unit
+
+_MARGIN, _LEAST_MARGIN_M = 1.06, 200
+
+
+class Flat:
+    """Metres east and south of a place, which is how SVG counts."""
+
+    def __init__(self, latitude: float, longitude: float) -> None:
+        self._latitude, self._longitude = latitude, longitude
+        self._north_m, self._east_m = (UNITS_PER_DEGREE * metres for metres in metres_per_unit(latitude))
+
+    def __call__(self, latitude: float, longitude: float) -> tuple[float, float]:
+        return (longitude - self._longitude) * self._east_m, (self._latitude - latitude) * self._north_m
+
+    def path(self, places: Iterable[Place]) -> str:
+        return "M" + " ".join("{:.0f},{:.0f}".format(*self(*place)) for place in places)
+
+
+class Shape(NamedTuple):
+    kind: str
+    outline: str
+    title: str
+    colour: str = ""
+    id: str = ""  # for a button that shows it
+
+
+class Label(NamedTuple):
+    x: int
+    y: int
+    text: str
+
+
+class MapView:
+    """Shapes are drawn in the order in which they are added."""
+
+    def __init__(self, bounds: Bounds) -> None:
+        self.bounds, self._flat = bounds, Flat(*bounds.middle)
+        corner_m = self._flat(bounds.south, bounds.east)
+        width, height = (math.ceil(2 * _MARGIN * abs(metres)) + _LEAST_MARGIN_M for metres in corner_m)
+        self.box, self.size_m = f"{-width // 2} {-height // 2} {width} {height}", max(width, height)
+        self.shapes: list[Shape] = []
+        self.labels: list[Label] = []
+
+    def lines(
+        self, kind: str, lines: Iterable[Iterable[Place]], title: str, colour: str = "", id: str = ""
+    ) -> None:
+        """As one shape, since a browser is slow with thousands."""
+        self.shapes.append(Shape(kind, "".join(map(self._flat.path, lines)), title, colour, id))
+
+    def area(self, rings: Iterable[Iterable[Place]], title: str, colour: str, id: str = "") -> None:
+        self.shapes.append(
+            Shape("zone", "".join(self._flat.path(ring) + "Z" for ring in rings), title, colour, id)
+        )
+
+    def points(self, kind: str, places: Iterable[Place], title: str, colour: str = "", id: str = "") -> None:
+        self.shapes.append(
+            Shape(kind, "".join(self._flat.path([place]) + "h1" for place in places), title, colour, id)
+        )
+
+    def circle(self, place: Place, radius_m: float, title: str) -> None:
+        x, y = self._flat(*place)
+        half = f"a{radius_m:.0f},{radius_m:.0f} 0 1 0 "
+        outline = f"M{x - radius_m:.0f},{y:.0f}{half}{2 * radius_m:.0f},0{half}{-2 * radius_m:.0f},0"
+        self.shapes.append(Shape("bound", outline, title))
+
+    def label(self, place: Place, text: str) -> None:
+        x, y = self._flat(*place)
+        self.labels.append(Label(round(x), round(y), text))

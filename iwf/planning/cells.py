@@ -1,0 +1,86 @@
+"""The radio cells: which serve each place, and which are neighbours."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy
+import shapely
+
+from iwf.config.text import FileError, printable, read_source
+from iwf.planning.gis import features_in
+from iwf.planning.layout import Layout
+from iwf.planning.lines import LineMap
+from iwf.planning.sections import LIMIT_MIB, read_sections
+from iwf.tables.formats.geojson import members
+from iwf.tables.zones.reading import area_of
+
+ANY_CELL = ""
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+_NAMING = ("cell", "cell_id", "cellid", "ci", "id", "name")  # the first of these properties names a cell
+_HANDOVER_M = 500.0  # a radio keeps its cell for some way past the border
+_WITHIN_M = 1.0
+
+
+class Cells:
+    def __init__(self, names: list[str], shapes: list[Any], warnings: list[str]) -> None:
+        """A cell may have several shapes. Each is an area, or the track that it serves."""
+        self._names, self._tree = names, shapely.STRtree(shapes)
+        self.warnings = warnings
+        self.neighbours: dict[str, set[str]] = {name: {name} for name in names}  # each with itself
+        for one, other in self._tree.query(shapes, "dwithin", _HANDOVER_M).T.tolist():
+            self.neighbours[names[one]].add(names[other])
+
+    def serving(self, points: Any) -> tuple[list[tuple[str, ...]], int]:
+        """The cells at each point, and how many points are in none. Those have the nearest."""
+        found: dict[int, set[str]] = defaultdict(set)
+        for point, shape in self._tree.query(points, "dwithin", _WITHIN_M).T.tolist():
+            found[point].add(self._names[shape])
+        outside = numpy.array([point for point in range(len(points)) if point not in found], int)
+        for point, shape in self._tree.query_nearest(points[outside]).T.tolist():
+            found[outside[point]].add(self._names[shape])
+        return [tuple(sorted(found[point])) for point in range(len(points))], len(outside)
+
+    def join(self, names: set[str]) -> None:
+        """A train passes straight from one of these to another."""
+        for name in names:
+            self.neighbours[name] |= names
+
+
+def one_cell() -> Cells:
+    """Where the cells are not known, any two places may share one."""
+    everywhere = shapely.box(-1e8, -1e8, 1e8, 1e8)
+    return Cells([ANY_CELL], [everywhere], [])
+
+
+def read_cells(path: Path, lines: LineMap) -> Cells:
+    """From a table by line and kilometre, or from a map of their areas."""
+    return _from_table(path, lines) if path.suffix.lower() in _TABLES else _from_areas(path, lines)
+
+
+def _from_table(path: Path, lines: LineMap) -> Cells:
+    sections, warnings = read_sections(read_source(path, LIMIT_MIB), "cell")
+    layout = Layout(path, sections, lines)
+    layout.check()
+    if not (parts := list(layout.each_alone())):
+        raise FileError(path, (None, "none of its rows has track on the map"))
+    names = [part.section.owner for part in parts if part.section]
+    return Cells(names, [part.shape for part in parts], warnings + layout.warnings)
+
+
+def _from_areas(path: Path, lines: LineMap) -> Cells:
+    names, shapes = [], []
+    for number, feature in enumerate(features_in(path), 1):
+        properties = members(feature.get("properties")) | {"": feature.get("id")}
+        given = (properties.get(key) for key in (*_NAMING, ""))
+        try:
+            if (name := next((value for value in given if value not in (None, "")), None)) is None:
+                raise ValueError("it has no property cell, id or name")
+            shapes.append(lines.plane.draw(area_of(members(feature.get("geometry")))))
+        except ValueError as error:
+            raise FileError(path, (None, f"feature {number}: {error}")) from None
+        names.append(printable(re.sub(r"(?<=\d)\.0$", "", str(name).strip())))
+    if not names:
+        raise FileError(path, (None, "has no cells; give a polygon for each"))
+    return Cells(names, shapes, [])

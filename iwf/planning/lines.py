@@ -1,0 +1,213 @@
+"""The map as lines with kilometres. Each feature is a span: a piece of track between two measures."""
+
+import bisect
+import difflib
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import shapely
+from shapely.ops import substring
+
+from iwf.config.text import FileError, placed, printable
+from iwf.planning.gis import Feature
+from iwf.planning.kilometres import kilometres
+from iwf.planning.plane import Plane
+from iwf.tables.formats.geojson import members, positions
+from iwf.tables.tracks.reading import geometries
+from iwf.tables.tracks.tags import Tags
+
+_UNIT_WITHIN = 5.0  # a feature may be drawn several times as long as its measures say, but not the whole map
+_MILE_M = (1520.0, 1700.0)
+_TOUCHES_M, _CLEARLY_M = 200.0, 20.0
+_PROPERTIES_NAMED = 20
+
+
+class Keys(NamedTuple):
+    """The names of the map's properties, in lower case."""
+
+    line: str
+    from_measure: str
+    to_measure: str
+
+
+class Span(NamedTuple):
+    """`shape` runs from the lower kilometre to the higher, in the plane. It is None if the map has none."""
+
+    line: str
+    from_km: float
+    to_km: float
+    shape: Any
+
+    @property
+    def middle_km(self) -> float:
+        return (self.from_km + self.to_km) / 2
+
+    def between(self, from_km: float, to_km: float) -> "Span":
+        begin, end = ((km - self.from_km) / (self.to_km - self.from_km) for km in (from_km, to_km))
+        return Span(self.line, from_km, to_km, substring(self.shape, begin, end, normalized=True))
+
+
+class _Read(NamedTuple):
+    """A feature, with its measures in the map's own unit."""
+
+    line: str
+    measures: tuple[float, float] | None
+    parts: list[Any]
+
+
+class LineMap:
+    """`unmeasured` has each track that lacks a line or its measures, with its line's name if it has one."""
+
+    def __init__(self, path: Path, features: list[Feature], keys: Keys) -> None:
+        self._path = path
+        _check_keys(path, features, keys)
+        read = [self._read(number, feature, keys) for number, feature in enumerate(features, 1)]
+        self.plane = _plane_of(path, read)
+        read = [each._replace(parts=list(map(self.plane.draw, each.parts))) for each in read]
+        self.unmeasured = [(each.line, part) for each in read if not each.measures for part in each.parts]
+        per_km = self._measures_per_km(read)
+        spans: dict[str, list[Span]] = defaultdict(list)
+        for line, measures, parts in read:
+            if measures:
+                spans[line] += _spans(line, measures[0] / per_km, measures[1] / per_km, parts)
+        self.spans = {
+            line: _oriented(sorted(each, key=lambda span: span[1:3])) for line, each in spans.items()
+        }
+        self._by_plain_name = defaultdict(list)
+        for line in self.spans:
+            self._by_plain_name[_plain_name(line)].append(line)
+        self.warnings = []
+        if count := len(self.unmeasured):
+            note = f"tracks with no {', '.join(keys[:2])} or {keys[2]}, which no section can name: {count:,}"
+            self.warnings.append(placed(path, None, note))
+
+    def named(self, written: str) -> str:
+        """The map's name for the line that a table means. It raises ValueError."""
+        alike = [written] if written in self.spans else self._by_plain_name.get(_plain_name(written), [])
+        if len(alike) == 1:
+            return alike[0]
+        close = alike or difflib.get_close_matches(written, self.spans, 3)
+        hint = f"; did you mean {' or '.join(close)}?" if close else ""
+        raise ValueError(f"the map has no line {written}{hint}")
+
+    def _read(self, number: int, feature: Feature, keys: Keys) -> _Read:
+        if Tags(feature).why_no_track:
+            return _Read("", None, [])
+        line, *texts = (_text(members(feature.get("properties")).get(key)) for key in keys)
+        try:
+            parts = list(_drawn_lines(feature))
+            if not (line and all(texts)):
+                return _Read(line, None, parts)
+            first, last = (kilometres(key, text) for key, text in zip(keys[1:], texts, strict=True))
+        except ValueError as error:
+            raise FileError(self._path, (None, f"feature {number}: {error}")) from None
+        return _Read(line, None if first == last else (first, last), parts)
+
+    def _measures_per_km(self, read: list[_Read]) -> float:
+        """The length of the features shows whether their measures are metres or kilometres."""
+        drawn = [(each.measures, each.parts) for each in read if each.measures and each.parts]
+        if not drawn:
+            raise FileError(self._path, (None, "no track has a line and two different measures"))
+        length_m = sum(part.length for _, parts in drawn for part in parts)
+        unit_m = length_m / sum(abs(last - first) for (first, last), _ in drawn)
+        for per_km in (1.0, 1000.0):
+            is_near = 1 / _UNIT_WITHIN < unit_m * per_km / 1000 < _UNIT_WITHIN
+            if is_near and not _MILE_M[0] < unit_m < _MILE_M[1]:
+                return per_km
+        problem = f"by the tracks' length, one unit of its measures is {unit_m:,.4g} m"
+        raise FileError(self._path, (None, f"{problem}; name properties that are in metres or kilometres"))
+
+
+def _check_keys(path: Path, features: list[Feature], keys: Keys) -> None:
+    known = dict.fromkeys(name for feature in features for name in members(feature.get("properties")))
+    if missing := [key for key in keys if key not in known]:
+        listed = ", ".join(list(known)[:_PROPERTIES_NAMED]) or "none"
+        raise FileError(
+            path, (None, f"no feature has the property {missing[0]}; its properties are: {listed}")
+        )
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return "" if value is None else printable(" ".join(str(value).split()))
+
+
+def _plain_name(line: str) -> str:
+    """Line 36, L36, 036 and 36.0 are all 36."""
+    bare = re.sub(r"^(line|ligne|lijn|strecke|l)\.?(?=\d)|[.,]0$", "", line.casefold().replace(" ", ""))
+    return re.sub(r"^0+(?=\d)", "", bare)
+
+
+def _drawn_lines(feature: Feature) -> Iterator[Any]:
+    for kind, coordinates in geometries(members(feature.get("geometry"))):
+        several = kind.lower() == "multilinestring" and isinstance(coordinates, list)
+        for drawn in coordinates if several else [coordinates] if kind.lower() == "linestring" else ():
+            if len(set(points := positions(drawn))) > 1:
+                yield shapely.LineString(points)
+
+
+def _plane_of(path: Path, read: list[_Read]) -> Plane:
+    if not (parts := [part for each in read for part in each.parts]):
+        raise FileError(path, (None, "has no track; give a map of lines"))
+    west, south, east, north = shapely.total_bounds(parts)
+    return Plane((west + east) / 2, (south + north) / 2)
+
+
+def _spans(line: str, first_km: float, last_km: float, parts: list[Any]) -> list[Span]:
+    """Its parts follow one another, unless each is as long as its measures, as parallel tracks are."""
+    if not parts:
+        return [_span(line, first_km, last_km, None)]
+    if len(parts) > 1:
+        parts = _joined(parts)
+    total_m, measured_m = sum(part.length for part in parts), abs(last_km - first_km) * 1000
+    are_parallel = abs(math.log(total_m / len(parts) / measured_m)) < abs(math.log(total_m / measured_m))
+    spans, begin_km = [], first_km
+    for part in parts:
+        end_km = last_km if are_parallel else begin_km + (last_km - first_km) * part.length / total_m
+        spans.append(_span(line, begin_km, end_km, part))
+        begin_km = begin_km if are_parallel else end_km
+    return spans
+
+
+def _span(line: str, first_km: float, last_km: float, shape: Any) -> Span:
+    if first_km < last_km:
+        return Span(line, first_km, last_km, shape)
+    return Span(line, last_km, first_km, shape and shape.reverse())
+
+
+def _joined(parts: list[Any]) -> list[Any]:
+    """As one line, if they make one, running the way that the first is drawn."""
+    whole = shapely.line_merge(shapely.MultiLineString(parts))
+    if whole.geom_type != "LineString" or whole.is_closed:
+        return parts
+    begin_m, end_m = (whole.project(shapely.Point(parts[0].coords[at])) for at in (0, -1))
+    return [whole if begin_m <= end_m else whole.reverse()]
+
+
+def _oriented(spans: list[Span]) -> list[Span]:
+    """Turn each span that is drawn against its measures. The spans before and after it show that."""
+    drawn = [span for span in spans if span.shape]
+    by_end = sorted(drawn, key=lambda span: span.to_km)
+    turned = []
+    for span in spans:
+        earlier = bisect.bisect(by_end, span.middle_km, key=lambda other: other.to_km)
+        later = bisect.bisect(drawn, span.middle_km, key=lambda other: other.from_km)
+        before = by_end[earlier - 1] if earlier else None
+        after = drawn[later] if later < len(drawn) else None
+        is_turned = span.shape and _lead_m(span, before, 0) + _lead_m(span, after, -1) < -_CLEARLY_M
+        turned.append(span._replace(shape=span.shape.reverse()) if is_turned else span)
+    return turned
+
+
+def _lead_m(span: Span, neighbour: Span | None, end: int) -> float:
+    """By how much that end is nearer to the neighbour than the other is, if either touches it."""
+    if neighbour is None:
+        return 0.0
+    own, others = span.shape.coords, (neighbour.shape.coords[0], neighbour.shape.coords[-1])
+    meant_m, opposite_m = (min(math.dist(own[at], other) for other in others) for at in (end, -1 - end))
+    return opposite_m - meant_m if min(meant_m, opposite_m) < _TOUCHES_M else 0.0
