@@ -25,8 +25,6 @@ def config_warnings(config: Config) -> list[str]:
     odometer, warnings = config.odometer, []
     if not config.radio:
         warnings.append("there is no [radio], so nothing can be dialled")
-    if config.radio and not config.train.functional_number():
-        warnings.append(f"until a train number is set, {NO_NUMBER}; give train.engine_number")
     if config.daemon.control_group == READERS_GROUP:
         warnings.append(
             "daemon.control_group is iwf, so all who may read may also dial; give a group of its own"
@@ -68,6 +66,8 @@ def config_warnings(config: Config) -> list[str]:
                 f"train.{key} {number} has fewer than {digits} digits and is sent as it stands, "
                 "so the network may not know it"
             )
+    if config.radio and not config.train.functional_number():
+        warnings.append(f"until a train number is set, {NO_NUMBER}; give train.engine_number")
     return warnings
 
 

@@ -13,7 +13,7 @@ import msgspec
 from msgspec.structs import replace
 
 from iwf.cli.operating.changes import Changes, changes_between
-from iwf.cli.planning.file_checks import job_for, last_position
+from iwf.cli.planning.file_checks import Checked, job_for, last_position
 from iwf.cli.shared.client import NotRunning, ask
 from iwf.cli.shared.options import config_option, json_option, read_config
 from iwf.cli.shared.printing import Failure, print_json, warn
@@ -75,7 +75,8 @@ def load(file: Path, sha256: str, force: bool, dry_run: bool, config_path: Path,
     old = _before(job, last_good, source)
     changes = changes_between(old, new)
     lines = list(_describe(job, source, changes))
-    for warning in new.summary.warnings:
+    warnings = new.summary.warnings + _against_the_others(config, job, new)
+    for warning in warnings:
         warn(warning)
     if new.summary.ends_in_mid_line and not (sha256 or (old is not None and old.summary.ends_in_mid_line)):
         warn(f"{file} ends in mid-line, as a file does that was cut short; --sha256 would rule that out")
@@ -94,7 +95,7 @@ def load(file: Path, sha256: str, force: bool, dry_run: bool, config_path: Path,
             "kind": job.kind,
             "path": job.path,
             "sha256": source.sha256,
-            "warnings": new.summary.warnings,
+            "warnings": warnings,
         }
         print_json({"ok": True, **found, **changes._asdict(), "replaced": not dry_run, "in_use": in_use})
     elif dry_run:
@@ -140,7 +141,25 @@ def _describe(job: Job, source: Source, changes: Changes) -> Iterator[str]:
     for verb, names in (("added", changes.added), ("changed", changes.changed), ("removed", changes.removed)):
         if names:
             more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-            yield printable(f"  {len(names):,} {verb}: {', '.join(names[:_NAMED])}{more}")
+            named = (_with_controller(name, changes) for name in names[:_NAMED])
+            yield printable(f"  {len(names):,} {verb}: {', '.join(named)}{more}")
+
+
+def _with_controller(name: str, changes: Changes) -> str:
+    controller = changes.controllers.get(name, "")
+    return name if name.startswith(controller) else f"{name} for {controller}"
+
+
+def _against_the_others(config: Config, job: Job, new: Loaded) -> list[str]:
+    """The warnings that the new file gives with the other configured ones."""
+    found = Checked()
+    for other in jobs_of(config):
+        if other.kind != job.kind:
+            found.load(other)
+    setattr(found, job.kind, new)
+    found.warnings.clear()
+    found.hold_against_each_other()
+    return found.warnings
 
 
 def _put_into_use(config: Config, job: Job, last_good: LastGood, source: Source) -> bool:

@@ -12,7 +12,7 @@ import shapely
 
 from iwf.tables.grid import UNITS_PER_DEGREE, Place, metres_per_unit
 from iwf.tables.tracks.index import Course, Direction, Piece, Stretch, TrackMap
-from iwf.tables.zones.index import MARGIN_M, Zone, ZoneMap
+from iwf.tables.zones.index import MARGIN_M, SEAM_UNITS, Zone, ZoneMap
 
 LONGEST_GAP_M = 100_000.0  # a longer way through no zone is taken to be meant
 _BORDER_M = (
@@ -40,6 +40,7 @@ class Gap(NamedTuple):
 
     suffixes: tuple[int, int]
     parts: tuple[Part, ...]
+    ends: tuple[Place, Place]  # in the zones before and after it
 
     @property
     def length_m(self) -> float:
@@ -75,7 +76,11 @@ def coverage_of(zones: ZoneMap | None, tracks: TrackMap) -> Coverage:
         list(_parts(piece, line, [layers[index] for index in tree.query(line)]))
         for piece, line in zip(pieces, lines, strict=True)
     ]
-    return Coverage(list(itertools.chain.from_iterable(parts)), _gaps(parts), trackless)
+    return Coverage(
+        list(itertools.chain.from_iterable(parts)),
+        _holes_first(_gaps(parts), list(areas.values())),
+        trackless,
+    )
 
 
 def _area(zones: ZoneMap, zone: Zone) -> Any:
@@ -129,11 +134,29 @@ def _gaps(parts: list[list[Part]]) -> list[Gap]:
     for course in itertools.starmap(Course, itertools.product(range(len(parts)), Direction)):
         for place, part in enumerate(parts[course.piece]):
             for step in _steps_after(parts, (course, place)) if part.suffix is not None else ():
-                for gap in _gap_from(parts, part.suffix or 0, step):
+                for gap in _gap_from(parts, part, step):
                     outside_m = sum(each.to_m - each.from_m for each in gap.parts if not each.in_zone)
                     if outside_m > _SLIVER_M or gap.length_m > _BORDER_M:
                         gaps.setdefault(frozenset(gap.parts), gap)
-    return sorted(gaps.values(), key=lambda gap: -gap.length_m)
+    return list(gaps.values())
+
+
+def _holes_first(gaps: list[Gap], areas: list[Any]) -> list[Gap]:
+    """A hole is the shortest way between zones that nothing else joins. Most other gaps are other lines.
+
+    Each kind is in the order of length, the shortest first.
+    """
+    islands = shapely.get_parts(shapely.union_all(shapely.buffer(areas, SEAM_UNITS / UNITS_PER_DEGREE)))
+    tree = shapely.STRtree(islands)
+    joined = list(range(len(islands)))  # for each island, the first of those that it is joined with
+    holes: list[Gap] = []
+    others: list[Gap] = []
+    for gap in sorted(gaps, key=lambda gap: gap.length_m):
+        first, second = sorted(joined[int(tree.nearest(shapely.Point(end[::-1])))] for end in gap.ends)
+        (others if first == second else holes).append(gap)
+        if first != second:
+            joined = [first if island == second else island for island in joined]
+    return holes + others
 
 
 def _joins(piece: Piece, direction: Direction) -> Iterator[tuple[float, Course, float]]:
@@ -156,7 +179,7 @@ def _steps_after(parts: list[list[Part]], step: _Step) -> Iterator[_Step]:
             yield other, max(bisect.bisect(starts_m, to_m + other.direction * _SLIVER_M) - 1, 0)
 
 
-def _gap_from(parts: list[list[Part]], suffix: int, first: _Step) -> Iterator[Gap]:
+def _gap_from(parts: list[list[Part]], origin: Part, first: _Step) -> Iterator[Gap]:
     """At most one, by Dijkstra's search."""
     waiting: list[tuple[float, _Step, _Step]] = [(0.0, first, first)]
     before: dict[_Step, _Step] = {}
@@ -170,7 +193,11 @@ def _gap_from(parts: list[list[Part]], suffix: int, first: _Step) -> Iterator[Ga
             while step != first:
                 step = before[step]
                 way.append(parts[step[0].piece][step[1]])
-            yield Gap((suffix, part.suffix), tuple(reversed(way)))
+            yield Gap(
+                (origin.suffix or 0, part.suffix),
+                tuple(reversed(way)),
+                (origin.places()[0], part.places()[0]),
+            )
             return
         for further in _steps_after(parts, step):
             heapq.heappush(waiting, (gone_m + part.to_m - part.from_m, further, step))

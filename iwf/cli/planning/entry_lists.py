@@ -11,18 +11,21 @@ if TYPE_CHECKING:
 
 
 def balises(table: BaliseTable | None) -> Iterator[dict[str, Any]]:
+    controllers = table.controllers() if table else {}
     for group, (nominal, reverse) in table.listed() if table else ():
         identity = {"tag": group} if isinstance(group, str) else {"nid_c": group[0], "nid_bg": group[1]}
         sides = {"both": nominal} if nominal == reverse else {"nominal": nominal, "reverse": reverse}
         for direction, entry in sides.items():
             if entry:
                 cells = [f"{cell:04X}" for cell in entry.cells]
+                controller = controllers.get((group, entry.suffix))
                 yield {
                     **identity,
                     "direction": direction,
                     "suffix": entry.suffix,
                     "valid_m": entry.valid_m,
                     "cells": cells,
+                    **({"controller": controller} if controller else {}),
                 }
 
 
@@ -56,17 +59,20 @@ def coverage(found: "Coverage") -> dict[str, Any]:
 
 def lines(table: BaliseTable | None, zone_map: ZoneMap | None) -> Iterator[str]:
     if table:
-        yield f"{'Balise':<18}{'Direction':<11}{'Suffix':<8}{'Valid for':<12}In the cells"
+        yield f"{'Balise':<18}{'Direction':<11}{'Suffix':<8}{'Valid for':<12}{'In the cells':<14}Controller"
         for row in balises(table):
             name = row.get("tag") or f"{row['nid_c']}/{row['nid_bg']}"
             valid, cells = f"{row['valid_m']:.10g} m", " ".join(row["cells"]) or "any"
-            yield f"{name:<17} {row['direction']:<11}{row['suffix']:02d}      {valid:<11} {cells}"
+            figures = f"{name:<17} {row['direction']:<11}{row['suffix']:02d}      {valid:<11} {cells:<13} "
+            yield (figures + row.get("controller", "")).rstrip()
         yield ""
     if zone_map:
-        yield f"{'Feature':<9}{'Suffix':<8}{'Area, km2':<11}{'Latitude, longitude':<24}Name"
+        yield f"{'Feature':<9}{'Suffix':<8}{'Area, km2':<11}{'Latitude, longitude':<24}Name, controller"
         for row in zones(zone_map):
             west, south, east, north = row["bbox"]
             middle = f"{(south + north) / 2:.5f}, {(west + east) / 2:.5f}"
             figures = f"{row['feature']:<9}{row['suffix']:02d}      {row['area_km2']:<10.3f} {middle:<24}"
-            yield (figures + row["name"]).rstrip()
+            yield (
+                figures + ", ".join(filter(None, dict.fromkeys((row["name"], row.get("controller")))))
+            ).rstrip()
         yield ""
