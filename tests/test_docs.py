@@ -30,6 +30,7 @@ COMMANDS = {
 # They never end, or take minutes: here their examples are parsed. The commands run in tests/end_to_end.
 LONG = (
     "iwf run",
+    "iwf plan",  # which has a test of its own
     "iwf status --watch",
     "iwf test-radio",  # which needs the daemon stopped
     "iwf ports",  # which would listen to this machine's own
@@ -132,16 +133,23 @@ def test_the_planners_page_leads_from_a_real_map_to_checked_zones(tmp_path, shar
     }
     for name, source in given.items():
         (tmp_path / name).symlink_to(shared / source)
-    _, look, check, replay = blocks("sh", "planning.md")
+    _, check, replay = blocks("sh", "planning.md")
     [zones] = blocks("geojson", "planning.md")
-    assert run(look, tmp_path).returncode == 0 and 'class="track"' in (tmp_path / "tracks.html").read_text()
     (tmp_path / "zones.geojson").write_text(zones)
     assert re.search(
         r"Warning: [34]\d\d m of track has no suffix, between 01 and 02", run(check, tmp_path).stdout
     )
     (tmp_path / "zones.geojson").write_text(zones.replace("50.899", "50.896"))
     assert not re.search(r"Warning: \d{3} m", run(check, tmp_path).stdout)
-    assert [run(replay, tmp_path).stdout] == blocks("text", "planning.md")
+    assert [run(replay, tmp_path).stdout] == blocks("text", "planning.md")[1:]
+
+
+@pytest.mark.slow
+def test_the_planners_page_leads_from_a_table_of_sections_to_a_plan(tmp_path, shared):
+    (tmp_path / "lines.geojson").symlink_to(shared / "tracks/be-sections.geojson")
+    (tmp_path / "sections.csv").write_text(*blocks("sections", "planning.md"))
+    done = run(blocks("sh", "planning.md")[0], tmp_path)
+    assert (done.stdout, done.stderr) == (blocks("text", "planning.md")[0], "")
 
 
 def test_every_command_public_name_and_journal_field_is_documented():
