@@ -13,6 +13,7 @@ from iwf.planning.lines import LineMap, Span
 from iwf.planning.sections import Section
 
 _SAME_KM = 0.0005  # measures are rounded to the metre
+_SLIVER_KM = 0.005  # one section may end at km 25.499, and the next begin at 25.500
 _UNREMARKED_KM = 0.05
 _ROUNDED_KM = 1.0  # a table may round a line's end to the whole kilometre
 _PARALLEL_M = 60.0
@@ -106,6 +107,8 @@ class Layout:
             if before and section.from_km < before.to_km - _SAME_KM:
                 self._note_overlap(before, section)
                 section = section._replace(from_km=before.to_km)
+            elif before and section.from_km - before.to_km < _SLIVER_KM:
+                section = section._replace(from_km=before.to_km)
             elif before and _covered_km(spans, before.to_km, section.from_km) > _SAME_KM:
                 hole = section._replace(from_km=before.to_km, to_km=section.from_km)
                 self._warnings.append(
@@ -126,8 +129,8 @@ class Layout:
         doubled = list(self._doubled(spans, sections))
         cuts_km = sorted({km for each in sections for km in (each.from_km, each.to_km)}.union(*doubled))
         for span in spans:
-            first = bisect.bisect(cuts_km, span.from_km + _SAME_KM)
-            last = bisect.bisect(cuts_km, span.to_km - _SAME_KM)
+            first = bisect.bisect(cuts_km, span.from_km + _SLIVER_KM)
+            last = bisect.bisect(cuts_km, span.to_km - _SLIVER_KM)
             for from_km, to_km in itertools.pairwise((span.from_km, *cuts_km[first:last], span.to_km)):
                 if (piece := span.between(from_km, to_km)).shape.length:
                     is_doubled = any(low_km < piece.middle_km < high_km for low_km, high_km in doubled)

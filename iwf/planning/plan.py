@@ -17,7 +17,7 @@ from iwf.planning.routing import Routing, read_routing, routing_csv, suffixes_in
 from iwf.planning.sections import LIMIT_MIB, read_sections
 from iwf.planning.suffixes import Suffixes
 from iwf.planning.survey import Trial, find_cells, trials_on
-from iwf.planning.zoning import HALF_WIDTH_M, NOBODY, Holder, Zoning
+from iwf.planning.zoning import HALF_WIDTH_M, NOBODY, SHORTEST_M, Holder, Zoning
 from iwf.tables.formats.geojson import members
 from iwf.tables.loading.building import build
 from iwf.tables.loading.job import Job
@@ -87,7 +87,7 @@ class Plan:
     def _trials_in_no_section(self) -> list[Trial]:
         """Those near a zone, where a train must get no suffix."""
         tree = shapely.STRtree([polygon for _, polygon in self.zones])
-        parts = [part for part in self.parts if not part.section]
+        parts = [part for part in self.parts if not part.section and part.shape.length > SHORTEST_M]
         near = [part for part in parts if len(tree.query(part.shape, "dwithin", HALF_WIDTH_M))]
         if trials := [
             trial for trial in trials_on(near) if len(tree.query(trial.point, "dwithin", HALF_WIDTH_M))

@@ -19,6 +19,7 @@ HALF_WIDTH_M = 150.0
 APART_M = 2 * MARGIN_M + 4  # each of two tracks then has the daemon's margin, with a little for rounding
 _SEED_STEP_M = 20.0
 _END_SEED_M = 0.5
+SHORTEST_M = 2 * _END_SEED_M  # anything shorter is an artefact of rounding, and no track
 _LEAST_ROOM_M = MARGIN_M + 10  # as `iwf check` asks of a zone
 _TOLERANCE_M = 0.1  # well under the overlap that is taken for rounding
 _QUARTER_CIRCLE = 4  # legs
@@ -114,7 +115,7 @@ def _runs(shapes: list[Any]) -> list[Any]:
     """The longest unbranched lines that those make."""
     lines = [line for line in shapely.get_parts(shapes) if line.geom_type == "LineString" and line.length]
     merged = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines)))
-    return [run for run in merged if run.length > 2 * _END_SEED_M]
+    return [run for run in merged if run.length > SHORTEST_M]
 
 
 def _corridor(tracks: Any, more_m: float = 0.0) -> Any:

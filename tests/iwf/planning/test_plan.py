@@ -225,3 +225,10 @@ def test_all_of_belgium_is_planned_with_no_wrong_controller(
             routed[f"{longitude // 0.12:.0f}/{latitude // 0.075:.0f}", f"12{abouts[zone]['suffix']:02d}"]
             == name
         )
+
+
+@pytest.mark.parametrize("rows", ["1,0.001,3,West,\n1,3,5.999,West,\n", "1,0,2.999,West,\n1,3,6,West,\n"])
+def test_a_metre_that_the_table_leaves_out_is_no_hole(planner, rows):
+    report = planner.report(HEADER + rows)
+    assert (report["wrong"], report["warnings"]) == (0, [])
+    assert planner.controller_at(3000) == "West"
