@@ -12,8 +12,8 @@ from serial.tools import list_ports
 
 from hw_sim.bench.real_time.daemon_process import DaemonProcess
 from hw_sim.wire.pty import Pty
+from iwf.cli.checks.port_detection import recognise
 from iwf.cli.installing import ports
-from iwf.cli.installing.port_detection import recognise
 from tests.helpers import Cab, devices, iwf
 
 pytestmark = pytest.mark.slow

@@ -8,8 +8,8 @@ from pathlib import Path
 import msgspec
 
 from drivers.radio.syntax.screening import gives_pin
+from iwf.cli.checks.port_detection import Heard, ask_radio, holder, listen
 from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, status_warnings, wheel_findings
-from iwf.cli.installing.port_detection import Heard, ask_radio, holder, listen
 from iwf.config.schema import Config, Feedback
 from iwf.daemon.control_socket.requests import find_form
 from iwf.daemon.links.devices import Devices

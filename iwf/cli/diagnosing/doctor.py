@@ -12,9 +12,10 @@ import click
 import msgspec
 
 from drivers.radio.syntax.at import ElementForm
+from iwf.cli.checks.files import check_tables
+from iwf.cli.checks.host import host_problems, open_ports
+from iwf.cli.checks.unit_access import blocked
 from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, status_warnings, wheel_findings
-from iwf.cli.installing.unit_access import blocked
-from iwf.cli.planning.file_checks import check_tables, host_problems, open_ports
 from iwf.cli.shared.client import NotRunning, Unreachable, ask
 from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.printing import Failure, print_json, print_verdict

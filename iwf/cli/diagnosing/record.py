@@ -9,10 +9,10 @@ from typing import BinaryIO
 import click
 import msgspec
 
-from iwf.cli.planning.replay_input import START_MARK
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.options import config_option
 from iwf.cli.shared.printing import Failure, warn
+from iwf.cli.shared.recordings import START_MARK
 from iwf.config.text import printable
 from iwf.daemon.control_socket.protocol import Request
 from iwf.daemon.control_socket.recording_buffer import Batch, Entry

@@ -18,10 +18,10 @@ import click
 import msgspec
 
 from iwf import __version__
+from iwf.cli.archives.source import own_journal
+from iwf.cli.archives.unpacking import CALLS_FILE, LIMIT_MIB
 from iwf.cli.diagnosing import faults
 from iwf.cli.diagnosing.doctor import diagnose
-from iwf.cli.journal.archive import CALLS_FILE, LIMIT_MIB
-from iwf.cli.journal.source import own_journal
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.options import config_option, read_config
 from iwf.cli.shared.printing import Failure, output_file, warn

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 from click.shell_completion import get_completion_class
 
-from iwf.cli.installing.unit_access import DROP_IN, drop_in, shipped_folder
+from iwf.cli.checks.unit_access import DROP_IN, drop_in, shipped_folder
 from iwf.cli.shared.printing import Failure, warn
 from iwf.config.load import load_config
 from iwf.config.text import FileError, printable

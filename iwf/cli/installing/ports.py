@@ -15,7 +15,7 @@ import click
 import msgspec
 from serial.tools import list_ports
 
-from iwf.cli.installing.port_detection import LISTEN_S, Heard, ask_radio, holder, listen
+from iwf.cli.checks.port_detection import LISTEN_S, Heard, ask_radio, holder, listen
 from iwf.cli.shared.options import json_option
 from iwf.cli.shared.printing import print_json, warn
 from iwf.config.text import printable

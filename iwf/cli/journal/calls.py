@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from iwf.cli.journal.source import from_option, journal_source
+from iwf.cli.archives.source import from_option, journal_source
 from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.phrases import CLOCK_TOLERANCE_S, age_text, outcome_text, position_text
 from iwf.cli.shared.printing import print_json, warn, write_movements

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import click
 
+from iwf.cli.archives.source import from_option, journal_source
+from iwf.cli.checks.files import Checked
+from iwf.cli.journal.call_page import call_page
 from iwf.cli.journal.explanation import paragraphs
-from iwf.cli.journal.source import from_option, journal_source
-from iwf.cli.pages.call_page import call_page
-from iwf.cli.planning.file_checks import Checked
 from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.printing import Failure, print_json, warn, write_movements
 from iwf.cli.shared.times import Span, local_text, span_of

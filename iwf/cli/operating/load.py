@@ -12,8 +12,8 @@ import click
 import msgspec
 from msgspec.structs import replace
 
+from iwf.cli.checks.files import Checked, job_for, last_position
 from iwf.cli.operating.changes import Changes, changes_between
-from iwf.cli.planning.file_checks import Checked, job_for, last_position
 from iwf.cli.shared.client import NotRunning, ask
 from iwf.cli.shared.options import config_option, json_option, read_config
 from iwf.cli.shared.printing import Failure, print_json, warn

@@ -1,1 +1,1 @@
-"""The self-contained web pages that `iwf explain`, `iwf check` and `iwf replay` write."""
+"""The templates and drawings of which every web page is made."""

@@ -1,1 +1,1 @@
-"""Trying balise tables, zones and maps at a desk: `check` and `replay`."""
+"""Making and trying balise tables, zones and maps at a desk: `plan`, `check` and `replay`."""

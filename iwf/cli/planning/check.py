@@ -6,10 +6,11 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
-from iwf.cli.installing.unit_access import blocked
-from iwf.cli.pages.check_page import check_page
+from iwf.cli.checks.files import Checked, check_files, check_tables
+from iwf.cli.checks.host import host_problems, missing_ports
+from iwf.cli.checks.unit_access import blocked
 from iwf.cli.planning import entry_lists
-from iwf.cli.planning.file_checks import Checked, check_files, check_tables, host_problems, missing_ports
+from iwf.cli.planning.check_page import check_page
 from iwf.cli.shared.options import config_option, json_option, read_config
 from iwf.cli.shared.printing import Failure, print_json, write_output
 from iwf.config.load import config_source, parse_config, shareable

@@ -7,7 +7,7 @@ from iwf.tables.balises.index import BaliseTable
 from iwf.tables.zones.index import ZoneMap
 
 if TYPE_CHECKING:
-    from iwf.cli.planning.coverage import Coverage
+    from iwf.cli.checks.coverage import Coverage
 
 
 def balises(table: BaliseTable | None) -> Iterator[dict[str, Any]]:

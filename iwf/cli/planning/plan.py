@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from iwf.cli.pages.line_plan_page import line_plan_page
+from iwf.cli.planning.line_plan_page import line_plan_page
 from iwf.cli.shared.options import json_option
 from iwf.cli.shared.printing import Failure, print_json, warn
 from iwf.config.schema import CONTROLLER_CODES

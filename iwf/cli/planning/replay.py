@@ -13,9 +13,9 @@ from drivers.balise.groups import Unreadable
 from drivers.gps.epochs import EpochDecoder
 from drivers.gps.merge import Epoch
 from drivers.link import LinkChange
-from iwf.cli.pages.journey_page import journey_page
+from iwf.cli.checks.files import Checked, job_for
 from iwf.cli.planning import replay_stretches
-from iwf.cli.planning.file_checks import Checked, job_for
+from iwf.cli.planning.journey_page import journey_page
 from iwf.cli.planning.replay_input import WHEEL, BaliseFile, Log, WheelFile, on_log_clock
 from iwf.cli.shared.options import json_option, read_config
 from iwf.cli.shared.phrases import bound_text

@@ -19,6 +19,7 @@ import msgspec
 from drivers.gps.epochs import EpochDecoder
 from drivers.gps.merge import Epoch
 from drivers.inputs import Poll
+from iwf.cli.shared.recordings import ANY_START
 from iwf.config import schema
 from iwf.config.text import FileError, read_source, ungrouped, wide_encoding
 from iwf.state.geometry import utc_change_s
@@ -30,8 +31,6 @@ from iwf.tables.formats.rows import Column, Rows
 from iwf.tables.formats.xlsx import CALCULATED_ZERO
 
 WHEEL = schema.Odometer(0.92, 100, quadrature=True)  # where no configuration gives one
-_ANY_START = b"# iwf anchor "  # begins the first line of a log that `iwf record` wrote, before its version
-START_MARK = _ANY_START + b"2 "
 
 _CHUNK = 1 << 16
 _UNKNOWN_STEP_S = 1.0
@@ -59,7 +58,7 @@ class Log:
             if encoding and encoding != "utf-8-sig"
             else None
         )
-        first = self._head.partition(b"\n")[2] if self._head.startswith(_ANY_START) else self._head
+        first = self._head.partition(b"\n")[2] if self._head.startswith(ANY_START) else self._head
         for chunk in itertools.chain([first], chunks):
             yield from decoder.feed(wide.decode(chunk).encode("ascii", "replace") if wide else chunk, 0, 0)
         yield from decoder.finish()
@@ -67,9 +66,9 @@ class Log:
     def start(self, first: Epoch) -> Known | None:
         """What the live daemon knew, moved to the log's clock by its first timed epoch."""
         line = self._head.partition(b"\n")[0]
-        if not line.startswith(_ANY_START) or first.utc_s is None:
+        if not line.startswith(ANY_START) or first.utc_s is None:
             return None
-        version, _, data = line.removeprefix(_ANY_START).partition(b" ")
+        version, _, data = line.removeprefix(ANY_START).partition(b" ")
         if version not in (b"1", b"2"):
             raise FileError(
                 self._path, (1, "a later release wrote this note of the anchor; delete that line")

@@ -15,7 +15,7 @@ from drivers.clock import boot_time
 from drivers.port import Port
 from drivers.radio.syntax.screening import without_secrets
 from iwf import __version__
-from iwf.cli.installing.port_detection import holder, left_as_found
+from iwf.cli.checks.port_detection import holder, left_as_found
 from iwf.cli.installing.radio_test.checklist import NEEDS_A_TRACE, run_checklist
 from iwf.cli.installing.radio_test.dial_checks import why_forbidden
 from iwf.cli.installing.radio_test.session import Session

@@ -14,7 +14,7 @@ import zlib
 
 import pytest
 
-from iwf.cli.journal import archive
+from iwf.cli.archives import unpacking
 from iwf.storage import traces
 from iwf.storage.journal import Journal
 from tests.helpers import PROJECT, Journey, iwf
@@ -136,7 +136,7 @@ def test_no_name_in_an_archive_becomes_a_path(train, tmp_path, write, pack):
     ],
 )
 def test_a_bad_archive_is_refused_with_its_cause(write, monkeypatch, make, words):
-    monkeypatch.setattr(archive, "LIMIT_MIB", 1)
+    monkeypatch.setattr(unpacking, "LIMIT_MIB", 1)
     done = iwf("calls", "--from", packed := write("bad", make()))
     assert done.exit_code == 1 and words in done.stderr and str(packed) in done.stderr
 

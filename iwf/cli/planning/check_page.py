@@ -4,13 +4,13 @@ import itertools
 from collections import defaultdict
 from typing import TYPE_CHECKING
 
+from iwf.cli.checks.files import Checked
 from iwf.cli.pages.map_view import MapView
 from iwf.cli.pages.rendering import render, suffix_colour
-from iwf.cli.planning.file_checks import Checked
 from iwf.tables.grid import Bounds, Place
 
 if TYPE_CHECKING:
-    from iwf.cli.planning.coverage import Coverage
+    from iwf.cli.checks.coverage import Coverage
 
 _LABELLED_UP_TO = 300  # more labels than this hide the map
 _DRAWN_UP_TO = 20_000  # balises

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import click
 from click.core import ParameterSource
 
-from iwf.cli.journal.archive import unpack_journal
+from iwf.cli.archives.unpacking import unpack_journal
 from iwf.cli.shared.options import read_config
 from iwf.cli.shared.printing import Failure
 from iwf.config.schema import Config

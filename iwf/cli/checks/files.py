@@ -1,9 +1,7 @@
 """Reads the planner's files as the daemon would, and gathers what is wrong with them."""
 
 import contextlib
-import os
 import re
-import stat
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,9 +10,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from drivers.balise.decoder import Framing
-from iwf.cli.planning.cross_checks import balises_against_zones, files_apart, stray_balises
-from iwf.config.groups import READERS_GROUP, gid_of
-from iwf.config.ports import addresses
+from iwf.cli.checks.cross_checks import balises_against_zones, files_apart, stray_balises
 from iwf.config.schema import Balise, Config
 from iwf.config.text import FileError, read_source
 from iwf.storage.store import Store
@@ -26,7 +22,7 @@ from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
 
 if TYPE_CHECKING:
-    from iwf.cli.planning.coverage import Coverage
+    from iwf.cli.checks.coverage import Coverage
 
 _GEOMETRY = re.compile(rb'"type"\s*:\s*"\s*(?:multi)?(polygon|linestring)', re.I)
 _SUFFIX = re.compile(rb'"\s*suffix\s*"\s*:', re.I)
@@ -66,7 +62,7 @@ class Checked:
             self.sound.append(f"{job.path}: ok, {counted}" + "; see the warnings" * bool(summary.warnings))
 
     def lay_zones_on_tracks(self) -> None:
-        from iwf.cli.planning.coverage import coverage_of  # shapely is slow to import
+        from iwf.cli.checks.coverage import coverage_of  # shapely is slow to import
 
         if not self.tracks or self.tracks.summary.problems:
             return
@@ -151,43 +147,3 @@ def _has_its_header(job: Job) -> bool:
     except FileError:
         return False
     return True
-
-
-def host_problems(config: Config) -> list[str]:
-    """What is wrong on this machine, which need not be the train."""
-    daemon, problems = config.daemon, []
-    if daemon.control_group and gid_of(daemon.control_group) is None:
-        problems.append(
-            f"daemon.control_group: there is no group {daemon.control_group}; make it with groupadd"
-        )
-    if os.path.isfile(daemon.socket) or os.path.isdir(daemon.socket):
-        problems.append(f"daemon.socket: {daemon.socket} exists and is no socket; give another path")
-    if os.path.isfile(daemon.state_dir):
-        problems.append(f"daemon.state_dir: {daemon.state_dir} is a file; give a folder")
-    return problems
-
-
-def open_ports(config: Config) -> list[str]:
-    """Serial ports through which someone who may only read could dial. A pty is a bench's."""
-    problems, ports = [], addresses(config)
-    readers_gid = None if config.daemon.control_group == READERS_GROUP else gid_of(READERS_GROUP)
-    for key in ("radio.port", "radio.passthrough"):
-        with contextlib.suppress(OSError):
-            path = Path(ports.get(key, "")).resolve()
-            status = path.stat()
-            is_open = status.st_mode & (stat.S_IWOTH | (stat.S_IWGRP if status.st_gid == readers_gid else 0))
-            if is_open and stat.S_ISCHR(status.st_mode) and path.name.startswith("tty"):
-                problems.append(
-                    f"{key}: {ports[key]} can be opened by users who are no operators, so they can dial"
-                )
-    return problems
-
-
-def missing_ports(config: Config) -> list[str]:
-    """Serial ports that this machine does not have. The daemon makes a pty's link itself."""
-    return [
-        f"{key}: {address} does not exist on this machine; on the train, iwf ports finds the port"
-        for key, address in addresses(config).items()
-        if key != "gpio.device" and "://" not in address and not address.startswith("pty:")
-        if not os.path.exists(address)
-    ]

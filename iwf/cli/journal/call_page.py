@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Iterator
 from html import escape
 
+from iwf.cli.checks.files import Checked
 from iwf.cli.journal.explanation import CHECK_WORDS
 from iwf.cli.pages.drawing import page_head
 from iwf.cli.pages.map_view import Flat
-from iwf.cli.planning.file_checks import Checked
 from iwf.output.call import Call
 from iwf.state.history import SPAN_S, FixSample, Movements
 from iwf.state.suffix.places import Way, possible_places

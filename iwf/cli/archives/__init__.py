@@ -1,0 +1,1 @@
+"""Reading the journal of this train, or the archives of `iwf report`."""
