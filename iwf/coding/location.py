@@ -46,6 +46,15 @@ class Location(msgspec.Struct, frozen=True):
     elapsed_s: float = 0
     distance_m: float | None = None
 
+    @property
+    def place(self) -> tuple[float, float]:
+        return self.latitude_deg, self.longitude_deg
+
+    @property
+    def way_m(self) -> float:
+        """From the fix to the train: the distance, or else the speed times the elapsed time (§4.2.3g)."""
+        return self.speed_kmh / 3.6 * self.elapsed_s if self.distance_m is None else self.distance_m
+
 
 def encode_location(location: Location) -> bytes:
     _check(location)

@@ -23,7 +23,7 @@ from iwf.config.schema import Config
 from iwf.config.wiring import buttons_in_order, wiring_of
 from iwf.daemon.cabs import Cabs
 from iwf.daemon.monitoring.caught_errors import CaughtErrors
-from iwf.output.call import IGNORED, Call, Source, compose
+from iwf.output.call import IGNORED, OPTED_OUT, Call, Source, compose
 from iwf.output.feedback import Feedback
 from iwf.output.stage import OutputStage
 from iwf.state.train import CellChange, Reading, Snapshot, TrainState
@@ -154,7 +154,7 @@ class Core:
         """Without its suffix, for a button that has opted out of one."""
         if not name or self.config.buttons[name].suffix is not False:
             return snapshot
-        omissions = snapshot.omissions | {"suffix": "the button has suffix = false"}
+        omissions = snapshot.omissions | {"suffix": OPTED_OUT}
         return replace(
             snapshot,
             suffix=0,

@@ -11,6 +11,7 @@ from iwf.state.train import AnchorNote, Snapshot
 Source = Literal["button", "socket", "passthrough"]
 Outcome = Literal["waiting", "dialled", "connected", "unanswered", "busy", "failed", "ignored"]
 IGNORED = "ignored, because "  # how the cause of that outcome begins
+OPTED_OUT = "the button has suffix = false"  # why a call has no suffix
 Stored = Literal["not sent", "stored", "cleared", "an old one may have gone out"]
 
 

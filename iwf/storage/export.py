@@ -3,7 +3,6 @@
 import csv
 import struct
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime
 from typing import Any, TextIO
 
 import msgspec
@@ -11,8 +10,7 @@ import msgspec
 from iwf.coding import Location
 from iwf.coding.numbers import encode_bcd
 from iwf.output.call import Call
-
-Rows = Iterable[tuple[int, Call]]
+from iwf.text.times import utc_text
 
 _EXPORTED_PDU = 252
 _DISSECTOR = b"\x00\x0c\x00\x0cgsm_a_dtap\0\0" + bytes(4)
@@ -27,29 +25,24 @@ def as_json(number: int, call: Call) -> dict[str, Any]:
     return {"id": number, **fields, "time": utc_text(call.time), "receiver_time": receiver_time}
 
 
-def utc_text(time: float) -> str:
-    return datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-
-
-def write_csv(rows: Rows, out: TextIO) -> None:
+def write_csv(rows: Iterable[dict[str, Any]], out: TextIO, more_columns: list[str]) -> None:
+    """Each row is a call as `as_json` gives it."""
     names = [name for name in Call.__struct_fields__ if name not in (*_INTERNAL, "location")]
     first = names.index("cell")  # later columns go last, for those who count them
-    writer = csv.DictWriter(
-        out, ["id", *names[:first], *Location.__struct_fields__, *names[first:]], lineterminator="\n"
-    )
+    columns = ["id", *names[:first], *Location.__struct_fields__, *names[first:], *more_columns]
+    writer = csv.DictWriter(out, columns, lineterminator="\n")
     writer.writeheader()
-    for number, call in rows:
-        fields = as_json(number, call)
+    for fields in rows:
         fields |= fields.pop("location") or {}
         for name in ("omissions", "anchor", "health", "hashes"):
             fields[name] = "; ".join(f"{key}: {value}" for key, value in (fields[name] or {}).items())
         writer.writerow({name: inert(value) for name, value in fields.items()})
 
 
-def as_pcap(rows: Rows) -> Iterator[bytes]:
+def as_pcap(calls: Iterable[Call]) -> Iterator[bytes]:
     """The file's header, and then a 24.008 SETUP for each call that was dialled, as the radio had it."""
     yield struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, _EXPORTED_PDU)
-    for _, call in rows:
+    for call in calls:
         if call.dialled_ms is not None:
             digits = encode_bcd(call.number)
             element = bytes.fromhex(call.uuie) if call.element == "stored" else b""

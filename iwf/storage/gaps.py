@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from iwf.storage.export import utc_text
 from iwf.storage.files import sync_folder
+from iwf.text.times import local_text
 
 _STEM = "calls.gap.1"
 _NAME = re.compile(rf"{re.escape(_STEM)}\.([0-9a-f]+)\.(\d{{1,9}})\.(\d{{1,11}})\.(\d{{1,11}})", re.ASCII)
@@ -33,11 +33,11 @@ class Gap(NamedTuple):
 
     @property
     def note(self) -> str:
-        first, last = (utc_text(time)[:19].replace("T", " ") for time in (self.first_time, self.last_time))
+        first, last = map(local_text, (self.first_time, self.last_time))
         if self.calls == 1:
-            which = f"1 call is missing, made at {first} UTC. It"
+            which = f"1 call is missing, made at {first}. It"
         else:
-            which = f"{self.calls} calls are missing, made from {first} to {last} UTC. Each"
+            which = f"{self.calls} calls are missing, made from {first} to {last}. Each"
         return f"{which} could not be written to the journal, and is in the log as call_not_journalled"
 
 

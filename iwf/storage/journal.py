@@ -13,12 +13,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from iwf.output.call import Call
-from iwf.storage.export import utc_text
 from iwf.storage.files import aside_place, sync_folder
 from iwf.storage.gaps import Gap
 from iwf.storage.journal_rows import INDEXES, TABLES, UNDIALLED, VERSION, encode_call
 from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage, salvage_the_rest
 from iwf.storage.traces import Trace, pack
+from iwf.text.times import utc_text
 
 JOURNAL_FILE = "calls.sqlite"
 # What the disk or another program causes. Any other error means that the file itself is at fault.

@@ -40,6 +40,15 @@ class Bounds(NamedTuple):
     def middle(self) -> Place:
         return (self.south + self.north) / 2, (self.west + self.east) / 2
 
+    def grown(self, metres: float) -> "Bounds":
+        """By at least so much on each side."""
+        north_deg = metres / LEAST_M_PER_DEGREE
+        furthest_deg = min(max(abs(self.south), abs(self.north)) + north_deg, 89.9)
+        east_deg = north_deg / math.cos(math.radians(furthest_deg))
+        return Bounds(
+            self.west - east_deg, self.south - north_deg, self.east + east_deg, self.north + north_deg
+        )
+
     def apart_m(self, other: "Bounds") -> float:
         """Roughly, and 0 where they meet."""
         north_deg = max(other.south - self.north, self.south - other.north, 0)

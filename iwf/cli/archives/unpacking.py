@@ -1,4 +1,4 @@
-"""Takes the journal out of an archive of `iwf report`, which is untrusted input.
+"""Takes the journal and the plan out of an archive of `iwf report`, which is untrusted input.
 
 No name in the archive becomes a path: a member that we know is copied to a name of our own.
 """
@@ -16,6 +16,7 @@ from typing import IO, Any, cast
 
 import msgspec
 
+from iwf.cli.archives.surroundings import MAP_FILES, PLAN_FILE
 from iwf.cli.shared.printing import Failure, warn
 from iwf.output.call import Call
 from iwf.storage.journal import JOURNAL_FILE, complete, rollback_file
@@ -23,7 +24,7 @@ from iwf.storage.journal_rows import encode_call
 
 LIMIT_MIB = 256  # unpacked; a journal of the default size takes 26 MB at most
 CALLS_FILE = "calls.jsonl"
-_WANTED = (JOURNAL_FILE, rollback_file(Path(JOURNAL_FILE)).name, CALLS_FILE)
+_WANTED = (JOURNAL_FILE, rollback_file(Path(JOURNAL_FILE)).name, CALLS_FILE, PLAN_FILE, *MAP_FILES.values())
 _MOST_MEMBERS = 1000
 _CHUNK = 1 << 16
 _GZIP, _ZIP = b"\x1f\x8b", b"PK"
@@ -47,7 +48,7 @@ class _Limited:
         return data
 
 
-def unpack_journal(archive: Path, scratch: Path) -> None:
+def unpack(archive: Path, scratch: Path) -> None:
     """Afterwards `scratch` holds a journal, as the daemon's state folder does."""
     try:
         with archive.open("rb") as file:

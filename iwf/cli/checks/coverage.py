@@ -65,7 +65,7 @@ _Step = tuple[Course, int]  # with a part's place in that course's piece
 
 
 def coverage_of(zones: ZoneMap | None, tracks: TrackMap) -> Coverage:
-    areas = {zone: _area(zones, zone) for zone, _ in zones.listed()} if zones else {}
+    areas = {zone: area_of(zones, zone) for zone, _ in zones.listed()} if zones else {}
     pieces = list(tracks.listed())
     lines = [shapely.LineString([place[::-1] for place in piece.places()]) for piece in pieces]
     holding = set(shapely.STRtree(lines).query(numpy.array(list(areas.values()), object), "intersects")[0])
@@ -83,7 +83,7 @@ def coverage_of(zones: ZoneMap | None, tracks: TrackMap) -> Coverage:
     )
 
 
-def _area(zones: ZoneMap, zone: Zone) -> Any:
+def area_of(zones: ZoneMap, zone: Zone) -> Any:
     rings = (numpy.reshape(ring, (-1, 2)) / UNITS_PER_DEGREE for ring in zones.rings(zone))
     area: Any = shapely.Polygon()
     for ring in rings:  # a hole is a ring within another

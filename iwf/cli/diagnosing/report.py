@@ -10,7 +10,7 @@ import tarfile
 import tempfile
 import time
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,14 +18,15 @@ import click
 import msgspec
 
 from iwf import __version__
+from iwf.cli.archives.plan_extract import write_plan
 from iwf.cli.archives.source import own_journal
+from iwf.cli.archives.surroundings import PLAN_FILE, own_surroundings
 from iwf.cli.archives.unpacking import CALLS_FILE, LIMIT_MIB
 from iwf.cli.diagnosing import faults
 from iwf.cli.diagnosing.doctor import diagnose
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.options import config_option, read_config
 from iwf.cli.shared.printing import Failure, output_file, warn
-from iwf.cli.shared.times import local_text
 from iwf.config.load import config_source, shareable
 from iwf.config.text import FileError, printable
 from iwf.daemon.control_socket.protocol import Request
@@ -33,17 +34,21 @@ from iwf.storage import export
 from iwf.storage.extract import extract
 from iwf.storage.files import open_closed
 from iwf.storage.journal import JOURNAL_FILE
+from iwf.storage.reading import open_journal
 from iwf.tables.loading.job import jobs_of
+from iwf.text.times import local_text
 
 _CALLS, _LOG_LINES = 200, 5000
-_JOURNAL_MIB = LIMIT_MIB * 3 // 4  # so that the whole archive can be read again
+# These leave room for the rest, so that the whole archive can be read again.
+_JOURNAL_MIB = LIMIT_MIB * 3 // 4
+_PLAN_MIB = LIMIT_MIB // 5
 
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
 @config_option
 def report(file: Path, config_path: Path) -> None:
-    """Pack the status, findings, configuration, journal and log for the depot.
+    """Pack the status, findings, configuration, journal, plan and log for the depot.
 
     FILE is a gzipped tar, or a zip if its name ends in .zip. It holds where the train has been.
     `iwf calls` and `iwf explain` read it with --from.
@@ -58,22 +63,28 @@ def report(file: Path, config_path: Path) -> None:
     notes = [f"Made by iwf {__version__} at {local_text(time.time())}, from {config_path}."]
     parts: dict[str, IO[bytes]] = {}
     with contextlib.ExitStack() as stack:
-        makers: dict[str, Callable[[], bytes | IO[bytes]]] = {
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="iwf-")))
+        makers: dict[str, Callable[[], bytes | list[Path]]] = {
             "status.json": lambda: _json(ask(socket_of(config_path), Request("status"))),
             "doctor.json": lambda: _json({"findings": diagnose(config_path)}),
             "faults.json": lambda: _json(faults.as_report(faults.remembered(read_config(config_path)))),
             "iwf.toml": lambda: shareable(config_source(config_path)).data,
             "hashes.json": lambda: _json(_hashes(config_path)),
             CALLS_FILE: lambda: _calls(config_path, notes),
-            JOURNAL_FILE: lambda: stack.enter_context(_journal(config_path, notes)),
+            JOURNAL_FILE: lambda: _journal(config_path, scratch, notes),
+            PLAN_FILE: lambda: _plan(config_path, scratch, notes),
             "log.txt": _log,
         }
         for name, make in makers.items():
             try:
                 made = make()
-                parts[name] = io.BytesIO(made) if isinstance(made, bytes) else made
             except (Failure, FileError, OSError, subprocess.SubprocessError) as error:
                 notes.append(f"{name} is left out: {error}")
+                continue
+            if isinstance(made, bytes):
+                parts[name] = io.BytesIO(made)
+            else:
+                parts |= {path.name: stack.enter_context(path.open("rb")) for path in made}
         notes = list(dict.fromkeys(notes))
         for note in notes[1:]:
             warn(note)
@@ -95,13 +106,23 @@ def _calls(config_path: Path, notes: list[str]) -> bytes:
     return lines
 
 
-@contextlib.contextmanager
-def _journal(config_path: Path, notes: list[str]) -> Iterator[IO[bytes]]:
-    with tempfile.TemporaryDirectory(prefix="iwf-") as scratch:
-        with own_journal(read_config(config_path)) as journal:
-            notes += extract(journal, Path(scratch, JOURNAL_FILE), _JOURNAL_MIB << 20)
-        with Path(scratch, JOURNAL_FILE).open("rb") as copy:
-            yield copy
+def _journal(config_path: Path, scratch: Path, notes: list[str]) -> list[Path]:
+    with own_journal(read_config(config_path)) as journal:
+        notes += extract(journal, scratch / JOURNAL_FILE, _JOURNAL_MIB << 20)
+    return [scratch / JOURNAL_FILE]
+
+
+def _plan(config_path: Path, scratch: Path, notes: list[str]) -> list[Path]:
+    """Near the calls of the journal that was copied to `scratch`."""
+    surroundings = own_surroundings(read_config(config_path))
+    notes += [f"a part of the plan is left out: {problem}" for problem in surroundings.problems]
+    if not surroundings.hashes:
+        return []
+    with open_journal(scratch) as journal:
+        files = write_plan(surroundings, (call for _, call in journal.rows(journal.numbers)), scratch)
+    if sum(path.stat().st_size for path in files) > _PLAN_MIB << 20:
+        raise Failure(f"the plan near the calls is over the limit of {_PLAN_MIB} MiB")
+    return files
 
 
 def _hashes(config_path: Path) -> dict[str, Any]:

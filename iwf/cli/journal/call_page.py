@@ -1,206 +1,182 @@
 """A call and the ten minutes before it as one web page, for `iwf explain --html`."""
 
 import itertools
-import math
 import statistics
 from collections import Counter
 from collections.abc import Iterator
-from html import escape
 
-from iwf.cli.checks.files import Checked
+import shapely
+
+from iwf.cli.archives.surroundings import Surroundings
 from iwf.cli.journal.explanation import CHECK_WORDS
-from iwf.cli.pages.drawing import page_head
-from iwf.cli.pages.map_view import Flat
+from iwf.cli.journal.whereabouts import (
+    Whereabouts,
+    along_the_track,
+    finding,
+    whereabouts,
+    zone_text,
+    zones_within,
+)
+from iwf.cli.pages.chart import Axis, Chart, Point
+from iwf.cli.pages.map_view import MapView
+from iwf.cli.pages.rendering import render, suffix_colour
+from iwf.cli.shared.phrases import train_text
 from iwf.output.call import Call
-from iwf.state.history import SPAN_S, FixSample, Movements
-from iwf.state.suffix.places import Way, possible_places
-from iwf.tables.tracks.index import TrackMap
+from iwf.state.geometry import offset_m
+from iwf.state.history import SPAN_S, BaliseSample, Movements, WheelSample
+from iwf.tables.grid import Bounds, Place
 
-_STYLE = """
-.charts { display: grid; gap: 0 24px; grid-template-columns: repeat(auto-fit, minmax(min(300px, 100%), 1fr)) }
-text { font-size: 13px; fill: #424a53 } line { stroke: #d0d7de } polyline { fill: none; stroke-width: 2 }
-.used { fill: #0969da; color: #0969da } .refused { fill: #d1480b; color: #d1480b }
-.balise { fill: #8250df; color: #8250df } .wheel { stroke: #1a7f37; color: #1a7f37 }
-.track { fill: none; stroke: #8c959f; color: #8c959f; vector-effect: non-scaling-stroke }
-.anchor { fill: none; stroke: #000; stroke-width: 2.5 } .key span { white-space: nowrap; margin-right: .8em }
-"""
-_WIDTH, _HEIGHT, _MARGIN = 360, 300, 36
+_COLOURS = {
+    "used": "#0969da",
+    "refused": "#d1480b",
+    "balise": "#8250df",
+    "wheel": "#1a7f37",
+    "sent": "#1c2430",
+    "track": "#57606a",
+}
+_AROUND_M = 300.0  # shown on each side of the bound
 _LEAST_M = 200.0
-_NEAR_M = 40.0  # the way in a tunnel is drawn along the tracks that are this near the fix
 _GAP_S = 3.0
 _PIECES_DRAWN = 5000
-_NUMBERED = {"2": "train", "3": "engine", "4": "coach"}
-_Point = tuple[float, float]  # metres east and south
-_STRAY = 1.0  # a refused fix this much further out than the rest are wide is counted, and not drawn
+_LABELLED_UP_TO = 8  # zones
+_BELOW_THE_AXIS = -0.04  # as a share of the chart's height
 
 
 def call_page(
-    number: int, call: Call, told: list[str], movements: Movements | str, files: Checked
-) -> Iterator[str]:
-    yield page_head(f"Call {number}, for {call.number}{_from_train(call.functional_number)}", _STYLE)
-    yield from (f"<p>{escape(text)}</p>" for text in told)
-    if isinstance(movements, str):
-        yield f'<p class="note">{escape(movements)}</p>'
-    else:
-        yield '<div class="charts"><div><h2>Where the receiver put the train</h2>'
-        yield from _map(call, movements, files)
-        yield "</div><div><h2>Wheel against GPS speed</h2>"
-        yield from _speeds(call, movements)
-        yield "</div></div>"
-        yield from _tables(movements)
-    yield f'<h2>The element</h2><p class="note">{escape(call.uuie)}</p></html>\n'
+    number: int, call: Call, told: list[str], movements: Movements | str, plan: Surroundings
+) -> str:
+    """`movements` may instead be the reason why there are none."""
+    train = whereabouts(call, plan.tracks)
+    known = None if isinstance(movements, str) else movements
+    return render(
+        "call.html",
+        number=number,
+        call=call,
+        caller_name=train_text(call.functional_number),
+        told=told,
+        train=train,
+        plan=plan,
+        finding=finding(train, plan.zones) if train and plan.zones is not None else "",
+        changed=[kind for kind, hash in plan.hashes.items() if call.hashes.get(kind, hash) != hash],
+        press_view=train and _press_view(call, train, plan),
+        movements=movements,
+        fixes_view=known and _fixes_view(call, known, train, plan),
+        speeds=known and _speeds(call, known),
+        verdicts=Counter(fix.check for fix in known.fixes).most_common() if known else [],
+        check_words=CHECK_WORDS,
+        colours=_COLOURS,
+    )
 
 
-def _from_train(functional_number: str) -> str:
-    """It is three digits of the country, one of the kind of number, the number, and two of the function."""
-    kind = _NUMBERED.get(functional_number[3:4])
-    return f", from {kind} {functional_number[4:-2].lstrip('0') or 0} ({functional_number})" if kind else ""
+def _plan_view(bounds: Bounds, plan: Surroundings) -> MapView:
+    """With the zones and the tracks."""
+    view = MapView(bounds)
+    reach_m = max(view.frame.for_a_page())
+    beyond_the_frame = Bounds.of([bounds.middle]).grown(reach_m)
+    zones = list(zones_within(plan.zones, beyond_the_frame)) if plan.zones else []
+    for zone, area in zones:
+        parts = shapely.get_parts(area.intersection(shapely.box(*beyond_the_frame)))
+        rings = [[(y, x) for x, y in ring.coords] for ring in shapely.get_rings(parts)]
+        view.area(rings, zone_text(zone), suffix_colour(zone.suffix))
+        shown = area.intersection(shapely.box(*bounds))
+        if shown.area and len(zones) <= _LABELLED_UP_TO:
+            middle = shown.representative_point()
+            view.label((middle.y, middle.x), f"{zone.suffix:02d} {zone.controller or zone.name}", "below")
+    if plan.tracks:
+        pieces = plan.tracks.around(bounds.middle, reach_m, _PIECES_DRAWN)
+        view.lines("track", (piece.places() for piece in pieces), "Track", _COLOURS["track"])
+    return view
 
 
-def _map(call: Call, movements: Movements, files: Checked) -> Iterator[str]:
-    placed = [(fix, fix.position) for fix in movements.fixes if fix.position]
-    anchor = [(call.location.latitude_deg, call.location.longitude_deg)] if call.location else []
-    core = [place for fix, place in placed if not fix.check] + anchor or [place for _, place in placed]
+def _press_view(call: Call, train: Whereabouts, plan: Surroundings) -> MapView:
+    assert call.location
+    view = _plan_view(train.bounds.grown(_AROUND_M), plan)
+    for name, place in plan.balises.items():
+        if view.bounds.apart_m(Bounds.of([place])) < _AROUND_M:
+            view.points("balise", [place], f"Balise {name}", _COLOURS["balise"])
+    for place in train.places:
+        view.circle(place, train.radius_m, "The train at the press, within its bound")
+    view.points("mark", [call.location.place], "The position sent", _COLOURS["sent"])
+    view.points("dot", train.places, "The train at the press", _COLOURS["used"])
+    return view
+
+
+def _fixes_view(
+    call: Call, movements: Movements, train: Whereabouts | None, plan: Surroundings
+) -> MapView | None:
+    """A refused fix that is far from all the others is left out, since it would shrink them to a dot."""
+    used = [fix.position for fix in movements.fixes if fix.position and not fix.check]
+    refused = [fix.position for fix in movements.fixes if fix.position and fix.check]
+    sent = [call.location.place] if call.location else []
+    core = [*used, *sent, *(train.places if train else [])] or refused
     if not core:
-        yield "<p>The receiver gave no position in these minutes.</p>"
-        return
+        return None
     latitude, longitude = map(statistics.median_low, zip(*core, strict=True))
-    flat, middle = Flat(latitude, longitude), (latitude, longitude)
-    ways = call.location.distance_m or 0 if call.location else 0
-    reach_m = (1 + _STRAY) * max(*(math.hypot(*flat(*place)) for place in core), _LEAST_M) + ways
-    near = [(fix, flat(*place)) for fix, place in placed if math.hypot(*flat(*place)) <= reach_m]
-    balises = _balise_points(call, movements, near, files, flat)
-    shown = [*(point for _, point in near), *(flat(*place) for place in core)]
-    shown += [point for _, point in balises if math.hypot(*point) <= reach_m]
-    if files.tracks and anchor and ways:  # the train has gone on from there, perhaps in a tunnel
-        shown += _possible_points(call, ways, files.tracks, flat)
-    xs, ys = zip(*shown, strict=True)
-    size_m = max(
-        max(xs) - min(xs), (max(ys) - min(ys)) * (_WIDTH - _MARGIN) / (_HEIGHT - 2 * _MARGIN), _LEAST_M
-    )
-    scale = (_WIDTH - _MARGIN) / size_m
 
-    left, top = _WIDTH / 2 - (min(xs) + max(xs)) / 2 * scale, _HEIGHT / 2 - (min(ys) + max(ys)) / 2 * scale
+    def out_m(place: Place) -> float:
+        return abs(offset_m((latitude, longitude), place))
 
-    def at(point: _Point) -> str:
-        return f'cx="{left + point[0] * scale:.1f}" cy="{top + point[1] * scale:.1f}"'
-
-    yield f'<svg role="img" aria-label="The fixes" viewBox="0 0 {_WIDTH} {_HEIGHT}">'
-    if files.tracks:
-        pieces = files.tracks.around(middle, reach_m + size_m, _PIECES_DRAWN)
-        line = "".join(flat.path(piece.places()) for piece in pieces)
-        yield f'<path class="track" transform="translate({left:.1f} {top:.1f}) scale({scale:g})" d="{line}"/>'
-    for fix, point in near:
-        yield f'<circle class="{"refused" if fix.check else "used"}" {at(point)} r="2"/>'
-    for name, point in balises:
-        yield f'<circle class="balise" {at(point)} r="5"><title>{escape(name)}</title></circle>'
-    yield from (f'<circle class="anchor" {at(flat(*place))} r="8"/>' for place in anchor)
-    bar_m = _round_below(size_m / 3)
-    yield f'<path d="M12 {_HEIGHT - 10}h{bar_m * scale:.0f}" stroke="#000"/>'
-    yield f'<text x="12" y="{_HEIGHT - 16}">{bar_m:,.0f} m</text></svg>'
-    track = {"track": "━ track, by today's map"} if files.tracks else {}
-    yield _key(used="● used", refused="● refused", balise="● balise", anchor="○ the position sent", **track)
-    strays = f" {len(placed) - len(near)} refused fixes lie far outside." if len(near) < len(placed) else ""
-    yield f'<p class="note">North is up, and there is one fix a second at most.{strays}</p>'
+    reach_m = 2 * max(*map(out_m, core), _LEAST_M)
+    refused = [place for place in refused if out_m(place) <= reach_m]
+    passed = ((balise.name, _balise_place(balise, call, movements, plan)) for balise in movements.balises)
+    balises = [(name, place) for name, place in passed if place and out_m(place) <= reach_m]
+    view = _plan_view(Bounds.of([*core, *refused, *(place for _, place in balises)]), plan)
+    view.labels.clear()
+    view.points("speck", used, "Fixes that were used", _COLOURS["used"])
+    view.points("speck", refused, "Fixes that were refused", _COLOURS["refused"])
+    for name, place in balises:
+        view.points("balise", [place], f"Balise {name}", _COLOURS["balise"])
+    view.points("mark", sent, "The position sent", _COLOURS["sent"])
+    return view
 
 
-def _balise_points(
-    call: Call, movements: Movements, fixes: list[tuple[FixSample, _Point]], files: Checked, flat: Flat
-) -> list[tuple[str, _Point]]:
-    """Where the table puts each, or else the fixes around it, or else the wheel and the map."""
-    names, table = {name for _, name, _ in movements.balises}, files.table
-    listed = {name: flat(*place) for name, place in (table.placed() if table else ()) if name in names}
-    used, points = [(fix.at, point) for fix, point in fixes if not fix.check], []
-    for at, name, _ in movements.balises:
-        before = [each for each in used if each[0] <= at][-1:]
-        after = [each for each in used if each[0] > at][:1]
-        if name in listed:
-            points.append((name, listed[name]))
-        elif before and after:
-            [(from_s, (x, y))], [(to_s, (to_x, to_y))] = before, after
-            share = (at - from_s) / (to_s - from_s)
-            points.append((name, (x + (to_x - x) * share, y + (to_y - y) * share)))
-        elif before and at - before[0][0] <= 1:
-            points.append((name, before[0][1]))
-        elif files.tracks and call.location and call.location.distance_m:
-            since = [each for each in movements.wheel if -call.location.elapsed_s - 1 <= each.at <= at]
-            way_m = sum(abs(a.speed_kmh) / 3.6 * (b.at - a.at) for a, b in itertools.pairwise(since))
-            points += [(name, point) for point in _possible_points(call, way_m, files.tracks, flat)[:1]]
-    return points
-
-
-def _possible_points(call: Call, way_m: float, tracks: TrackMap, flat: Flat) -> list[_Point]:
+def _balise_place(balise: BaliseSample, call: Call, movements: Movements, plan: Surroundings) -> Place | None:
+    """Where the table puts it, or else the fixes around it, or else the wheel and the map."""
+    if balise.name in plan.balises:
+        return plan.balises[balise.name]
+    used = [(fix.at, fix.position) for fix in movements.fixes if fix.position and not fix.check]
+    for (from_s, before), (to_s, after) in itertools.pairwise(used):
+        if from_s <= balise.at < to_s:
+            share = (balise.at - from_s) / (to_s - from_s)
+            return before[0] + (after[0] - before[0]) * share, before[1] + (after[1] - before[1]) * share
+    if used and abs(balise.at - used[-1][0]) <= 1:
+        return used[-1][1]
     sent = call.location
-    assert sent
-    way = Way(sent.heading_deg, way_m, 0, 1)
-    places = possible_places(tracks, (sent.latitude_deg, sent.longitude_deg), _NEAR_M, way)
-    return [flat(*stretch.at(stretch.length_m / 2)) for stretch in places.stretches] if places else []
+    if not (sent and sent.distance_m):
+        return None
+    since = [sample for sample in movements.wheel if -sent.elapsed_s - 1 <= sample.at <= balise.at]
+    way_m = sum(abs(a.speed_kmh) / 3.6 * (b.at - a.at) for a, b in itertools.pairwise(since))
+    return next(iter(along_the_track(sent, way_m, plan.tracks)), None)
 
 
-def _speeds(call: Call, movements: Movements) -> Iterator[str]:
-    times = [sample.at for samples in (movements.fixes, movements.wheel) for sample in samples[:1]]
-    span_s = min(max(-min(times, default=0), 30), SPAN_S)
-    speeds = [sample.speed_kmh or 0 for samples in (movements.fixes, movements.wheel) for sample in samples]
-    step_kmh = _round_below(max(*speeds, 20, 0) / 2)
-    top_kmh = (max(*speeds, 20, 0) // step_kmh + 1) * step_kmh
-    floor = _HEIGHT - _MARGIN
-
-    def x(at: float) -> float:
-        return _WIDTH - 20 + at / span_s * (_WIDTH - 20 - _MARGIN)
-
-    def y(speed_kmh: float) -> float:
-        return floor - speed_kmh / top_kmh * (floor - 28)
-
-    yield f'<svg role="img" aria-label="The speeds" viewBox="0 0 {_WIDTH} {_HEIGHT}">'
-    yield '<text x="4" y="15">km/h</text>'
-    for level in range(0, int(top_kmh) + 1, int(step_kmh)):
-        yield f'<line x1="{_MARGIN}" x2="{x(0)}" y1="{y(level):.0f}" y2="{y(level):.0f}"/>'
-        yield f'<text x="{_MARGIN - 4}" y="{y(level) + 4:.0f}" text-anchor="end">{level}</text>'
-    for back_s in range(0, int(span_s) + 1, int(_round_below(span_s / 2.5))):
-        label = f"&minus;{back_s} s" if back_s else "press"
-        yield f'<text x="{x(-back_s):.0f}" y="{_HEIGHT - 8}" text-anchor="middle">{label}</text>'
-    for fix in movements.fixes:  # one with no speed is a mark below the axis
-        level_y = floor + 7 if fix.speed_kmh is None else y(fix.speed_kmh)
-        kind = "refused" if fix.check else "used"
-        yield f'<circle class="{kind}" cx="{x(fix.at):.1f}" cy="{level_y:.1f}" r="2.5"/>'
-    runs = itertools.accumulate(
-        b.at - a.at > _GAP_S for a, b in itertools.pairwise(movements.wheel[:1] + movements.wheel)
+def _speeds(call: Call, movements: Movements) -> Chart:
+    fixes, wheel = movements.fixes, movements.wheel
+    first_s = min((samples[0].at for samples in (fixes, wheel) if samples), default=0)
+    span_s = min(max(-first_s, 30), SPAN_S)
+    speeds_kmh = [fix.speed_kmh or 0 for fix in fixes] + [sample.speed_kmh for sample in wheel]
+    chart = Chart(
+        Axis.spanning(-span_s, 0, lambda at: f"{at:g} s" if at else "press"),
+        Axis.spanning(0, max([20, *speeds_kmh]), "{:g} km/h".format),
     )
-    for _, run in itertools.groupby(zip(runs, movements.wheel, strict=True), lambda pair: pair[0]):
-        points = " ".join(f"{x(sample.at):.1f},{y(sample.speed_kmh):.1f}" for _, sample in run)
-        yield f'<polyline class="wheel" points="{points}"/>'
-    for balise in movements.balises:
-        yield f'<path class="balise" d="M{x(balise.at):.0f} {floor - 10}l5 10h-10z"/>'
-    if call.location and call.location.elapsed_s <= span_s:
-        sent_x, sent_y = x(-call.location.elapsed_s), y(min(call.location.speed_kmh, top_kmh))
-        yield f'<circle class="anchor" cx="{sent_x:.0f}" cy="{sent_y:.0f}" r="8"/>'
-    yield "</svg>" + _key(wheel="━ wheel", used="● GPS, used", refused="● GPS, refused", balise="▲ balise")
-    yield '<p class="note">Marks below the axis are epochs with no speed, as in a tunnel.</p>'
+    no_speed = _BELOW_THE_AXIS * chart.up.high
+    points = [(fix, (fix.at, no_speed if fix.speed_kmh is None else fix.speed_kmh)) for fix in fixes]
+    chart.points("speck", (point for fix, point in points if not fix.check), "GPS, used", _COLOURS["used"])
+    chart.points("speck", (point for fix, point in points if fix.check), "GPS, refused", _COLOURS["refused"])
+    chart.lines("track", _runs(wheel), "The wheel", _COLOURS["wheel"])
+    chart.points("balise", ((balise.at, 0) for balise in movements.balises), "Balises", _COLOURS["balise"])
+    if (sent := call.location) and sent.elapsed_s <= span_s:
+        point = (-sent.elapsed_s, min(sent.speed_kmh, chart.up.high))
+        chart.points("mark", [point], "The position sent", _COLOURS["sent"])
+    return chart
 
 
-def _tables(movements: Movements) -> Iterator[str]:
-    if movements.fixes:
-        yield "<h2>What became of the epochs</h2><table><tr><th>Verdict<th>Samples</tr>"
-        for check, count in Counter(fix.check for fix in movements.fixes).most_common():
-            verdict = f"Refused: {CHECK_WORDS.get(check, check)}" if check else "Used"
-            yield f"<tr><td>{escape(verdict)}<td>{count}</tr>"
-        yield "</table>"
-    if movements.balises:
-        yield "<h2>Balises</h2><table><tr><th>Before the press<th>Balise<th>Suffix after it</tr>"
-        for at, name, suffix in reversed(movements.balises):
-            held = "none" if suffix is None else f"{suffix:02d}"
-            yield f"<tr><td>{abs(at):.0f} s<td>{escape(name)}<td>{held}</tr>"
-        yield "</table>"
-
-
-def _key(**entries: str) -> str:
-    return (
-        '<p class="key note">'
-        + " ".join(f'<span class="{kind}">{text}</span>' for kind, text in entries.items())
-        + "</p>"
-    )
-
-
-def _round_below(value: float) -> float:
-    power = 10.0 ** math.floor(math.log10(value))
-    return max(step * power for step in (1, 2, 5) if step * power <= value)
+def _runs(wheel: list[WheelSample]) -> Iterator[list[Point]]:
+    """A line is broken where the wheel was not read."""
+    run: list[Point] = []
+    for sample in wheel:
+        if run and sample.at - run[-1][0] > _GAP_S:
+            yield run
+            run = []
+        run.append(sample)
+    if run:
+        yield run

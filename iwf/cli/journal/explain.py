@@ -8,17 +8,14 @@ from pathlib import Path
 import click
 
 from iwf.cli.archives.source import from_option, journal_source
-from iwf.cli.checks.files import Checked
-from iwf.cli.journal.call_page import call_page
 from iwf.cli.journal.explanation import paragraphs
 from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.printing import Failure, print_json, warn, write_movements
-from iwf.cli.shared.times import Span, local_text, span_of
-from iwf.config.schema import Config
+from iwf.cli.shared.times import Span, span_of
 from iwf.config.text import printable
 from iwf.storage import export
 from iwf.storage.reading import JournalReader, Row
-from iwf.tables.loading.job import jobs_of
+from iwf.text.times import local_text
 
 _COLUMNS, _ROWS = 80, 23
 _NEAR_S = 900.0  # a driver's memory of the time is no better than this
@@ -29,13 +26,13 @@ _MOST_DIGITS = 100
 @click.command()
 @click.argument("words", metavar="CALL", nargs=-1, required=True)
 @config_option
-@from_option
+@from_option("Read an archive of iwf report. That needs no daemon and no configuration.")
 @json_option
 @click.option(
     "--html", type=click.Path(path_type=Path), metavar="FILE", help="Also write a web page with charts."
 )
 def explain(
-    words: tuple[str, ...], config_path: Path, archive: Path | None, as_json: bool, html: Path | None
+    words: tuple[str, ...], config_path: Path, archives: tuple[Path, ...], as_json: bool, html: Path | None
 ) -> None:
     """Tell why a call was sent as it was.
 
@@ -46,7 +43,9 @@ def explain(
     Example:
       iwf explain last --html call.html
     """
-    with journal_source(config_path, archive) as source:
+    if len(archives) > 1 or any(archive.is_dir() for archive in archives):
+        raise click.UsageError("give one archive; iwf calls --from names the archive of each call")
+    with journal_source(config_path, archives[0] if archives else None) as source:
         journal = source.journal
         try:
             (number, call), remark = _choose(journal, " ".join(words).strip().lower())
@@ -55,9 +54,11 @@ def explain(
                 warn(loss)
         told = paragraphs(number, call)
         if html:
+            from iwf.cli.journal.call_page import call_page  # shapely is slow to import
+
             movements = journal.movements(call.key)
-            page = call_page(number, call, told, movements, _surroundings(source.config))
-            write_movements(html, map(str.encode, page), source.inputs)
+            page = call_page(number, call, told, movements, source.read_surroundings())
+            write_movements(html, [page.encode()], source.inputs)
     if as_json:
         print_json({"call": export.as_json(number, call), "explanation": told, "remark": remark})
         return
@@ -66,15 +67,6 @@ def explain(
     ]
     roomy = "\n\n".join(blocks)
     click.echo(roomy if roomy.count("\n") < _ROWS else "\n".join(blocks))
-
-
-def _surroundings(config: Config | None) -> Checked:
-    """The map and the table as they are today. One that cannot be read is not drawn."""
-    found = Checked()
-    for job in jobs_of(config) if config else ():
-        if job.kind != "zones":
-            found.load(job)
-    return found
 
 
 def _choose(journal: JournalReader, wanted: str) -> tuple[Row, str]:

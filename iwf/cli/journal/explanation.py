@@ -1,11 +1,10 @@
 """A call's record in plain sentences."""
 
 from iwf.cli.shared.phrases import CLOCK_TOLERANCE_S, bound_text, offset_text, position_text
-from iwf.cli.shared.times import local_text
 from iwf.coding.location import MAX_ELAPSED_S
 from iwf.output.call import Call
 from iwf.state.anchor.errors import ANYWHERE_M
-from iwf.storage.export import utc_text
+from iwf.text.times import local_text, utc_text
 
 _ASKERS = {"socket": "a program asked for", "passthrough": "other equipment dialled"}
 _ENDS = {"unanswered": "Nobody answered", "dialled": "The radio did not show whether it was answered"}

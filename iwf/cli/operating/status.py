@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from datetime import datetime
 from pathlib import Path
 
 import click
@@ -15,6 +16,7 @@ from iwf.cli.shared.printing import Failure, paint
 from iwf.config.text import printable
 from iwf.daemon.control_socket.protocol import AnchorStatus, Request, Status
 from iwf.state.anchor.errors import ANYWHERE_M
+from iwf.text.times import local_text
 
 _COLUMNS, _ROWS = 80, 23
 _LABEL = 13
@@ -119,8 +121,9 @@ def _facts(now: Status) -> dict[str, str]:
             f"{name} {digits}" for name, digits in now.differing.items()
         )
     if call := now.last_call:
+        time_of_day = local_text(datetime.fromisoformat(call["time"]).timestamp()).partition(" ")[2]
         facts["Last call"] = (
-            f"{call['time'][11:19]} UTC, {call['number']}, {outcome_text(call['outcome'], call['cause'])}"
+            f"{time_of_day}, {call['number']}, {outcome_text(call['outcome'], call['cause'])}"
         )
     return facts
 

@@ -1,4 +1,4 @@
-"""What the map of a page draws. `parts.html` has the look of each kind of shape."""
+"""What the map of a page draws. `base.html` has the look of each kind of shape."""
 
 import math
 from collections.abc import Iterable
@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from iwf.tables.grid import UNITS_PER_DEGREE, Bounds, Place, metres_per_unit
 
-_MARGIN, _LEAST_MARGIN_M = 1.06, 200
+_MARGIN = 1.06
+_LEAST_MARGIN_M = 200
+_LEAST_ASPECT, _MOST_ASPECT = 1.3, 2.4  # of a still picture: its width over its height
 
 
 class Flat:
@@ -35,6 +37,23 @@ class Label(NamedTuple):
     x: int
     y: int
     text: str
+    kind: str = ""
+
+
+class Frame(NamedTuple):
+    """A rectangle around the map's middle."""
+
+    width_m: int
+    height_m: int
+
+    @property
+    def box(self) -> str:
+        return f"{-self.width_m // 2} {-self.height_m // 2} {self.width_m} {self.height_m}"
+
+    def for_a_page(self) -> "Frame":
+        """Grown, so that it is neither tall nor a thin strip."""
+        width_m = max(self.width_m, round(self.height_m * _LEAST_ASPECT))
+        return Frame(width_m, max(self.height_m, round(width_m / _MOST_ASPECT)))
 
 
 class MapView:
@@ -43,8 +62,7 @@ class MapView:
     def __init__(self, bounds: Bounds) -> None:
         self.bounds, self._flat = bounds, Flat(*bounds.middle)
         corner_m = self._flat(bounds.south, bounds.east)
-        width, height = (math.ceil(2 * _MARGIN * abs(metres)) + _LEAST_MARGIN_M for metres in corner_m)
-        self.box, self.size_m = f"{-width // 2} {-height // 2} {width} {height}", max(width, height)
+        self.frame = Frame(*(math.ceil(2 * _MARGIN * abs(metres)) + _LEAST_MARGIN_M for metres in corner_m))
         self.shapes: list[Shape] = []
         self.labels: list[Label] = []
 
@@ -61,7 +79,7 @@ class MapView:
 
     def points(self, kind: str, places: Iterable[Place], title: str, colour: str = "", id: str = "") -> None:
         self.shapes.append(
-            Shape(kind, "".join(self._flat.path([place]) + "h1" for place in places), title, colour, id)
+            Shape(kind, "".join(self._flat.path([place]) + "h0" for place in places), title, colour, id)
         )
 
     def circle(self, place: Place, radius_m: float, title: str) -> None:
@@ -70,6 +88,6 @@ class MapView:
         outline = f"M{x - radius_m:.0f},{y:.0f}{half}{2 * radius_m:.0f},0{half}{-2 * radius_m:.0f},0"
         self.shapes.append(Shape("bound", outline, title))
 
-    def label(self, place: Place, text: str) -> None:
+    def label(self, place: Place, text: str, kind: str = "") -> None:
         x, y = self._flat(*place)
-        self.labels.append(Label(round(x), round(y), text))
+        self.labels.append(Label(round(x), round(y), text, kind))

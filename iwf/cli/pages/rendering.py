@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from iwf.cli.pages.chart import metres_text, round_step
+
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
@@ -19,6 +21,8 @@ def render(template: Path | str, **values: object) -> str:
     )
     environment.filters["number"] = format
     environment.filters["suffix_colour"] = suffix_colour
+    environment.filters["metres"] = metres_text
+    environment.filters["round_step"] = round_step
     return environment.get_template(path.name).render(values)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import shapely
 
+from iwf.cli.pages.chart import round_step
 from iwf.cli.pages.map_view import MapView
 from iwf.cli.pages.rendering import render, suffix_colour
 from iwf.planning.kilometres import km_text
@@ -84,9 +85,7 @@ class Strip:
                 yield self._bar(first.from_km, (first, *rest)[-1].to_km, colour, names)
 
     def _ticks_km(self) -> list[float]:
-        least_km = (self._to_km - self._from_km) / _MOST_TICKS
-        power = 10.0 ** math.floor(math.log10(least_km))
-        step_km = next(step * power for step in (1, 2, 5, 10) if step * power >= least_km)
+        step_km = round_step((self._to_km - self._from_km) / _MOST_TICKS)
         counts = range(math.ceil(self._from_km / step_km), math.ceil(self._to_km / step_km - 0.3))
         return [count * step_km for count in counts]
 

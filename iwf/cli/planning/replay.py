@@ -82,7 +82,7 @@ def replay(log: BinaryIO, summary: bool, html: Path | None, as_json: bool, **fil
         name = str(getattr(log, "name", "-"))
         page = journey_page(Path(name).name, journey, state.position.tracks)
         read = (name, *map(str, filter(None, files.values())), *(job.path for job in jobs_of(config)))
-        write_movements(html, map(str.encode, page), read)
+        write_movements(html, [page.encode()], read)
 
 
 def _config(files: dict[str, Path | None]) -> Config:

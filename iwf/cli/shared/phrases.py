@@ -2,11 +2,12 @@
 
 import time
 
-from iwf.cli.shared.times import local_text
 from iwf.coding import Location
 from iwf.state.anchor.errors import ANYWHERE_M
+from iwf.text.times import local_text
 
 CLOCK_TOLERANCE_S = 60  # a driver's memory of a call's time is no better
+_NUMBERED = {"2": "train", "3": "engine", "4": "coach"}
 _UNITS_S = (("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
@@ -37,6 +38,12 @@ def number_text(functional_number: str, lapses_in_s: int | None) -> str:
     if lapses_in_s is None:
         return functional_number or "none is set"
     return f"{functional_number}, which lapses at {local_text(time.time() + lapses_in_s)}"
+
+
+def train_text(functional_number: str) -> str:
+    """It is three digits of the country, one of the kind of number, the number, and two of the function."""
+    kind = _NUMBERED.get(functional_number[3:4])
+    return f"{kind} {functional_number[4:-2].lstrip('0') or 0} ({functional_number})" if kind else ""
 
 
 def offset_text(ahead_s: float) -> str:

@@ -61,10 +61,6 @@ def span_of(text: str, now: float) -> Span:
         raise ValueError(f"{text!r} is not a time ({error}); {_FORMS}") from None
 
 
-def local_text(time: float) -> str:
-    return datetime.fromtimestamp(time).astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
-
-
 def _with_iso_date(text: str, now: float) -> str:
     """Dates as other programs print them. One with no year is the latest that has come."""
     if not (found := next(filter(None, (form.fullmatch(text) for form in _OTHER_DATES)), None)):

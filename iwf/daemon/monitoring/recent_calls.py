@@ -8,7 +8,7 @@ from iwf.daemon.control_socket.protocol import Health
 from iwf.daemon.monitoring.health import faulty
 from iwf.output.call import Call
 from iwf.output.hang_up import HUNG_UP
-from iwf.storage.export import utc_text
+from iwf.text.times import utc_text
 
 _KEPT = 32
 _ENDINGS = ("connected", "unanswered", "busy", "failed", "ignored")

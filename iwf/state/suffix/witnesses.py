@@ -13,6 +13,7 @@ from iwf.state.suffix.given import Held, SetSuffix, Spot
 from iwf.tables.zones.index import Zone, ZoneMap
 
 BACKED = "the train backed over the balise"
+OTHER_ZONE = "the train has come into another zone"
 UNDETERMINED = "a listed group was passed whose suffix could not be determined"
 _UNWATCHED_M = {"lost": 5.0, "restarting": 500.0}  # so that a restart at speed costs no suffix
 _BACKED_M = 3.0
@@ -91,7 +92,7 @@ def _by_the_zones(held: Held, now: Now) -> str:
     spots = [spot for spot in (held.spot, held.first_in_a_zone) if spot]
     if not (zones and zone) or all(zones.reaches(zone, spot.centre, spot.radius_m) for spot in spots):
         return ""
-    return f"the train has come into another zone, {zone.label}"
+    return f"{OTHER_ZONE}, {zone.label}"
 
 
 def _by_the_reader(held: Held, reader: Reader) -> str:

@@ -137,7 +137,11 @@ def test_any_flip_in_a_record_from_before_checksums_can_be_exported_or_is_told(t
     for place in range(start, data.index(b"1755.0}")):
         (tmp_path / "calls.sqlite").write_bytes(flipped(data, place, dice.randrange(8)))
         rows, losses = read_journal(tmp_path)
-        assert len(rows) + len(losses) == 2 and list(export.as_pcap(rows)) and export.as_json(*rows[0])
+        assert (
+            len(rows) + len(losses) == 2
+            and list(export.as_pcap(call for _, call in rows))
+            and export.as_json(*rows[0])
+        )
 
 
 def test_a_journal_of_version_1_takes_new_calls_and_keeps_its_own_as_they_were(tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import sqlite3
 import time
 
@@ -111,10 +112,9 @@ def test_the_page_draws_used_and_refused_fixes_and_keeps_text_as_text(ask, journ
     Journal(tmp_path).write([replace(journey.journal[0], button="<script>x</script>")])
     ask("explain", "last", "--html", tmp_path / "call.html")
     page = browser(tmp_path / "call.html", width=360)
-    assert (page.count('<circle class="used"'), page.count('<circle class="refused"')) == (2 * 530, 70)
-    assert (
-        page.count('<circle class="anchor"') == 2 and '<polyline class="wheel"' in page and "<td>44/1" in page
-    )
+    points = {title: outline.count("M") for outline, title in re.findall(r' d="([^"]*)"><title>(.*?)<', page)}
+    assert (points["Fixes that were used"], points["GPS, used"], points["GPS, refused"]) == (530, 530, 70)
+    assert points["The position sent"] == points["The wheel"] == 1 and "<td>44/1" in page
     assert "<script" not in page and "://" not in page
 
 
@@ -187,4 +187,4 @@ def test_a_call_by_the_map_names_its_controller_and_its_page_draws_the_track_and
     page = (tmp_path / "call.html").read_text()
     assert call.number == "1204" and "by the track map" in shown and "<East> should have answered" in shown
     assert "from train 731" in page and "<East>" not in page
-    assert '<path class="track"' in page and '<circle class="balise"' in page
+    assert "<title>Track<" in page and "<title>Balise 44/1<" in page

@@ -141,7 +141,7 @@ def test_the_summary_and_its_page_give_the_journey_as_stretches(replay, tmp_path
     stretches = map(
         json.loads, replay("--summary", "--json", "--html", tmp_path / "j.html").output.splitlines()
     )
-    assert '<path class="bound" d="M' in (tmp_path / "j.html").read_text()
+    assert "<title>The error bound</title></path>" in (tmp_path / "j.html").read_text()
     assert [(each["suffix"], each["sent"]) for each in stretches] == [
         (1, "current"),
         (1, "distance"),

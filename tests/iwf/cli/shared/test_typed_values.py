@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from iwf.cli.shared.times import local_text, span_of
+from iwf.cli.shared.times import span_of
 from iwf.config.text import ungrouped
+from iwf.text.times import local_text
 from tests.helpers import GOOD, iwf
 
 MOMENT = datetime(2026, 12, 24, 8, 49, 22, tzinfo=UTC).timestamp()

@@ -1,0 +1,1 @@
+"""Text as people save it and read it. Every other part of `iwf` may use this."""
