@@ -1,15 +1,11 @@
 """A balise reader: what it sends as the train passes over, or stands on, each balise."""
 
 from hw_sim.world.scenario import BaliseGroup
-from hw_sim.world.world import NID_C, NID_XUSER, World
+from hw_sim.world.world import NID_XUSER, Marking, World
 
 SPACING_M = 3.0
 _FIELD_M = 0.5  # how near the antenna must stand to keep reading
 _REPEAT_S = 0.5
-
-
-def tag_of(nid_bg: int) -> str:
-    return f"E0040100{nid_bg:08X}"
 
 
 def suffixes(group: BaliseGroup) -> tuple[int | None, int | None]:
@@ -23,7 +19,7 @@ def chainages_m(world: World, group: BaliseGroup) -> list[float]:
     return [group.at_m + (position - (count - 1) / 2) * SPACING_M for position in range(count)]
 
 
-def telegram(nid_bg: int, position: int, group: BaliseGroup) -> bytes:
+def telegram(marking: Marking, position: int, group: BaliseGroup) -> bytes:
     """Version 2.0 user data: short at even positions and long at odd ones."""
     fields = [
         (1, 1),
@@ -33,8 +29,8 @@ def telegram(nid_bg: int, position: int, group: BaliseGroup) -> bytes:
         (group.count - 1, 3),
         (0, 2),
         (17, 8),
-        (NID_C, 10),
-        (nid_bg, 14),
+        (marking.nid_c, 10),
+        (marking.nid_bg, 14),
         (1, 1),
     ]
     for q_dir, suffix in zip((1, 0), suffixes(group), strict=True):
@@ -72,16 +68,18 @@ def transmissions(world: World) -> list[tuple[float, bytes]]:
     """All that the reader sends in the journey, in order of time."""
     framing, faults, motion = world.scenario.train.balise_reader, world.faults, world.motion
     sent = []
-    for nid_bg, group in world.groups.items():
-        for position, chainage_m in enumerate(chainages_m(world, group)):
-            data = telegram(nid_bg, position, group)
+    for key, group in world.groups.items():
+        marking = world.markings[key]
+        for position, chainage_m in enumerate(sorted(chainages_m(world, group), reverse=marking.faces_back)):
+            data = telegram(marking, position, group)
             frame = {
                 "hdlc": hdlc(data),
                 "hex": data.hex().upper().encode() + b"\r\n",
-                "tag": tag_of(nid_bg).encode() + b"\r\n",
+                "tag": marking.tag.encode() + b"\r\n",
             }[framing]
             for time_s in motion.crossings(chainage_m, world.duration_s):
-                if position == 0 and faults.active("balise_missed", time_s):
+                is_missed = position == 0 and faults.active("balise_missed", time_s)
+                if is_missed or faults.active("balise_unread", time_s):
                     continue
                 damaged = (
                     frame[:3] + b"\x81" + frame[4:] if faults.active("balise_bad_fcs", time_s) else frame

@@ -64,6 +64,8 @@ class Receiver:
         if (solution := self.solve(epoch)) is None:
             return b""
         data, time_s, faults = self._sentences(solution), epoch / self.plan.rate_hz, self._world.faults
+        if faults.active("gps_other_datum", time_s):
+            data = sentence("GPDTM,W72,,0.0,N,0.0,E,0.0,W84") + data
         if faults.active("gps_cut", time_s):
             data = self._cut(data)
         return self._garbled(data) if faults.active("gps_noise", time_s) else data

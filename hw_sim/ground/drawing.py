@@ -46,7 +46,7 @@ def draw(
 
 
 def area_segments(world: World) -> list[tuple[Area, Segment]]:
-    areas = sorted(world.scenario.line.areas, key=lambda area: area.from_m)
+    areas = world.areas
     ends = [*(area.from_m for area in areas[1:]), world.line.length_m]
     return [
         (area, Segment("12", area.controller, area.suffix, "line", area.from_m, to_m))
@@ -57,8 +57,8 @@ def area_segments(world: World) -> list[tuple[Area, Segment]]:
 def draw_scenario(world: World) -> dict[str, Any]:
     """One track in one cell. The scenario's areas are those of the primary controllers."""
     line, plan = world.line, world.scenario.line
-    segments = [segment for _, segment in area_segments(world)]
-    whole = {"13": "Secondary control", "14": "Power control"} | ({} if segments else {"12": "Control"})
+    segments = [segment for area, segment in area_segments(world) if area.controller]
+    whole = {"13": "Secondary control", "14": "Power control"} | ({} if world.areas else {"12": "Control"})
     segments += [Segment(kind, name, 0, "line", 0, line.length_m) for kind, name in whole.items()]
     return draw({"line": line}, segments, [("line", *tunnel) for tunnel in plan.tunnels], line.points[:1])
 

@@ -41,7 +41,7 @@ def read_setup(message: bytes) -> Request:
     number, at = "", 2
     while at < len(message):
         iei, content = message[at], message[at + 2 : at + 2 + int.from_bytes(message[at + 1 : at + 2])]
-        if iei == 0x5E:
+        if iei == 0x5E and not number:  # of a repeated element, only the first counts (24.008 §8.6.3)
             number = _digits(content[1:])
         elif iei == 0x7E:
             try:

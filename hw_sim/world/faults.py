@@ -161,6 +161,8 @@ HARD_TO_SEE = {
 }
 # No campaign draws these. A scenario or a test names them.
 BY_NAME_ONLY = {
+    "gps_other_datum": Kind("it says that its positions are in WGS72", (5, 60)),
+    "balise_unread": Kind("no balise is read, and nothing shows that", (5, 60)),
     "button_chatter": Kind("the contact of `spare` is closed at every other poll", (2, 30)),
     "modbus_slow": Kind("each reply takes `size` seconds (default 0.16), one after another", (2, 30)),
     "modbus_slow_start": Kind("it ignores the first `size` seconds of each connection (default 1)", None),

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from hw_sim.world.faults import AS_MODBUS, Fault
 from hw_sim.world.text import read_toml
@@ -33,6 +33,8 @@ _Positive = Annotated[float, Meta(gt=0, le=1e7)]
 _Time = Annotated[float, Meta(ge=0, le=1e7)]
 _Speed = Annotated[float, Meta(ge=-600, le=600)]
 _Suffix = Annotated[int, Meta(ge=0, le=30)]
+_Waypoint = tuple[Annotated[float, Meta(ge=-180, le=180)], Annotated[float, Meta(ge=-85, le=85)]]
+_OWN_FILES = ("tracks", "zones", "table")
 
 
 class _Part(Struct, frozen=True, forbid_unknown_fields=True):
@@ -43,6 +45,9 @@ class Section(_Part, frozen=True):
     length_m: _Positive
     radius_m: float = 0
     gradient: float = 0
+
+
+_SECTIONS = (Section(1000), Section(3000, 4000, 0.01))
 
 
 class BaliseGroup(_Part, frozen=True):
@@ -66,18 +71,35 @@ class Area(_Part, frozen=True):
 
 
 class LinePlan(_Part, frozen=True):
+    """A made-up line; or the user's own files, and a `route` of longitudes and latitudes over them."""
+
     latitude: Annotated[float, Meta(ge=-85, le=85)] = 52.2
     longitude: Annotated[float, Meta(ge=-179, le=179)] = -1.2
     height_m: float = 95
     bearing_deg: float = 70
-    sections: Annotated[tuple[Section, ...], Meta(min_length=1)] = (Section(1000), Section(3000, 4000, 0.01))
+    sections: Annotated[tuple[Section, ...], Meta(min_length=1)] = _SECTIONS
     tunnels: tuple[tuple[float, float], ...] = ()
     balises: tuple[BaliseGroup, ...] = ()
     areas: tuple[Area, ...] = ()
+    tracks: str = ""
+    zones: str = ""
+    table: str = ""
+    route: tuple[_Waypoint, ...] = ()
 
     def __post_init__(self) -> None:
         if any(begin >= end for begin, end in self.tunnels):
             raise ValueError("a tunnel ends before it begins; give [from, to]")
+        if (self.files or self.route) and not (self.tracks and len(self.route) >= 2):
+            raise ValueError("a line of your own needs `tracks`, and a `route` of two points or more")
+        if self.route and (self.areas or self.sections != _SECTIONS):
+            raise ValueError("`sections` and `areas` are for a made-up line; leave them out with `tracks`")
+        if self.table and self.balises:
+            raise ValueError("give `table` or `balises`, not both")
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The user's own, by their kind."""
+        return {kind: path for kind in _OWN_FILES if (path := getattr(self, kind))}
 
 
 class SpeedChange(_Part, frozen=True):
@@ -124,15 +146,19 @@ class RadioPlan(_Part, frozen=True):
 
 
 class Expectation(_Part, frozen=True):
-    """None is "either way". A position with a distance is held to `within_m`, else to 3 m + 0.3%."""
+    """None is "either way". Without `within_m`, a position with a distance is held to 3 m + 0.3%."""
 
     dialled: bool = True
     number: str | None = None
     position: bool | None = None
     distance: bool | None = None
-    within_m: float | None = None
+    within_m: _Positive | None = None
     controller: str | None = None
     distance_with_modbus: bool | None = None  # in place of `distance`, since a restart there is a new count
+
+    def __post_init__(self) -> None:
+        if not self.dialled and any(value is not None for value in astuple(self)[1:]):
+            raise ValueError("nothing more can be expected of a press that is not dialled")
 
 
 class PressPlan(_Part, frozen=True):
@@ -140,7 +166,7 @@ class PressPlan(_Part, frozen=True):
     button: ButtonName = "primary"
     label: str = ""
     hold_s: _Positive = 0.3
-    expect: Expectation = Expectation()
+    expect: Expectation | None = Expectation()  # None leaves it to the judge and the plan
 
 
 class Scenario(_Part, frozen=True):
@@ -153,6 +179,7 @@ class Scenario(_Part, frozen=True):
     radio: RadioPlan = RadioPlan()
     faults: tuple[Fault, ...] = ()
     presses: tuple[PressPlan, ...] = ()
+    presses_every_m: Annotated[float, Meta(ge=1, le=1e7)] | None = None
     faults_end_s: _Positive | None = None  # then they all end, and the daemon must recover
 
     def __post_init__(self) -> None:
@@ -181,9 +208,19 @@ def load_scenario(name: str) -> Scenario:
     """A file, or the name of a shipped scenario. Raises ValueError with the file and the cause."""
     path = Path(name) if Path(name).exists() else SHIPPED / f"{name}.toml"
     try:
-        return msgspec.convert(read_toml(path), Scenario, strict=False)
+        return _scenario_in(path)
     except FileNotFoundError:
         shipped = ", ".join(sorted(file.stem for file in SHIPPED.glob("*.toml")))
         raise ValueError(f"{name}: no such file; the shipped scenarios are {shipped}") from None
     except (OSError, ValueError, msgspec.ValidationError) as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _scenario_in(path: Path) -> Scenario:
+    document = read_toml(path)
+    line = document.get("line")
+    if isinstance(line, dict) and "presses_every_m" in line:  # where TOML puts a key that follows [line]
+        document["presses_every_m"] = line.pop("presses_every_m")
+    scenario = msgspec.convert(document, Scenario, strict=False)
+    files = {kind: str(path.parent.absolute() / name) for kind, name in scenario.line.files.items()}
+    return replace(scenario, line=replace(scenario.line, **files))

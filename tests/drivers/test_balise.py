@@ -7,10 +7,11 @@ from drivers.balise.groups import Passage, Unreadable
 from drivers.balise.telegram import TelegramError, decode_telegram
 from hw_sim.devices.balise import hdlc, telegram
 from hw_sim.world.scenario import BaliseGroup
+from hw_sim.world.world import Marking
 
 
 def balise(position, nid_bg=5, count=3):
-    return hdlc(telegram(nid_bg, position, BaliseGroup(0, count=count)))
+    return hdlc(telegram(Marking(44, nid_bg), position, BaliseGroup(0, count=count)))
 
 
 def bits(*fields):
@@ -54,7 +55,7 @@ def test_the_benchs_fcs_is_that_of_rfc_1662():
     ("framing", "data", "group"),
     [
         ("hdlc", balise(1, nid_bg=0x7E << 7), (44, 0x7E << 7)),
-        ("hex", telegram(5, 0, BaliseGroup(0)).hex(" ").encode() + b"\r\n", (44, 5)),
+        ("hex", telegram(Marking(44, 5), 0, BaliseGroup(0)).hex(" ").encode() + b"\r\n", (44, 5)),
         ("tag", b"\x02E0040100\r\n\x03", "E0040100"),
     ],
 )

@@ -67,7 +67,7 @@ def test_the_demos_report_stands_alone_and_wireshark_reads_its_calls(tmp_path, t
         page.count("<figure") == 2
         and "FAILED" not in page
         and "Calder" in page
-        and not any(word in page for word in ("http", "src=", "<script"))
+        and not any(word in page for word in ("://", "src=", "<script"))
     )
     packets = tshark(tmp_path / "calls.pcap", "gsm_a.dtap.cld_party_bcd_num", "gsm-r-uus1.elda.lat.deg")
     assert [tuple(packet.values()) for packet in packets] == [
@@ -99,7 +99,7 @@ MEASURE = """<iframe src="report.html" style="width: 360px; height: 3000px; bord
   const page = this.contentDocument, boxes = what => [...page.querySelectorAll(what)]
     .map(part => part.getBoundingClientRect()).filter(box => box.width);
   document.title = JSON.stringify({
-    cells: boxes('td').length, charts: boxes('figure').map(box => box.height),
+    cells: boxes('#calls td').length, charts: boxes('figure').map(box => box.height),
     right: Math.max(...boxes('td, figure, text').map(box => box.right)),
     text: Math.min(...boxes('text').map(box => box.height))})"></iframe>"""
 

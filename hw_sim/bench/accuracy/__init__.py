@@ -172,7 +172,9 @@ def run_journey(job: Job) -> list[Trial]:
                 north_m, east_m = offset(true_point, atlas.point(spot))
                 error_m = north_m * math.cos(math.radians(bearing)) + east_m * math.sin(math.radians(bearing))
             answers = decisions["right_controller"].controller, decisions["cell_only"].controller
-            outcome = Outcome(press, request.number, call.report, true_point, error_m, *answers)
+            outcome = Outcome(press, request.number, call.report, true_point, error_m, *answers, controller)
+            if outcome.controller != controller:
+                outcome = outcome._replace(result="wrong controller")
         right = {name: decision.controller == controller for name, decision in decisions.items()}
         why = decisions["right_controller"].why
         then_s = press.at_s - (call.report.elapsed_s if call and call.report else 0)

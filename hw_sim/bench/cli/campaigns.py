@@ -2,14 +2,17 @@
 
 import math
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
 from hw_sim.bench import accuracy, explore, faults, positions
 from hw_sim.bench.cli.journeys import inputs_option
 from hw_sim.bench.perf import measure_all
-from hw_sim.bench.report.outcomes import Unmet
+from hw_sim.bench.report.charts import line_view
+from hw_sim.bench.report.outcomes import Check
 from hw_sim.bench.report.page import report_page
 from hw_sim.bench.soak import run_soak
 from hw_sim.ground.railway import railway
@@ -124,17 +127,12 @@ def accuracy_(calls: int, seed: int, out: Path, as_json: bool) -> None:
     result, noisy, clean = accuracy.run_campaign(seed, calls)
     table = accuracy.summary(result)
     drawn, plotted = ([trial.outcome for trial in trials if trial.outcome] for trials in (noisy, clean))
-    missed = [trial.outcome for trial in noisy if trial.outcome and not trial.right["right_controller"]]
-    unmet = [
-        Unmet("the campaign", name.replace("_", " "), f"at least {target:.1%}", f"{result[name]:.2%}")
-        for name, target in accuracy.TARGETS.items()
-        if calls >= _TARGETS_HOLD_FROM and result[name] < target
-    ]
-    if calls >= _TARGETS_HOLD_FROM and (wrong := result["wrong_suffixes"]) > accuracy.MOST_WRONG_SUFFIXES:
-        most = f"at most {accuracy.MOST_WRONG_SUFFIXES:.1%}"
-        unmet.append(Unmet("the campaign", "wrong suffixes", most, f"{wrong:.2%}"))
-    title = f"Who answers: {calls:,} calls, seed {seed}"
-    page = report_page(title, railway().atlas.document, drawn, missed, table, plotted, unmet)
+    checks = list(_targets(result)) if calls >= _TARGETS_HOLD_FROM else []
+    notes = [] if checks else [f"The targets apply from {_TARGETS_HOLD_FROM:,} calls on."]
+    view = line_view(railway().atlas.document, drawn, [])
+    page = report_page(
+        f"Who answers, of {calls:,} calls with seed {seed}", notes, checks, table, view, plotted, []
+    )
     (out / "report.html").write_text(page, "utf-8")
     if as_json:
         print_json(result)
@@ -144,7 +142,17 @@ def accuracy_(calls: int, seed: int, out: Path, as_json: bool) -> None:
             "".join(f"\nMiss: {miss}" for miss in result["misses"])
             + f"\nThe report is {out / 'report.html'}."
         )
-    sys.exit(bool(unmet))
+    sys.exit(not all(check.held for check in checks))
+
+
+def _targets(result: dict[str, Any]) -> Iterator[Check]:
+    for name, least in accuracy.TARGETS.items():
+        share = result[name]
+        yield Check(
+            "the campaign", name.replace("_", " "), f"at least {least:.1%}", f"{share:.2%}", share >= least
+        )
+    share, most = result["wrong_suffixes"], accuracy.MOST_WRONG_SUFFIXES
+    yield Check("the campaign", "wrong suffixes", f"at most {most:.1%}", f"{share:.2%}", share <= most)
 
 
 @click.command()

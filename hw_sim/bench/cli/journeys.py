@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -16,24 +17,15 @@ from hw_sim.bench.fitting.configuration import write_config
 from hw_sim.bench.journey_record import Record
 from hw_sim.bench.parallel import progress_bar
 from hw_sim.bench.real_time.journey import run_live
-from hw_sim.bench.report.outcomes import (
-    Outcome,
-    Unmet,
-    answered_text,
-    outcomes,
-    unmet_expectations,
-    who_answers,
-)
-from hw_sim.bench.report.page import report_page
+from hw_sim.bench.report.outcomes import Outcome, checks_of, outcomes
+from hw_sim.bench.report.page import results_text, scenario_page
 from hw_sim.bench.simulated_time.simulation import Simulation
+from hw_sim.bench.staging import Stage, faults_left_out, refuse_what_cannot_happen, stage_of
 from hw_sim.devices.setup import pcap
-from hw_sim.ground.atlas import Atlas
-from hw_sim.ground.drawing import draw_scenario
 from hw_sim.wire.rack import Rack
-from hw_sim.world.scenario import BUTTONS, SHIPPED, Inputs, PressPlan, load_scenario, with_inputs
-from hw_sim.world.world import World
+from hw_sim.world.scenario import BUTTONS, SHIPPED, Inputs, PressPlan
 from iwf.cli.shared.options import json_option
-from iwf.cli.shared.printing import Failure, print_json
+from iwf.cli.shared.printing import print_json
 from iwf.config.text import printable
 
 _FOLDER = click.Path(path_type=Path, file_okay=False)
@@ -94,8 +86,8 @@ def devices(scenario: str, folder: Path | None, inputs: Inputs | None) -> None:
     Example:
       iwf-bench devices --dir out/bench
     """
-    world, stop = _world(scenario, inputs), threading.Event()
-    atlas = _atlas(scenario, world)
+    world, ground, _ = stage_of(scenario, inputs)
+    stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     with contextlib.ExitStack() as stack:
@@ -115,26 +107,12 @@ def devices(scenario: str, folder: Path | None, inputs: Inputs | None) -> None:
             for setup in rack.radio.setups[shown:]:
                 shown += 1
                 (folder / "calls.pcap").write_bytes(pcap(rack.radio.setups, began))
-                answered = answered_text(*who_answers(atlas, setup, world.cell(setup.dialled_s)))
+                answered = str(ground.answer(setup))
                 element = setup.element.hex().upper() or "no element"
                 click.echo(f"SETUP to {setup.number}: {element}\n  {printable(answered)}", err=True)
 
 
 COMMANDS = (demo, run, devices)
-
-
-def _world(name: str, inputs: Inputs | None) -> World:
-    try:
-        return World(with_inputs(load_scenario(name), inputs))
-    except ValueError as error:
-        raise Failure(str(error)) from None
-
-
-def _atlas(name: str, world: World) -> Atlas:
-    try:
-        return Atlas(draw_scenario(world))
-    except ValueError as error:
-        raise Failure(f"{name}: line.areas: {error}") from None
 
 
 def _press_from_keyboard(rack: Rack) -> None:
@@ -149,75 +127,60 @@ def _press_from_keyboard(rack: Rack) -> None:
 
 
 def _run(name: str, inputs: Inputs | None, out: Path | None, simulated: bool, as_json: bool) -> None:
-    world, began = _world(name, inputs), time.time()
-    if not world.presses:
-        raise Failure(f"{name} has no [[presses]], so there is nothing to check")
-    atlas, shown = _atlas(name, world), 0
+    stage, began = stage_of(name, inputs), time.time()
+    world = stage.world
+    refuse_what_cannot_happen(name, world)
+    stage.notes.extend(faults_left_out(world, simulated))
 
-    def show(calls: list[Outcome]) -> None:
-        nonlocal shown
-        for call in () if as_json else calls[shown:]:
-            click.echo("\n".join(map(printable, call.lines())))
-        shown = len(calls)
+    def say(*lines: str) -> None:
+        if not as_json:
+            click.echo("".join(f"{printable(line)}\n" for line in lines if line), nl=False)
 
     if out:
         out.mkdir(parents=True, exist_ok=True)
-    if not as_json:
-        click.echo(printable(world.scenario.title))
-    if simulated:
-        record = Simulation(world).run()
-    else:
-        with progress_bar() as bar:
-            task = bar.add_task("Seconds", total=math.ceil(world.duration_s))
+    say(world.scenario.title, *stage.notes)
+    shown: list[Outcome] = []
 
-            def watch(so_far: Record, time_s: float) -> None:
-                bar.update(task, completed=math.ceil(time_s))
-                if sum(setup.by_port for setup in so_far.radio.setups) > shown:
-                    bar.live.transient = True
-                    bar.stop()
-                    show(outcomes(so_far, atlas))
-                    bar.start()
+    def show(calls: list[Outcome]) -> None:
+        for call in calls[len(shown) :]:
+            shown.append(call)
+            if call.press.expect or call.result != "right":
+                say(*call.lines())
 
-            record = run_live(world, watch, out and out / "daemon.log")
-    show(calls := outcomes(record, atlas))
-    unmet = unmet_expectations(record, calls)
-    failures = list(map(str, unmet))
+    record = Simulation(world).run() if simulated else _run_in_real_time(stage, out, show)
+    calls = outcomes(record, stage.ground)
+    show(calls)
+    checks = checks_of(record, calls)
+    failures = [str(check) for check in checks if not check.held]
     if out:
-        _write_files(out, record, atlas, calls, unmet, began)
+        (out / "report.html").write_text(scenario_page(stage, calls, checks, simulated), "utf-8")
+        (out / "calls.pcap").write_bytes(pcap(record.radio.setups, began))
+        (out / "map.geojson").write_text(json.dumps(stage.ground.document))
+    say(results_text(len(world.presses), calls))
+    say(*[f"FAILED: {failure}" for failure in failures] or ["Every expectation held."])
+    if out:
+        say(f"Open {out / 'report.html'} in a browser, and {out / 'calls.pcap'} in Wireshark.")
     if as_json:
-        fields = ("number", "error_m", "controller", "by_cell")
+        fields = ("number", "error_m", "controller", "by_cell", "due", "result")
         listed = [{"at_s": call.press.at_s, **{key: getattr(call, key) for key in fields}} for call in calls]
         print_json({"passed": not failures, "calls": listed, "failures": failures})
-    else:
-        click.echo(
-            "\n".join(f"FAILED: {printable(failure)}" for failure in failures) or "Every expectation held."
-        )
-        if out:
-            click.echo(f"Open {out / 'report.html'} in a browser, and {out / 'calls.pcap'} in Wireshark.")
     sys.exit(bool(failures))
 
 
-def _write_files(
-    out: Path, record: Record, atlas: Atlas, calls: list[Outcome], unmet: list[Unmet], began: float
-) -> None:
-    table = [["Press", "Dialled", "Since the fix", "Error", "Answered by", "Cell alone"]]
-    table += [_row(count, call) for count, call in enumerate(calls, 1)]
-    dialled = {call.press for call in calls}
-    for press in record.world.presses:
-        if press not in dialled:
-            table.append([f"{press.label or press.button}, at {press.at_s:g} s", "nothing", *"----"])
-    missed = [call for call in calls if call.press.expect.controller not in (None, call.controller)]
-    page = report_page(record.world.scenario.title, atlas.document, calls, missed, table, calls, unmet)
-    (out / "report.html").write_text(page, "utf-8")
-    (out / "calls.pcap").write_bytes(pcap(record.radio.setups, began))
-    (out / "map.geojson").write_text(json.dumps(atlas.document))
+def _run_in_real_time(stage: Stage, out: Path | None, show: Callable[[list[Outcome]], None]) -> Record:
+    """`show` is given the calls so far, whenever there is a new one."""
+    setups_seen = 0
+    with progress_bar() as bar:
+        task = bar.add_task("Seconds", total=math.ceil(stage.world.duration_s))
 
+        def watch(so_far: Record, time_s: float) -> None:
+            nonlocal setups_seen
+            bar.update(task, completed=math.ceil(time_s))
+            if len(so_far.radio.setups) > setups_seen:
+                setups_seen = len(so_far.radio.setups)
+                bar.live.transient = True
+                bar.stop()
+                show(outcomes(so_far, stage.ground))
+                bar.start()
 
-def _row(count: int, call: Outcome) -> list[str]:
-    since, error = "no fix", "-" if call.error_m is None else f"{abs(call.error_m):.2f} m"
-    if report := call.report:
-        since = f"{report.elapsed_s} s" + (
-            "" if report.distance_m is None else f", {report.distance_m:.1f} m"
-        )
-    label = f"{count}. {call.press.label or call.press.button}"
-    return [label, call.number, since, error, call.controller or "nobody", call.by_cell or "nobody"]
+        return run_live(stage.world, watch, out and out / "daemon.log")

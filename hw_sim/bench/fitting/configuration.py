@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from hw_sim.bench.fitting import maps
-from hw_sim.devices.balise import suffixes, tag_of
+from hw_sim.devices.balise import suffixes
 from hw_sim.devices.modbus import FIRST_LINE, map_of
 from hw_sim.ground.drawing import area_segments
 from hw_sim.world.scenario import BUTTONS, CABS, INTERNATIONAL_CODE, KEYS, OUTPUTS, TRAIN_NUMBER
@@ -15,7 +15,7 @@ Settings = dict[str, dict[str, object]]
 
 def write_config(world: World, folder: Path, ports: dict[str, str], changes: Settings | None = None) -> Path:
     """`changes` adds or replaces keys, section by section."""
-    train, gps = world.scenario.train, world.scenario.gps
+    line, train, gps = world.scenario.line, world.scenario.train, world.scenario.gps
     sections: Settings = {
         "daemon": {"socket": str(folder / "control.sock"), "state_dir": str(folder / "state")},
         "train": {"international_code": INTERNATIONAL_CODE, "train_number": TRAIN_NUMBER},
@@ -35,16 +35,17 @@ def write_config(world: World, folder: Path, ports: dict[str, str], changes: Set
             "quadrature": train.odometer == "quadrature",
         }
     if train.balise_reader != "none":
-        table = folder / "balises.csv"
-        table.write_text(_table(world))
-        sections["balise"] = {"port": ports["balise"], "format": train.balise_reader, "table": str(table)}
+        table = line.table or _write_table(world, folder)
+        sections["balise"] = {"port": ports["balise"], "format": train.balise_reader, "table": table}
         if any(group.carried for group in world.groups.values()):
             sections["balise"]["nid_xuser"] = NID_XUSER
-    if any(area.zone for area in world.scenario.line.areas):
+    if line.tracks:
+        sections |= {kind: {"file": path} for kind, path in line.files.items() if kind != "table"}
+    elif any(area.zone for area in line.areas):
         sections |= _write_maps(world, folder)
-    for name, (line, short_code, priority) in BUTTONS.items():
+    for name, (input_line, short_code, priority) in BUTTONS.items():
         sections[f"buttons.{name}"] = {
-            "line": line_name(world, line),
+            "line": line_name(world, input_line),
             "short_code": short_code,
             "priority": priority,
         }
@@ -99,12 +100,12 @@ def as_toml(sections: Settings) -> str:
     )
 
 
-def _table(world: World) -> str:
+def _write_table(world: World, folder: Path) -> str:
     tagged = world.scenario.train.balise_reader == "tag"
     rows = ["tag,suffix,valid_m" if tagged else "nid_c,nid_bg,direction,suffix,valid_m,cell"]
     for nid_bg, group in world.groups.items():
         if tagged and group.suffix is not None:
-            rows.append(f"{tag_of(nid_bg)},{group.suffix},{group.valid_m:.0f}")
+            rows.append(f"{world.markings[nid_bg].tag},{group.suffix},{group.valid_m:.0f}")
         elif not tagged and not group.carried:
             sides = zip(
                 ("nominal", "reverse"),
@@ -118,4 +119,5 @@ def _table(world: World) -> str:
                 for direction, suffix, cells in sides
                 if suffix is not None
             ]
-    return "\n".join(rows) + "\n"
+    (folder / "balises.csv").write_text("\n".join(rows) + "\n")
+    return str(folder / "balises.csv")

@@ -101,8 +101,8 @@ class Suffixes:
 
     def _misread(self, passage: Passage) -> bool:
         world, from_s, to_s = self._world, passage.from_s, passage.to_s
-        missed = world.faults.during(from_s, to_s, "balise_missed") or self._record.was_down(from_s, to_s)
-        return bool(missed) or balise.is_spoilt(world, from_s, to_s)
+        missed = world.faults.during(from_s, to_s, "balise_missed", "balise_unread")
+        return bool(missed) or self._record.was_down(from_s, to_s) or balise.is_spoilt(world, from_s, to_s)
 
     def _unplugged(self, passage: Passage) -> bool:
         return bool(self._world.faults.during(passage.from_s - PROMPT_S, passage.to_s, "balise_unplugged"))

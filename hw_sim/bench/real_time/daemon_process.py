@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -55,9 +55,9 @@ class DaemonProcess:
         assert self.process
         return self.process.pid
 
-    def start(self, wait: bool = True) -> None:
+    def start(self, wait: bool = True, program: Sequence[str] = IWF) -> None:
         with self.log.open("ab") as log:
-            command = [*IWF, "run", "--config", str(self.config)]
+            command = [*program, "run", "--config", str(self.config)]
             errors = log if self._log_fd is None else self._log_fd
             self.process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stderr=errors, env=self._environment

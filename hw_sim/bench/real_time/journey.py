@@ -11,11 +11,12 @@ from pathlib import Path
 
 from hw_sim.bench.fitting.configuration import write_config
 from hw_sim.bench.journey_record import Inspection, Record
-from hw_sim.bench.real_time.daemon_process import DaemonProcess
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
 from hw_sim.bench.real_time.host_faults import Host, LogPipe
 from hw_sim.wire.rack import Rack
 from hw_sim.world.world import World
 
+_LOADING_S = 600.0  # a country's map, on a slow computer
 _LOGGED_BOUND = re.compile(r"uuie=([0-9A-F]+) error_bound_m=([0-9.]+)")
 
 
@@ -24,7 +25,7 @@ def run_live(
     watch: Callable[[Record, float], None] = lambda record, time_s: None,
     keep_log: Path | None = None,
 ) -> Record:
-    """The journey begins once the daemon is up, and its devices appear at that moment."""
+    """The journey begins, and the devices appear, once the daemon is up and has read the user's files."""
     sys.setswitchinterval(0.0005)  # the devices' threads must be punctual
     logged: list[tuple[str, str]] = []
     with contextlib.ExitStack() as stack:
@@ -39,6 +40,8 @@ def run_live(
         host = Host(stack.enter_context(daemon), rack, log)
         stack.callback(host.finish)
         record = Record(world, rack.receiver, rack.u3, rack.radio, host.down)
+        files = world.scenario.line.files.keys()
+        wait_for(lambda: files <= daemon.ask("status")["hashes"].keys(), "the line's files", _LOADING_S, 0.1)
         rack.start()
         while rack.now() < world.duration_s:
             host.step()

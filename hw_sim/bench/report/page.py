@@ -1,82 +1,99 @@
-"""A self-contained HTML report: what failed, the calls, their map, and error against distance."""
+"""The report of a run as one web page: the verdict, the checks, the calls, their map and their errors."""
 
-from html import escape
-from typing import Any
+import itertools
+import time
+from collections import Counter
+from pathlib import Path
 
-from hw_sim.bench.report.charts import RED, error_chart, map_chart
-from hw_sim.bench.report.outcomes import Outcome, Unmet
+from hw_sim.bench.report.charts import COLOURS, FEW_CALLS, error_chart, line_view
+from hw_sim.bench.report.outcomes import Check, Outcome
+from hw_sim.bench.staging import Stage
+from iwf import __version__
+from iwf.cli.pages.map_view import MapView
+from iwf.cli.pages.rendering import render
+from iwf.text.times import local_text
 
-_STYLE = f"""
-body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 1000px; margin: 1.5em auto; padding: 0 1em;
-  color: #1b1b1b; overflow-wrap: anywhere; }}
-h1 {{ font-size: 1.5em; margin-bottom: .2em; }}
-h2 {{ font-size: 1.1em; margin: 1.2em 0 .3em; }} p {{ margin: .3em 0; }}
-table {{ border-collapse: collapse; }}
-td, th {{ padding: .15em 1.2em .15em 0; text-align: left; border-bottom: 1px solid #e4e4e4; }}
-figure {{ margin: 0; background: #fafafa; border: 1px solid #ddd; overflow: hidden; }}
-figure > svg {{ display: block; width: 100%; }} svg {{ overflow: visible; }}
-svg text {{ font-size: 13px; paint-order: stroke; stroke: #fafafa; stroke-width: 4px; }}
-polyline {{ fill: none; vector-effect: non-scaling-stroke; }}
-.map {{ padding: 45px 7% 65px; }} .errors {{ padding: 20px 30px 35px 60px; }}
-.failed {{ border: 2px solid {RED}; background: #fff4f4; padding: 0 .8em .8em; margin: 1em 0; }}
-.failed h2 {{ color: {RED}; margin-top: .6em; }}
-@media (max-width: 700px) {{
-  thead, .wide {{ display: none; }}
-  svg text {{ font-size: 11px; }}
-  table, tbody, tr {{ display: block; }}
-  tr {{ padding: .4em 0; border-bottom: 1px solid #ccc; }}
-  td {{ display: grid; grid-template-columns: 40% 1fr; gap: .6em; padding: 0; border: 0; }}
-  td::before {{ content: attr(data-column); color: #555; }}
-  td:first-child {{ display: block; font-weight: bold; }} td:first-child::before {{ content: none; }}
-}}
-"""
+_TEMPLATE = Path(__file__).with_name("report.html")
+_MARKED_LISTED = 500  # calls
+
+Table = list[list[str]]  # the first row is the heading
 
 
 def report_page(
     title: str,
-    document: dict[str, Any],
-    calls: list[Outcome],
-    missed: list[Outcome],
-    table: list[list[str]],
-    errors: list[Outcome],
-    unmet: list[Unmet],
+    notes: list[str],
+    checks: list[Check],
+    table: Table,
+    view: MapView,
+    plotted: list[Outcome],
+    marked: list[tuple[int, Outcome]],
 ) -> str:
-    """`errors` are the calls to plot against the bound, from a noise-free receiver."""
-    heading = escape(f"FAILED: {title}" if unmet else title)
-    return f"""<!doctype html>
-<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{heading}</title><style>{_STYLE}</style>
-<h1>{heading}</h1>
-<p>Simulated. Nothing here ran on a train.</p>
-{_failures(unmet) if unmet else ""}
-{_table(table)}
-<h2>The line and the calls</h2>
-<p>Colours are the primary controllers' areas, grey bands are tunnels and thin lines are cell borders.
-A ring is the fix sent, a dot is where the train truly was,
-and red is a call that reached the wrong controller.</p>
-<figure class="map">{map_chart(document, calls, missed)}</figure>
-<h2>Error along the track, against distance since the fix</h2>
-<figure class="errors">{error_chart(errors)}</figure>
-</html>
-"""
+    """`plotted` are the calls of the chart of errors. `marked` are numbered calls that the map can show."""
+    return render(
+        _TEMPLATE,
+        title=title,
+        version=__version__,
+        date=local_text(time.time()),
+        notes=notes,
+        unmet=[check for check in checks if not check.held],
+        held=[check for check in checks if check.held],
+        table=table,
+        view=view,
+        is_zoomed=len(plotted) > FEW_CALLS,
+        errors=error_chart(plotted),
+        marked=marked[:_MARKED_LISTED],
+        colours=COLOURS,
+    )
 
 
-def _failures(unmet: list[Unmet]) -> str:
-    rows = [[each.where.capitalize(), each.what, each.expected, each.happened] for each in unmet]
-    table = _table([["Where", "Check", "Expected", "Happened"], *rows])
-    return f'<section class="failed"><h2>What did not hold</h2>{table}</section>'
+def scenario_page(stage: Stage, calls: list[Outcome], checks: list[Check], simulated: bool) -> str:
+    world = stage.world
+    notes = ["It ran in simulated time." if simulated else "It ran against the real daemon.", *stage.notes]
+    notes += filter(None, [results_text(len(world.presses), calls)])
+    for fault in world.scenario.faults:
+        notes.append(f"The scenario has the fault {fault.kind} at {fault.at_s:g} s.")
+    balises = [world.line.at(group.at_m)[0][:2] for group in world.groups.values()]
+    view = line_view(stage.ground.document, calls, balises)
+    dialled = {call.press for call in calls}
+    undialled = [press for press in world.presses if press not in dialled]
+    table = _each_call(calls) if len(calls) <= FEW_CALLS else _each_run(calls)
+    for press in undialled:
+        blanks = [""] * (len(table[0]) - 2)
+        table.append([f"{press.label or press.button}, at {press.at_s:g} s", "nothing", *blanks])
+    marked = [(count, call) for count, call in enumerate(calls, 1) if call.result not in (None, "right")]
+    return report_page(world.scenario.title, notes, checks, table, view, calls, marked)
 
 
-def _table(rows: list[list[str]]) -> str:
-    """Each cell names its column, since a narrow screen shows a row as a list."""
-    columns = list(map(escape, rows[0]))
-    head = "".join(f"<th>{column}</th>" for column in columns)
-    body = ""
-    for row in rows[1:]:
-        cells = zip(columns, map(escape, row), strict=True)
-        body += (
-            "<tr>"
-            + "".join(f'<td data-column="{column}">{text}</td>' for column, text in cells if text)
-            + "</tr>"
-        )
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+def results_text(presses: int, calls: list[Outcome]) -> str:
+    """Nothing, unless the calls were held to a plan."""
+    results = Counter(call.result for call in calls if call.result)
+    if not results:
+        return ""
+    return (
+        f"Of {presses:,} presses, {len(calls):,} were dialled. {results['right']:,} reached the right "
+        f"controller with its suffix, {results['no suffix']:,} had no suffix, {results['wrong suffix']:,} "
+        f"had a wrong one, and {results['wrong controller']:,} reached a wrong controller."
+    )
+
+
+def _each_call(calls: list[Outcome]) -> Table:
+    table = [["Press", "Dialled", "Since the fix", "Error", "Answered by", "Cell alone"]]
+    for count, call in enumerate(calls, 1):
+        since = "no fix"
+        if report := call.report:
+            distance = "" if report.distance_m is None else f", {report.distance_m:.1f} m"
+            since = f"{report.elapsed_s} s{distance}"
+        error = "-" if call.error_m is None else f"{abs(call.error_m):.2f} m"
+        label = f"{count}. {call.press.label or call.press.button}"
+        table.append([label, call.number, since, error, call.controller or "nobody", call.by_cell or "-"])
+    return table
+
+
+def _each_run(calls: list[Outcome]) -> Table:
+    """Calls in a row that dialled the same number and reached the same controller have one line."""
+    table = [["Presses", "Dialled", "Answered by", "Calls"]]
+    for (number, controller), alike in itertools.groupby(calls, lambda call: (call.number, call.controller)):
+        labels = [call.press.label or f"{call.press.at_s:g} s" for call in alike]
+        span = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
+        table.append([span, number, controller or "nobody", str(len(labels))])
+    return table

@@ -5,10 +5,9 @@ from pathlib import Path
 import pytest
 
 from hw_sim.bench.judge import judge
-from hw_sim.bench.report.outcomes import outcomes, unmet_expectations
+from hw_sim.bench.report.answering import Ground
+from hw_sim.bench.report.outcomes import checks_of, outcomes
 from hw_sim.bench.simulated_time.simulation import Simulation
-from hw_sim.ground.atlas import Atlas
-from hw_sim.ground.drawing import draw_scenario
 from hw_sim.world.scenario import load_scenario
 from hw_sim.world.world import World
 
@@ -20,4 +19,4 @@ def test_no_call_goes_wrong_for_any_cause_and_each_press_fares_as_the_scenario_e
     world = World(load_scenario(str(path)))
     record = Simulation(world).run()
     assert [finding for finding in judge(record).findings if finding.failure != "lost_presses"] == []
-    assert unmet_expectations(record, outcomes(record, Atlas(draw_scenario(world)))) == []
+    assert [check for check in checks_of(record, outcomes(record, Ground(world))) if not check.held] == []
