@@ -11,6 +11,7 @@ import msgspec
 import pytest
 
 import iwf.coding
+from hw_sim.bench.acceptance import clauses
 from hw_sim.bench.cli import cli as bench_cli
 from iwf.cli.main import cli as iwf_cli
 from iwf.config import schema
@@ -34,7 +35,7 @@ LONG = (
     "iwf status --watch",
     "iwf test-radio",  # which needs the daemon stopped
     "iwf ports",  # which would listen to this machine's own
-    *(f"iwf-bench {name}" for name in ("demo", "devices", "accuracy", "soak", "perf")),
+    *(f"iwf-bench {name}" for name in ("demo", "devices", "acceptance", "accuracy", "soak", "perf")),
 )
 MANDATORY = (
     "2.2b 2.2c 2.3a 2.3c 2.5.1a 2.5.4a 2.5.4b 2.5.4c 2.5.4d 2.5.4e 2.5.5a 2.5.5b 4b.1 4b.2 4.1a 4.1b "
@@ -53,18 +54,12 @@ def run(line, folder, *more):
     )
 
 
-def test_every_mandatory_clause_names_tests_that_exist():
-    rows = re.findall(r"^\| (\d.*?) \|.*\| (.*) \|$", PAGES["conformance.md"], re.M)
-    assert [
-        clause for clauses, _ in rows for clause in clauses.split(", ") if "Table" not in clause
-    ] == MANDATORY.split()
-    written = {
-        name
-        for path in PROJECT.glob("tests/**/test_*.py")
-        for name in re.findall(r"def (test_\w+)", path.read_text())
-    }
-    for clause, tests in rows:
-        assert (named := set(re.findall(r"test_\w+", tests))) and named <= written, clause
+def test_the_conformance_page_has_the_acceptance_tests_own_table_of_every_mandatory_clause():
+    assert clauses.as_markdown() in PAGES["conformance.md"]
+    assert clauses.NOT_CHECKED in " ".join(PAGES["conformance.md"].split())
+    names = [clause.name for clause in clauses.CLAUSES]
+    assert [name for name in names if "Table" not in name] == MANDATORY.split()
+    assert [name for name in names if "Table" in name] == [f"Table 2-2, row {row}" for row in range(1, 9)]
 
 
 def test_the_example_configuration_is_valid_and_with_its_comments_on_has_every_documented_key(tmp_path):

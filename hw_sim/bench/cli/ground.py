@@ -90,9 +90,6 @@ def busy_hour(calls: int, as_json: bool) -> None:
     sys.exit(result["seconds"] > 60)
 
 
-COMMANDS = (route, map_, busy_hour)
-
-
 def _likely_cell(atlas: Atlas, setup: bytes) -> int:
     request, why = read_setup(setup), list[str]()
     spots = LocationFunction(atlas).places(request.report, why) if request.report else []
