@@ -33,13 +33,16 @@ COMPLETIONS = {
     "bash": "usr/share/bash-completion/completions/iwf",
     "zsh": "usr/share/zsh/vendor-completions/_iwf",
 }
+# All that reads a configuration.
 CHECKER = (
     "iwf/__init__.py",
     "iwf/coding",
     "iwf/config",
+    "iwf/text",
     "drivers",
     "msgspec",
-)  # all that reads a configuration
+    "charset_normalizer",
+)
 
 
 def run(*command, **options):
@@ -92,11 +95,16 @@ def compile_python(private):
     run(sys.executable, "-m", "compileall", "-q", "-j0", "--invalidation-mode=unchecked-hash", *paths)
 
 
+def unless_optional(member):
+    """charset-normalizer also works without its compiled modules, which need a library from elsewhere."""
+    return None if member.name.startswith("charset_normalizer/") and member.name.endswith(".so") else member
+
+
 def checker(private):
     """What the preinst needs to try the configuration before anything is unpacked."""
     with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w:gz") as archive:
         for name in CHECKER:
-            archive.add(private / name, name)
+            archive.add(private / name, name, filter=unless_optional)
     return base64.encodebytes(packed.getvalue()).decode()
 
 

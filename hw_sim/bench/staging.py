@@ -9,7 +9,7 @@ from hw_sim.world.faults import KINDS
 from hw_sim.world.scenario import Inputs, load_scenario, with_inputs
 from hw_sim.world.world import World
 from iwf.cli.shared.printing import Failure
-from iwf.config.text import FileError
+from iwf.text.problems import FileError
 
 
 class Stage(NamedTuple):

@@ -1,11 +1,15 @@
 """Reads a scenario or a map as an editor on any system saved it."""
 
 import json
+import math
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
+
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _MAX_DEPTH = 32
 _DEEP_KEY = re.compile(
     r"""(?<![\w"'.-])(?:(?:[\w-]++|"[^"\n]{0,200}+"|'[^'\n]{0,200}+')[ \t]*+\.[ \t]*+){32}"""
@@ -44,8 +48,5 @@ def _read_text(path: Path, limit_mib: int) -> str:
         data = file.read((limit_mib << 20) + 1)
     if len(data) > limit_mib << 20:
         raise ValueError(f"it is over the limit of {limit_mib} MiB")
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    match = charset_normalizer.from_bytes(data, threshold=math.inf, cp_isolation=_ENCODINGS).best()
+    return str(match).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")

@@ -13,8 +13,9 @@ from drivers.radio.syntax.screening import gives_pin, why_unsafe_at_start_up, wi
 from iwf.config import schema
 from iwf.config.ports import check_ports
 from iwf.config.sections import Complain, belongs_under, plain_key, read_section, suggest
-from iwf.config.text import MAX_PROBLEMS, FileError, Source, read_source
 from iwf.config.wiring import check_wiring
+from iwf.text.problems import MAX_PROBLEMS, FileError
+from iwf.text.sources import Source, read_source
 
 _LIMIT_MIB = 1
 # tomllib's time and memory grow with the square of a key's depth. Real keys are three deep.

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
 
-from iwf.config.text import ungrouped
+from iwf.text.numbers import ungrouped
 
 Complain = Callable[[str, str], None]  # the dotted key, and what is wrong with it
 _Section = TypeVar("_Section", bound=msgspec.Struct)

@@ -12,7 +12,6 @@ from drivers.clock import boot_time
 from iwf import __version__
 from iwf.config.groups import gid_of
 from iwf.config.schema import Config
-from iwf.config.text import printable
 from iwf.config.warnings import config_warnings
 from iwf.daemon.control_socket.protocol import Health, Later, Status
 from iwf.daemon.control_socket.requests import Requests
@@ -29,6 +28,7 @@ from iwf.daemon.monitoring.status import Host, current_status
 from iwf.daemon.monitoring.systemd_notify import Notifier
 from iwf.daemon.threads import Threads
 from iwf.tables.loading.job import jobs_of
+from iwf.text.printable import printable
 
 _TICK_S = 0.5
 _STOP_PATIENCE_S = 2.0

@@ -8,13 +8,15 @@ from typing import Any
 import numpy
 import shapely
 
-from iwf.config.text import FileError, printable, read_source
 from iwf.planning.gis import features_in
 from iwf.planning.layout import Layout
 from iwf.planning.lines import LineMap
 from iwf.planning.sections import LIMIT_MIB, read_sections
 from iwf.tables.formats.geojson import members
 from iwf.tables.zones.reading import area_of
+from iwf.text.printable import printable
+from iwf.text.problems import FileError
+from iwf.text.sources import read_source
 
 ANY_CELL = ""
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")

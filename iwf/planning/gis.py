@@ -13,10 +13,11 @@ from typing import Any
 import numpy
 import shapely
 
-from iwf.config.text import FileError, read_source, unreadable
 from iwf.tables.formats.foreign import ForeignError
 from iwf.tables.formats.geojson import is_json, read_features
 from iwf.tables.loading.job import LIMITS_MIB
+from iwf.text.problems import FileError, unreadable
+from iwf.text.sources import read_source
 
 Feature = dict[str, Any]  # the keys of its properties are in lower case
 

@@ -2,7 +2,7 @@
 
 import re
 
-from iwf.config.text import ungrouped
+from iwf.text.numbers import ungrouped
 
 _UNIT = re.compile(r"^(?:km|pk|bk)\.? *| *km$", re.I)
 _PLAIN = re.compile(r"[-+]?(\d{1,9}\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)

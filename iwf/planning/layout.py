@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from iwf.config.text import FileError, placed
 from iwf.planning.kilometres import km_text
 from iwf.planning.lines import LineMap, Span
 from iwf.planning.sections import Section
+from iwf.text.problems import FileError, placed
 
 _SAME_KM = 0.0005  # measures are rounded to the metre
 _SLIVER_KM = 0.005  # one section may end at km 25.499, and the next begin at 25.500

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import shapely
 from shapely.ops import substring
 
-from iwf.config.text import FileError, placed, printable
 from iwf.planning.gis import Feature
 from iwf.planning.kilometres import kilometres
 from iwf.planning.plane import Plane
 from iwf.tables.formats.geojson import members, positions
 from iwf.tables.tracks.reading import geometries
 from iwf.tables.tracks.tags import Tags
+from iwf.text.printable import printable
+from iwf.text.problems import FileError, placed
 
 _UNIT_WITHIN = 5.0  # a feature may be drawn several times as long as its measures say, but not the whole map
 _MILE_M = (1520.0, 1700.0)

@@ -7,7 +7,6 @@ from typing import Any
 import msgspec
 import shapely
 
-from iwf.config.text import FileError, placed, read_source
 from iwf.planning import proof
 from iwf.planning.cells import one_cell, read_cells
 from iwf.planning.gis import Feature, features_in
@@ -25,6 +24,8 @@ from iwf.tables.tracks.index import TrackMap
 from iwf.tables.tracks.reading import geometries
 from iwf.tables.tracks.tags import Tags
 from iwf.tables.zones.index import ZoneMap
+from iwf.text.problems import FileError, placed
+from iwf.text.sources import read_source
 
 ZONES_FILE, TRACKS_FILE, ROUTING_FILE = "zones.geojson", "tracks.geojson", "routing.csv"
 _GRID_DEG = 1e-7  # a centimetre, to which the daemon keeps them

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from iwf.coding import with_suffix
-from iwf.config.text import read_source
 from iwf.planning.sections import LIMIT_MIB
 from iwf.storage.export import inert
 from iwf.tables.formats.rows import Column, Rows
+from iwf.text.sources import read_source
 
 _COLUMNS = ("cell", "short_code", "controller")
 

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 from iwf.coding.numbers import MAX_SUFFIX
-from iwf.config.text import MAX_PROBLEMS, FileError, Source, printable
 from iwf.planning.kilometres import kilometres, km_text
 from iwf.tables.formats.numbers import whole_number
 from iwf.tables.formats.rows import SPREADSHEET_ERROR, Column, Rows
 from iwf.tables.formats.xlsx import CALCULATED_ZERO, NOT_CALCULATED
 from iwf.tables.index import MAX_NAME
+from iwf.text.printable import printable
+from iwf.text.problems import MAX_PROBLEMS, FileError
+from iwf.text.sources import Source
 
 LIMIT_MIB, _MAX_ROWS = 16, 50_000
 _KM = "(km|pk|bk|kilomet(re|er)s?|chainage)"

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from iwf.coding.numbers import MAX_SUFFIX
-from iwf.config.text import FileError
 from iwf.planning.cells import ANY_CELL, Cells
 from iwf.planning.sections import Section
 from iwf.planning.survey import Trial
+from iwf.text.problems import FileError
 
 _SUFFIXES = range(1, MAX_SUFFIX + 1)
 _ASK_FOR_CELLS = "give the radio cells with --cells, so that a suffix can be used again further on"

@@ -4,7 +4,8 @@ import sqlite3
 
 import msgspec
 
-from iwf.config.text import HASH_DIGITS, FileError
+from iwf.text.problems import FileError
+from iwf.text.sources import HASH_DIGITS
 
 MAX_NAME = 200  # characters of a zone's or a controller's name
 

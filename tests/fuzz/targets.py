@@ -24,11 +24,12 @@ from hw_sim.devices.gps import sentence
 from iwf.coding import CodingError, decode_element, encode_element
 from iwf.coding.tags import merge_elements
 from iwf.config.schema import Config, Radio
-from iwf.config.text import FileError, Source
 from iwf.daemon.core import Core
 from iwf.output.call import element_hex
 from iwf.state.train import TrainState
 from iwf.tables.formats.rows import Column, Rows
+from iwf.text.problems import FileError
+from iwf.text.sources import Source
 
 GOOD_RMC = b"$GNRMC,101500.00,A,4712.3456,N,00321.6543,E,54.0,87.5,140325,,,A*4F\r\n"
 EXAMPLE = bytes.fromhex("7E190005064026214305F1060EB3DDDBD67DDDBC53654CFB928E5F")

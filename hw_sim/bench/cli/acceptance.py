@@ -10,7 +10,7 @@ from hw_sim.bench.acceptance.report import gather, judge_and_write
 from iwf import __version__
 from iwf.cli.shared.options import json_option
 from iwf.cli.shared.printing import print_json
-from iwf.config.text import printable
+from iwf.text.printable import printable
 
 
 @click.command()

@@ -16,7 +16,7 @@ from iwf.cli.shared.options import json_option
 from iwf.cli.shared.printing import Failure, print_json, write_output
 from iwf.coding import CodingError, parse_hex
 from iwf.coding.numbers import check_digits
-from iwf.config.text import printable
+from iwf.text.printable import printable
 
 
 @click.command()

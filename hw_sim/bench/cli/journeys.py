@@ -26,7 +26,7 @@ from hw_sim.wire.rack import Rack
 from hw_sim.world.scenario import BUTTONS, SHIPPED, Inputs, PressPlan
 from iwf.cli.shared.options import json_option
 from iwf.cli.shared.printing import print_json
-from iwf.config.text import printable
+from iwf.text.printable import printable
 
 _FOLDER = click.Path(path_type=Path, file_okay=False)
 inputs_option = click.option(

@@ -14,7 +14,6 @@ from hw_sim.world.line import Line, Point
 from hw_sim.world.scenario import Scenario
 from hw_sim.world.world import NID_C, Marking, World
 from iwf.config.schema import Balise
-from iwf.config.text import read_source
 from iwf.planning.plane import Plane
 from iwf.tables.balises.index import BaliseTable
 from iwf.tables.formats.geojson import members, positions, read_features
@@ -22,6 +21,7 @@ from iwf.tables.loading.building import load_balise_table
 from iwf.tables.loading.job import LIMITS_MIB
 from iwf.tables.tracks.reading import geometries
 from iwf.tables.tracks.tags import Tags
+from iwf.text.sources import read_source
 
 _NAMED = 10  # balises
 

@@ -11,13 +11,13 @@ from hw_sim.bench.own_line.route import Tracks
 from hw_sim.world.line import Line
 from hw_sim.world.scenario import Area, BaliseGroup
 from hw_sim.world.world import Marking, area_at
-from iwf.config.text import read_source
 from iwf.planning.plane import Plane
 from iwf.tables.balises.index import BaliseTable, Entry, Group, name_of
 from iwf.tables.formats.geojson import members, read_features
 from iwf.tables.loading.job import LIMITS_MIB
 from iwf.tables.zones.index import ZoneMap
 from iwf.tables.zones.reading import area_of
+from iwf.text.sources import read_source
 
 _STEP_M = 5.0  # a border is placed to within this
 _BESIDE_M = 50.0  # a balise that is further from the route is not passed

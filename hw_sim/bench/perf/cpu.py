@@ -24,7 +24,7 @@ from hw_sim.world.scenario import GpsPlan, Scenario, TrainPlan, with_inputs
 from hw_sim.world.world import World
 
 _BAUD = 230_400  # the least that carries that receiver's 1.3 kB bursts at 10 Hz
-_MEMORY_MIB = 40
+_MEMORY_MIB = 44  # of which charset-normalizer may take 4
 _WARM_UP_S = 4
 _BARE_POLL_LOOP = """
 import sys, time, usb.core

@@ -29,7 +29,7 @@ _ZONES_A_ROW = 100
 _APART_DEG = 0.1
 _TAGS, _INDENT = {"railway": "rail", "gauge": "1435", "usage": "main"}, 8  # 100 MB, as Overpass writes it
 _GAP_MS = 60
-_MEMORY_MIB = 45  # besides the indexes, of which a reload holds the old ones and the new
+_MEMORY_MIB = 49  # besides the indexes, of which a reload holds the old ones and the new
 _PATIENCE_S = 300
 _ROUNDS = 9
 

@@ -8,7 +8,6 @@ import msgspec
 from msgspec.structs import replace
 
 from iwf.config.schema import Config
-from iwf.config.text import FileError
 from iwf.storage.last_good import LastGood
 from iwf.tables.balises.index import BaliseTable
 from iwf.tables.grid import Place
@@ -17,6 +16,7 @@ from iwf.tables.loading.job import Job, Kind, jobs_of
 from iwf.tables.loading.loader import Loader
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
+from iwf.text.problems import FileError
 
 PLAN_FILE = "plan.json"
 MAP_FILES: dict[Kind, str] = {"zones": "zones.geojson", "tracks": "tracks.geojson"}

@@ -12,21 +12,22 @@ from msgspec.structs import replace
 from drivers.balise.decoder import Framing
 from iwf.cli.checks.cross_checks import balises_against_zones, files_apart, stray_balises
 from iwf.config.schema import Balise, Config
-from iwf.config.text import FileError, read_source
 from iwf.storage.store import Store
 from iwf.tables.balises.index import BaliseTable
 from iwf.tables.formats.foreign import refuse_foreign
+from iwf.tables.formats.geojson import is_json
 from iwf.tables.loading.job import ENTRIES, LIMITS_MIB, Job, jobs_of
 from iwf.tables.loading.loader import Loader
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
+from iwf.text.problems import FileError
+from iwf.text.sources import read_source
 
 if TYPE_CHECKING:
     from iwf.cli.checks.coverage import Coverage
 
-_GEOMETRY = re.compile(rb'"type"\s*:\s*"\s*(?:multi)?(polygon|linestring)', re.I)
-_SUFFIX = re.compile(rb'"\s*suffix\s*"\s*:', re.I)
-_JSON = re.compile(rb"[\xef\xbb\xbf\xff\xfe\s]*[{[]")  # after any byte-order mark
+_GEOMETRY = re.compile(r'"type"\s*:\s*"\s*(?:multi)?(polygon|linestring)', re.I)
+_SUFFIX = re.compile(r'"\s*suffix\s*"\s*:', re.I)
 _NAMED = 20
 
 
@@ -129,10 +130,10 @@ def job_for(path: Path, balise: Balise | None) -> Job:
         raise FileError(path, (None, "is a configuration; give it with --config"))
     source = read_source(path, max(LIMITS_MIB.values()))
     refuse_foreign(source)
-    data = source.data.replace(b"\0", b"")  # so that UTF-16 reads as ASCII
-    if _JSON.match(data) or path.suffix.lower().endswith("json"):
-        shapes = {shape.lower() for shape in _GEOMETRY.findall(data)}
-        is_map = b"linestring" in shapes and not (b"polygon" in shapes and _SUFFIX.search(data))
+    if (source.data and is_json(source)) or path.suffix.lower().endswith("json"):
+        shapes = {shape.lower() for piece in source.pieces() for shape in _GEOMETRY.findall(piece)}
+        has_zones = "polygon" in shapes and any(map(_SUFFIX.search, source.pieces()))
+        is_map = "linestring" in shapes and not has_zones
         return Job("tracks" if is_map else "zones", str(path))
     if balise:
         return Job("table", str(path), replace(balise, table=str(path)))

@@ -21,8 +21,8 @@ from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.printing import Failure, print_json, print_verdict
 from iwf.config.load import load_config
 from iwf.config.schema import Config
-from iwf.config.text import FileError
 from iwf.daemon.control_socket.protocol import Health, Request, Status
+from iwf.text.problems import FileError
 
 _SETTLE_S = 3.5
 _CLOSE_PORT = "name it in /etc/udev/rules.d/70-iwf-ports.rules, which gives it to the user iwf alone"

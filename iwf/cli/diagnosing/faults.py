@@ -11,9 +11,9 @@ from iwf.cli.shared.client import NotRunning, ask
 from iwf.cli.shared.options import config_option, json_option, read_config
 from iwf.cli.shared.printing import Failure, print_json
 from iwf.config.schema import Config
-from iwf.config.text import printable
 from iwf.daemon.control_socket.protocol import Request
 from iwf.storage.store import Store
+from iwf.text.printable import printable
 from iwf.text.times import local_text, utc_text
 
 _TIMES = ("first_seen", "last_seen")

@@ -15,9 +15,9 @@ from iwf.cli.shared.live_screen import keep_live
 from iwf.cli.shared.options import config_option, json_option, read_config
 from iwf.cli.shared.printing import paint
 from iwf.config import schema
-from iwf.config.text import printable
 from iwf.config.wiring import lines_by_key
 from iwf.daemon.control_socket.protocol import Inputs, Line, Request
+from iwf.text.printable import printable
 
 _EVERY_S = 0.1
 _PATIENCE_S = 3.0

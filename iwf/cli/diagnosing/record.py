@@ -13,11 +13,11 @@ from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.options import config_option
 from iwf.cli.shared.printing import Failure, warn
 from iwf.cli.shared.recordings import START_MARK
-from iwf.config.text import printable
 from iwf.daemon.control_socket.protocol import Request
 from iwf.daemon.control_socket.recording_buffer import Batch, Entry
 from iwf.state.geometry import utc_change_s
 from iwf.storage.files import make_closed_folder, open_closed
+from iwf.text.printable import printable
 
 _EVERY_S = 0.25
 _FILES = ("gps.nmea", "wheel.csv", "live.csv", "balises.jsonl")

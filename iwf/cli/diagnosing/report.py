@@ -28,7 +28,6 @@ from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.options import config_option, read_config
 from iwf.cli.shared.printing import Failure, output_file, warn
 from iwf.config.load import config_source, shareable
-from iwf.config.text import FileError, printable
 from iwf.daemon.control_socket.protocol import Request
 from iwf.storage import export
 from iwf.storage.extract import extract
@@ -36,6 +35,8 @@ from iwf.storage.files import open_closed
 from iwf.storage.journal import JOURNAL_FILE
 from iwf.storage.reading import open_journal
 from iwf.tables.loading.job import jobs_of
+from iwf.text.printable import printable
+from iwf.text.problems import FileError
 from iwf.text.times import local_text
 
 _CALLS, _LOG_LINES = 200, 5000

@@ -12,8 +12,9 @@ from click.shell_completion import get_completion_class
 from iwf.cli.checks.unit_access import DROP_IN, drop_in, shipped_folder
 from iwf.cli.shared.printing import Failure, warn
 from iwf.config.load import load_config
-from iwf.config.text import FileError, printable
 from iwf.storage.files import write_atomically
+from iwf.text.printable import printable
+from iwf.text.problems import FileError
 
 # The shipped file, its place, and whether it is the integrator's to edit.
 _FILES = (

@@ -18,7 +18,7 @@ from serial.tools import list_ports
 from iwf.cli.checks.port_detection import LISTEN_S, Heard, ask_radio, holder, listen
 from iwf.cli.shared.options import json_option
 from iwf.cli.shared.printing import print_json, warn
-from iwf.config.text import printable
+from iwf.text.printable import printable
 
 _WORDS = {
     "gps": "a GPS receiver",

@@ -14,8 +14,8 @@ from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.phrases import CLOCK_TOLERANCE_S, age_text, outcome_text, position_text
 from iwf.cli.shared.printing import print_fields, print_json, warn, write_movements
 from iwf.cli.shared.times import Span, moment_option
-from iwf.config.text import printable
 from iwf.storage import export
+from iwf.text.printable import printable
 from iwf.text.times import local_text
 
 _SCREENFUL = 10

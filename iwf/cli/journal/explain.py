@@ -12,9 +12,9 @@ from iwf.cli.journal.explanation import paragraphs
 from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.printing import Failure, print_json, warn, write_movements
 from iwf.cli.shared.times import Span, span_of
-from iwf.config.text import printable
 from iwf.storage import export
 from iwf.storage.reading import JournalReader, Row
+from iwf.text.printable import printable
 from iwf.text.times import local_text
 
 _COLUMNS, _ROWS = 80, 23

@@ -10,10 +10,10 @@ from typing import NamedTuple, Protocol
 from iwf.cli.archives.source import journal_source
 from iwf.cli.shared.printing import Failure
 from iwf.cli.shared.times import Span
-from iwf.config.text import printable
 from iwf.output.call import Call
 from iwf.storage.journal_rows import decode_call, encode_call
 from iwf.storage.reading import JournalReader, Row
+from iwf.text.printable import printable
 
 # Two archives of one train give a call the same number and time. The later one may have seen it end.
 _SCHEMA = """

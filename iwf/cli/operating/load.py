@@ -18,7 +18,6 @@ from iwf.cli.shared.client import NotRunning, ask
 from iwf.cli.shared.options import config_option, json_option, read_config
 from iwf.cli.shared.printing import Failure, print_json, warn
 from iwf.config.schema import Config
-from iwf.config.text import HASH_DIGITS, FileError, Source, printable, read_source
 from iwf.daemon.control_socket.protocol import Request, Status
 from iwf.storage.files import replace_for_others
 from iwf.storage.last_good import LastGood
@@ -26,6 +25,9 @@ from iwf.tables.index import Summary
 from iwf.tables.loading.acceptance import doubt_about
 from iwf.tables.loading.job import ENTRIES, LIMITS_MIB, Job, jobs_of
 from iwf.tables.loading.loader import Loaded, Loader
+from iwf.text.printable import printable
+from iwf.text.problems import FileError
+from iwf.text.sources import HASH_DIGITS, Source, read_source
 
 _KEYS = {"table": "balise.table", "zones": "zones.file", "tracks": "tracks.file"}
 _NAMED = 8

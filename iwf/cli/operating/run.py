@@ -8,7 +8,7 @@ import click
 from iwf.cli.shared.options import config_option
 from iwf.cli.shared.printing import Failure
 from iwf.config.load import config_source, parse_config, shareable
-from iwf.config.text import HASH_DIGITS
+from iwf.text.sources import HASH_DIGITS
 
 _UMASK = 0o027  # as the unit has it. The state and the journal tell where the train has been
 

@@ -13,9 +13,9 @@ from iwf.cli.shared.live_screen import keep_live
 from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.phrases import age_text, bound_text, number_text, outcome_text, position_text
 from iwf.cli.shared.printing import Failure, paint
-from iwf.config.text import printable
 from iwf.daemon.control_socket.protocol import AnchorStatus, Request, Status
 from iwf.state.anchor.errors import ANYWHERE_M
+from iwf.text.printable import printable
 from iwf.text.times import local_text
 
 _COLUMNS, _ROWS = 80, 23

@@ -14,8 +14,10 @@ from iwf.cli.planning.check_page import check_page
 from iwf.cli.shared.options import config_option, json_option, read_config
 from iwf.cli.shared.printing import Failure, print_json, write_output
 from iwf.config.load import config_source, parse_config, shareable
-from iwf.config.text import HASH_DIGITS, FileError, printable
 from iwf.config.warnings import config_warnings
+from iwf.text.printable import printable
+from iwf.text.problems import FileError
+from iwf.text.sources import HASH_DIGITS
 
 
 @click.command()

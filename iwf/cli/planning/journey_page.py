@@ -7,9 +7,9 @@ from iwf.cli.pages.chart import Axis, Chart, metres_text
 from iwf.cli.pages.map_view import MapView
 from iwf.cli.pages.rendering import render, suffix_colour
 from iwf.cli.planning.replay_stretches import SENT, Journey, Stretch
-from iwf.config.text import printable
 from iwf.tables.grid import Bounds
 from iwf.tables.tracks.index import TrackMap
+from iwf.text.printable import printable
 
 _PIECES_DRAWN = 5000
 _TICKS_M = (30, 100, 300, 1000, 3000)

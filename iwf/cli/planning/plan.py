@@ -11,12 +11,13 @@ from iwf.cli.planning.line_plan_page import line_plan_page
 from iwf.cli.shared.options import json_option
 from iwf.cli.shared.printing import Failure, print_json, warn
 from iwf.config.schema import CONTROLLER_CODES
-from iwf.config.text import FileError, printable
 from iwf.planning.lines import Keys
 from iwf.planning.plan import ROUTING_FILE, TRACKS_FILE, ZONES_FILE, Plan
 from iwf.planning.proof import CAUSES, Proof
 from iwf.planning.routing import read_routing
 from iwf.planning.survey import STEP_M
+from iwf.text.printable import printable
+from iwf.text.problems import FileError
 
 _PAGE_FILE = "plan.html"
 _FILES = (ZONES_FILE, TRACKS_FILE, ROUTING_FILE, _PAGE_FILE)

@@ -21,13 +21,13 @@ from iwf.cli.shared.options import json_option, read_config
 from iwf.cli.shared.phrases import bound_text
 from iwf.cli.shared.printing import Failure, write_movements
 from iwf.config.schema import Balise, Config, Tracks, Zones
-from iwf.config.text import FileError
 from iwf.output.call import element_hex
 from iwf.state.retained import BaliseEvent
 from iwf.state.train import CellChange, Snapshot, TrainState
 from iwf.tables.balises.index import BaliseTable
 from iwf.tables.index import Summary
 from iwf.tables.loading.job import jobs_of
+from iwf.text.problems import FileError
 
 _HEADING = f"{'UTC':<13}{'Epoch':<15}{'A press would send':<23}{'Age':>6} {'Since':>7} {'Within':>7} Suffix"
 

@@ -1,7 +1,6 @@
 """A recorded journey as the readings that the daemon's devices would have given."""
 
 import bisect
-import codecs
 import gzip
 import io
 import itertools
@@ -21,7 +20,6 @@ from drivers.gps.merge import Epoch
 from drivers.inputs import Poll
 from iwf.cli.shared.recordings import ANY_START
 from iwf.config import schema
-from iwf.config.text import FileError, read_source, ungrouped, wide_encoding
 from iwf.state.geometry import utc_change_s
 from iwf.state.position import Known
 from iwf.state.retained import BaliseEvent
@@ -29,6 +27,9 @@ from iwf.state.wheel.odometer import Odometer
 from iwf.storage.migrations import position_from_version_1
 from iwf.tables.formats.rows import Column, Rows
 from iwf.tables.formats.xlsx import CALCULATED_ZERO
+from iwf.text.numbers import ungrouped
+from iwf.text.problems import FileError
+from iwf.text.sources import read_source
 
 WHEEL = schema.Odometer(0.92, 100, quadrature=True)  # where no configuration gives one
 
@@ -52,15 +53,10 @@ class Log:
     def epochs(self, decoder: EpochDecoder) -> Iterator[Epoch]:
         chunks = self._chunks()
         self._head = next(chunks, b"")
-        encoding = wide_encoding(self._head)
-        wide = (
-            codecs.getincrementaldecoder(encoding)("replace")
-            if encoding and encoding != "utf-8-sig"
-            else None
-        )
         first = self._head.partition(b"\n")[2] if self._head.startswith(ANY_START) else self._head
         for chunk in itertools.chain([first], chunks):
-            yield from decoder.feed(wide.decode(chunk).encode("ascii", "replace") if wide else chunk, 0, 0)
+            # Sentences are ASCII among other bytes. A log saved as UTF-16 or UTF-32 only has zeros between.
+            yield from decoder.feed(chunk.replace(b"\0", b""), 0, 0)
         yield from decoder.finish()
 
     def start(self, first: Epoch) -> Known | None:

@@ -7,7 +7,7 @@ import click
 from iwf.cli.shared.printing import Failure
 from iwf.config.load import load_config
 from iwf.config.schema import DEFAULT_PATH, Config
-from iwf.config.text import FileError
+from iwf.text.problems import FileError
 
 config_option = click.option(
     "--config",

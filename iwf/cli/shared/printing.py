@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 import click
 import msgspec
 
-from iwf.config.text import printable
 from iwf.storage.files import open_closed
+from iwf.text.printable import printable
 
 
 class Failure(click.ClickException):

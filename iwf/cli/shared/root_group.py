@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from iwf.config.text import FileError, printable
+from iwf.text.printable import printable
+from iwf.text.problems import FileError
 
 
 class TidyGroup(click.Group):

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from drivers.clock import boot_time
 from iwf.config.load import config_source, shareable
-from iwf.config.text import HASH_DIGITS, FileError
+from iwf.text.problems import FileError
+from iwf.text.sources import HASH_DIGITS
 
 MISSING = "missing"
 _EVERY_S = 5.0

@@ -10,7 +10,6 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from iwf.config.text import FileError
 from iwf.daemon.control_socket.protocol import Health
 from iwf.daemon.core import Core
 from iwf.daemon.monitoring.health import faulty, well
@@ -22,6 +21,7 @@ from iwf.tables.loading.job import ENTRIES, Job, jobs_of
 from iwf.tables.loading.loader import Loaded, Loader, LoaderError
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
+from iwf.text.problems import FileError
 
 
 class Tables:

@@ -11,7 +11,7 @@ from typing import Any
 import structlog
 
 from drivers.clock import boot_time
-from iwf.config.text import printable
+from iwf.text.printable import printable
 
 _PRIORITIES = {"error": 3, "warning": 4, "info": 6}
 _BACKLOG = 1000

@@ -1,6 +1,6 @@
 """Finds a suffix that a table gives to two controllers in one cell (§4.1c)."""
 
-from iwf.config.text import MAX_PROBLEMS
+from iwf.text.problems import MAX_PROBLEMS
 
 
 class Contacts:

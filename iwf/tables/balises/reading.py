@@ -4,7 +4,6 @@ import re
 
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.config.schema import Balise
-from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
 from iwf.tables.balises.contacts import Contacts
 from iwf.tables.balises.index import BaliseTable, Entry, Remark, Sides, group_key
 from iwf.tables.formats.numbers import number, whole_number
@@ -12,6 +11,9 @@ from iwf.tables.formats.rows import SPREADSHEET_ERROR, Column, Rows
 from iwf.tables.formats.workbook import is_workbook
 from iwf.tables.formats.xlsx import CALCULATED_ZERO, NOT_CALCULATED
 from iwf.tables.index import MAX_NAME, Summary
+from iwf.text.printable import printable
+from iwf.text.problems import MAX_PROBLEMS, FileError, placed
+from iwf.text.sources import Source
 
 MAX_ROWS = 2_000_000
 _MAX_CELLS_TEXT = 2000  # some hundreds of cells, which the state must carry

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 
-from iwf.config.text import Source
+from iwf.text.sources import Source
 
 HEADER_WITHIN = 50  # lines
 _END = "\x04"  # a line of its own after the last, unless a quote is left open

@@ -7,7 +7,8 @@ import shlex
 import zipfile
 from pathlib import Path
 
-from iwf.config.text import FileError, Source
+from iwf.text.problems import FileError
+from iwf.text.sources import Source
 
 _HEAD = 4096
 _BY_CONTENT = {

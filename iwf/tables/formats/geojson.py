@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from iwf.config.text import Source
 from iwf.tables.formats.foreign import ForeignError, foreign_error
 from iwf.tables.formats.json_stream import JsonStream, NotJsonError
+from iwf.text.problems import FileError
+from iwf.text.sources import Source
 
 _MAX_DEPTH = 32  # a MultiPolygon in a FeatureCollection is 8 deep
 _MAX_POINTS = 3_000_000
@@ -30,8 +31,11 @@ _KNOWN_SYSTEMS = {
 
 
 def is_json(source: Source) -> bool:
-    """Whether it begins as JSON does, after any byte-order mark. An empty file is left to this reader too."""
-    return bool(re.match(rb"[\xef\xbb\xbf\xff\xfe\s\0]*([{[]|\Z)", source.data))
+    """Whether it is text that begins as JSON does. An empty file is left to this reader too."""
+    try:
+        return next(source.pieces(), "").lstrip()[:1] in "{["
+    except FileError:
+        return False
 
 
 def read_features(source: Source) -> Iterator[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import re
 
-from iwf.config.text import ungrouped
+from iwf.text.numbers import ungrouped
 
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = re.compile(r"\+?\d+(\.\d*)?([Ee][-+]?\d{1,2})?", re.ASCII)

@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from iwf.config.text import Source, placed
 from iwf.tables.formats.delimited import HEADER_WITHIN, Lines, delimited_lines
 from iwf.tables.formats.shifted_rows import ShiftedRows
 from iwf.tables.formats.workbook import is_workbook, workbook_lines
+from iwf.text.problems import placed
+from iwf.text.sources import Source
 
 _MAX_COLUMNS = 1000
 _LINES_NAMED = 20

@@ -6,9 +6,10 @@ import zlib
 from collections import defaultdict
 from xml.etree.ElementTree import ParseError
 
-from iwf.config.text import FileError, Source
 from iwf.tables.formats.delimited import HEADER_WITHIN, IsHeader, Lines
 from iwf.tables.formats.xlsx import Range, Sheet, Workbook
+from iwf.text.problems import FileError
+from iwf.text.sources import Source
 
 _UNPACKED_LIMIT_MIB = 256
 _MAX_SHEET_ROWS = 1 << 20  # the format's own limit

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from iwf.config.schema import Balise
-from iwf.config.text import read_source
 from iwf.tables.balises.index import BaliseTable
 from iwf.tables.balises.reading import parse_balises
 from iwf.tables.formats.foreign import refuse_foreign
 from iwf.tables.formats.geojson import read_features
 from iwf.tables.index import Index
 from iwf.tables.loading.job import LIMITS_MIB, Job
+from iwf.text.sources import read_source
 
 
 def build(job: Job) -> Index:

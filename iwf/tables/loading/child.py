@@ -5,10 +5,10 @@ import zlib
 
 import msgspec
 
-from iwf.config.text import FileError
 from iwf.tables.loading.answer import VERSION, Heading
 from iwf.tables.loading.building import build
 from iwf.tables.loading.job import Job
+from iwf.text.problems import FileError
 
 
 def _answer(job: Job) -> tuple[Heading, bytes]:

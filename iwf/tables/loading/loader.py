@@ -12,13 +12,13 @@ from pathlib import Path
 
 import msgspec
 
-from iwf.config.text import FileError, unreadable
 from iwf.tables.balises.index import BaliseTable
 from iwf.tables.loading.answer import Answer, CutShortError, Heading
 from iwf.tables.loading.cache import Cache
 from iwf.tables.loading.job import Job, Kind
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
+from iwf.text.problems import FileError, unreadable
 
 MEMORY_LIMIT_MIB = 2048
 _NICE = 10

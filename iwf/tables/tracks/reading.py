@@ -9,7 +9,6 @@ from typing import Any
 import numpy
 import shapely
 
-from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
 from iwf.tables.formats.geojson import members, positions
 from iwf.tables.grid import UNITS_PER_DEGREE, Place, metres_per_unit
 from iwf.tables.index import Summary
@@ -18,6 +17,9 @@ from iwf.tables.tracks.index import TrackMap
 from iwf.tables.tracks.network import pieces_of
 from iwf.tables.tracks.tags import Tags
 from iwf.tables.zones.checks import SWAPPED, seem_swapped
+from iwf.text.printable import printable
+from iwf.text.problems import MAX_PROBLEMS, FileError, placed
+from iwf.text.sources import Source
 
 MAX_POINTS = 1_000_000  # with one more for each kilometre of a long leg
 _KINDS_NAMED = 12

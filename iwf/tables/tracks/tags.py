@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from iwf.config.text import printable
 from iwf.tables.formats.geojson import members
+from iwf.text.printable import printable
 
 _OUT_OF_USE = ("abandoned", "disused", "razed", "dismantled", "demolished", "removed", "proposed", "planned")
 # Values of `railway` for lines on which no train runs. Track under `construction` may carry trains.

@@ -8,7 +8,6 @@ import numpy
 import shapely
 
 from iwf.coding.numbers import MAX_SUFFIX
-from iwf.config.text import MAX_PROBLEMS, FileError, Source, placed, printable
 from iwf.tables.formats.geojson import members, positions
 from iwf.tables.formats.numbers import whole_number
 from iwf.tables.grid import UNITS_PER_DEGREE
@@ -16,6 +15,9 @@ from iwf.tables.index import MAX_NAME, Summary
 from iwf.tables.zones import checks
 from iwf.tables.zones.checks import Drawn
 from iwf.tables.zones.index import SEAM_UNITS, Ring, Zone, ZoneMap, zone_label
+from iwf.text.printable import printable
+from iwf.text.problems import MAX_PROBLEMS, FileError, placed
+from iwf.text.sources import Source
 
 _PROPERTIES_NAMED = 200
 _SEAM_DEG = SEAM_UNITS / UNITS_PER_DEGREE

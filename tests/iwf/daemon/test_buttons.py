@@ -3,9 +3,9 @@
 import pytest
 
 from iwf.config.load import load_config
-from iwf.config.text import FileError
 from iwf.config.warnings import config_warnings
 from iwf.daemon.monitoring.status import current_status
+from iwf.text.problems import FileError
 from tests.helpers import Journey
 
 HANGS_UP = {"buttons.spare": {"short_code": "", "action": "hangup"}}

@@ -6,10 +6,11 @@ import zipfile
 
 import pytest
 
-from iwf.config.text import FileError, Source
 from iwf.tables.formats.geojson import read_features
 from iwf.tables.loading.building import build
 from iwf.tables.loading.job import Job
+from iwf.text.problems import FileError
+from iwf.text.sources import Source
 from tests.helpers import geojson, iwf, load_zones
 from tests.iwf.state.maps import MAIN, lines_text
 
@@ -121,7 +122,7 @@ def test_another_format_is_named_with_the_command_that_converts_it(write, name, 
 
 @pytest.mark.parametrize("block", [1, 7, 100])
 def test_a_document_reads_alike_wherever_its_pieces_end(monkeypatch, tmp_path, block):
-    monkeypatch.setattr("iwf.config.text._BLOCK", block)
+    monkeypatch.setattr("iwf.text.sources._BLOCK", block)
     features = [{"n": 12.5e3, "text": 'é"\\' * 40, "list": [None, True] * 30}] * 3
     text = json.dumps({"count": 123456.5, "features": features, "last": 1}, indent=1, ensure_ascii=False)
     assert list(read_features(Source(tmp_path, text.encode("utf-16")))) == features

@@ -9,9 +9,10 @@ import pytest
 from hw_sim.devices.gps import sentence
 from iwf.config.load import load_config
 from iwf.config.schema import Balise
-from iwf.config.text import FileError
 from iwf.tables.balises.index import Entry
 from iwf.tables.loading.building import load_balise_table
+from iwf.text.problems import FileError
+from iwf.text.sources import Source
 from tests.helpers import GOOD, iwf, load_zones
 from tests.helpers import geojson as zones
 
@@ -37,6 +38,7 @@ SAVED_AS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16 with no mark": lambda text: text.encode("utf-16-be"),
     "a legacy code page": lambda text: text.encode("cp1252"),
+    "utf-32": lambda text: text.encode("utf-32"),
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "CR": lambda text: text.replace("\n", "\r").encode(),
 }
@@ -301,3 +303,20 @@ def test_replay_streams(write):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(result.output.splitlines()) == 2 and peak < 1_000_000
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize(
+    "name", ["Liège", "Süd", "Å", "Ærø", "Müller-Straße", "Gare d\u2019Été", "3°", "ZÜRICH HB"]
+)
+def test_a_name_comes_out_as_it_was_typed(tmp_path, name, encoding):
+    text = f"nid_c,nid_bg,suffix,controller\n44,1,7,{name}\n"
+    assert Source(tmp_path, text.encode(encoding)).text() == text
+
+
+@pytest.mark.parametrize("encoding", ["cp1250", "cp852", "iso8859_2"])
+def test_another_code_page_spoils_only_the_names(tmp_path, encoding):
+    text = Source(tmp_path, "nid_c,nid_bg,suffix,controller\n44,1,7,Plzeň ťuk\n".encode(encoding)).text()
+    assert text.startswith("nid_c,nid_bg,suffix,controller\n44,1,7,Plze")

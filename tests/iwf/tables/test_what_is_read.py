@@ -9,8 +9,8 @@ import pytest
 import shapely
 
 from iwf.config.schema import Balise
-from iwf.config.text import FileError
 from iwf.tables.loading.building import load_balise_table
+from iwf.text.problems import FileError
 from tests.helpers import geojson, iwf, load_zones
 
 HEADER = "nid_c,nid_bg,suffix\n"

@@ -11,9 +11,9 @@ import pytest
 import xlsxwriter
 
 from iwf.config.schema import Balise
-from iwf.config.text import FileError
 from iwf.tables.balises.index import Entry
 from iwf.tables.loading.building import load_balise_table
+from iwf.text.problems import FileError
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ from iwf.cli.installing.radio_test.session import Session
 from iwf.cli.shared.options import config_option, json_option, read_config
 from iwf.cli.shared.printing import Failure, print_json, print_verdict, write_movements
 from iwf.config import schema
-from iwf.config.text import printable
+from iwf.text.printable import printable
 
 _ALWAYS_SHOWN = ("port", "baud", "uuie_form", "command_gap_ms")
 

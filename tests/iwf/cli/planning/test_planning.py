@@ -6,10 +6,10 @@ import re
 import pytest
 
 from drivers.gps.writing import as_nmea
-from iwf.config.text import FileError
 from iwf.tables.loading.building import build
 from iwf.tables.loading.job import Job
 from iwf.tables.tracks import reading as tracks
+from iwf.text.problems import FileError
 from tests.helpers import epoch, iwf
 from tests.iwf.state.maps import MAIN, collection, lines_text, place, zones_text
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 from iwf.cli.shared.times import span_of
-from iwf.config.text import ungrouped
+from iwf.text.numbers import ungrouped
 from iwf.text.times import local_text
 from tests.helpers import GOOD, iwf
 
