@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from drivers.gps.epochs import EpochDecoder
-from iwf.state.geometry import offset_m
+from iwf.earth import offset_m
 from tests.helpers import PROJECT, iwf
 
 JOURNEY = "be-28573"

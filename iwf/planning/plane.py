@@ -7,7 +7,9 @@ import numpy
 import shapely
 from numpy.typing import NDArray
 
-_DIAMETER_M = 2 * 6_371_000.0
+from iwf.earth import MEAN_RADIUS_M
+
+_DIAMETER_M = 2 * MEAN_RADIUS_M
 # A leg is straight in degrees in a file, and straight in metres here. At these lengths both are alike.
 _LONGEST_LEG_DEG, _LONGEST_LEG_M = 0.01, 1000.0
 

@@ -13,6 +13,7 @@ import msgspec
 
 from drivers.gps.merge import Epoch
 from iwf.config.schema import Gps
+from iwf.earth import offset_m
 from iwf.state.anchor.choice import Record, Verdict, can_reach, verdict_on
 from iwf.state.anchor.distance import distance_since
 from iwf.state.anchor.doubts import Doubts
@@ -20,7 +21,7 @@ from iwf.state.anchor.errors import Errors, reach_m
 from iwf.state.anchor.fix import Fix, FixMaker
 from iwf.state.anchor.trail import Trail
 from iwf.state.anchor.way import WayMeter
-from iwf.state.geometry import DAY_S, offset_m
+from iwf.state.limits import DAY_S
 from iwf.state.receiver.motion import LEAP_M, OUTAGE_S, Motion, Sample, Step, reported_velocity
 from iwf.state.receiver.soundness import REASONS, Refusal, Soundness
 from iwf.state.receiver.timing import LATE_S, Timing

@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from drivers.gps.merge import Epoch
-from iwf.state.geometry import DAY_S
+from iwf.state.limits import DAY_S
 
 HOLDS_S = 86_400.0
 _POSIX_DAY_0 = datetime.date(1970, 1, 1)

@@ -1,4 +1,4 @@
-"""File operations that hold across a power cut, and files that only the journal's readers may read."""
+"""Files that are set aside, and files that only the journal's readers may read."""
 
 import contextlib
 import grp
@@ -7,44 +7,6 @@ import stat
 from pathlib import Path
 
 from iwf.config.groups import READERS_GROUP
-
-
-def write_atomically(path: Path, data: bytes) -> None:
-    draft = path.with_name(path.name + ".new")
-    with draft.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-    sync_folder(path.parent)
-
-
-def replace_for_others(path: Path, data: bytes) -> None:
-    """The same for a file that another user reads. It keeps its owner and mode, and no draft is left."""
-    draft = path.with_name(f".{path.name}.new")
-    try:
-        draft.unlink(missing_ok=True)
-        with draft.open("xb") as file:
-            file.write(data)
-            file.flush()
-            found = path.stat() if path.is_file() else None
-            os.fchmod(file.fileno(), stat.S_IMODE(found.st_mode) if found else 0o644)
-            if found and os.geteuid() == 0:
-                os.fchown(file.fileno(), found.st_uid, found.st_gid)
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-    sync_folder(path.parent)
-
-
-def sync_folder(path: Path) -> None:
-    folder = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
 
 
 def aside_place(path: Path) -> Path:
@@ -62,7 +24,7 @@ def open_closed(path: str, flags: int) -> int:
 
 
 def make_closed_folder(path: Path) -> None:
-    """The same for a folder. One that exists is left as it is."""
+    """Only its owner and the readers' group may enter it. One that exists is left as it is."""
     if not path.is_dir():
         path.mkdir(0o700, parents=True)
         _close_to_others(path, 0o700, 0o050)

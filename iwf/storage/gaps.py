@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from iwf.storage.files import sync_folder
+from iwf.atomic import sync_folder
 from iwf.text.times import local_text
 
 _STEM = "calls.gap.1"

@@ -12,8 +12,9 @@ import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from iwf.atomic import sync_folder
 from iwf.output.call import Call
-from iwf.storage.files import aside_place, sync_folder
+from iwf.storage.files import aside_place
 from iwf.storage.gaps import Gap
 from iwf.storage.journal_rows import INDEXES, TABLES, UNDIALLED, VERSION, encode_call
 from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage, salvage_the_rest

@@ -11,7 +11,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from iwf.storage.files import sync_folder
+from iwf.atomic import replacing
 from iwf.tables.index import Summary
 from iwf.tables.loading.job import Job
 
@@ -33,13 +33,16 @@ class Copy(NamedTuple):
         return Summary(self.sha256, self.entries)
 
 
+class _ChangedError(Exception):
+    """The configured file is no longer the one that was read."""
+
+
 class LastGood:
     def __init__(self, state_dir: Path, job: Job) -> None:
         self._job, self._folder = job, state_dir / "last-good"
         self._stem = f"{job.kind}.{_VERSION}.{hashlib.sha256(os.fsencode(job.path)).hexdigest()[:8]}"
-        self.confirmation = (
-            state_dir / f"{job.kind}.confirmed"
-        )  # the hash of a file that `iwf load` put there
+        # This holds the hash of the file that `iwf load` last put into use.
+        self.confirmation = state_dir / f"{job.kind}.confirmed"
 
     def find(self) -> Copy | None:
         """The newer, if a power cut has left two."""
@@ -66,17 +69,15 @@ class LastGood:
 
     def _copy_to(self, place: Path, sha256: str) -> bool:
         self._folder.mkdir(parents=True, exist_ok=True)
-        draft, digest = self._folder / f"{self._job.kind}.new", hashlib.sha256()
-        try:
-            with open(self._job.path, "rb") as source, draft.open("wb") as copy:
-                while chunk := source.read(_CHUNK):
-                    digest.update(chunk)
-                    copy.write(chunk)
-                copy.flush()
-                os.fsync(copy.fileno())
-            if digest.hexdigest() == sha256:
-                draft.replace(place)
-                sync_folder(self._folder)
-        finally:
-            draft.unlink(missing_ok=True)
+        digest = hashlib.sha256()
+        with (
+            contextlib.suppress(_ChangedError),
+            open(self._job.path, "rb") as source,
+            replacing(place) as copy,
+        ):
+            while chunk := source.read(_CHUNK):
+                digest.update(chunk)
+                copy.write(chunk)
+            if digest.hexdigest() != sha256:
+                raise _ChangedError
         return place.exists()

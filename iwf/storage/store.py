@@ -5,8 +5,9 @@ from pathlib import Path
 
 import msgspec
 
+from iwf.atomic import write_atomically
 from iwf.state.retained import Retained
-from iwf.storage.files import aside_place, write_atomically
+from iwf.storage.files import aside_place
 from iwf.storage.migrations import state_from_version_1
 
 VERSION = 2

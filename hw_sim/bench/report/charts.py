@@ -10,7 +10,7 @@ from hw_sim.bench.report.outcomes import WRONG, Outcome
 from hw_sim.bench.sent_calls import bound_m
 from iwf.cli.pages.chart import Axis, Chart, metres_text
 from iwf.cli.pages.map_view import MapView
-from iwf.tables.grid import Bounds, Place
+from iwf.earth import Bounds, Place
 
 COLOURS = {"wrong": "#e0190a", "no_suffix": "#1c2430", "balise": "#8250df"}
 FEW_CALLS = 12  # which can each have a label

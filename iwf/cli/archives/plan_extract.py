@@ -10,8 +10,8 @@ import shapely
 from iwf.cli.archives.surroundings import MAP_FILES, PLAN_FILE, VERSION, PackedPlan, Surroundings
 from iwf.cli.checks.coverage import area_of
 from iwf.coding import Location
+from iwf.earth import Bounds
 from iwf.output.call import Call
-from iwf.tables.grid import Bounds
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
 

@@ -8,9 +8,9 @@ import msgspec
 from msgspec.structs import replace
 
 from iwf.config.schema import Config
+from iwf.earth import Place
 from iwf.storage.last_good import LastGood
 from iwf.tables.balises.index import BaliseTable
-from iwf.tables.grid import Place
 from iwf.tables.index import Index
 from iwf.tables.loading.job import Job, Kind, jobs_of
 from iwf.tables.loading.loader import Loader

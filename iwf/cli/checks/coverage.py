@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy
 import shapely
 
-from iwf.tables.grid import UNITS_PER_DEGREE, Place, metres_per_unit
+from iwf.earth import Place, metres_per_degree
+from iwf.tables.grid import UNITS_PER_DEGREE
 from iwf.tables.tracks.index import Course, Direction, Piece, Stretch, TrackMap
 from iwf.tables.zones.index import MARGIN_M, SEAM_UNITS, Zone, ZoneMap
 
@@ -105,7 +106,7 @@ def _layers(areas: dict[Zone, Any]) -> list[tuple[int | None, Any]]:
 
 
 def _within_margin(area: Any) -> Any:
-    scale = numpy.array(metres_per_unit(area.centroid.y)[::-1]) * UNITS_PER_DEGREE
+    scale = metres_per_degree(area.centroid.y)[::-1]
     inner = shapely.transform(area, lambda corners: corners * scale).buffer(-MARGIN_M)
     return shapely.transform(inner, lambda corners: corners / scale)
 

@@ -3,8 +3,8 @@
 import statistics
 from collections.abc import Iterator
 
+from iwf.earth import Bounds, Place
 from iwf.tables.balises.index import BaliseTable
-from iwf.tables.grid import Bounds, Place
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
 

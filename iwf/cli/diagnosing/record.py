@@ -15,7 +15,7 @@ from iwf.cli.shared.printing import Failure, warn
 from iwf.cli.shared.recordings import START_MARK
 from iwf.daemon.control_socket.protocol import Request
 from iwf.daemon.control_socket.recording_buffer import Batch, Entry
-from iwf.state.geometry import utc_change_s
+from iwf.state.limits import utc_change_s
 from iwf.storage.files import make_closed_folder, open_closed
 from iwf.text.printable import printable
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import click
 from click.shell_completion import get_completion_class
 
+from iwf.atomic import write_atomically
 from iwf.cli.checks.unit_access import DROP_IN, drop_in, shipped_folder
 from iwf.cli.shared.printing import Failure, warn
 from iwf.config.load import load_config
-from iwf.storage.files import write_atomically
 from iwf.text.printable import printable
 from iwf.text.problems import FileError
 

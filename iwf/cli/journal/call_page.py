@@ -21,10 +21,9 @@ from iwf.cli.pages.chart import Axis, Chart, Point
 from iwf.cli.pages.map_view import MapView
 from iwf.cli.pages.rendering import render, suffix_colour
 from iwf.cli.shared.phrases import train_text
+from iwf.earth import Bounds, Place, offset_m
 from iwf.output.call import Call
-from iwf.state.geometry import offset_m
 from iwf.state.history import SPAN_S, BaliseSample, Movements, WheelSample
-from iwf.tables.grid import Bounds, Place
 
 _COLOURS = {
     "used": "#0969da",

@@ -3,7 +3,7 @@
 from iwf.cli.journal.summary import SQUARE_M, Square, Summary, table_of
 from iwf.cli.pages.map_view import MapView
 from iwf.cli.pages.rendering import render
-from iwf.tables.grid import Bounds
+from iwf.earth import Bounds
 
 _COLOURS = {"calls": "#b9c0c9", "no_suffix": "#e69f00", "disagreed": "#e0190a"}
 _LISTED = 100  # places

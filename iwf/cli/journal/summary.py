@@ -1,6 +1,5 @@
 """How a fleet's calls went: the figures for each train and for all, and the places where a suffix failed."""
 
-import math
 import re
 from array import array
 from collections import Counter, defaultdict
@@ -13,11 +12,11 @@ import numpy
 from iwf.cli.journal.selection import Listed
 from iwf.cli.journal.whereabouts import straight_on
 from iwf.cli.shared.phrases import train_text
+from iwf.earth import Place, degrees_spanning
 from iwf.output.call import OPTED_OUT, Call
 from iwf.state.anchor.errors import ANYWHERE_M
 from iwf.state.suffix.choice import Offer
 from iwf.state.suffix.witnesses import OTHER_ZONE
-from iwf.tables.grid import LEAST_M_PER_DEGREE, Place
 
 SQUARE_M = 500  # calls are gathered into squares of about this size
 _WAY = re.compile(r"(\d+) of (\d+) m$", re.ASCII)  # how a balise's offer ends
@@ -187,9 +186,9 @@ def _objections(call: Call) -> str:
 
 
 def _square_of(place: Place) -> tuple[int, int]:
-    step_deg = SQUARE_M / LEAST_M_PER_DEGREE
-    row = round(place[0] / step_deg)
-    return row, round(place[1] * math.cos(math.radians(row * step_deg)) / step_deg)
+    row_deg = degrees_spanning(SQUARE_M, 0)[0]
+    row = round(place[0] / row_deg)
+    return row, round(place[1] / degrees_spanning(SQUARE_M, row * row_deg)[1])
 
 
 def _share(part: int, whole: int) -> float | None:

@@ -12,11 +12,10 @@ from iwf.cli.checks.coverage import area_of
 from iwf.cli.pages.map_view import Flat
 from iwf.cli.shared.phrases import bound_text
 from iwf.coding import Location
+from iwf.earth import Bounds, Place, moved, offset_m
 from iwf.output.call import Call
 from iwf.state.anchor.errors import ANYWHERE_M
-from iwf.state.geometry import moved, offset_m
 from iwf.state.suffix.places import Way, possible_places
-from iwf.tables.grid import Bounds, Place
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import Zone, ZoneMap
 

@@ -12,6 +12,7 @@ import click
 import msgspec
 from msgspec.structs import replace
 
+from iwf.atomic import replace_for_others
 from iwf.cli.checks.files import Checked, job_for, last_position
 from iwf.cli.operating.changes import Changes, changes_between
 from iwf.cli.shared.client import NotRunning, ask
@@ -19,7 +20,6 @@ from iwf.cli.shared.options import config_option, json_option, read_config
 from iwf.cli.shared.printing import Failure, print_json, warn
 from iwf.config.schema import Config
 from iwf.daemon.control_socket.protocol import Request, Status
-from iwf.storage.files import replace_for_others
 from iwf.storage.last_good import LastGood
 from iwf.tables.index import Summary
 from iwf.tables.loading.acceptance import doubt_about

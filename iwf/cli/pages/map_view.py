@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from iwf.tables.grid import UNITS_PER_DEGREE, Bounds, Place, metres_per_unit
+from iwf.earth import Bounds, Place, metres_per_degree
 
 _MARGIN = 1.06
 _LEAST_MARGIN_M = 200
@@ -16,7 +16,7 @@ class Flat:
 
     def __init__(self, latitude: float, longitude: float) -> None:
         self._latitude, self._longitude = latitude, longitude
-        self._north_m, self._east_m = (UNITS_PER_DEGREE * metres for metres in metres_per_unit(latitude))
+        self._north_m, self._east_m = metres_per_degree(latitude)
 
     def __call__(self, latitude: float, longitude: float) -> tuple[float, float]:
         return (longitude - self._longitude) * self._east_m, (self._latitude - latitude) * self._north_m

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from iwf.cli.checks.files import Checked
 from iwf.cli.pages.map_view import MapView
 from iwf.cli.pages.rendering import render, suffix_colour
-from iwf.tables.grid import Bounds, Place
+from iwf.earth import Bounds, Place
 
 if TYPE_CHECKING:
     from iwf.cli.checks.coverage import Coverage

@@ -7,7 +7,7 @@ from iwf.cli.pages.chart import Axis, Chart, metres_text
 from iwf.cli.pages.map_view import MapView
 from iwf.cli.pages.rendering import render, suffix_colour
 from iwf.cli.planning.replay_stretches import SENT, Journey, Stretch
-from iwf.tables.grid import Bounds
+from iwf.earth import Bounds
 from iwf.tables.tracks.index import TrackMap
 from iwf.text.printable import printable
 

@@ -11,12 +11,12 @@ import shapely
 from iwf.cli.pages.chart import round_step
 from iwf.cli.pages.map_view import MapView
 from iwf.cli.pages.rendering import render, suffix_colour
+from iwf.earth import Bounds, Place
 from iwf.planning.kilometres import km_text
 from iwf.planning.plan import Plan
 from iwf.planning.proof import CAUSES, Lacking, Proof
 from iwf.planning.sections import Section
 from iwf.planning.survey import STEP_M, Trial
-from iwf.tables.grid import Bounds, Place
 
 _OPENED_UP_TO = 12  # lines
 _LABELLED_UP_TO = 40  # controllers

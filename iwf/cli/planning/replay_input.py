@@ -20,7 +20,7 @@ from drivers.gps.merge import Epoch
 from drivers.inputs import Poll
 from iwf.cli.shared.recordings import ANY_START
 from iwf.config import schema
-from iwf.state.geometry import utc_change_s
+from iwf.state.limits import utc_change_s
 from iwf.state.position import Known
 from iwf.state.retained import BaliseEvent
 from iwf.state.wheel.odometer import Odometer

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from iwf.cli.shared.phrases import bound_text
+from iwf.earth import Place
 from iwf.state.train import Snapshot
-from iwf.tables.grid import Place
 
 HEADING = f"{'From, UTC':<10}{'For':>7}  {'Suffix':<11}{'Within':>7}  A press would send"
 _FRESH_S = 5

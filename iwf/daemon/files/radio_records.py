@@ -8,13 +8,13 @@ from pathlib import Path
 import msgspec
 
 from drivers.radio.syntax.screening import gives_pin
+from iwf.atomic import write_atomically
 from iwf.config.schema import Config
 from iwf.daemon.threads import Threads
 from iwf.output.call import Call
 from iwf.output.radio_state.memory import Memory
 from iwf.output.stage import OutputStage
 from iwf.storage import radio_files
-from iwf.storage.files import write_atomically
 from iwf.storage.writer import Writer
 
 _READ_PATIENCE_S = 1.0

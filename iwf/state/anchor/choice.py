@@ -4,10 +4,10 @@ from typing import Literal
 
 import msgspec
 
+from iwf.earth import offset_m
 from iwf.state.anchor.distance import Distance
 from iwf.state.anchor.errors import ERRORS_IN_BOUND
 from iwf.state.anchor.fix import Fix
-from iwf.state.geometry import offset_m
 from iwf.state.receiver.motion import LEAP_M
 
 _LEAST_PATIENCE_S = 8.0  # longer than a burst of outliers

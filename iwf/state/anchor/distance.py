@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 from iwf.coding.location import MAX_DISTANCE_M
+from iwf.earth import offset_m
 from iwf.state.anchor.errors import ANYWHERE_M, ERRORS_IN_BOUND, age_error_m, reach_m, way_error_m
 from iwf.state.anchor.fix import Fix
-from iwf.state.geometry import offset_m
 from iwf.state.receiver.motion import SPEED_LAG_S, STANDING_MPS, UNDER_WAY_MPS
 from iwf.state.wheel.odometer import Mark, Odometer
 from iwf.state.wheel.standing import Wheel

@@ -8,7 +8,7 @@ import math
 
 import msgspec
 
-from iwf.state.geometry import ACCELERATION_MPS2, MAX_SPEED_MPS
+from iwf.state.limits import ACCELERATION_MPS2, MAX_SPEED_MPS
 from iwf.state.wheel.calibration import Sizing
 
 ERRORS_IN_BOUND = 2.0

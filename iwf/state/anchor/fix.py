@@ -7,8 +7,8 @@ import msgspec
 
 from drivers.gps.merge import Epoch
 from iwf.config.schema import Gps
+from iwf.earth import Place, offset_m
 from iwf.state.anchor.errors import Errors
-from iwf.state.geometry import Place, offset_m
 from iwf.state.receiver.motion import LEAP_M, SPEED_LAG_S, Step
 from iwf.state.wheel.odometer import Mark, Odometer
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from iwf.state.anchor.fix import Fix
-from iwf.state.geometry import ACCELERATION_MPS2
+from iwf.state.limits import ACCELERATION_MPS2
 from iwf.state.wheel.odometer import Mark
 from iwf.state.wheel.standing import Wheel
 

@@ -5,7 +5,8 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from iwf.state.geometry import ACCELERATION_MPS2, MAX_SPEED_MPS, Place, offset_m
+from iwf.earth import Place, offset_m
+from iwf.state.limits import ACCELERATION_MPS2, MAX_SPEED_MPS
 
 OUTAGE_S = 10.5  # a router may report only every 10 s
 SPEED_LAG_S = 2.2  # a receiver's filter may hold its velocity back; 1.8 s is the most recorded

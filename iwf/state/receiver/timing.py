@@ -8,7 +8,7 @@ then stays the same is no queue, which would fill or drain: the receiver's clock
 
 from collections import deque
 
-from iwf.state.geometry import utc_change_s
+from iwf.state.limits import utc_change_s
 
 LATE_S = 0.25  # 20 m at 300 km/h. A receiver's own delay varies by less
 _JITTER_S = 0.01  # our own, in waking for the first byte

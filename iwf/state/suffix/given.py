@@ -4,8 +4,8 @@ import msgspec
 from msgspec.structs import replace
 
 from drivers.balise.groups import Direction
+from iwf.earth import Place
 from iwf.state.anchor.way import Travel
-from iwf.state.geometry import Place
 from iwf.tables.balises.index import Group
 
 _TURNING_M = 0.1

@@ -5,7 +5,7 @@ The fixes cannot tell neighbouring tracks apart, so one such balise proves nothi
 
 import math
 
-from iwf.state.geometry import Place, offset_m
+from iwf.earth import Place, offset_m
 from iwf.state.suffix.given import Spot
 from iwf.tables.balises.index import BaliseTable
 

@@ -9,7 +9,7 @@ import heapq
 import math
 from typing import NamedTuple
 
-from iwf.tables.grid import Place
+from iwf.earth import Place
 from iwf.tables.tracks.index import Direction, Piece, Stretch, TrackMap
 
 # A walk holds the state's lock. One that takes more steps, some 20 ms, gives no answer.

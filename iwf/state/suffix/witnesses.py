@@ -8,7 +8,7 @@ import cmath
 import math
 from typing import Literal, NamedTuple
 
-from iwf.state.geometry import offset_m
+from iwf.earth import offset_m
 from iwf.state.suffix.given import Held, SetSuffix, Spot
 from iwf.tables.zones.index import Zone, ZoneMap
 

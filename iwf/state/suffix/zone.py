@@ -4,10 +4,10 @@ import cmath
 import math
 from typing import NamedTuple
 
+from iwf.earth import Place, moved, offset_m
 from iwf.state.anchor.distance import Distance
 from iwf.state.anchor.errors import ERRORS_IN_BOUND
 from iwf.state.anchor.fix import Fix
-from iwf.state.geometry import Place, moved, offset_m
 from iwf.state.suffix.given import Spot
 from iwf.state.suffix.places import Way, possible_places
 from iwf.tables.tracks.index import TrackMap

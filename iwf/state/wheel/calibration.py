@@ -11,7 +11,7 @@ import statistics
 from collections import deque
 from typing import Literal, NamedTuple
 
-from iwf.state.geometry import offset_m
+from iwf.earth import offset_m
 from iwf.state.receiver.motion import SPEED_LAG_S, Sample
 from iwf.state.wheel.odometer import Mark, Odometer
 

@@ -15,7 +15,7 @@ import msgspec
 
 from drivers.inputs import CounterOpened, Poll, count_change
 from iwf.config import schema
-from iwf.state.geometry import ACCELERATION_MPS2, MAX_SPEED_MPS
+from iwf.state.limits import ACCELERATION_MPS2, MAX_SPEED_MPS
 
 _STEP_S = 0.1  # polls are kept this far apart
 _HISTORY = 120  # so that an epoch that is 10 s late still finds its count

@@ -11,7 +11,7 @@ import msgspec
 from msgspec.structs import replace
 
 from drivers.inputs import Poll
-from iwf.state.geometry import Place, offset_m
+from iwf.earth import Place, offset_m
 from iwf.state.receiver.motion import LEAP_M, STANDING_MPS, UNDER_WAY_MPS, Step
 from iwf.state.wheel.calibration import Calibration
 from iwf.state.wheel.odometer import Mark, Odometer

@@ -1,13 +1,12 @@
 """The balise table's index, in which the state looks up each group that the train passes."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import msgspec
 
 from drivers.balise.groups import Direction
-from iwf.tables.grid import LEAST_M_PER_DEGREE, Place
+from iwf.earth import Place, degrees_spanning
 from iwf.tables.index import Index, Summary, new_database
 
 _BG_BITS = 14
@@ -114,8 +113,7 @@ class BaliseTable(Index):
 
     def placed_near(self, place: Place, radius_m: float) -> Iterator[tuple[str, Place]]:
         """Those in the square around that circle."""
-        north = radius_m / LEAST_M_PER_DEGREE
-        east = north / math.cos(math.radians(min(abs(place[0]), 89.9)))
+        north, east = degrees_spanning(radius_m, place[0])
         box = (place[0] - north, place[0] + north, place[1] - east, place[1] + east)
         query = "SELECT key, latitude, longitude FROM remarks WHERE latitude BETWEEN ? AND ?"
         for key, latitude, longitude in self.database.execute(f"{query} AND longitude BETWEEN ? AND ?", box):

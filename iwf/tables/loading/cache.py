@@ -10,6 +10,7 @@ from pathlib import Path
 
 import msgspec
 
+from iwf.atomic import replacing
 from iwf.tables.loading.answer import VERSION, Answer, Heading
 from iwf.tables.loading.job import LIMITS_MIB, Job
 
@@ -50,17 +51,10 @@ class Cache:
         return self._folder / f"{job.kind}.index"
 
     def _save(self, answer: Answer, place: Path) -> None:
-        """It is not synced, since after a power cut its checksum fails."""
-        draft = place.with_suffix(".new")
-        with self._saving, contextlib.suppress(OSError):
-            try:
-                place.parent.mkdir(parents=True, exist_ok=True)
-                with draft.open("wb") as file:
-                    answer.write_to(file)
-                draft.replace(place)
-            finally:
-                answer.close()
-                draft.unlink(missing_ok=True)  # on a full disk, the journal needs the room more
+        with self._saving, contextlib.closing(answer), contextlib.suppress(OSError):
+            place.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(place) as file:
+                answer.write_to(file)
 
 
 def _unless_stale(

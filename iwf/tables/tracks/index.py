@@ -9,7 +9,8 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE, Bounds, Place, metres_per_unit
+from iwf.earth import Bounds, Place, degrees_spanning
+from iwf.tables.grid import MEETS_BOX, UNITS_PER_DEGREE, metres_per_unit
 from iwf.tables.index import Index, Summary, new_database
 
 _ON_TRACK_M = 15.0  # a good map and a good receiver are this close together
@@ -157,8 +158,7 @@ class TrackMap(Index):
 
     def around(self, place: Place, radius_m: float, most: int) -> list[Piece]:
         """Up to so many of those whose box comes within the radius."""
-        north = radius_m / LEAST_M_PER_DEGREE * UNITS_PER_DEGREE
-        east = north / math.cos(math.radians(min(abs(place[0]), 89.9)))
+        north, east = (degrees * UNITS_PER_DEGREE for degrees in degrees_spanning(radius_m, place[0]))
         x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
         query = f"SELECT pieces.* FROM boxes CROSS JOIN pieces USING (id) WHERE {MEETS_BOX} LIMIT ?"
         rows = self.database.execute(query, (y - north, y + north, x - east, x + east, most))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy
 import shapely
 
+from iwf.earth import MEAN_RADIUS_M
 from iwf.tables.grid import UNITS_PER_DEGREE
 from iwf.tables.tracks.chains import Array, Chains, Lines, chains_of
 from iwf.tables.tracks.index import Direction, Piece
@@ -37,7 +38,6 @@ _BEARING_M = 25.0  # the direction of a shorter length may be only the map's noi
 _CELL_M, _MOST_IN_A_CELL = 100.0, 150  # pieces. The throat of a large terminus has under 100
 _SAMPLES = 11  # along the longest piece, one for each cell
 _BATCH = 2000  # places at a time, which bounds the memory
-_EARTH_RADIUS_M = 6_371_000.0
 _LINK = numpy.dtype(  # the fields of a Link
     [
         ("at_m", "i2"),
@@ -197,7 +197,7 @@ class _Network:
 def _projected(points: Array) -> Array:
     radians = numpy.radians(points / UNITS_PER_DEGREE)
     radians[:, 1] = numpy.arcsinh(numpy.tan(radians[:, 1]))
-    return numpy.asarray(radians * _EARTH_RADIUS_M)
+    return numpy.asarray(radians * MEAN_RADIUS_M)
 
 
 def _vectors(points: Array) -> Array:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy
 import shapely
 
+from iwf.earth import Place
 from iwf.tables.formats.geojson import members, positions
-from iwf.tables.grid import UNITS_PER_DEGREE, Place, metres_per_unit
+from iwf.tables.grid import UNITS_PER_DEGREE, metres_per_unit
 from iwf.tables.index import Summary
 from iwf.tables.tracks.chains import LONGEST_M, Lines, Point
 from iwf.tables.tracks.index import TrackMap

@@ -1,16 +1,15 @@
 """What is wrong with zones that are each sound polygons: overlaps, swapped axes and narrow ones."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy
 import shapely
 
+from iwf.earth import metres_per_degree
 from iwf.tables.zones.index import MARGIN_M, zone_label
 
 SWAPPED = "latitude and longitude seem swapped; GeoJSON puts the longitude first"
-_M_PER_DEGREE = 111_200
 _SLIVER_DEG = 5e-6  # neighbours that overlap by under a metre were drawn to touch
 _LEAST_REACH_M = MARGIN_M + 10  # with a wheel, even a fresh fix has this circle
 _NARROW_NAMED = 20
@@ -84,7 +83,7 @@ def too_narrow(zones: list[Drawn], outlines: dict[int, int], shapes: dict[int, A
 
 def in_metres(area: Any) -> Any:
     _, south, _, north = area.bounds
-    scale = (_M_PER_DEGREE * math.cos(math.radians((south + north) / 2)), _M_PER_DEGREE)
+    scale = metres_per_degree((south + north) / 2)[::-1]
     return shapely.transform(area, lambda corners: corners * scale)
 
 

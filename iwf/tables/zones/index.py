@@ -6,12 +6,12 @@ because the train may be near the border between them and still be certain of it
 """
 
 import itertools
-import math
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from iwf.tables.grid import LEAST_M_PER_DEGREE, MEETS_BOX, UNITS_PER_DEGREE, Bounds, Place
+from iwf.earth import Bounds, Place, degrees_spanning
+from iwf.tables.grid import MEETS_BOX, UNITS_PER_DEGREE
 from iwf.tables.index import Index, Summary, new_database
 
 MARGIN_M = 30.0  # to spare between a track and a border, for the map's own error
@@ -142,8 +142,7 @@ class ZoneMap(Index):
         return next((zone for outline, zone in joined.items() if self._holds(outline, x, y)), None)
 
     def _is_clear(self, zone: Zone, place: Place, radius_m: float) -> bool:
-        north_deg = radius_m / LEAST_M_PER_DEGREE
-        east_deg = north_deg / math.cos(math.radians(min(abs(place[0]) + north_deg, 89.9)))
+        north_deg, east_deg = degrees_spanning(radius_m, place[0])
         degrees = (place[1], place[0], east_deg, north_deg)
         return not self._comes_within(zone.outline, *(each * UNITS_PER_DEGREE for each in degrees))
 
