@@ -45,4 +45,4 @@ class Desk:
     def press(self, seconds):
         self.core.press(call := self.core.compose("1200", 3, "socket", "", self.now))
         self.wait(seconds)
-        return call
+        return next(record for record in reversed(self.core.reports) if record.key == call.key)

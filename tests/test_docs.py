@@ -16,7 +16,7 @@ from hw_sim.bench.cli import cli as bench_cli
 from iwf.cli.main import cli as iwf_cli
 from iwf.config import schema
 from iwf.daemon.control_socket.protocol import Request
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.tables.loading.building import load_balise_table
 from tests.helpers import GOOD, PROJECT, running
 from tests.mutants import MUTANTS
@@ -149,7 +149,7 @@ def test_the_planners_page_leads_from_a_table_of_sections_to_a_plan(tmp_path, sh
 
 def test_every_command_public_name_and_journal_field_is_documented():
     manual = PAGES["cli.md"] + PAGES["bench.md"]
-    fields = set(Call.__struct_fields__) - {"pressed_at"}
+    fields = set(CallRecord.__struct_fields__) - {"pressed_at"}
     assert [name for name in (*COMMANDS, *iwf.coding.__all__, *fields) if f"`{name}" not in manual] == []
 
 

@@ -6,7 +6,6 @@ out without a location. The bench drives this same class on simulated time.
 """
 
 import contextlib
-import copy
 import functools
 import itertools
 import threading
@@ -23,8 +22,9 @@ from iwf.config.schema import Config
 from iwf.config.wiring import buttons_in_order, wiring_of
 from iwf.daemon.cabs import Cabs
 from iwf.daemon.monitoring.caught_errors import CaughtErrors
-from iwf.output.call import IGNORED, OPTED_OUT, Call, Source, compose
+from iwf.output.composing import compose
 from iwf.output.feedback import Feedback
+from iwf.output.record import IGNORED, OPTED_OUT, CallRecord, Source
 from iwf.output.stage import OutputStage
 from iwf.state.train import CellChange, Reading, Snapshot, TrainState
 
@@ -47,14 +47,14 @@ class Core:
         self._lock = threading.Lock()
         self._inbox: deque[Reading] = deque(maxlen=_INBOX)
         self.deliver = self._inbox.append
-        self.reports: deque[Call] = deque(maxlen=_INBOX)
+        self.reports: deque[CallRecord] = deque(maxlen=_INBOX)
         self.errors = CaughtErrors(clock)
         self.health: dict[str, str] = {}  # as of the last tick, for the journal; replaced, and never changed
         self.hashes: dict[str, str] = {}
         self.tap: Callable[[Reading, TrainState], None] | None = None  # sees each reading, once applied
         self.quiet_until = 0.0  # while a press is on its way, the control socket keeps out of it
         self._run, self._presses = f"{wall_clock():.6f}-{clock():.6f}", itertools.count()
-        self._drafts: dict[str, Call] = {}  # by button
+        self._drafts: dict[str, CallRecord] = {}  # by button
         self.wiring, self.cabs, self.feedback = wiring_of(config), Cabs(config), Feedback(config.feedback)
         self.buttons = Debouncer(
             buttons_in_order(config), config.gpio.debounce_ms / 1000 if config.gpio else 0
@@ -94,11 +94,14 @@ class Core:
 
     def polled(self, sensed: Poll | CounterOpened) -> None:
         for event in self.watch(sensed):
-            calls = self.config.buttons[event.button].action == "call"
-            if isinstance(event, Press):
-                (self._pressed if calls else self._hung_up)(event)
-            elif calls:
-                self._touched(event)
+            makes_calls = self.config.buttons[event.button].action == "call"
+            if isinstance(event, Contact):
+                if makes_calls:
+                    self._touched(event)
+            elif makes_calls:
+                self._pressed(event)
+            else:
+                self._hung_up(event)
 
     def _hung_up(self, press: Press) -> None:
         if self.dialler and not self.cabs.overruling(self.config.buttons[press.button].cab):
@@ -113,7 +116,7 @@ class Core:
             self._wake_radio()
         self._drafts[contact.button] = self._compose_for(contact.button, contact.at)
 
-    def _compose_for(self, name: str, at: float) -> Call:
+    def _compose_for(self, name: str, at: float) -> CallRecord:
         button = self.config.buttons[name]
         return self.compose(button.short_code, button.priority, "button", name, at)
 
@@ -122,10 +125,8 @@ class Core:
         if call is None or call.pressed_at != press.at:
             call = self._compose_for(press.button, press.at)
         if other := self.cabs.overruling(button.cab):
-            call.end(
-                "ignored", f"{IGNORED}cab {other} has its key in, and cab {button.cab} has not", self.clock()
-            )
-            self.report(call)
+            cause = f"{IGNORED}cab {other} has its key in, and cab {button.cab} has not"
+            self.report(call.ended("ignored", cause, self.clock()))
             self._wake_radio()
         else:
             self.press(call)
@@ -172,7 +173,9 @@ class Core:
     def wall_time(self, at: float) -> float:
         return self._wall_clock() - (self.clock() - at)
 
-    def compose(self, short_code: str, priority: int | None, source: Source, button: str, at: float) -> Call:
+    def compose(
+        self, short_code: str, priority: int | None, source: Source, button: str, at: float
+    ) -> CallRecord:
         key, time = f"{self._run}-{next(self._presses)}", self.wall_time(at)
         call_of = functools.partial(
             compose,
@@ -189,23 +192,22 @@ class Core:
             call = call_of(self.for_button(self.snapshot(at, cab_m), button))
         except Exception as error:  # the snapshot holds something that cannot be encoded
             call = call_of(self._number_alone(error))
-        call.cab, call.cab_offset_m, call.version = (
-            " and ".join(self.cabs.calling(button)),
-            cab_m,
-            __version__,
+        cab = " and ".join(self.cabs.calling(button))
+        return replace(
+            call, cab=cab, cab_offset_m=cab_m, version=__version__, health=self.health, hashes=self.hashes
         )
-        call.health, call.hashes = self.health, self.hashes
-        return call
 
-    def press(self, call: Call) -> None:
+    def press(self, call: CallRecord) -> CallRecord:
+        """Returns the call as it then stands."""
         self.quiet_until = self.clock() + _PRESS_TAKES_S
         if self.dialler:
             self.report(call)
             self.dialler.press(call)
         else:
-            call.end("failed", "no radio is fitted", self.clock())
+            call = call.ended("failed", "no radio is fitted", self.clock())
             self.report(call)
         self._wake_radio()
+        return call
 
     def obstacle(self) -> str:
         """Why a press would be refused just now, if it would."""
@@ -221,13 +223,11 @@ class Core:
             self.caught(error)
             return self.config.train.functional_number()
 
-    def equipment_call(self, short_code: str, priority: int | None, at: float) -> Call:
+    def equipment_call(self, short_code: str, priority: int | None, at: float) -> CallRecord:
         return self.compose(short_code, priority, "passthrough", "", at)
 
-    def report(self, call: Call) -> None:
-        self.feedback.note(call, self.clock())
-        record = copy.copy(call)
-        record.omissions = dict(call.omissions)
+    def report(self, record: CallRecord) -> None:
+        self.feedback.note(record, self.clock())
         self.reports.append(record)
 
     def caught(self, error: Exception) -> None:

@@ -1,86 +1,43 @@
-"""A call: what a snapshot puts into it, and the record of what became of it."""
+"""A live call. It belongs to the radio's thread, and every other thread sees only its records."""
 
-from typing import Literal, Protocol
+from typing import Protocol
 
-import msgspec
+from msgspec.structs import replace
 
-from iwf.coding import Element, Location, encode_element, with_suffix
-from iwf.state.suffix import choice
-from iwf.state.train import AnchorNote, Snapshot
-
-Source = Literal["button", "socket", "passthrough"]
-Outcome = Literal["waiting", "dialled", "connected", "unanswered", "busy", "failed", "ignored"]
-IGNORED = "ignored, because "  # how the cause of that outcome begins
-OPTED_OUT = "the button has suffix = false"  # why a call has no suffix
-Stored = Literal["not sent", "stored", "cleared", "an old one may have gone out"]
+from iwf.output.record import CallRecord, Outcome, Stored
 
 
-class Call(msgspec.Struct, kw_only=True):
-    """One press. This is also the journal's stored record, so fields are only ever added.
+class Call:
+    """Each thing that happens to it gives it a new `record`. The other attributes are fixed at the press."""
 
-    `uuie` is the element meant for the call, and `element` says what the radio made of it. The
-    timings count from the press.
-    """
-
-    key: str
-    time: float  # on the wall clock, for people only
-    pressed_at: float
-    source: Source
-    button: str
-    short_code: str
-    priority: int | None
-    number: str
-    uuie: str
-    functional_number: str
-    location: Location | None
-    suffix: int
-    suffix_source: choice.Source
-    omissions: dict[str, str]
-    element: Stored = "not sent"
-    outcome: Outcome = "waiting"
-    cause: str = ""
-    finished: bool = False
-    dialled_ms: float | None = None
-    connected_ms: float | None = None
-    ended_ms: float | None = None
-    cell: str | None = None
-    suffix_detail: str = ""
-    anchor: AnchorNote | None = None
-    cab: str = ""
-    health: dict[str, str] = {}
-    hashes: dict[str, str] = {}
-    version: str = ""
-    controller: str = ""
-    cab_offset_m: float = 0.0
-    error_bound_m: float | None = None
-    suffix_sources: choice.Offers = {}
-    receiver_time: float | None = None  # the press by the receiver's clock, if that has given a date
+    def __init__(self, record: CallRecord) -> None:
+        self.record = record
+        self.pressed_at = record.pressed_at
+        self.priority = record.priority
+        self.number = record.number
+        self.is_ours = record.source != "passthrough"
 
     def wait(self, cause: str) -> None:
-        self.outcome, self.cause, self.dialled_ms = "waiting", cause, None
+        self.record = replace(self.record, outcome="waiting", cause=cause, dialled_ms=None)
+
+    def note_omission(self, part: str, cause: str) -> None:
+        """With no cause, the part is no longer left out."""
+        omissions = {name: why for name, why in self.record.omissions.items() if name != part}
+        self.record = replace(self.record, omissions=omissions | {part: cause} if cause else omissions)
 
     def offered(self, element: Stored, failure: str) -> None:
-        self.element = element
-        self.omissions.pop("element", None)
-        if element != "stored":
-            self.omissions["element"] = failure
+        self.record = replace(self.record, element=element)
+        self.note_omission("element", "" if element == "stored" else failure)
 
     def dialled(self, now: float) -> None:
-        self.outcome, self.cause, self.dialled_ms = "dialled", "", self._since_press_ms(now)
+        dialled_ms = self.record.since_press_ms(now)
+        self.record = replace(self.record, outcome="dialled", cause="", dialled_ms=dialled_ms)
 
     def connected(self, now: float) -> None:
-        self.outcome, self.connected_ms = "connected", self._since_press_ms(now)
+        self.record = replace(self.record, outcome="connected", connected_ms=self.record.since_press_ms(now))
 
     def end(self, outcome: Outcome, cause: str, now: float) -> None:
-        self.outcome, self.cause, self.finished, self.ended_ms = (
-            outcome,
-            cause,
-            True,
-            self._since_press_ms(now),
-        )
-
-    def _since_press_ms(self, now: float) -> float:
-        return round((now - self.pressed_at) * 1000, 1)
+        self.record = self.record.ended(outcome, cause, now)
 
 
 class Train(Protocol):
@@ -90,51 +47,11 @@ class Train(Protocol):
 
     def functional_number(self) -> str: ...
 
-    def equipment_call(self, short_code: str, priority: int | None, at: float) -> Call: ...
+    def equipment_call(self, short_code: str, priority: int | None, at: float) -> CallRecord: ...
 
-    def report(self, call: Call) -> None: ...
+    def report(self, record: CallRecord) -> None: ...
 
     def cell_changed(self, cell: int | None) -> None: ...
 
     def caught(self, error: Exception) -> None:
         """A fault of ours, which must not stop the radio's other work."""
-
-
-def compose(
-    snapshot: Snapshot,
-    short_code: str,
-    priority: int | None,
-    *,
-    source: Source,
-    button: str = "",
-    key: str,
-    time: float,
-    pressed_at: float,
-) -> Call:
-    return Call(
-        key=key,
-        time=time,
-        pressed_at=pressed_at,
-        source=source,
-        button=button,
-        short_code=short_code,
-        priority=priority,
-        number=with_suffix(short_code, snapshot.suffix),
-        uuie=element_hex(snapshot.functional_number, snapshot.location),
-        functional_number=snapshot.functional_number,
-        location=snapshot.location,
-        suffix=snapshot.suffix,
-        suffix_source=snapshot.suffix_source,
-        omissions=dict(snapshot.omissions),
-        cell=None if snapshot.cell is None else f"{snapshot.cell:04X}",
-        suffix_detail=snapshot.suffix_detail,
-        anchor=snapshot.anchor,
-        controller=snapshot.controller,
-        error_bound_m=snapshot.error_bound_m,
-        suffix_sources=snapshot.suffix_sources,
-        receiver_time=snapshot.receiver_time,
-    )
-
-
-def element_hex(functional_number: str, location: Location | None = None) -> str:
-    return encode_element(Element(functional_number, location)).hex().upper()

@@ -16,8 +16,10 @@ from iwf.output.call import Call, Train
 from iwf.output.hang_up import HUNG_UP, HangUp
 from iwf.output.radio_state.availability import NO_ANSWER, NO_NETWORK, UNLISTED, Availability, availability
 from iwf.output.radio_state.call_progress import AT_ONCE_S, Progress, Retry
-from iwf.output.radio_state.memory import Followed, Memory
+from iwf.output.radio_state.memory import Memory
 from iwf.output.radio_state.radio import SWALLOWED_S, Radio
+from iwf.output.radio_state.trail import Trail
+from iwf.output.record import CallRecord
 from iwf.output.scheduling.jobs import Exchange, Job, JobName, guarded
 from iwf.output.waiting_presses import Press, Presses
 
@@ -42,8 +44,8 @@ class Dialler:
             "follow": Job(self._follow_at, self._calls.list_calls),
         }
 
-    def press(self, call: Call) -> None:
-        self.presses.add(call, next(self._turns))
+    def press(self, record: CallRecord) -> None:
+        self.presses.add(Call(record), next(self._turns))
 
     def expect_press(self, at: float) -> None:
         """A contact has closed. Use its debounce time to learn whether the radio is free."""
@@ -58,13 +60,11 @@ class Dialler:
     def recall(self, memory: Memory) -> None:
         """Take up the calls of the daemon that ran before. A dial of ours that made no call is made again."""
 
-        def retry_of(followed: Followed) -> Retry | None:
-            call, trail = followed.call, followed.trail
-            if call.source == "passthrough" or trail.our_cause == HUNG_UP:
+        def retry_of(call: Call, trail: Trail) -> Retry | None:
+            if not call.is_ours or trail.our_cause == HUNG_UP:
                 return None
-            return functools.partial(
-                self._retry, Press(call, next(self._turns), 1, dialled_at=trail.dialled_at)
-            )
+            press = Press(call, next(self._turns), dials=1, dialled_at=trail.dialled_at)
+            return functools.partial(self._retry, press)
 
         self._calls.recall(memory, retry_of)
 
@@ -139,7 +139,8 @@ class Dialler:
         if not (yield from self._is_free(press)):
             return
         yield from self._calls.confirm(pressed_at)
-        if self._radio.resets != resets and press.call.element == "stored":  # it may have lost the element
+        may_have_lost_it = self._radio.resets != resets and press.call.record.element == "stored"
+        if may_have_lost_it:
             yield from self._radio.stored_element.store_for(press.call)
             yield from self._calls.confirm(self._clock() - _LIST_HOLDS_S)
         if self._obey(press, self._availability(press, pressed_at)):
@@ -162,14 +163,12 @@ class Dialler:
         """Store the call's element. It returns the cause if the dial had better wait."""
         network, stored_element = self._radio.network, self._radio.stored_element
         yield from network.read_if_in_doubt()
-        if network.missing and call.cause == NO_NETWORK:  # a dial has already borne that out
+        if network.missing and call.record.cause == NO_NETWORK:  # a dial has already borne that out
             return NO_NETWORK
         reply = yield from stored_element.store_for(call)
         if not reply.ok:  # we dial anyway: a press always becomes a call
-            if (
-                at.is_passing_failure(reply.result)
-                and self._clock() - call.pressed_at < self.presses.hold_s / 2
-            ):
+            has_time_to_wait = self._clock() - call.pressed_at < self.presses.hold_s / 2
+            if at.is_passing_failure(reply.result) and has_time_to_wait:
                 return reply.result
             if self._radio.channel.unanswered < 2:  # a third silence would have the radio taken for dead
                 yield from stored_element.clear_for(call)
@@ -177,7 +176,7 @@ class Dialler:
 
     def _dial(self, press: Press) -> Exchange[None]:
         calls, network, call = self._calls, self._radio.network, press.call
-        priority = None if "priority" in call.omissions else call.priority
+        priority = None if "priority" in call.record.omissions else call.priority
         command, had_network = (
             Command(at.dial_voice(call.number, priority), calls.voice_timeout_s),
             not network.missing,
@@ -192,9 +191,8 @@ class Dialler:
         if reply.aborted and reply.result == NO_REPLY:
             reply = yield from self._hang_up.abort_by_ath(reply)
         if reply.result == "NO CARRIER" and not reply.aborted:
-            yield from self._take_no_carrier(
-                progress, self._clock() - press.dialled_at < AT_ONCE_S, had_network
-            )
+            came_at_once = self._clock() - press.dialled_at < AT_ONCE_S
+            yield from self._take_no_carrier(progress, came_at_once, had_network)
         else:
             progress.dial_answered(reply, self._clock())
 
@@ -219,9 +217,12 @@ class Dialler:
 
     def _retry(self, press: Press, cause: str) -> None:
         """A radio that rejects a dial may not take its priority, so the next goes in the other form."""
-        omissions = press.call.omissions
-        if at.is_rejection(cause) and not omissions.pop("priority", ""):
-            omissions["priority"] = f"the radio refused *75{press.call.priority}#: {cause}"
+        call = press.call
+        if at.is_rejection(cause):
+            had_priority = "priority" not in call.record.omissions
+            call.note_omission(
+                "priority", f"the radio refused *75{call.priority}#: {cause}" if had_priority else ""
+            )
         self.presses.put_back(press, cause)
 
     def _press_cuts_in(self, pending: Pending, now: float) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from iwf.config import schema
 from iwf.config.wiring import outputs_of
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 
 ALARM_S = 3.0
 _FLASH_S = 0.25  # on, and then off
@@ -20,7 +20,7 @@ class Feedback:
         self._calls: set[str] = set()
         self._failed_at = -math.inf
 
-    def note(self, call: Call, now: float) -> None:
+    def note(self, call: CallRecord, now: float) -> None:
         if call.source == "passthrough":
             return
         if not call.finished:

@@ -51,39 +51,40 @@ class Presses:
         """A slow radio may use up the hold, so one more attempt may begin after it."""
         hold_ends_at = press.call.pressed_at + self.hold_s
         has_last_try = being_tried or (can_be_tried and press.tried_at <= hold_ends_at)
-        if self._train.clock() > hold_ends_at + _LAST_TRY_S * has_last_try:
-            self.refuse(press, press.call.cause or "the radio did not take the call in time")
+        gives_up_at = hold_ends_at + _LAST_TRY_S if has_last_try else hold_ends_at
+        if self._train.clock() > gives_up_at:
+            self.refuse(press, press.call.record.cause or "the radio did not take the call in time")
 
     def take(self, press: Press) -> None:
-        """It is being dialled."""
+        """Takes out a press that is being dialled."""
         press.dials, press.dialled_at = press.dials + 1, self._train.clock()
         self.waiting = [other for other in self.waiting if other is not press]
 
     def put_back(self, press: Press, cause: str) -> None:
-        """Its dial made no call. The last of its dials comes just before the hold ends."""
+        """For a press whose dial made no call. Its last dial comes just before the hold ends."""
         press.call.wait(cause)
         if press.dials > len(_PAUSES):
             self.refuse(press, cause)
             return
-        first, this = (
-            press.dialled_at + self.hold_s * share for share in (_PAUSES[0], _PAUSES[press.dials - 1])
-        )
-        press.retry_at = max(first, min(this, press.call.pressed_at + self.hold_s - 2 * RETRY_S))
-        self._train.report(press.call)
+        earliest_at = press.dialled_at + self.hold_s * _PAUSES[0]
+        after_pause_at = press.dialled_at + self.hold_s * _PAUSES[press.dials - 1]
+        latest_at = press.call.pressed_at + self.hold_s - 2 * RETRY_S
+        press.retry_at = max(earliest_at, min(after_pause_at, latest_at))
+        self._train.report(press.call.record)
         self._queue(press)
 
     def hold(self, cause: str) -> None:
         for press in self.waiting:
             press.retry_at = max(press.retry_at, self._train.clock() + RETRY_S)
-            if press.call.cause != cause:
+            if press.call.record.cause != cause:
                 press.call.wait(cause)
-                self._train.report(press.call)
+                self._train.report(press.call.record)
 
     def refuse(self, press: Press, cause: str, busy: bool = False) -> None:
         self.waiting = [other for other in self.waiting if other is not press]
-        if not press.call.finished:
+        if not press.call.record.finished:
             press.call.end("busy" if busy else "failed", cause, self._train.clock())
-            self._train.report(press.call)
+            self._train.report(press.call.record)
 
     def _queue(self, press: Press) -> None:
         self.waiting = sorted(

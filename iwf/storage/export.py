@@ -9,7 +9,7 @@ import msgspec
 
 from iwf.coding import Location
 from iwf.coding.numbers import encode_bcd
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.text.times import utc_text
 
 _EXPORTED_PDU = 252
@@ -19,7 +19,7 @@ _INTERNAL = ("key", "pressed_at")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def as_json(number: int, call: Call) -> dict[str, Any]:
+def as_json(number: int, call: CallRecord) -> dict[str, Any]:
     fields = {name: value for name, value in msgspec.to_builtins(call).items() if name not in _INTERNAL}
     receiver_time = None if call.receiver_time is None else utc_text(call.receiver_time)
     return {"id": number, **fields, "time": utc_text(call.time), "receiver_time": receiver_time}
@@ -27,7 +27,7 @@ def as_json(number: int, call: Call) -> dict[str, Any]:
 
 def write_csv(rows: Iterable[dict[str, Any]], out: TextIO, more_columns: list[str]) -> None:
     """Each row is a call as `as_json` gives it."""
-    names = [name for name in Call.__struct_fields__ if name not in (*_INTERNAL, "location")]
+    names = [name for name in CallRecord.__struct_fields__ if name not in (*_INTERNAL, "location")]
     first = names.index("cell")  # later columns go last, for those who count them
     columns = ["id", *names[:first], *Location.__struct_fields__, *names[first:], *more_columns]
     writer = csv.DictWriter(out, columns, lineterminator="\n")
@@ -39,7 +39,7 @@ def write_csv(rows: Iterable[dict[str, Any]], out: TextIO, more_columns: list[st
         writer.writerow({name: inert(value) for name, value in fields.items()})
 
 
-def as_pcap(calls: Iterable[Call]) -> Iterator[bytes]:
+def as_pcap(calls: Iterable[CallRecord]) -> Iterator[bytes]:
     """The file's header, and then a 24.008 SETUP for each call that was dialled, as the radio had it."""
     yield struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, _EXPORTED_PDU)
     for call in calls:

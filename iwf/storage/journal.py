@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from iwf.atomic import sync_folder
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.storage.files import aside_place
 from iwf.storage.gaps import Gap
 from iwf.storage.journal_rows import INDEXES, TABLES, UNDIALLED, VERSION, encode_call
@@ -62,7 +62,7 @@ class Journal:
         self._draft = folder / f"{JOURNAL_FILE}.new"
         self._connection: sqlite3.Connection | None = None
 
-    def write(self, records: Iterable[Call | Trace | Gap]) -> None:
+    def write(self, records: Iterable[CallRecord | Trace | Gap]) -> None:
         """Add them, or bring them up to date. After an error, try again with the same ones."""
         statements = [_statement_for(record) for record in records]
         try:
@@ -137,7 +137,7 @@ class Journal:
         self._repaired(f"{note} ({cause[:200]})")
 
 
-def _statement_for(record: Call | Trace | Gap) -> _Statement:
+def _statement_for(record: CallRecord | Trace | Gap) -> _Statement:
     if isinstance(record, Trace):
         return "INSERT OR IGNORE INTO traces (key, data) VALUES (?, ?)", (record.key, pack(record))
     if isinstance(record, Gap):

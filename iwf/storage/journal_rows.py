@@ -8,7 +8,7 @@ import zlib
 
 import msgspec
 
-from iwf.output.call import IGNORED, Call
+from iwf.output.record import IGNORED, CallRecord
 
 VERSION = 1
 TABLES = {
@@ -25,16 +25,16 @@ INDEXES = (
     f"CREATE INDEX undialled_calls ON calls (id) WHERE {UNDIALLED}",
 )
 _SEAL = re.compile(rb',"crc32":"(.{8})"\}\Z', re.S)
-_DECODER = msgspec.json.Decoder(Call)
+_DECODER = msgspec.json.Decoder(CallRecord)
 _LAST_TIME = 2**37  # the year 6325
 
 
-def encode_call(call: Call) -> str:
+def encode_call(call: CallRecord) -> str:
     body = msgspec.json.encode(call)[:-1]
     return f'{body.decode()},"crc32":"{zlib.crc32(body):08x}"}}'
 
 
-def decode_call(record: object) -> Call | None:
+def decode_call(record: object) -> CallRecord | None:
     """None if it is damaged. In a record without a checksum, only nonsense shows."""
     if not isinstance(record, bytes):
         return None
@@ -47,6 +47,6 @@ def decode_call(record: object) -> Call | None:
     except (ValueError, RecursionError):
         return None
     if call.cause.startswith(IGNORED):  # releases up to 0.3.0 stored that outcome as "failed"
-        call.outcome = "ignored"
+        call = msgspec.structs.replace(call, outcome="ignored")
     has_times = all(-1e9 < time < _LAST_TIME for time in (call.time, call.receiver_time or 0))
     return call if has_times and call.number.isascii() and call.number.isdigit() else None

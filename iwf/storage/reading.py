@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.state.history import Movements
 from iwf.storage.gaps import gaps_in
 from iwf.storage.journal import JOURNAL_FILE, JournalError, complete, examine, rollback_file
@@ -19,7 +19,7 @@ from iwf.storage.journal_rows import TIME, decode_call
 from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage, salvage_the_rest
 from iwf.storage.traces import unpack
 
-Row = tuple[int, Call]
+Row = tuple[int, CallRecord]
 
 _PATIENCE_S = 5.0
 _PAGE = 500  # calls

@@ -14,7 +14,7 @@ import pytest
 
 from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
 from iwf.daemon.control_socket.watchers import Watchers
-from iwf.output.call import compose
+from iwf.output.composing import compose
 from iwf.state.train import Snapshot
 from tests.helpers import PROJECT, Cab, devices, running
 

@@ -25,7 +25,7 @@ from iwf.coding import CodingError, decode_element, encode_element
 from iwf.coding.tags import merge_elements
 from iwf.config.schema import Config, Radio
 from iwf.daemon.core import Core
-from iwf.output.call import element_hex
+from iwf.output.composing import element_hex
 from iwf.state.train import TrainState
 from iwf.tables.formats.rows import Column, Rows
 from iwf.text.problems import FileError

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from hw_sim.bench.explore import unavoidable
 from hw_sim.bench.explore.trial import Press, Trial
 from hw_sim.devices.small_radio import Call
-from iwf.output.call import Call as Entry
+from iwf.output.record import CallRecord as Entry
 
 Rule = Literal["one call", "no disturbance", "own position", "true journal"]
 _CUT_OFF = ("an emergency call", "the loss of the network", "the radio's restart")

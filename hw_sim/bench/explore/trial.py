@@ -5,7 +5,6 @@ that is repeated with nothing changed, as when a call is polled, is a step only 
 A departure is placed by its step's command, so that it stays in place when other commands come or go.
 """
 
-import copy
 import math
 import re
 from typing import Literal, NamedTuple, cast, get_args
@@ -14,8 +13,9 @@ from hw_sim.devices.small_radio import Call as RadioCall
 from hw_sim.devices.small_radio import Mishandling, SmallRadio
 from iwf.coding import Location
 from iwf.config import schema
-from iwf.output.call import Call, Source, compose
+from iwf.output.composing import compose
 from iwf.output.radio_state.memory import Memory
+from iwf.output.record import CallRecord, Source
 from iwf.output.stage import OutputStage
 from iwf.state.train import Snapshot
 
@@ -92,7 +92,7 @@ class Trial:
         self.radio = SmallRadio(setting.echo, setting.ok_on_answer)
         priority, at_s = _SECOND_PRESS[setting.order]
         self.presses = [Press(_FIRST_PRESS_S, "1200", 3), Press(at_s, "1300", priority)]
-        self.journal: dict[str, Call] = {}
+        self.journal: dict[str, CallRecord] = {}
         self.incidents: list[tuple[float, Incident]] = []
         self._steps: list[str] = []  # the command of each, since the last departure
         self._situations: set[object] = set()
@@ -105,7 +105,7 @@ class Trial:
         self._starts_s = self._wake_s = 0.0
         self._typed: list[bytes] = []  # by the equipment
         self._edges = [(press.at_s + late_s, press) for press in self.presses for late_s in (0, _DEBOUNCE_S)]
-        self._draft: Call | None = None
+        self._draft: CallRecord | None = None
 
     def run(self) -> "Trial":
         radio = self.radio
@@ -138,10 +138,10 @@ class Trial:
     def calls_to(self, number: str) -> list[RadioCall]:
         return [call for call in self.radio.calls if call.number == number]
 
-    def entry_of(self, press: Press) -> Call | None:
+    def entry_of(self, press: Press) -> CallRecord | None:
         return next((entry for entry in self.journal.values() if entry.number == press.number), None)
 
-    def call_of(self, entry: Call) -> RadioCall | None:
+    def call_of(self, entry: CallRecord) -> RadioCall | None:
         """The last call that a journal entry made."""
         later = [other for other in self.journal.values() if other.number == entry.number]
         until_s = min(
@@ -150,12 +150,12 @@ class Trial:
         calls = [call for call in self.calls_to(entry.number) if entry.pressed_at <= call.began_s < until_s]
         return calls[-1] if calls else None
 
-    def owner_of(self, element: bytes) -> Call | None:
+    def owner_of(self, element: bytes) -> CallRecord | None:
         """The entry whose position is in that element."""
         text = element.hex().upper()
         return next((entry for entry in self.journal.values() if text.endswith(entry.uuie[4:])), None)
 
-    def ended_s(self, entry: Call) -> float:
+    def ended_s(self, entry: CallRecord) -> float:
         """The journal rounds to a tenth of a millisecond."""
         return math.inf if entry.ended_ms is None else entry.pressed_at + entry.ended_ms / 1000 + 1e-4
 
@@ -259,7 +259,7 @@ class Trial:
             self._typed.append(f"ATD{EQUIPMENT_DIALS[incident]};\r".encode())
             self._wake_s = radio.now_s
 
-    def _compose(self, number: str, priority: int | None, source: Source, at_s: float) -> Call:
+    def _compose(self, number: str, priority: int | None, source: Source, at_s: float) -> CallRecord:
         self._composed += 1
         place = Location(latitude_deg=self._composed, longitude_deg=3)
         snapshot, key = Snapshot(FUNCTIONAL_NUMBER, place), str(self._composed)
@@ -273,11 +273,11 @@ class Trial:
     def functional_number(self) -> str:
         return FUNCTIONAL_NUMBER
 
-    def equipment_call(self, short_code: str, priority: int | None, at: float) -> Call:
+    def equipment_call(self, short_code: str, priority: int | None, at: float) -> CallRecord:
         return self._compose(short_code, priority, "passthrough", at)
 
-    def report(self, call: Call) -> None:
-        self.journal[call.key] = copy.copy(call)
+    def report(self, record: CallRecord) -> None:
+        self.journal[record.key] = record
 
     def cell_changed(self, cell: int | None) -> None:
         """The small radio names no cell."""

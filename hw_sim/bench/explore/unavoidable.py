@@ -9,7 +9,7 @@ from collections.abc import Callable
 from hw_sim.bench.explore.trial import DAEMON_DOWN_S, EQUIPMENT_DIALS, GAPS, Press, Trial
 from hw_sim.bench.judge.obstacles import Span, deadline_s
 from hw_sim.devices.small_radio import DIAL_S, REPLY_S, RESTART_S, Call, Exchange
-from iwf.output.call import Call as Entry
+from iwf.output.record import CallRecord as Entry
 
 _FRESH_S = 0.5  # a daemon must act this soon after a list, or ask again
 _AT_ONCE_S = 0.3

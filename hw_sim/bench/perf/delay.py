@@ -20,7 +20,7 @@ from hw_sim.bench.real_time.host_faults import stall_disk
 from hw_sim.wire.rack import RADIO_BAUD, Rack
 from hw_sim.world.scenario import GpsPlan, Inputs, PressPlan, RadioPlan, Scenario, TrainPlan
 from hw_sim.world.world import World
-from iwf.output.call import compose
+from iwf.output.composing import compose
 from iwf.state.train import Snapshot
 from iwf.storage.journal import Journal
 

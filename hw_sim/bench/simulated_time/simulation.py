@@ -35,8 +35,8 @@ from hw_sim.world.world import World
 from iwf.config.load import load_config
 from iwf.daemon.core import Core
 from iwf.daemon.monitoring.status import current_status
-from iwf.output.call import Call
 from iwf.output.radio_state.memory import Memory
+from iwf.output.record import CallRecord
 from iwf.tables.loading.building import load_balise_table
 
 Process = Iterator[float]  # yields the time at which it wants to go on
@@ -66,9 +66,9 @@ class Simulation:
             self._tracks = maps.load_tracks(tracks.file) if tracks else None
         self.module = Module(world, self.record.u3.wheel, self.record.buttons)
         self.time_s = 0.0
-        self.journal: dict[str, Call] = {}
+        self.journal: dict[str, CallRecord] = {}
         self.disk = Disk(world, self.record.receiver)
-        self.on_call: Callable[[Call], object] = self._keep
+        self.on_call: Callable[[CallRecord], object] = self._keep
         self.on_errors: Callable[[Core], object] = _fail_on_errors
         self.to_equipment = bytearray()
         self._queue: list[tuple[float, int, Process]] = []
@@ -103,7 +103,7 @@ class Simulation:
         self.core.output.passthrough.receive(data, self.clock())
         self._turn_radio()
 
-    def _keep(self, call: Call) -> None:
+    def _keep(self, call: CallRecord) -> None:
         self.journal[call.key] = call
         self.record.note_bound(call.uuie, call.error_bound_m)
 

@@ -11,7 +11,7 @@ from iwf.cli.archives.surroundings import MAP_FILES, PLAN_FILE, VERSION, PackedP
 from iwf.cli.checks.coverage import area_of
 from iwf.coding import Location
 from iwf.earth import Bounds
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
 
@@ -22,7 +22,7 @@ _SQUARE_DEG = 0.02  # calls are gathered into squares, so that the work does not
 Square = tuple[int, int]
 
 
-def write_plan(surroundings: Surroundings, calls: Iterable[Call], folder: Path) -> list[Path]:
+def write_plan(surroundings: Surroundings, calls: Iterable[CallRecord], folder: Path) -> list[Path]:
     """Returns the files. A zone that comes near a call is packed whole, so that it has no false border."""
     reaches_m: dict[Square, float] = {}
     for call in calls:

@@ -18,7 +18,7 @@ import msgspec
 
 from iwf.cli.archives.surroundings import MAP_FILES, PLAN_FILE
 from iwf.cli.shared.printing import Failure, warn
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.storage.journal import JOURNAL_FILE, complete, rollback_file
 from iwf.storage.journal_rows import encode_call
 
@@ -140,4 +140,4 @@ def _row(line: bytes) -> tuple[int, str, str]:
         "pressed_at": 0.0,
         "time": datetime.fromisoformat(fields["time"]).timestamp(),
     }
-    return number, str(number), encode_call(msgspec.convert(fields | internal, Call))
+    return number, str(number), encode_call(msgspec.convert(fields | internal, CallRecord))

@@ -22,7 +22,7 @@ from iwf.cli.pages.map_view import MapView
 from iwf.cli.pages.rendering import render, suffix_colour
 from iwf.cli.shared.phrases import train_text
 from iwf.earth import Bounds, Place, offset_m
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.state.history import SPAN_S, BaliseSample, Movements, WheelSample
 
 _COLOURS = {
@@ -42,7 +42,7 @@ _BELOW_THE_AXIS = -0.04  # as a share of the chart's height
 
 
 def call_page(
-    number: int, call: Call, told: list[str], movements: Movements | str, plan: Surroundings
+    number: int, call: CallRecord, told: list[str], movements: Movements | str, plan: Surroundings
 ) -> str:
     """`movements` may instead be the reason why there are none."""
     train = whereabouts(call, plan.tracks)
@@ -87,7 +87,7 @@ def _plan_view(bounds: Bounds, plan: Surroundings) -> MapView:
     return view
 
 
-def _press_view(call: Call, train: Whereabouts, plan: Surroundings) -> MapView:
+def _press_view(call: CallRecord, train: Whereabouts, plan: Surroundings) -> MapView:
     assert call.location
     view = _plan_view(train.bounds.grown(_AROUND_M), plan)
     for name, place in plan.balises.items():
@@ -101,7 +101,7 @@ def _press_view(call: Call, train: Whereabouts, plan: Surroundings) -> MapView:
 
 
 def _fixes_view(
-    call: Call, movements: Movements, train: Whereabouts | None, plan: Surroundings
+    call: CallRecord, movements: Movements, train: Whereabouts | None, plan: Surroundings
 ) -> MapView | None:
     """A refused fix that is far from all the others is left out, since it would shrink them to a dot."""
     used = [fix.position for fix in movements.fixes if fix.position and not fix.check]
@@ -129,7 +129,9 @@ def _fixes_view(
     return view
 
 
-def _balise_place(balise: BaliseSample, call: Call, movements: Movements, plan: Surroundings) -> Place | None:
+def _balise_place(
+    balise: BaliseSample, call: CallRecord, movements: Movements, plan: Surroundings
+) -> Place | None:
     """Where the table puts it, or else the fixes around it, or else the wheel and the map."""
     if balise.name in plan.balises:
         return plan.balises[balise.name]
@@ -148,7 +150,7 @@ def _balise_place(balise: BaliseSample, call: Call, movements: Movements, plan: 
     return next(iter(along_the_track(sent, way_m, plan.tracks)), None)
 
 
-def _speeds(call: Call, movements: Movements) -> Chart:
+def _speeds(call: CallRecord, movements: Movements) -> Chart:
     fixes, wheel = movements.fixes, movements.wheel
     first_s = min((samples[0].at for samples in (fixes, wheel) if samples), default=0)
     span_s = min(max(-first_s, 30), SPAN_S)

@@ -2,7 +2,7 @@
 
 from iwf.cli.shared.phrases import CLOCK_TOLERANCE_S, bound_text, offset_text, position_text
 from iwf.coding.location import MAX_ELAPSED_S
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.state.anchor.errors import ANYWHERE_M
 from iwf.text.times import local_text, utc_text
 
@@ -43,7 +43,7 @@ CHECK_WORDS = {
 _FRESH_S = 3
 
 
-def paragraphs(number: int, call: Call) -> list[str]:
+def paragraphs(number: int, call: CallRecord) -> list[str]:
     parts = (
         _what(number, call),
         [*_suffix(call), *_other_sources(call), _controller(call)],
@@ -55,7 +55,7 @@ def paragraphs(number: int, call: Call) -> list[str]:
     return [" ".join(filter(None, sentences)) for sentences in parts if sentences]
 
 
-def _what(number: int, call: Call) -> list[str]:
+def _what(number: int, call: CallRecord) -> list[str]:
     cab = f" in cab {call.cab}" if call.cab else ""
     who = _ASKERS.get(call.source) or f'the button "{call.button}" was pressed{cab}, for'
     if call.source == "socket" and call.button:
@@ -65,14 +65,14 @@ def _what(number: int, call: Call) -> list[str]:
     return [f"Call {number}: at {when} {who} {call.short_code}.", _other_time(call), *_outcome(call)]
 
 
-def _other_time(call: Call) -> str:
+def _other_time(call: CallRecord) -> str:
     if call.receiver_time is None or abs(ahead_s := call.time - call.receiver_time) <= CLOCK_TOLERANCE_S:
         return ""
     by_receiver = local_text(call.receiver_time)
     return f"The computer's clock was {offset_text(ahead_s)} the receiver's, which said {by_receiver}."
 
 
-def _outcome(call: Call) -> list[str]:
+def _outcome(call: CallRecord) -> list[str]:
     if call.outcome == "ignored":
         return [f"The press was {call.cause}."]
     if call.dialled_ms is None:
@@ -89,7 +89,7 @@ def _outcome(call: Call) -> list[str]:
     return [dialled, f"{_ENDS.get(call.outcome, 'The call failed')} ({call.cause})."]
 
 
-def _suffix(call: Call) -> list[str]:
+def _suffix(call: CallRecord) -> list[str]:
     suffix, detail = f"The suffix {call.suffix:02d}", call.suffix_detail
     if not call.short_code.endswith("00"):
         return [f"{call.short_code} does not end in 00, so it takes no suffix."]
@@ -105,7 +105,7 @@ def _suffix(call: Call) -> list[str]:
     return [f"There was no suffix: {call.omissions.get('suffix', 'no balise reader or zones were fitted')}."]
 
 
-def _other_sources(call: Call) -> list[str]:
+def _other_sources(call: CallRecord) -> list[str]:
     """Each one that has another suffix than the call."""
     sentences = []
     for source, offer in call.suffix_sources.items() if call.short_code.endswith("00") else ():
@@ -122,13 +122,13 @@ def _other_sources(call: Call) -> list[str]:
     return sentences
 
 
-def _controller(call: Call) -> str:
+def _controller(call: CallRecord) -> str:
     if not call.controller or call.number == call.short_code:
         return ""
     return f"By the planner's file, {call.controller} should have answered."
 
 
-def _location(call: Call) -> list[str]:
+def _location(call: CallRecord) -> list[str]:
     location, anchor = call.location, call.anchor
     if location is None:
         return [
@@ -163,7 +163,7 @@ def _location(call: Call) -> list[str]:
     return [*sentences, "The receiver had sent nothing newer." if quiet else _doubts(call)]
 
 
-def _bound(call: Call) -> list[str]:
+def _bound(call: CallRecord) -> list[str]:
     if call.error_bound_m is None or call.anchor is None:
         return []
     if call.error_bound_m >= ANYWHERE_M:
@@ -178,7 +178,7 @@ def _bound(call: Call) -> list[str]:
     ]
 
 
-def _doubts(call: Call) -> str:
+def _doubts(call: CallRecord) -> str:
     if not (call.anchor and (refused := call.anchor.refused)):
         return ""
     if list(refused) == ["void"]:
@@ -190,7 +190,7 @@ def _doubts(call: Call) -> str:
     )
 
 
-def _routing(call: Call) -> list[str]:
+def _routing(call: CallRecord) -> list[str]:
     location, cell = call.location, f"The radio was in cell {call.cell}." if call.cell else ""
     if call.dialled_ms is None:
         return [cell, "Nothing was dialled, so the network was told nothing."]
@@ -210,7 +210,7 @@ def _routing(call: Call) -> list[str]:
     ]
 
 
-def _equipment(call: Call) -> list[str]:
+def _equipment(call: CallRecord) -> list[str]:
     if not call.version:
         return [
             "An earlier release made this record, so it lacks the cell, the devices' health and the doubts."

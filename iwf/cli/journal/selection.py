@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 from iwf.cli.archives.source import journal_source
 from iwf.cli.shared.printing import Failure
 from iwf.cli.shared.times import Span
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.storage.journal_rows import decode_call, encode_call
 from iwf.storage.reading import JournalReader, Row
 from iwf.text.printable import printable
@@ -31,7 +31,7 @@ class Listed(NamedTuple):
     """`archive` is the one that holds it, where there are several."""
 
     number: int
-    call: Call
+    call: CallRecord
     archive: str = ""
 
 

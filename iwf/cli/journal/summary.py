@@ -13,7 +13,7 @@ from iwf.cli.journal.selection import Listed
 from iwf.cli.journal.whereabouts import straight_on
 from iwf.cli.shared.phrases import train_text
 from iwf.earth import Place, degrees_spanning
-from iwf.output.call import OPTED_OUT, Call
+from iwf.output.record import OPTED_OUT, CallRecord
 from iwf.state.anchor.errors import ANYWHERE_M
 from iwf.state.suffix.choice import Offer
 from iwf.state.suffix.witnesses import OTHER_ZONE
@@ -31,7 +31,7 @@ class Figures:
         self._bounds_m, self._connected_s = array("f"), array("f")
         self.files: dict[str, Counter[str]] = defaultdict(Counter)  # the calls, by kind of file and its hash
 
-    def add(self, call: Call) -> None:
+    def add(self, call: CallRecord) -> None:
         self.outcomes[call.outcome] += 1
         for kind, hash in (call.hashes | {"version": call.version}).items():
             if hash:
@@ -156,13 +156,13 @@ def _train_of(listed: Listed) -> str:
     return listed.call.functional_number or unnumbered
 
 
-def _takes_a_suffix(call: Call) -> bool:
+def _takes_a_suffix(call: CallRecord) -> bool:
     """A button may opt out, and a press that was ignored asked for no call."""
     has_opted_out = call.omissions.get("suffix") == OPTED_OUT
     return call.short_code.endswith("00") and not has_opted_out and call.outcome != "ignored"
 
 
-def _disagreement(call: Call) -> str:
+def _disagreement(call: CallRecord) -> str:
     """Which source had another suffix than the one that was dialled."""
     if call.suffix_source == "none":
         return ""
@@ -180,7 +180,7 @@ def _was_overtaken(balise: Offer) -> bool:
     return balise.objection.startswith(OTHER_ZONE) and way is not None and float(way[1]) <= float(way[2])
 
 
-def _objections(call: Call) -> str:
+def _objections(call: CallRecord) -> str:
     objections = "; ".join(offer.objection for offer in call.suffix_sources.values())
     return objections or call.omissions.get("suffix", "no balise reader or zones were fitted")
 

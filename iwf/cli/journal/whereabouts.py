@@ -13,7 +13,7 @@ from iwf.cli.pages.map_view import Flat
 from iwf.cli.shared.phrases import bound_text
 from iwf.coding import Location
 from iwf.earth import Bounds, Place, moved, offset_m
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.state.anchor.errors import ANYWHERE_M
 from iwf.state.suffix.places import Way, possible_places
 from iwf.tables.tracks.index import TrackMap
@@ -38,7 +38,7 @@ class Whereabouts(NamedTuple):
         return Bounds.of(self.places).grown(self.radius_m)
 
 
-def whereabouts(call: Call, tracks: TrackMap | None) -> Whereabouts | None:
+def whereabouts(call: CallRecord, tracks: TrackMap | None) -> Whereabouts | None:
     """None if the call has no location, or one of unknown age."""
     sent = call.location
     bound_m = _UNRECORDED_BOUND_M if call.error_bound_m is None else call.error_bound_m

@@ -21,7 +21,7 @@ from iwf.cli.shared.options import json_option, read_config
 from iwf.cli.shared.phrases import bound_text
 from iwf.cli.shared.printing import Failure, write_movements
 from iwf.config.schema import Balise, Config, Tracks, Zones
-from iwf.output.call import element_hex
+from iwf.output.composing import element_hex
 from iwf.state.retained import BaliseEvent
 from iwf.state.train import CellChange, Snapshot, TrainState
 from iwf.tables.balises.index import BaliseTable

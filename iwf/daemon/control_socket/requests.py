@@ -21,7 +21,7 @@ from iwf.daemon.control_socket.protocol import (
 from iwf.daemon.control_socket.recording_buffer import Recorder
 from iwf.daemon.files.state_records import StateRecords
 from iwf.daemon.links.devices import Devices
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.output.scheduling.jobs import Exchange
 from iwf.state.suffix.given import SetSuffix
 from iwf.state.train_number import HOLDS_S, Term
@@ -38,7 +38,7 @@ class Requests:
         devices: Devices,
         status: Callable[[], Status | Later],
         records: StateRecords,
-        recent: dict[str, Call],
+        recent: dict[str, CallRecord],
         changed: Callable[[], None],
         reload: Callable[[], dict[str, int]],
     ) -> None:
@@ -79,7 +79,7 @@ class Requests:
         except CodingError as error:
             raise RequestError("bad_request", str(error)) from None
 
-    def _compose(self, request: Request, at: float) -> Call:
+    def _compose(self, request: Request, at: float) -> CallRecord:
         buttons = self._core.config.buttons
         if request.button is not None and request.short_code is None:
             if (button := buttons.get(request.button)) is None:
@@ -97,7 +97,7 @@ class Requests:
         priority = priority if request.priority is None else request.priority
         return self._core.compose(short_code, priority, "socket", request.button or "", at)
 
-    def _element(self, call: Call) -> object:
+    def _element(self, call: CallRecord) -> object:
         wanted = (
             "number",
             "priority",
@@ -111,10 +111,9 @@ class Requests:
         )
         return {name: getattr(call, name) for name in wanted}
 
-    def _call(self, call: Call) -> object:
+    def _call(self, call: CallRecord) -> object:
         self._recent[call.key] = call
-        self._core.press(call)
-        return call
+        return self._core.press(call)
 
     def _outcome(self, request: Request) -> object:
         if (call := self._recent.get(request.key or "")) is None:
@@ -126,7 +125,7 @@ class Requests:
         latest = (dialler.presses.current or output.radio.calls.own) if dialler and output else None
         found = dialler is not None and dialler.hang_up()
         self._devices.waker.wake()
-        return {"found": found, "key": latest.call.key if found and latest else None}
+        return {"found": found, "key": latest.call.record.key if found and latest else None}
 
     def _set(self, request: Request) -> object:
         name, now = _name_in(request), boot_time()

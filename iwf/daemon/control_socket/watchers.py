@@ -7,7 +7,7 @@ import msgspec
 
 from iwf.daemon.control_socket import protocol
 from iwf.daemon.control_socket.protocol import Response
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 
 
 class Watchers:
@@ -15,7 +15,7 @@ class Watchers:
 
     def __init__(self) -> None:
         self._peers: dict[socket.socket, bool] = {}  # and whether each is an operator
-        self._under_way: dict[str, Call] = {}
+        self._under_way: dict[str, CallRecord] = {}
         self._lock = threading.Lock()
 
     def has_room(self, is_operator: bool) -> bool:
@@ -29,7 +29,7 @@ class Watchers:
             self._peers[peer] = is_operator
             self._send_to([peer], b"".join(map(_line, self._under_way.values())))
 
-    def tell(self, call: Call) -> None:
+    def tell(self, call: CallRecord) -> None:
         with self._lock:
             self._under_way[call.key] = call
             if call.finished:
@@ -44,7 +44,7 @@ class Watchers:
                 peer.close()
 
 
-def _line(call: Call) -> bytes:
+def _line(call: CallRecord) -> bytes:
     return msgspec.json.encode(Response(protocol.VERSION, True, call)) + b"\n"
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from iwf.daemon.core import Core
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 from iwf.storage.gaps import Gap, gaps_in, mark
 from iwf.storage.journal import Journal
 from iwf.storage.traces import Trace
@@ -31,12 +31,12 @@ class CallRecords:
         self._journal = Journal(state_dir, settings.journal_calls, self._repaired, settings.movement_calls)
         # The socket's folder is in memory, so it takes a mark while the disk is read-only or stalled.
         self._folders = (Path(settings.socket).parent, state_dir)
-        self.writer = Writer[Call | Trace](self._journal.write, self._take_in_earlier_gaps, self._tried)
+        self.writer = Writer[CallRecord | Trace](self._journal.write, self._take_in_earlier_gaps, self._tried)
         self.gap_writer = Writer[Gap](lambda gaps: self._mark(gaps[-1]))
         self.repairs: list[str] = []
         self._traced: deque[str] = deque(maxlen=_RECENT_TRACES)
         self._given_up = self._marked = Gap(os.urandom(8).hex())
-        self._logged: dict[str, Call] = {}  # the calls that still wait for the disk
+        self._logged: dict[str, CallRecord] = {}  # the calls that still wait for the disk
 
     @property
     def counters(self) -> dict[str, int]:
@@ -48,7 +48,7 @@ class CallRecords:
             return f"{cause}; calls that are only in the log: {self._marked.calls}"
         return cause
 
-    def note(self, call: Call) -> None:
+    def note(self, call: CallRecord) -> None:
         self.writer.put(call.key, call)
         # By the time that a call has an outcome, copying its movements cannot delay the dial.
         if call.outcome not in ("waiting", "ignored") and call.key not in self._traced:
@@ -62,9 +62,9 @@ class CallRecords:
     def account(self, is_last: bool = False) -> None:
         """Log each call that has not been written in good time, and keep the mark of them true."""
         is_behind = is_last or self.writer.is_behind
-        waiting = [each for each in self.writer.waiting() if isinstance(each, Call)]
+        waiting = [each for each in self.writer.waiting() if isinstance(each, CallRecord)]
         waiting = [call for call in waiting if is_behind or call.key in self._logged]
-        given_up = [each for each in self.writer.take_given_up() if isinstance(each, Call)]
+        given_up = [each for each in self.writer.take_given_up() if isinstance(each, CallRecord)]
         for call in (*given_up, *waiting):
             if self._logged.get(call.key) is not call:
                 self._log.error("call_not_journalled", record=_whole(call))
@@ -104,7 +104,7 @@ class CallRecords:
         self._log.error("journal_rebuilt", detail=note)
 
 
-def _whole(call: Call) -> str:
+def _whole(call: CallRecord) -> str:
     """Whatever kept it out of the journal must not keep it out of the log."""
     try:
         return msgspec.json.encode(call).decode()

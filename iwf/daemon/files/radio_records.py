@@ -11,8 +11,8 @@ from drivers.radio.syntax.screening import gives_pin
 from iwf.atomic import write_atomically
 from iwf.config.schema import Config
 from iwf.daemon.threads import Threads
-from iwf.output.call import Call
 from iwf.output.radio_state.memory import Memory
+from iwf.output.record import CallRecord
 from iwf.output.stage import OutputStage
 from iwf.storage import radio_files
 from iwf.storage.writer import Writer
@@ -72,12 +72,10 @@ class RadioRecords:
             self._writers["pin"].put("", radio_files.encode_pin_tried(self._pin_command if spent else ""))
             self._saved_spent = spent
 
-    def calls_left(self, now: float) -> list[Call]:
+    def calls_left(self, now: float) -> list[CallRecord]:
         """Each call that outlasts the daemon, as the journal has it unless the next daemon takes it up."""
         calls = [followed.call for followed in self._output.radio.calls.memory().followed]
-        for call in calls:
-            call.end(call.outcome, "the daemon stopped", now)
-        return calls
+        return [call.ended(call.outcome, "the daemon stopped", now) for call in calls]
 
 
 def _write_last(path: Path, versions: list[bytes]) -> None:

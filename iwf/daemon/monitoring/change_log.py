@@ -3,7 +3,7 @@
 from typing import Any
 
 from iwf.daemon.control_socket.protocol import Status
-from iwf.output.call import Call
+from iwf.output.record import CallRecord
 
 _LEVELS = {"crashed": "error", "hung": "error"}
 
@@ -37,7 +37,7 @@ class ChangeLog:
             self._number = status.functional_number
             self._log.info("functional_number", number=self._number or "none")
 
-    def call(self, call: Call) -> None:
+    def call(self, call: CallRecord) -> None:
         if call.outcome == "waiting" and not call.cause:
             return
         write = self._log.warning if call.outcome in ("failed", "busy", "waiting") else self._log.info

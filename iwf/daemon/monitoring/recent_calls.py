@@ -6,8 +6,8 @@ from typing import Any
 
 from iwf.daemon.control_socket.protocol import Health
 from iwf.daemon.monitoring.health import faulty
-from iwf.output.call import Call
 from iwf.output.hang_up import HUNG_UP
+from iwf.output.record import CallRecord
 from iwf.text.times import utc_text
 
 _KEPT = 32
@@ -20,7 +20,7 @@ _FAILURES_IN_A_ROW = 3
 
 class RecentCalls:
     def __init__(self) -> None:
-        self.by_key: dict[str, Call] = {}
+        self.by_key: dict[str, CallRecord] = {}
         self.outcomes = dict.fromkeys(_ENDINGS, 0)
         self._in_vain_at: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_MOST_IN_VAIN))
         self._restless = ("", -math.inf)  # the button whose press was last left out, and when
@@ -28,7 +28,7 @@ class RecentCalls:
         self._recorded: deque[str] = deque(maxlen=4 * _KEPT)  # so that a record once begun is finished
         self._failures: deque[str] = deque(maxlen=_FAILURES_IN_A_ROW)  # their causes
 
-    def note(self, call: Call) -> bool:
+    def note(self, call: CallRecord) -> bool:
         """Whether it is worth a record. The presses of a loose contact are only counted, unless dialled."""
         is_in_vain = call.outcome in (*_IN_VAIN, "waiting") and call.key not in self._recorded
         is_noise = is_in_vain and self._is_restless(call)
@@ -71,13 +71,13 @@ class RecentCalls:
             )
         return parts
 
-    def _is_restless(self, call: Call) -> bool:
+    def _is_restless(self, call: CallRecord) -> bool:
         if call.source != "button":
             return False
         times = self._in_vain_at[call.button]
         return len(times) == _MOST_IN_VAIN and call.pressed_at - times[0] < _IN_VAIN_WITHIN_S
 
-    def _note_ending(self, call: Call) -> None:
+    def _note_ending(self, call: CallRecord) -> None:
         if call.outcome in _IN_VAIN:
             if call.source == "button":
                 self._in_vain_at[call.button].append(call.pressed_at)

@@ -9,7 +9,7 @@ from iwf.coding import with_suffix
 from iwf.daemon.control_socket.protocol import AnchorStatus, Health, Status, WheelStatus
 from iwf.daemon.links.devices import Devices
 from iwf.daemon.monitoring.health import all_health
-from iwf.output.call import element_hex
+from iwf.output.composing import element_hex
 from iwf.state.anchor.errors import shown
 from iwf.state.anchor.way import FIX_CURRENT_S
 from iwf.state.position import Position

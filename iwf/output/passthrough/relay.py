@@ -15,6 +15,7 @@ from iwf.output.call import Call, Train
 from iwf.output.passthrough.equipment_input import Item
 from iwf.output.radio_state.call_lists import DIAL_TIMEOUT_S
 from iwf.output.radio_state.radio import Radio
+from iwf.output.record import CallRecord
 from iwf.output.scheduling.jobs import Exchange, end_doubt
 
 _COMMAND_TIMEOUT_S = 180.0  # a search for networks is that slow; a press does not wait for it
@@ -96,9 +97,8 @@ class Relay:
             command = msgspec.structs.replace(command, original="")
         in_use = not command.urgent and (yield from self._element_is_in_use())
         # The train as it is now: the dial may have waited long for its turn.
-        call = self._with_their_tags(
-            self._train.equipment_call(dial.digits, dial.priority, self._train.clock())
-        )
+        ours = self._train.equipment_call(dial.digits, dial.priority, self._train.clock())
+        call = Call(self._with_their_tags(ours))
         if not may_wait:
             call.offered("an old one may have gone out", f"+CUUS1 is failing: {stored_element.fault}")
         elif in_use:
@@ -132,7 +132,7 @@ class Relay:
         if progress:
             progress.dial_answered(reply, self._train.clock())
 
-    def _with_their_tags(self, call: Call) -> Call:
+    def _with_their_tags(self, call: CallRecord) -> CallRecord:
         if not (theirs := self._radio.stored_element.standing):
             return call
         element, number, left_out = merge_elements(bytes.fromhex(call.uuie), theirs)

@@ -1,6 +1,5 @@
 """Who is on a call, by the radio's lists and by what it announces; and the calls that we follow."""
 
-import copy
 import math
 from collections.abc import Callable
 
@@ -102,15 +101,16 @@ class Calls:
         return min((self._polled_at + progress.poll_s(now) for progress in self.followed), default=math.inf)
 
     def memory(self) -> Memory:
-        followed = tuple(Followed(copy.copy(each.call), each.trail) for each in self.followed)
+        followed = tuple(Followed(each.call.record, each.trail) for each in self.followed)
         return Memory(followed, self._deserted)
 
     # What happens to our view of the radio.
 
-    def recall(self, memory: Memory, retry_of: Callable[[Followed], Retry | None]) -> None:
+    def recall(self, memory: Memory, retry_of: Callable[[Call, Trail], Retry | None]) -> None:
         """Take up the calls of the daemon that ran before."""
+        calls = [(Call(each.call), each.trail) for each in memory.followed]
         report = self._train.report
-        self._followed = [Progress(each.call, each.trail, report, retry_of(each)) for each in memory.followed]
+        self._followed = [Progress(call, trail, report, retry_of(call, trail)) for call, trail in calls]
         self._deserted = memory.deserted
         self.lose_sight()
 

@@ -23,6 +23,7 @@ from iwf.output.radio_state.trail import (
     fate_if_missing,
     identify,
 )
+from iwf.output.record import CallRecord
 
 Event = Literal["ok", "listed", "alerts", "answers", "ends"]
 Retry = Callable[[str], None]  # the dial made no call, for that cause
@@ -48,12 +49,14 @@ _LOST = "the radio was lost or restarted"
 
 
 class Progress:
-    def __init__(self, call: Call, trail: Trail, report: Callable[[Call], None], retry: Retry | None) -> None:
+    def __init__(
+        self, call: Call, trail: Trail, report: Callable[[CallRecord], None], retry: Retry | None
+    ) -> None:
         """Without `retry`, a dial that made no call has failed."""
         self.call, self.trail, self._report, self._retry = call, trail, report, retry
-        self.ours = call.source != "passthrough"
+        self.ours = call.is_ours
         self.hung_up_at = -math.inf
-        report(call)
+        report(call.record)
 
     @property
     def stage(self) -> Stage:
@@ -93,7 +96,7 @@ class Progress:
     def cede_element(self, now: float) -> None:
         """An urgent dial is about to replace the element in the radio."""
         if not self.set_up_is_over(now):
-            self.call.omissions["element"] = "an urgent dial replaced it, perhaps before it had gone out"
+            self.call.note_omission("element", "an urgent dial replaced it, perhaps before it had gone out")
 
     def dial_answered(self, reply: Reply, now: float) -> None:
         result, took_s = reply.result, now - self.trail.dialled_at
@@ -179,11 +182,11 @@ class Progress:
             self._retry(fate.cause)
         else:
             self.call.end(outcome or "failed", fate.cause, now)
-            self._report(self.call)
+            self._report(self.call.record)
 
     def _fire(self, event: Event, now: float) -> None:
         before = self.stage
         self.trail = replace(self.trail, stage=TRANSITIONS[before].get(event, before))
         if self.stage == "connected" and before != "connected":
             self.call.connected(now)
-            self._report(self.call)
+            self._report(self.call.record)

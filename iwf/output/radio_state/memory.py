@@ -3,12 +3,12 @@
 import msgspec
 
 from drivers.radio.syntax import at
-from iwf.output.call import Call
 from iwf.output.radio_state.trail import Trail
+from iwf.output.record import CallRecord
 
 
 class Followed(msgspec.Struct, frozen=True):
-    call: Call
+    call: CallRecord
     trail: Trail
 
 

@@ -7,7 +7,9 @@ from collections.abc import Callable
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import NO_REPLY, Command, Reply
 from iwf.config import schema
-from iwf.output.call import Call, Stored, element_hex
+from iwf.output.call import Call
+from iwf.output.composing import element_hex
+from iwf.output.record import Stored
 from iwf.output.scheduling.jobs import Exchange, end_doubt
 
 _URGENT_S = 0.15  # all the time that +CUUS1 gets ahead of an urgent dial
@@ -84,14 +86,14 @@ class StoredElement:
     def store_for(self, call: Call, urgent: bool = False) -> Exchange[Reply]:
         """Give the radio the call's element, and record what became of that."""
         self.may_hold_position, self._stored = True, None
-        reply = yield from self._store(bytes.fromhex(call.uuie), urgent)
+        reply = yield from self._store(bytes.fromhex(call.record.uuie), urgent)
         stored: Stored = "stored" if reply.surely_ok else "an old one may have gone out"
         call.offered(stored, f"+CUUS1 failed: {NO_REPLY if reply.ok else reply.result}")
         return reply
 
     def clear_for(self, call: Call) -> Exchange[None]:
         if (yield from self._store(None)).surely_ok:
-            call.offered("cleared", call.omissions["element"])
+            call.offered("cleared", call.record.omissions["element"])
 
     def remove_position(self, urgent: bool = False) -> Exchange[None]:
         """Put back the idle element. If the radio refuses that, either the number or nothing will do."""

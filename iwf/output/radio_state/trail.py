@@ -11,7 +11,7 @@ import msgspec
 
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import UNHEARD
-from iwf.output.call import Outcome
+from iwf.output.record import Outcome
 
 Stage = Literal["dialled", "taken", "setting up", "alerting", "connected", "ended"]
 BEFORE_SETUP: tuple[Stage, ...] = ("dialled", "taken", "setting up")  # the SETUP may not have gone

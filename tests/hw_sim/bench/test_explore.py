@@ -35,7 +35,7 @@ def always_free(facts, priority=None, since=0):
 
 
 def always_failed(call, outcome, cause, now):
-    call.outcome, call.finished, call.ended_ms = "failed", True, (now - call.pressed_at) * 1000
+    call.record = call.record.ended("failed", cause, now)
 
 
 def never_dialled_again(presses, press, cause):

@@ -99,7 +99,7 @@ class Records:
 
     def press(self):
         call = self.core.compose("1200", 3, "socket", "", boot_time())
-        call.end("failed", "no radio is fitted", boot_time())
+        call = call.ended("failed", "no radio is fitted", boot_time())
         self.files.calls.note(call)
         return call
 

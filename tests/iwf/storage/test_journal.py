@@ -13,7 +13,7 @@ import pytest
 
 from iwf.cli.main import cli
 from iwf.coding import Location
-from iwf.output.call import compose
+from iwf.output.composing import compose
 from iwf.state.train import Snapshot
 from iwf.storage import export
 from iwf.storage.gaps import Gap, mark

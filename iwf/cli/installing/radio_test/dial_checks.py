@@ -3,11 +3,14 @@
 import math
 import re
 
+from msgspec.structs import replace
+
 from drivers.radio.line.pending import SET_UP_S
 from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import NO_REPLY, Command, Reply
 from iwf.cli.installing.radio_test.session import Check, Session, StoppedError
-from iwf.output.call import compose
+from iwf.output.call import Call
+from iwf.output.composing import compose
 from iwf.output.hang_up import HangUp
 from iwf.output.radio_state.call_progress import Progress
 from iwf.state.train import Snapshot
@@ -90,10 +93,10 @@ class CallTest:
             or any(asked.command.text == "AT+CPAS" and asked.reply.lines for asked in session.asked)
         ):
             raise StoppedError("the radio cannot show whether a call is up, so nothing was dialled")
-        call = compose(
+        record = compose(
             Snapshot(""), "1000", priority, source="socket", key="", time=0, pressed_at=session.clock()
         )
-        call.number = self._number.lstrip("+")  # which need not be a short code
+        call = Call(replace(record, number=self._number.lstrip("+")))  # which need not be a short code
         session.wait(session.gap_ms / 1000)
         session.go_on()
         self._dialled_at = session.clock()
@@ -125,7 +128,7 @@ class CallTest:
             Check("listing", bool(listings), listed if listings else "+CLCC does not list it")
         )
         if alerted_s is None:
-            cause = progress.call.cause or (
+            cause = progress.call.record.cause or (
                 "the test was stopped" if session.must_stop else f"{SET_UP_S:.0f} s passed"
             )
             self._checks.append(Check("alerting", False, f"it was not seen to alert: {cause}"))

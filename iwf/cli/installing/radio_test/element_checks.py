@@ -3,7 +3,7 @@
 from drivers.radio.syntax import at
 from iwf.cli.installing.radio_test.session import Check, Session
 from iwf.coding.element import MAX_OCTETS
-from iwf.output.call import element_hex
+from iwf.output.composing import element_hex
 
 _FILLER_TAG = 0x7F  # of no meaning to eLDA
 

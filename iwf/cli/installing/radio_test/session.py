@@ -8,9 +8,9 @@ import msgspec
 
 from drivers.radio.syntax.commands import Command, Reply
 from iwf.config import schema
-from iwf.output.call import Call
 from iwf.output.radio_state.availability import availability
 from iwf.output.radio_state.radio import Radio
+from iwf.output.record import CallRecord
 from iwf.output.scheduling.jobs import WHEN_FREE, Exchange
 
 _T = TypeVar("_T")
@@ -129,10 +129,10 @@ class Session:
     def functional_number(self) -> str:
         return self._number
 
-    def equipment_call(self, short_code: str, priority: int | None, at: float) -> Call:
+    def equipment_call(self, short_code: str, priority: int | None, at: float) -> CallRecord:
         raise StoppedError("no other equipment takes part in the test")
 
-    def report(self, call: Call) -> None:
+    def report(self, record: CallRecord) -> None:
         """The test call is not journalled."""
 
     def cell_changed(self, cell: int | None) -> None:
