@@ -19,11 +19,6 @@ from hw_sim.world.world import World
 _LIVE_JOURNEY_S = 45.0
 _LIVE_FAULTS_PER_MINUTE = 6.0
 _MOST_LISTED = 20
-# The causes that the JSON key `undetectable` has always listed.
-_UNDETECTABLE = (
-    *("wrong_first_fix", "slow_slip", "dead_at_stop", "unread_wheel_fault"),
-    *("unread_press", "unremovable_position", "swallowed_dial", "call_race"),
-)
 
 
 def run_campaign(
@@ -73,7 +68,7 @@ def summary(result: dict[str, Any]) -> list[str]:
     injected, withheld, limits = result["faults_injected"], result["withheld"], caps.load_caps()
     lines = [
         f"{result['presses']:,} presses in {result['journeys']:,} journeys: "
-        f"{result['dialled']:,} were dialled, and {result['not_dialled'][BUSY]:,} met a call.",
+        f"{result['dialled']:,} were dialled, and {result['busy']:,} met a call.",
         f"{sum(injected.values()):,} faults and quirks of {len(injected)} kinds; "
         f"{result['faults_a_minute']:.1f} faults began each minute.",
     ]
@@ -109,8 +104,6 @@ def _row(name: str, figure: dict[str, Any], cap: str) -> str:
 def _figures(verdicts: list[Verdict]) -> dict[str, Any]:
     counts = sum((verdict.counts for verdict in verdicts), Counter[str]())
     findings = [finding for verdict in verdicts for finding in verdict.findings]
-    lost = Counter(finding.cause for finding in findings if finding.failure == "lost_presses")
-    undetectable = {cause: sum(finding.cause == cause for finding in findings) for cause in _UNDETECTABLE}
 
     def figure(group: Group, *causes: str) -> dict[str, Any]:
         each = [sum(caps.count_of(verdict, group, cause) for cause in causes) for verdict in verdicts]
@@ -127,6 +120,7 @@ def _figures(verdicts: list[Verdict]) -> dict[str, Any]:
         "journeys": len(verdicts),
         "presses": counts["presses"],
         "dialled": counts["dialled"],
+        "busy": counts[BUSY],
         **placing.figures(counts),
         "all_causes": {group: figure(group, *CAUSES) for group in GROUPS},
         "by_cause": by_cause,
@@ -135,13 +129,6 @@ def _figures(verdicts: list[Verdict]) -> dict[str, Any]:
         **{
             name: sum((each.failure, each.cause) == (name, UNKNOWN) for each in findings) for name in FAILURES
         },
-        "not_dialled": {
-            BUSY: counts[BUSY],
-            "radio_not_working": lost["radio_not_working"] + lost["radio_left_deaf"],
-            "daemon_down": lost["daemon_down"],
-        },
-        "undetectable": undetectable,
-        "undetectable_share": sum(undetectable.values()) / counts["presses"],
         "withheld": {
             part: counts[withheld] / max(counts[calls], 1)
             for part, (withheld, calls) in caps.WITHHELD.items()
