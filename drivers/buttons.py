@@ -11,7 +11,8 @@ _FORGET_S = 5.0
 _STUCK_S = 10.0
 _READ_WITHIN_S = 0.5
 # A line chatters once it has closed this often with no press, and until it has then been still for so long.
-_CHATTER_CONTACTS, _CHATTER_S = 10, 3.0
+_CHATTER_CONTACTS = 10
+_CHATTER_S = 3.0
 
 
 class Contact(msgspec.Struct, frozen=True):
@@ -34,9 +35,8 @@ class Debouncer:
         self._bits = {name: 1 << line for line, name in enumerate(names)}
         self._mask = sum(self._bits.values())
         self._confirm_s = debounce_s - POLL_PERIOD_S / 2  # so that jitter never costs a whole poll
-        self._closing: dict[
-            str, tuple[float, bool]
-        ] = {}  # since when, and whether the line was unread before
+        # Since when, and whether the line was unread before.
+        self._closing: dict[str, tuple[float, bool]] = {}
         self._down: dict[str, tuple[float, bool]] = {}  # since when, and whether we saw it go down
         self._opening: dict[str, float] = {}
         self._polled_at = -math.inf
@@ -44,7 +44,8 @@ class Debouncer:
         self._blips: dict[str, tuple[int, float]] = {}  # contacts in a row that were no press, and the last
 
     def feed(self, poll: Poll) -> list[Contact | Press]:
-        polled_at, self._polled_at = self._polled_at, poll.at
+        polled_at = self._polled_at
+        self._polled_at = poll.at
         if not ((poll.active | poll.unread) & self._mask or self._closing or self._down or self._last_read):
             return []
         events: list[Contact | Press] = []
@@ -52,8 +53,10 @@ class Debouncer:
             if poll.unread & bit:
                 self._last_read.setdefault(name, polled_at)
                 continue
-            closed, gap_s = bool(poll.active & bit), poll.at - self._last_read.pop(name, polled_at)
-            unwatched, blind = gap_s > _FORGET_S, gap_s > self._confirm_s + 1.25 * POLL_PERIOD_S
+            closed = bool(poll.active & bit)
+            gap_s = poll.at - self._last_read.pop(name, polled_at)
+            unwatched = gap_s > _FORGET_S
+            blind = gap_s > self._confirm_s + 1.25 * POLL_PERIOD_S
             if name in self._down:
                 self._follow_release(name, closed, poll.at)
             elif name in self._closing:

@@ -22,11 +22,13 @@ class Splitter:
         if len(self.held) > self._limit:
             if not self._overrun:
                 pieces.append(None)
-            self._overrun, self.held = True, b""
+            self._overrun = True
+            self.held = b""
         return pieces
 
     def take_rest(self) -> bytes:
         """What has come since the last delimiter. The next piece begins afresh."""
-        rest, self.held = self.held, b""
+        rest = self.held
+        self.held = b""
         self._overrun = False
         return rest

@@ -35,14 +35,18 @@ class GpioReader:
     """`outputs` gives those that should be on at a moment."""
 
     def __init__(self, address: str, wiring: Wiring, sensed: Sensed, outputs: Callable[[float], int]) -> None:
-        self._address, self._wiring, self._sensed, self._outputs = address, wiring, sensed, outputs
+        self._address = address
+        self._wiring = wiring
+        self._sensed = sensed
+        self._outputs = outputs
         self.session: Session | None = None
         self._survey: tuple[float, Survey | None] = (-math.inf, None)
         self._survey_until = -math.inf
 
     def survey(self) -> Survey | None:
         """For any thread. Surveys are made only while they are asked for, so the first answer is None."""
-        now, (made_at, survey) = boot_time(), self._survey
+        now = boot_time()
+        (made_at, survey) = self._survey
         self._survey_until = now + _SURVEY_FOR_S
         return survey if now - made_at < _SURVEY_FOR_S / 2 else None
 

@@ -87,7 +87,8 @@ class Link:
         self.progress_at = self._useful_at = boot_time()
         self.reopened = 0  # for giving nothing usable
         self._serve = serve
-        self._report, self._caught = report, caught
+        self._report = report
+        self._caught = caught
         self._stop = threading.Event()
         self._idle = idle or self._stop.wait
 

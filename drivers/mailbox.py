@@ -16,9 +16,11 @@ class Mailbox:
 
     def __init__(self, client: Any) -> None:
         self.fd = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
-        self._lock, self._data = threading.Lock(), bytearray()
+        self._lock = threading.Lock()
+        self._data = bytearray()
         self._rung = self._ended = self._closed = False
-        early, client._read_buffer = client._read_buffer, self
+        early = client._read_buffer
+        client._read_buffer = self
         with self._lock:  # what came during the set-up goes first
             self._data[:0] = b"".join(filter(None, early.queue))
         self.put(None if None in early.queue else b"")
@@ -34,7 +36,8 @@ class Mailbox:
 
     def take(self) -> bytes:
         with self._lock:
-            data, self._data = bytes(self._data), bytearray()
+            data = bytes(self._data)
+            self._data = bytearray()
             if self._ended and not data:
                 raise OSError("the server has closed the connection")
             if self._rung and not self._ended:

@@ -59,7 +59,6 @@ def keep_alive(fd: int) -> None:
         peer.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         for option in (socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL, socket.TCP_KEEPCNT):
             peer.setsockopt(socket.IPPROTO_TCP, option, 2)
-        peer.setsockopt(
-            socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 6000
-        )  # the same, with data unacknowledged
+        # A peer that leaves data unacknowledged is given up as soon as a silent one.
+        peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 6000)
         peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

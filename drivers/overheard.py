@@ -14,11 +14,14 @@ class Overheard:
     """One thread notes, and any may ask."""
 
     def __init__(self) -> None:
-        self._tail, self._at = b"", -math.inf
+        self._tail = b""
+        self._at = -math.inf
         self._seconds: deque[tuple[int, int]] = deque(maxlen=3)  # each, with the bytes that came in it
 
     def note(self, data: bytes, now: float) -> None:
-        self._tail, self._at, second = (self._tail + data)[-_TAIL:], now, int(now)
+        self._tail = (self._tail + data)[-_TAIL:]
+        self._at = now
+        second = int(now)
         before = self._seconds.pop()[1] if self._seconds and self._seconds[-1][0] == second else 0
         self._seconds.append((second, before + len(data)))
 

@@ -30,7 +30,9 @@ class Port:
 
         `fd` is for waiting on, and `direct_fd` for writing to as well. loop:// has neither.
         """
-        data_bits, parity, stop_bits = int(framing[0]), framing[1], int(framing[2])
+        data_bits = int(framing[0])
+        parity = framing[1]
+        stop_bits = int(framing[2])
         self._scheme = url.partition("://")[0].lower() if "://" in url else ""
         # pyserial's RFC 2217 client refuses a write timeout.
         write_timeout = None if self._scheme == "rfc2217" else 1.0

@@ -45,4 +45,14 @@ class Desk:
     def press(self, seconds):
         self.core.press(call := self.core.compose("1200", 3, "socket", "", self.now))
         self.wait(seconds)
-        return next(record for record in reversed(self.core.reports) if record.key == call.key)
+        return Latest(self.core.reports, call.key)
+
+
+class Latest:
+    """Reads as the latest record of one call."""
+
+    def __init__(self, reports, key):
+        self._reports, self._key = reports, key
+
+    def __getattr__(self, name):
+        return getattr(next(record for record in reversed(self._reports) if record.key == self._key), name)

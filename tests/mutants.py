@@ -23,19 +23,19 @@ class Mutant(NamedTuple):
 
 MUTANTS = {
     "suffix 29": Mutant(
-        "iwf/output/call.py",
+        "iwf/output/composing.py",
         "with_suffix(short_code, snapshot.suffix)",
         "with_suffix(short_code, 29)",
         "wrong_suffixes",
     ),
     "priority 0": Mutant(
         "iwf/output/dialler.py",
-        "call.omissions else call.priority",
-        "call.omissions else 0",
+        "record.omissions else call.priority",
+        "record.omissions else 0",
         "wrong_priorities",
     ),
     "a wrong train number": Mutant(
-        "iwf/output/call.py",
+        "iwf/output/composing.py",
         "element_hex(snapshot.functional_number,",
         'element_hex("04429999901",',
         "wrong_numbers",

@@ -14,8 +14,10 @@ Direction = Literal["nominal", "reverse"]
 
 _REPEAT_S = 5.0  # a reader that stands over a balise repeats it faster than this
 _LONGEST_PASSAGE_S = 120.0  # between two balises, 12 m apart at most
-_FITS_ANY, _FITS_NONE = 255, 254
-_DUPLICATES_NEXT, _DUPLICATES_PREVIOUS = 1, 2  # the values of M_DUP
+_FITS_ANY = 255
+_FITS_NONE = 254
+_DUPLICATES_NEXT = 1  # the values of M_DUP
+_DUPLICATES_PREVIOUS = 2
 
 
 class Passage(msgspec.Struct, frozen=True):
@@ -45,13 +47,16 @@ class GroupAssembler:
 
     def tag(self, tag: str, at: float) -> Passage | None:
         repeated = tag == self._group and at - self._read_at < _REPEAT_S
-        self._group, self._read_at = tag, at
+        self._group = tag
+        self._read_at = at
         return None if repeated else Passage(at, tag)
 
     def telegram(self, telegram: Telegram, at: float) -> Passage | None:
-        group, since_s = (telegram.nid_c, telegram.nid_bg), at - self._read_at
+        group = (telegram.nid_c, telegram.nid_bg)
+        since_s = at - self._read_at
         read = self._read if group == self._group and since_s < _LONGEST_PASSAGE_S else []
-        self._group, self._read_at = group, at
+        self._group = group
+        self._read_at = at
         complete = len(read) > telegram.n_total
         if read and read[-1].n_pig == telegram.n_pig:
             if since_s < _REPEAT_S:

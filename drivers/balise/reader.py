@@ -10,7 +10,8 @@ from drivers.overheard import Overheard
 from drivers.port import Port
 
 _NOISE_S = 20.0
-_SILENCE_S, _LONGEST_SILENCE_S = 25.0, 400.0  # doubling, since a reader is silent between balises
+_SILENCE_S = 25.0  # doubling, since a reader is silent between balises
+_LONGEST_SILENCE_S = 400.0
 
 
 class BaliseReader:
@@ -26,9 +27,14 @@ class BaliseReader:
         port_framing: str = "8N1",
     ) -> None:
         self._port_framing = port_framing
-        self._url, self._baud, self._framing, self._deliver = url, baud, framing, deliver
-        self._may_blink, self._silence_s = may_reopen, _SILENCE_S
-        self.decoder, self.overheard = BaliseDecoder(framing), Overheard()
+        self._url = url
+        self._baud = baud
+        self._framing = framing
+        self._deliver = deliver
+        self._may_blink = may_reopen
+        self._silence_s = _SILENCE_S
+        self.decoder = BaliseDecoder(framing)
+        self.overheard = Overheard()
 
     def serve(self, link: Link) -> None:
         remote = self._url.startswith(("socket://", "rfc2217://"))
@@ -36,7 +42,8 @@ class BaliseReader:
             if link.change.state == "open":
                 self._silence_s = min(2 * self._silence_s, _LONGEST_SILENCE_S)
             else:
-                self.decoder, self._silence_s = BaliseDecoder(self._framing), _SILENCE_S
+                self.decoder = BaliseDecoder(self._framing)
+                self._silence_s = _SILENCE_S
             link.opened()
             while link.running():
                 good_frames = self.decoder.good_frames

@@ -16,7 +16,10 @@ _HEADER = (
     ("q_link", 1),
 )
 _FRAME_BITS = 23
-_COVER_MARKER, _OUTSIDE_DATA, _DEFAULT_INFORMATION, _END = 0, 44, 254, 255
+_COVER_MARKER = 0
+_OUTSIDE_DATA = 44
+_DEFAULT_INFORMATION = 254
+_END = 255
 _SPARE = 3
 _NATIONAL_SYSTEM = 102  # from version 2, an 8-bit NID_NTC follows this NID_XUSER
 
@@ -64,7 +67,8 @@ def decode_telegram(data: bytes) -> Telegram:
     if len(data) not in _USER_BITS:
         raise TelegramError(f"a telegram of {len(data)} octets, not 27 or 104")
     bits = f"{int.from_bytes(data):0{len(data) * 8}b}"[: _USER_BITS[len(data)]]
-    header, at = {}, 0
+    header = {}
+    at = 0
     for name, width in _HEADER:
         header[name] = int(bits[at : at + width], 2)
         at += width
@@ -87,7 +91,8 @@ def _packets(bits: str, version_2: bool) -> tuple[Packet, ...]:
         length = int(bits[10:_FRAME_BITS] or "0", 2)
         if not (32 if number == _OUTSIDE_DATA else _FRAME_BITS) <= length <= len(bits):
             raise TelegramError(f"packet {number} has the impossible length {length}")
-        user, data = None, ""
+        user = None
+        data = ""
         if number == _OUTSIDE_DATA:
             user = int(bits[_FRAME_BITS:32], 2)
             data = bits[40 if version_2 and user == _NATIONAL_SYSTEM else 32 : length]

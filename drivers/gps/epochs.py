@@ -33,7 +33,8 @@ class EpochDecoder:
         self._leading: set[str] = set()
         self._burst_at: float | None = None  # the latest pause since the last timed sentence
         self._held_at = self._at = 0.0
-        self._first, self._clipped = True, False
+        self._first = True
+        self._clipped = False
         self._damage = 0
         self._merger = Merger()
 
@@ -70,7 +71,8 @@ class EpochDecoder:
 
     def _pause(self, at: float) -> None:
         # Damage since the last pause may have been a burst's timed sentences, and then this is a new burst.
-        damage, self._damage = self._damage, self.framer.bad_checksums + self.framer.noise_bytes
+        damage = self._damage
+        self._damage = self.framer.bad_checksums + self.framer.noise_bytes
         if self._timed:
             self._keep_loose()
         elif self._burst_at is not None and at - self.last_byte_at < SILENCE_S and damage == self._damage:
@@ -95,18 +97,22 @@ class EpochDecoder:
                 self._untimed += [loose for loose in self._loose if loose.kind not in self._leading]
                 self._loose = [loose for loose in self._loose if loose.kind in self._leading]
             if self._timed:
-                before, after = self._timed[0].utc_s, sentence.utc_s
+                before = self._timed[0].utc_s
+                after = sentence.utc_s
                 if before is not None and after is not None and abs(after - before) < _SAME_INSTANT_S:
                     at = self._at
                 epochs.append(self._close())
-            self._at, self._clipped, self._first = at, self._first and self._burst_at is None, False
+            self._at = at
+            self._clipped = self._first and self._burst_at is None
+            self._first = False
         if len(self._timed) < _MAX_SENTENCES:
             self._timed.append(sentence)
         self._keep_loose()
         self._burst_at = None
 
     def _continues(self, sentence: Sentence) -> bool:
-        timed, utc_s = self._timed, sentence.utc_s
+        timed = self._timed
+        utc_s = sentence.utc_s
         if not timed:
             return False
         same_kind = [other for other in timed if other.kind == sentence.kind]
@@ -124,6 +130,8 @@ class EpochDecoder:
         return bool(same_place) and _OTHER_CLOCK_S < abs(utc_s - first.utc_s) < 86_400 - _OTHER_CLOCK_S
 
     def _close(self) -> Epoch:
-        timed, untimed = self._timed, self._untimed
-        self._timed, self._untimed = [], []
+        timed = self._timed
+        untimed = self._untimed
+        self._timed = []
+        self._untimed = []
         return self._merger.merge(self._at, timed, untimed, self._clipped)

@@ -24,8 +24,11 @@ class SentenceFramer:
 
         The offset is negative for a sentence that began in an earlier chunk.
         """
-        buffer, start = self.held + data, len(self.held)
-        found, end, framed = [], 0, 0
+        buffer = self.held + data
+        start = len(self.held)
+        found = []
+        end = 0
+        framed = 0
         for match in _SENTENCE.finditer(buffer):
             body = match[1]
             end = match.end()

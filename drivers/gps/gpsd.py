@@ -27,7 +27,8 @@ _MAX_RECEIVERS = 16
 _SWITCH_AFTER_S = 3.0  # without a fix; two receivers differ, so each switch may cost the anchor's trust
 _ENOUGH_SATELLITES = 4
 _SKY_HOLDS_S = 120.0
-_NO_FIX, _FLAT_FIX = 1, 2
+_NO_FIX = 1
+_FLAT_FIX = 2
 _DISOWNING = {5: "estimated", 7: "manual", 8: "simulated"}  # by TPV's status
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)T([01]\d|2[0-3]):([0-5]\d):((?:[0-5]\d|60)(?:\.\d{1,9})?)Z", re.ASCII)
 
@@ -92,7 +93,8 @@ class GpsdDecoder:
 
     def __init__(self, device: str = "", opened_at: float = -math.inf) -> None:
         self._wanted = self.device = device
-        self.framer, self.last_byte_at = SentenceFramer(), opened_at
+        self.framer = SentenceFramer()
+        self.last_byte_at = opened_at
         self._lines = Splitter(b"\r\n", _MAX_LINE)
         self._receivers: dict[str, _Receiver] = {}
         self._paths: set[str] = set()  # of gpsd's first two receivers, wanted or not
@@ -158,7 +160,8 @@ class GpsdDecoder:
                 epochs = self._close(report.device) if later else []
                 if not receiver.reports:
                     receiver.opened_at = at
-                receiver.reports, receiver.heard_at = [*receiver.reports[-15:], report], at
+                receiver.reports = [*receiver.reports[-15:], report]
+                receiver.heard_at = at
                 return epochs
         return []
 
@@ -180,7 +183,8 @@ class GpsdDecoder:
     def _close(self, name: str) -> list[Epoch]:
         receiver = self._receivers[name]
         epoch = self._merged(receiver)
-        receiver.closed_time, receiver.reports = receiver.reports[0].time, []
+        receiver.closed_time = receiver.reports[0].time
+        receiver.reports = []
         if not (
             epoch.disowned or epoch.damaged or (epoch.satellites or _ENOUGH_SATELLITES) < _ENOUGH_SATELLITES
         ):
@@ -191,7 +195,8 @@ class GpsdDecoder:
         return [epoch] if name == self.device else []
 
     def _merged(self, receiver: _Receiver) -> Epoch:
-        last, at = receiver.reports[-1], receiver.opened_at
+        last = receiver.reports[-1]
+        at = receiver.opened_at
         date, utc_s = _time_of(last.time)
         named = (name for name, then in (self._datum, receiver.datum) if at - then < _SKY_HOLDS_S)
         datum = next((name for name in named if name != "W84"), "W84")
@@ -204,7 +209,8 @@ class GpsdDecoder:
         satellites, hdop = (receiver.satellites, receiver.hdop) if sky_holds else (None, None)
         own_satellites, own_hdop, disowned = quality_of([each for _, each in heard], absent=[])
         if own_satellites is not None and (receiver.speaks_nmea or satellites is None):
-            satellites, hdop = own_satellites, own_hdop or hdop
+            satellites = own_satellites
+            hdop = own_hdop or hdop
         for report in receiver.reports:
             disowned = _DISOWNING.get(report.status, disowned)
         # gpsd 3.22 gives a u-blox's dead reckoning as a 2D fix. From NMEA, that may only mean "no GGA".
@@ -262,7 +268,8 @@ def _look_at_sky(receiver: _Receiver, sky: _Report, at: float) -> None:
     )
     if used is not None:
         receiver.satellites = (used or None) if receiver.speaks_nmea else used  # without GSA, none is marked
-    receiver.hdop, receiver.sky_at = sky.hdop or receiver.hdop, at
+    receiver.hdop = sky.hdop or receiver.hdop
+    receiver.sky_at = at
 
 
 def _time_of(text: str) -> tuple[datetime.date | None, float | None]:

@@ -36,7 +36,8 @@ class Epoch(msgspec.Struct, frozen=True):
 class Merger:
     def __init__(self) -> None:
         self._last_said: dict[str, tuple[float, list[Sentence]]] = {}  # by kind, with its UTC
-        self._datum, self._datum_left = "W84", 0
+        self._datum = "W84"
+        self._datum_left = 0
 
     def merge(self, at: float, timed: list[Sentence], untimed: list[Sentence], clipped: bool) -> Epoch:
         position = altitude = geoid = speed = course = date = None
@@ -48,14 +49,17 @@ class Merger:
             if sentence.position and (position is None or sentence.kind == "GGA"):
                 position = sentence.position  # GGA often has the most decimals
             if altitude is None:
-                altitude, geoid = sentence.altitude_m, sentence.geoid_m
+                altitude = sentence.altitude_m
+                geoid = sentence.geoid_m
             if speed is None:
-                speed, course = sentence.speed_kmh, sentence.course_deg
+                speed = sentence.speed_kmh
+                course = sentence.course_deg
             date = date or sentence.date
         self._datum_left -= 1
         for sentence in untimed:
             if sentence.datum:
-                self._datum, self._datum_left = sentence.datum, _DATUM_EPOCHS
+                self._datum = sentence.datum
+                self._datum_left = _DATUM_EPOCHS
             elif sentence.kind == "VTG" and not sentence.damaged:
                 speed = sentence.speed_kmh if speed is None else speed
                 course = sentence.course_deg if course is None else course
@@ -88,7 +92,8 @@ class Merger:
 def quality_of(fresh: list[Sentence], absent: list[Sentence]) -> tuple[int | None, float | None, str]:
     """The satellite count, HDOP, and the receiver's word against the fix."""
     satellites = hdop = None
-    disowned, in_use = "", []
+    disowned = ""
+    in_use = []
     for sentences in (fresh, absent):
         counted = satellites is not None
         for sentence in sentences:
@@ -100,7 +105,8 @@ def quality_of(fresh: list[Sentence], absent: list[Sentence]) -> tuple[int | Non
             if counted:
                 continue
             if sentence.satellites is not None and (satellites is None or sentence.satellites > satellites):
-                satellites, hdop = sentence.satellites, sentence.hdop  # Telit: one GGA per constellation
+                satellites = sentence.satellites  # Telit: one GGA per constellation
+                hdop = sentence.hdop
             hdop = hdop or sentence.hdop
     # GSA may be a burst out of step, so it speaks only where GGA and GNS do not.
     if in_use and satellites is None:

@@ -30,9 +30,13 @@ class GpsReader:
         self, url: str, baud: int, deliver: Callable[[Epoch], None], sender: str = "", framing: str = "8N1"
     ) -> None:
         self._framing = framing
-        self._url, self._baud, self._deliver, self._sender = url, baud, deliver, sender
+        self._url = url
+        self._baud = baud
+        self._deliver = deliver
+        self._sender = sender
         self.decoder: EpochDecoder | GpsdDecoder = EpochDecoder()
-        self.stranger, self.strangers = "", 0
+        self.stranger = ""
+        self.strangers = 0
         self.heard_at = -math.inf
         self._bursts_s = (0.0, 0.0)  # how long the latest two took on the line
         self.tap: Callable[[bytes], None] | None = None  # is given the bytes that are decoded
@@ -62,16 +66,19 @@ class GpsReader:
         return Port(self._url, self._baud, framing=self._framing)
 
     def _note_stranger(self, host: str) -> None:
-        self.stranger, self.strangers = host, self.strangers + 1
+        self.strangers = self.strangers + 1
+        self.stranger = host
 
     def _restart(self, afresh: bool) -> None:
         """Forget the bytes in hand. Unless `afresh`, the counters and the length of a silence carry on."""
-        old, now = self.decoder, boot_time()
+        old = self.decoder
+        now = boot_time()
         self.decoder = (
             GpsdDecoder(self._gpsd_device, now) if self._url.startswith("gpsd://") else EpochDecoder(now)
         )
         if not afresh:
-            self.decoder.framer, old.framer.held = old.framer, b""
+            self.decoder.framer = old.framer
+            old.framer.held = b""
         else:
             self.heard_at = now
 
@@ -89,11 +96,15 @@ class GpsReader:
         if now - link.progress_at > wait_s + _STALL_S:
             self._drop_backlog(port)
             return
-        first_at, byte_s, busy = now, 10 / self._baud, True
+        first_at = now
+        byte_s = 10 / self._baud
+        busy = True
         sleep_s = min(max(min(self._bursts_s) + 2 * _IDLE_S, _GATHER_S), _LONGEST_SLEEP_S)
         while busy and now - first_at < _QUIET_WAIT_S:
             time.sleep(sleep_s)
-            more, before, now = port.read(0), now, boot_time()
+            more = port.read(0)
+            before = now
+            now = boot_time()
             if now - before > _STALL_S:
                 self._drop_backlog(port)
                 return

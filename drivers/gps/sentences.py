@@ -86,7 +86,8 @@ def _angle(name: str, text: str, side: str, sides: tuple[str, str], limit: int) 
 
 
 def _position(fields: _Fields) -> tuple[float, float]:
-    latitude, longitude = fields["lat"], fields["lon"]
+    latitude = fields["lat"]
+    longitude = fields["lon"]
     # Minutes alone look like decimal degrees, so the longitude must show that zeros are dropped.
     # No railway lies within a degree of both the equator and the prime meridian.
     if 0 <= latitude.find(".") < 3 and (0 <= longitude.find(".") < 3 or longitude.startswith("0")):
@@ -101,10 +102,11 @@ def _position(fields: _Fields) -> tuple[float, float]:
 def _date(text: str) -> datetime.date | None:
     """It is only shown, so a wrong one costs no fix."""
     try:
-        day, month, year = int(text[:2]), int(text[2:4]), int(text[4:])
-        return (
-            datetime.date(1980 + (year - 80) % 100, month, day) if len(text) == 6 else None
-        )  # GPS began then
+        day = int(text[:2])
+        month = int(text[2:4])
+        year = int(text[4:])
+        # GPS began in 1980, so no year is earlier.
+        return datetime.date(1980 + (year - 80) % 100, month, day) if len(text) == 6 else None
     except ValueError:
         return None
 

@@ -26,7 +26,8 @@ class Datagrams:
         senders = [host for host in resolve(sender, 9, _LOOKUP_S) if host.family == family] if sender else []
         if sender and not senders:
             raise OSError(f"{sender} has no address of the same kind as {address[0]}")
-        self._senders, self._stranger = {host.address[0] for host in senders}, stranger
+        self._senders = {host.address[0] for host in senders}
+        self._stranger = stranger
         self._socket = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         try:
             group = ipaddress.ip_address(address[0])
@@ -47,7 +48,8 @@ class Datagrams:
 
     def read(self, timeout_s: float) -> bytes:
         """All that the sender has sent, as soon as there is any; empty after the timeout."""
-        deadline, data = time.monotonic() + timeout_s, b""
+        deadline = time.monotonic() + timeout_s
+        data = b""
         while select.select((self._socket,), (), (), 0 if data else max(deadline - time.monotonic(), 0))[0]:
             with contextlib.suppress(BlockingIOError):
                 datagram, (host, *_) = self._socket.recvfrom(_DATAGRAM)

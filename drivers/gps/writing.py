@@ -12,7 +12,8 @@ _VOID = ("V", "N", 0)
 
 def as_nmea(epoch: Epoch) -> bytes:
     status, mode, quality = _VOID if epoch.damaged else _WORDS.get(epoch.disowned, _VOID)
-    time, place = "", ",,,"
+    time = ""
+    place = ",,,"
     if epoch.utc_s is not None:
         minutes = min(int(epoch.utc_s // 60), 24 * 60 - 1)  # a leap second stays in its minute
         time = f"{minutes // 60:02d}{minutes % 60:02d}{epoch.utc_s - minutes * 60:06.3f}"

@@ -11,9 +11,11 @@ _HALF_WORD = 0x8000
 _STEP = 3  # a count that stands still and then moves by this much was not being refreshed
 _LONGEST_STEP_S = 1.1
 # A creeping or locking wheel can look like a few steps, so only the count's latest changes are evidence.
-_LATEST_CHANGES, _ENOUGH_STEPS = 50, 3
+_LATEST_CHANGES = 50
+_ENOUGH_STEPS = 3
 # Until it has changed often enough to show whether it moves in steps, it is taken to.
-_ENOUGH_CHANGES, _UNKNOWN_STEP_S = 5, 0.7
+_ENOUGH_CHANGES = 5
+_UNKNOWN_STEP_S = 0.7
 _RUNNING = 0.03  # of the highest rate, so about 15 km/h
 
 
@@ -27,21 +29,26 @@ class Count:
     """Some modules refresh it only every so often. It is then true when it changes, and stale after."""
 
     def __init__(self, words: int, max_rate: float, lost: Callable[[], object]) -> None:
-        self._words, self._max_rate, self._lost = words, max_rate, lost
+        self._words = words
+        self._max_rate = max_rate
+        self._lost = lost
         self._steps_s: deque[float] = deque(maxlen=_LATEST_CHANGES)  # 0 for a change that was no step
         self.forget()
 
     def forget(self) -> None:
         self.raw: int | None = None
         self.read_at = self._changed_at = -math.inf
-        self._count, self._was_running = 0, False
+        self._count = 0
+        self._was_running = False
 
     def take(self, raw: int, asked_at: float, now: float) -> Sample | None:
         """None while it may be stale."""
-        before, read_before = self._count, self.read_at
+        before = self._count
+        read_before = self.read_at
         self._count = self._extended(raw, now)
         spread_s = (now - asked_at) / 2
-        self.raw, self.read_at = raw, asked_at + spread_s
+        self.raw = raw
+        self.read_at = asked_at + spread_s
         step_s = self._refresh_s()
         feared_step_s = step_s if len(self._steps_s) >= _ENOUGH_CHANGES else _UNKNOWN_STEP_S
         if read_before == -math.inf:  # nothing shows how old the first count is

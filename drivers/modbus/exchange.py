@@ -17,17 +17,19 @@ from drivers.modbus.requests import FRAMER, HEADER, ReplyError, Request
 _SILENT = ("silent", "it does not answer")
 _MAX_FRAME = 260
 _REMEMBERED = 32  # requests that went unanswered
-_NUMBER_STEP, _NUMBERS = 0x0101, 255  # both bytes are alike, so a module that swaps them does no harm
+_NUMBER_STEP = 0x0101  # both bytes are alike, so a module that swaps them does no harm
+_NUMBERS = 255
 _SAME_NUMBERS = 3  # replies in a row, from a module that gives all of them one number
-_HELD_REPLIES = (
-    10  # in a row, each as far behind. With a module that is only slow, the wait has grown by then
-)
+# So many replies in a row, each as far behind. With a module that is only slow, the wait has grown by then.
+_HELD_REPLIES = 10
 _LONGEST_WAIT_S = 2.0  # for one reply
 _GONE_S = 1.0  # a connection that has worked is renewed after this much silence, and a reply's wait
-_FIRST_WAIT_S, _LAST_WAIT_S = 2.5, 20.0  # one that never has is given longer each time: it may be starting
+_FIRST_WAIT_S = 2.5  # a connection that has never worked gets longer each time: it may be starting
+_LAST_WAIT_S = 20.0
 # Some modules close every connection this soon. If it is back within a moment, it has
 # not been without power.
-_BRIEF_S, _MOMENT_S = 1.0, 0.1
+_BRIEF_S = 1.0
+_MOMENT_S = 0.1
 
 Late = Callable[[Block, Sequence[int] | ReplyError, float], None]
 
@@ -54,10 +56,15 @@ class Exchanges:
 
         `renewed` is called on a new connection, if the module may have restarted since the last.
         """
-        self._transport, self._unit, self._clock = transport, unit, clock
-        self._late, self._renewed = late, renewed
+        self._transport = transport
+        self._unit = unit
+        self._clock = clock
+        self._late = late
+        self._renewed = renewed
         self._fixed_number: int | None = None  # of a module that does not copy ours
-        self._number, self._miss, self._first_wait_s = 0, _SILENT, _FIRST_WAIT_S
+        self._number = 0
+        self._miss = _SILENT
+        self._first_wait_s = _FIRST_WAIT_S
         self._recent_s: deque[float] = deque(maxlen=8)
         self.pace_s = 0.0  # how long its quicker replies have lately taken
         self._begin()
@@ -76,7 +83,8 @@ class Exchanges:
         except ConnectionError:
             if not self._has_worked:
                 raise
-        closed_at, brief = self._clock(), self._clock() - self._opened_at < _BRIEF_S + self.pace_s
+        closed_at = self._clock()
+        brief = self._clock() - self._opened_at < _BRIEF_S + self.pace_s
         self._reconnect()
         if not (brief and self._clock() - closed_at < _MOMENT_S + self.pace_s):
             self._renewed()
@@ -102,13 +110,14 @@ class Exchanges:
         self._begin()
 
     def _begin(self) -> None:
-        self._received, self._has_worked = b"", False
+        self._received = b""
+        self._has_worked = False
         self._unanswered: dict[int, tuple[Request, float]] = {}
-        self._lags: deque[int] = deque(
-            maxlen=_HELD_REPLIES
-        )  # by how many requests each late reply was behind
+        # By how many requests each late reply was behind.
+        self._lags: deque[int] = deque(maxlen=_HELD_REPLIES)
         self._strange_numbers: deque[int] = deque(maxlen=_SAME_NUMBERS)
-        self._opened_at, self._renew_at = self._clock(), math.inf
+        self._opened_at = self._clock()
+        self._renew_at = math.inf
 
     def _ask(self, request: Request) -> Sequence[int]:
         following = (self._number // _NUMBER_STEP % _NUMBERS + 1) * _NUMBER_STEP
@@ -171,5 +180,6 @@ class Exchanges:
         now = self._clock()
         self._recent_s.append(now - asked_at)
         self.pace_s = sorted(self._recent_s)[len(self._recent_s) // 4]
-        self._miss, self._has_worked = _SILENT, True
+        self._miss = _SILENT
+        self._has_worked = True
         self._renew_at = math.inf

@@ -42,7 +42,8 @@ class ReplyError(Exception):
 
     def __init__(self, fault: str, detail: str, code: int = 0) -> None:
         super().__init__(detail)
-        self.fault, self.code = fault, code
+        self.fault = fault
+        self.code = code
 
 
 class Request(NamedTuple):

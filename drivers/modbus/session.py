@@ -15,10 +15,12 @@ from drivers.modbus.requests import DEVICE_FAILURE, WRONG_REQUEST, ReplyError, r
 _NEW_COUNT = CounterOpened("modbus", ran_on=False)  # nothing marks a module's power cycle
 _PRESS_S = 0.28  # the buttons must be read this often, so that no press of 0.3 s is missed
 # After a refusal the parts are read apart for a time, which doubles. Then one request is tried again.
-_FIRST_APART_S, _LONGEST_APART_S = 2.0, 5.0
+_FIRST_APART_S = 2.0
+_LONGEST_APART_S = 5.0
 _LONGEST_SLOW_APART_S = 30.0  # on a slow module each such try can cost a short press
 _UNHEARD_S = 1.0  # after this long, it is silent, and its watchdog may have put the outputs out
-_TROUBLE_COUNT, _TROUBLE_S = 3, 3.0  # so many faults in so long are worth a technician's while
+_TROUBLE_COUNT = 3  # so many faults within _TROUBLE_S are worth a technician's while
+_TROUBLE_S = 3.0
 _SURVEYED = (64, 32, 16, 8, 4, 2)  # discrete inputs: the most that the module has
 
 
@@ -30,12 +32,15 @@ class ModbusSession:
         clock: Callable[[], float],
         sensed: Sensed = lambda _: None,
     ) -> None:
-        self._wiring, self._clock, self._sensed = wiring, clock, sensed
+        self._wiring = wiring
+        self._clock = clock
+        self._sensed = sensed
         self._exchanges = Exchanges(transport, wiring.unit, clock, self._take_late, self._start_afresh)
         words, self._lines = (list(map(layout.place_of, names)) for names in (wiring.count, wiring.inputs))
         self._count = Count(len(words), wiring.max_rate, lambda: self._sensed(_NEW_COUNT))
         self._coils = Coils([layout.place_of(name).address for name in wiring.outputs])
-        self._together, self._apart = layout.together(words, self._lines), layout.apart(words, self._lines)
+        self._together = layout.together(words, self._lines)
+        self._apart = layout.apart(words, self._lines)
         blocks = (*self._together, *self._apart)
         self._lines_in = {block: layout.within(block, self._lines) for block in blocks}
         self._words_in = {  # the highest first
@@ -43,14 +48,17 @@ class ModbusSession:
             for block in blocks
             if all(map(block.holds, words))
         }
-        self._blocks, self._apart_until = self._together, -math.inf
+        self._blocks = self._together
+        self._apart_until = -math.inf
         self._apart_for_s = _FIRST_APART_S
         self._together_has_worked = False
         self._values: dict[Block, Sequence[int]] = {}
         self._active = self.failed_polls = 0
-        self._opened_at, self._heard_at = clock(), -math.inf
+        self._opened_at = clock()
+        self._heard_at = -math.inf
         self._troubles: deque[tuple[float, Trouble]] = deque(maxlen=_TROUBLE_COUNT)
-        self._surveyed, self._discrete = list(_SURVEYED), list[int]()
+        self._surveyed = list(_SURVEYED)
+        self._discrete = list[int]()
 
     @property
     def driven(self) -> int | None:
@@ -95,13 +103,16 @@ class ModbusSession:
         for line in sorted(self._lines):
             for block, values in self._values.items():
                 if block.holds(line):
-                    value, name = values[line.address - block.first], f"{line.table}:{line.address}"
+                    value = values[line.address - block.first]
+                    name = f"{line.table}:{line.address}"
                     bits = {f"{name}.{bit}": bool(value >> bit & 1) for bit in range(16)}
                     levels |= {name: bool(value)} if line.table == "discrete" else bits
         return Survey(levels, self._count.raw if self._clock() - self._count.read_at < 1 else None)
 
     def trouble(self) -> Trouble | None:
-        now, troubles, pace_s = self._clock(), list(self._troubles), self._exchanges.pace_s
+        now = self._clock()
+        troubles = list(self._troubles)
+        pace_s = self._exchanges.pace_s
         if (
             self._heard_at == -math.inf
             and now - self._opened_at < _UNHEARD_S
@@ -135,7 +146,10 @@ class ModbusSession:
 
     def _read(self) -> Poll:
         """A refusal costs only what was refused."""
-        sample, unread, refusal, self._values = None, (1 << len(self._lines)) - 1, None, {}
+        sample = None
+        unread = (1 << len(self._lines)) - 1
+        refusal = None
+        self._values = {}
         lines_at = self._clock()
         for block in self._affordable():
             asked_at = self._clock()
@@ -152,7 +166,8 @@ class ModbusSession:
                 continue
             self._hear()
             if read := self._take_lines(block, values):
-                unread, lines_at = unread & ~read, (asked_at + self._heard_at) / 2
+                unread = unread & ~read
+                lines_at = (asked_at + self._heard_at) / 2
             if words := self._words_in.get(block):
                 sample = self._take_count(words, values, asked_at)
         if refusal and not self._values:
@@ -160,7 +175,8 @@ class ModbusSession:
         if refusal:
             self._note("refused", refusal)
         elif self._blocks == self._together:
-            self._together_has_worked, self._apart_for_s = True, _FIRST_APART_S
+            self._together_has_worked = True
+            self._apart_for_s = _FIRST_APART_S
         at, count, spread_s = sample or (lines_at, 0, 0.0)
         return Poll(at, count, self._active, spread_s, sample is not None, unread)
 
@@ -182,7 +198,8 @@ class ModbusSession:
         return True
 
     def _hear(self) -> None:
-        before, self._heard_at = self._heard_at, self._clock()
+        before = self._heard_at
+        self._heard_at = self._clock()
         if self._heard_at - before > _UNHEARD_S:
             self._coils.forget()
 

@@ -10,7 +10,8 @@ from urllib.parse import urlsplit
 from drivers.network import keep_alive, resolve
 
 _PORT = 502
-_RESOLVE_S, _CONNECT_S = 0.05, 0.9  # a lost SYN is sent again only after a second, so we start afresh
+_RESOLVE_S = 0.05
+_CONNECT_S = 0.9  # a lost SYN is sent again only after a second, so we start afresh
 _SEND_FLAGS = int(socket.MSG_NOSIGNAL | socket.MSG_DONTWAIT)
 
 

@@ -4,11 +4,16 @@ import struct
 
 import msgspec
 
-FEEDBACK, CONFIG_U3, TIMER_CLOCK, CONFIG_IO = 0x00, 0x08, 0x0A, 0x0B
+FEEDBACK = 0x00
+CONFIG_U3 = 0x08
+TIMER_CLOCK = 0x0A
+CONFIG_IO = 0x0B
 LINES = tuple(f"{bank}{bit}" for bank, count in (("FIO", 8), ("EIO", 8), ("CIO", 4)) for bit in range(count))
 
 # ConfigIO's timer and counter byte, with the first unit on FIO4.
-NO_COUNTER, ONE_COUNTER, TWO_TIMERS = 0x40, 0x44, 0x42
+NO_COUNTER = 0x40
+ONE_COUNTER = 0x44
+TWO_TIMERS = 0x42
 
 # Feedback operations.
 READ_PORTS = bytes([26])

@@ -53,12 +53,10 @@ class U3Session:
         glimpsed: Sensed = lambda poll: None,
     ) -> None:
         """`glimpsed` gets the buttons from replies whose count is of no use, so that no press is missed."""
-        self._transport, self._counting, self._clock, self._glimpsed = (
-            transport,
-            wiring.counting,
-            clock,
-            glimpsed,
-        )
+        self._transport = transport
+        self._counting = wiring.counting
+        self._clock = clock
+        self._glimpsed = glimpsed
         self._counters, read_count, sensor_lines = _MODES[wiring.counting]
         self._inputs, self._outputs = (
             [1 << codec.LINES.index(name) for name in names] for names in (wiring.inputs, wiring.outputs)
@@ -68,7 +66,8 @@ class U3Session:
         self._count_octets = 4 if read_count else 0
         self._reads = read_count + codec.READ_PORTS
         self._echo = self._failures = self._refusals = self._analog = self._wanted = 0
-        self._levels, self._active = -1, 0
+        self._levels = -1
+        self._active = 0
         self._last: Poll | None = None
         self.failed_polls = 0
         self.driven: int | None = 0  # `open` makes it so
@@ -104,7 +103,10 @@ class U3Session:
             if self._failures >= _MAX_FAILED_POLLS:
                 raise
             return None
-        last, self._last, self._failures, self._refusals = self._last, poll, 0, 0
+        last = self._last
+        self._last = poll
+        self._failures = 0
+        self._refusals = 0
         if self._counting == "quadrature" and last and self._races(last, poll):
             self._glimpse(poll)
             raise OSError("its timers have left quadrature mode")

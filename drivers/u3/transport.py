@@ -17,14 +17,18 @@ import usb.core
 from drivers.u3.session import read_serial_number
 from drivers.u3.usbip import UsbIpBackend
 
-_VENDOR, _PRODUCT = 0x0CD5, 0x0003
-_INTERFACE, _COMMANDS, _REPLIES = 0, 0x01, 0x82
+_VENDOR = 0x0CD5
+_PRODUCT = 0x0003
+_INTERFACE = 0
+_COMMANDS = 0x01
+_REPLIES = 0x82
 _USBIP_PORT = 3240
 
 
 class UsbTransport:
     def __init__(self, backend: Any, handle: Any) -> None:
-        self._backend, self._handle = backend, handle
+        self._backend = backend
+        self._handle = handle
         self._buffer = array.array("B", bytes(64))  # a longer, stale reply would overflow an exact read
 
     def write(self, frame: bytes) -> None:

@@ -12,8 +12,11 @@ import usb.backend
 import usb.core
 
 _BUS_ID = b"1-1"
-_VERSION, _IMPORT = 0x0111, 0x8003
-_SUBMIT, _UNLINK, _SUBMIT_REPLY = 1, 2, 3
+_VERSION = 0x0111
+_IMPORT = 0x8003
+_SUBMIT = 1
+_UNLINK = 2
+_SUBMIT_REPLY = 3
 _DEVICE_RECORD = struct.Struct(">288xII16x")
 _REQUEST = struct.Struct(">IIIIIIi12x8s")
 _REPLY = struct.Struct(">II12xii20x")
@@ -133,7 +136,8 @@ class UsbIpBackend(usb.backend.IBackend):  # type: ignore[misc]
             elif status:
                 raise usb.core.USBError(f"the transfer failed with status {status}", None, -status)
             else:
-                result, owed = self._take(actual) if inward else b"", owed - 1
+                result = self._take(actual) if inward else b""
+                owed = owed - 1
         if result is None:
             raise usb.core.USBTimeoutError("the transfer timed out", None, errno.ETIMEDOUT)
         return result
@@ -150,7 +154,8 @@ class UsbIpBackend(usb.backend.IBackend):  # type: ignore[misc]
         while len(self._received) < count:
             if not self._receive(_PATIENCE_S):
                 raise usb.core.USBError("the USB/IP server does not answer", None, errno.EIO)
-        data, self._received = self._received[:count], self._received[count:]
+        data = self._received[:count]
+        self._received = self._received[count:]
         return data
 
 

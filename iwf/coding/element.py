@@ -36,7 +36,8 @@ def encode_element(element: Element) -> bytes:
 
 def decode_element(data: bytes) -> Element:
     """Read an element, with or without 7E and the length."""
-    number, location = "", None
+    number = ""
+    location = None
     tags: list[int] = []
     for at, tag, content in _items(data):
         if tag in (NUMBER_TAG, LOCATION_TAG) and tag in tags:

@@ -80,14 +80,17 @@ def encode_location(location: Location) -> bytes:
 
 def decode_location(data: bytes, first_octet: int) -> Location:
     """`first_octet` is where `data` stands in the user's input, for error messages."""
-    word, offset, values = int.from_bytes(data), 0, []
+    word = int.from_bytes(data)
+    offset = 0
+    values = []
     for name, bits, highest in _LAYOUT:
         value = word >> (LOCATION_OCTETS * 8 - offset - bits) & (1 << bits) - 1
         if value > highest:
             raise CodingError(f"{name} is coded {value}; the most is {highest}", first_octet + offset // 8)
         values.append(value)
         offset += bits
-    latitude, longitude = _join(*values[0:3]), _join(*values[4:7])
+    latitude = _join(*values[0:3])
+    longitude = _join(*values[4:7])
     if latitude > 90:
         raise CodingError("latitude is over 90 degrees", first_octet)
     if longitude > 180:

@@ -12,7 +12,8 @@ def merge_elements(ours: bytes, theirs: bytes) -> tuple[bytes, str, str]:
     """
     own = dict(items_of(ours))
     try:
-        items, number = items_of(theirs), decode_element(theirs).functional_number
+        items = items_of(theirs)
+        number = decode_element(theirs).functional_number
     except CodingError as error:
         return (
             ours,
@@ -23,7 +24,8 @@ def merge_elements(ours: bytes, theirs: bytes) -> tuple[bytes, str, str]:
         own[NUMBER_TAG] = dict(items)[NUMBER_TAG]
     if LOCATION_TAG in dict(items):
         own.setdefault(LOCATION_TAG, dict(items)[LOCATION_TAG])
-    value, left_out = b"\x00", []
+    value = b"\x00"
+    left_out = []
     for tag, content in [
         *own.items(),
         *(item for item in items if item[0] not in (NUMBER_TAG, LOCATION_TAG)),

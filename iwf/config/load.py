@@ -65,7 +65,8 @@ def shareable(source: Source) -> Source:
 
 
 def parse_config(source: Source) -> schema.Config:
-    path, text = source.path, _NEAR_TOML.sub(r'\1"\2"', source.text())
+    path = source.path
+    text = _NEAR_TOML.sub(r'\1"\2"', source.text())
     _check_depth(source, text)
     try:
         document = tomllib.loads(text)
@@ -124,7 +125,10 @@ def _read_sections(document: dict[str, Any], complain: Complain) -> dict[str, An
 
 def _completed(config: schema.Config, folder: Path) -> schema.Config:
     """Relative paths start at the configuration's folder, wherever the command is run."""
-    daemon, balise, zones, tracks = config.daemon, config.balise, config.zones, config.tracks
+    daemon = config.daemon
+    balise = config.balise
+    zones = config.zones
+    tracks = config.tracks
     return replace(
         config,
         daemon=replace(daemon, socket=str(folder / daemon.socket), state_dir=str(folder / daemon.state_dir)),
@@ -185,7 +189,9 @@ def _syntax_problem(text: str, error: str) -> tuple[int | None, str]:
 
 def _line_of(text: str, dotted: str) -> int | None:
     """The line of a key or, where the key is absent, of its section."""
-    wanted, section, found = plain_key(dotted), "", None
+    wanted = plain_key(dotted)
+    section = ""
+    found = None
     for number, line in enumerate(text.split("\n"), 1):
         if not line or line[0] == "#":
             continue

@@ -37,7 +37,8 @@ _Device = Annotated[
         description='"usb", "usb:SERIAL", "modbus://host:port" or "usbip://host:port"',
     ),
 ]
-_U3_LINE, _ADDRESS = r"[FE]IO[0-7]|CIO[0-3]", r"(0|[1-9][0-9]{0,4})"
+_U3_LINE = r"[FE]IO[0-7]|CIO[0-3]"
+_ADDRESS = r"(0|[1-9][0-9]{0,4})"
 _U3_LINES = "FIO0 to FIO7, EIO0 to EIO7 or CIO0 to CIO3"
 _Line = Annotated[
     str,

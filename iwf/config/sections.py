@@ -35,9 +35,12 @@ def read_section(
         complain(name, f"is not a section; write [{name}] with its keys below it")
         return None
     fields = {field.name: field for field in msgspec.structs.fields(kind)}
-    values, given, sound = {}, set(), True
+    values = {}
+    given = set()
+    sound = True
     for written, value in table.items():
-        key, problem = plain_key(written), ""
+        key = plain_key(written)
+        problem = ""
         if key not in fields and key in headings_of:
             problem = f"is not a key of [{name}]; {belongs_under(headings_of[key])}"
         elif key not in fields:

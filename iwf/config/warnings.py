@@ -22,7 +22,8 @@ NO_NUMBER = "there is no train, engine or coach number, so a call does not say w
 
 
 def config_warnings(config: Config) -> list[str]:
-    odometer, warnings = config.odometer, []
+    odometer = config.odometer
+    warnings = []
     if not config.radio:
         warnings.append("there is no [radio], so nothing can be dialled")
     if config.daemon.control_group == READERS_GROUP:
@@ -72,7 +73,8 @@ def config_warnings(config: Config) -> list[str]:
 
 
 def _doubt_of_code(name: str, button: Button) -> str:
-    code, key = button.short_code, f"buttons.{name}.short_code"
+    code = button.short_code
+    key = f"buttons.{name}.short_code"
     if int(code[2:]) > MAX_SUFFIX:
         return f"{key} is {code}, but a short code ends in 00 to {MAX_SUFFIX} (eLDA §4.1e)"
     if code.endswith("00") and code not in CONTROLLER_CODES and button.suffix is None:

@@ -24,7 +24,8 @@ def outputs_of(feedback: schema.Feedback) -> dict[str, str]:
 
 def wiring_of(config: schema.Config) -> Wiring:
     """The inputs are the buttons in order, then the cabs' keys."""
-    gpio, odometer = config.gpio or schema.Gpio(), config.odometer
+    gpio = config.gpio or schema.Gpio()
+    odometer = config.odometer
     counting: Counting = "none" if odometer is None else "quadrature" if odometer.quadrature else "single"
     buttons = (config.buttons[name].line for name in buttons_in_order(config))
     return Wiring(
@@ -81,11 +82,13 @@ def check_wiring(config: schema.Config, complain: Complain) -> None:
 
 
 def _count_words(odometer: schema.Odometer, modbus: bool, complain: Complain) -> dict[str, str]:
-    low, high = odometer.count_low, odometer.count_high
+    low = odometer.count_low
+    high = odometer.count_high
     if (modbus or high) and not low:
         complain("odometer.count_low", 'is missing; give the count\'s register, such as "input:17"')
     elif high:
-        first, second = place_of(low), place_of(high)
+        first = place_of(low)
+        second = place_of(high)
         if first.table != second.table or abs(first.address - second.address) >= MAX_REGISTERS:
             complain("odometer.count_high", f"is {high}, which one request cannot read together with {low}")
     return {key: word for key, word in (("odometer.count_low", low), ("odometer.count_high", high)) if word}

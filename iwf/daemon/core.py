@@ -41,7 +41,9 @@ class Core:
         wall_clock: Callable[[], float],
         wake_radio: Callable[[], None] = lambda: None,
     ) -> None:
-        self.config, self._wall_clock, self._wake_radio = config, wall_clock, wake_radio
+        self.config = config
+        self._wall_clock = wall_clock
+        self._wake_radio = wake_radio
         self.clock = clock
         self._state = TrainState(config, clock())
         self._lock = threading.Lock()
@@ -53,9 +55,12 @@ class Core:
         self.hashes: dict[str, str] = {}
         self.tap: Callable[[Reading, TrainState], None] | None = None  # sees each reading, once applied
         self.quiet_until = 0.0  # while a press is on its way, the control socket keeps out of it
-        self._run, self._presses = f"{wall_clock():.6f}-{clock():.6f}", itertools.count()
+        self._run = f"{wall_clock():.6f}-{clock():.6f}"
+        self._presses = itertools.count()
         self._drafts: dict[str, CallRecord] = {}  # by button
-        self.wiring, self.cabs, self.feedback = wiring_of(config), Cabs(config), Feedback(config.feedback)
+        self.wiring = wiring_of(config)
+        self.cabs = Cabs(config)
+        self.feedback = Feedback(config.feedback)
         self.buttons = Debouncer(
             buttons_in_order(config), config.gpio.debounce_ms / 1000 if config.gpio else 0
         )
@@ -121,7 +126,8 @@ class Core:
         return self.compose(button.short_code, button.priority, "button", name, at)
 
     def _pressed(self, press: Press) -> None:
-        button, call = self.config.buttons[press.button], self._drafts.pop(press.button, None)
+        button = self.config.buttons[press.button]
+        call = self._drafts.pop(press.button, None)
         if call is None or call.pressed_at != press.at:
             call = self._compose_for(press.button, press.at)
         if other := self.cabs.overruling(button.cab):
@@ -176,7 +182,8 @@ class Core:
     def compose(
         self, short_code: str, priority: int | None, source: Source, button: str, at: float
     ) -> CallRecord:
-        key, time = f"{self._run}-{next(self._presses)}", self.wall_time(at)
+        key = f"{self._run}-{next(self._presses)}"
+        time = self.wall_time(at)
         call_of = functools.partial(
             compose,
             short_code=short_code,

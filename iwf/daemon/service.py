@@ -33,7 +33,8 @@ from iwf.text.printable import printable
 _TICK_S = 0.5
 _STOP_PATIENCE_S = 2.0
 _TABLES_PATIENCE_S = 3.0  # readiness waits so long for the tables; a press never does
-_LOOK_HOLDS_S, _LOOK_PATIENCE_S = 0.05, 0.03  # of a look at the files on the disk
+_LOOK_HOLDS_S = 0.05  # for so long, a look at the files on the disk is recent enough
+_LOOK_PATIENCE_S = 0.03  # the longest that a status waits for such a look
 _SWITCH_S = 0.0005  # Python's default lets a busy thread keep a press waiting for 5 ms at a time
 
 
@@ -41,10 +42,13 @@ class Service:
     def __init__(
         self, config: Config, log_fd: int = 2, config_hash: str = "", config_path: Path | None = None
     ) -> None:
-        self._config, self._config_hash = config, config_hash
+        self._config = config
+        self._config_hash = config_hash
         self._log_writer = LogWriter(log_fd)
         self._log = make_logger(self._log_writer, log_fd)
-        self._changes, self._notifier, self._threads = ChangeLog(self._log), Notifier(), Threads()
+        self._changes = ChangeLog(self._log)
+        self._notifier = Notifier()
+        self._threads = Threads()
         self._orders: queue.SimpleQueue[str] = queue.SimpleQueue()  # its put is safe in a signal handler
         self.devices = Devices(config, self._reported)
         self._core = core = self.devices.core
@@ -68,7 +72,8 @@ class Service:
             lambda: core.quiet_until,
             core.errors.log,
         )
-        self._status_line, self._pinged_at = "", 0.0
+        self._status_line = ""
+        self._pinged_at = 0.0
 
     def order(self, what: str) -> None:
         """`stop`, `reload` or `tick`."""

@@ -29,7 +29,10 @@ _PATIENCE_S = 1.5  # how long a press waits behind a command that is not ours
 
 class Dialler:
     def __init__(self, radio: Radio, hold_s: float, train: Train) -> None:
-        self._radio, self._calls, self._train, self._clock = radio, radio.calls, train, train.clock
+        self._radio = radio
+        self._calls = radio.calls
+        self._train = train
+        self._clock = train.clock
         self.presses = Presses(hold_s, train)
         self._hang_up = HangUp(radio, train.clock)
         self._contacts: deque[float] = deque(maxlen=1)
@@ -122,7 +125,8 @@ class Dialler:
         if (press := self.presses.current) is None:
             return
         self._contacts.clear()
-        press.tried_at, pressed_at = self._clock(), press.call.pressed_at
+        press.tried_at = self._clock()
+        pressed_at = press.call.pressed_at
         # The first lists may be slow, as from a radio that dozes. They are then read again before the
         # element is stored rather than after, because any call that begins meanwhile would take it.
         # A radio that is slow at every command is not asked twice here, since that would gain nothing.
@@ -151,7 +155,8 @@ class Dialler:
 
     def _is_free(self, press: Press) -> Exchange[bool]:
         """Dialling would put another call on hold, so only a list made since the press will do."""
-        calls, call = self._calls, press.call
+        calls = self._calls
+        call = press.call
         own = calls.own
         if own and own.yields_to(call) and calls.is_alone(own.entry(calls.listed)):
             yield from self._hang_up.release("ended for a press of higher priority")
@@ -161,7 +166,8 @@ class Dialler:
 
     def _prepare(self, call: Call) -> Exchange[str]:
         """Store the call's element. It returns the cause if the dial had better wait."""
-        network, stored_element = self._radio.network, self._radio.stored_element
+        network = self._radio.network
+        stored_element = self._radio.stored_element
         yield from network.read_if_in_doubt()
         if network.missing and call.record.cause == NO_NETWORK:  # a dial has already borne that out
             return NO_NETWORK
@@ -175,12 +181,12 @@ class Dialler:
         return ""
 
     def _dial(self, press: Press) -> Exchange[None]:
-        calls, network, call = self._calls, self._radio.network, press.call
+        calls = self._calls
+        network = self._radio.network
+        call = press.call
         priority = None if "priority" in call.record.omissions else call.priority
-        command, had_network = (
-            Command(at.dial_voice(call.number, priority), calls.voice_timeout_s),
-            not network.missing,
-        )
+        command = Command(at.dial_voice(call.number, priority), calls.voice_timeout_s)
+        had_network = not network.missing
         self.presses.take(press)
         progress = calls.follow(call, retry=lambda cause: self._retry(press, cause))
         reply = yield from calls.dial(command, progress)
@@ -198,7 +204,8 @@ class Dialler:
 
     def _take_no_carrier(self, progress: Progress, at_once: bool, had_network: bool) -> Exchange[None]:
         """The press is dialled again if there was no network, and not if the network refused the call."""
-        network, asked_at = self._radio.network, self._clock()
+        network = self._radio.network
+        asked_at = self._clock()
         if not at_once:
             progress.note("ending", "NO CARRIER")
         elif network.missing or not had_network:
@@ -228,7 +235,8 @@ class Dialler:
     def _press_cuts_in(self, pending: Pending, now: float) -> bool:
         if (press := self.presses.current) is None:
             return False
-        command, own = pending.command, self._calls.own
+        command = pending.command
+        own = self._calls.own
         if command.makes_call:
             lost = now - pending.sent_at > SWALLOWED_S and self._radio.line() == "lost dial"
             outranked = not command.theirs and own is not None and own.yields_to(press.call)

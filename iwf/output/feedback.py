@@ -33,5 +33,6 @@ class Feedback:
     def outputs(self, now: float, is_ready: Callable[[], bool]) -> int:
         ready = self._ready if self._ready and is_ready() else 0
         if (since_s := now - self._failed_at) < ALARM_S:
-            return ready | self._buzzer | self._lamp * (max(since_s, 0) // _FLASH_S % 2 == 0)
-        return ready | self._lamp * bool(self._calls)
+            is_lit = max(since_s, 0) // _FLASH_S % 2 == 0
+            return ready | self._buzzer | (self._lamp if is_lit else 0)
+        return ready | (self._lamp if self._calls else 0)

@@ -20,18 +20,22 @@ _PROBES_S = (0.5, 1.2, 0.3)
 
 class HangUp:
     def __init__(self, radio: Radio, clock: Callable[[], float]) -> None:
-        self._radio, self._calls, self._clock = radio, radio.calls, clock
+        self._radio = radio
+        self._calls = radio.calls
+        self._clock = clock
         self._retry_at = -math.inf
         self.job = Job(self._due_at, self._hang_up, self._cuts_in)
 
     def begin(self) -> None:
         """Hang up the call that is ours now, if there is one."""
         if own := self._calls.own:
-            own.hung_up_at, self._retry_at = self._clock(), -math.inf
+            own.hung_up_at = self._clock()
+            self._retry_at = -math.inf
 
     def release(self, cause: str = "") -> Exchange[None]:
         """End our call, or an abandoned one. +CHUP and ATH end any, so for them it must be listed alone."""
-        calls, since = self._calls, self._calls.listed_at
+        calls = self._calls
+        since = self._calls.listed_at
         for command in _RELEASES:
             yield from calls.confirm(since)
             own = calls.own

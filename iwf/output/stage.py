@@ -31,7 +31,8 @@ class OutputStage:
             self.passthrough = Passthrough(radio, settings, train)
             jobs |= self.passthrough.jobs
         self._scheduler = Scheduler(radio.channel, jobs, train.caught)
-        self._due_at, self._resets = math.inf, radio.resets
+        self._due_at = math.inf
+        self._resets = radio.resets
 
     def set_open(self, is_open: bool) -> None:
         self.radio.forget(is_open)
@@ -70,7 +71,8 @@ class OutputStage:
             return now + RETRY_S
         wake_at = self._scheduler.step(now)
         if self._resets != self.radio.resets:
-            self._resets, wake_at = self.radio.resets, now
+            self._resets = self.radio.resets
+            wake_at = now
             self.upkeep.set_up_again()
             self.start_up.repeat()
         if self.passthrough:

@@ -11,7 +11,8 @@ from iwf.output.radio_state.radio import Radio
 from iwf.output.scheduling.jobs import Exchange, Job, end_doubt, query
 
 _TIMEOUT_S = 3.0
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 60.0  # before a command that failed goes again; it doubles
+_FIRST_PAUSE_S = 1.0  # before a command that failed goes again; it doubles
+_LONGEST_PAUSE_S = 60.0
 _PIN_SPENT = "this PIN has been tried once, and the SIM is still locked; it is not tried again"
 
 
@@ -27,7 +28,8 @@ class StartUp:
     """Three wrong PINs lock a SIM, so `pin_is_spent` holds from a try until the SIM is unlocked."""
 
     def __init__(self, radio: Radio, commands: Sequence[str], clock: Callable[[], float]) -> None:
-        self._radio, self._clock = radio, clock
+        self._radio = radio
+        self._clock = clock
         self._steps = [_Step(command) for command in commands]
         self.pin_is_spent = False
         self.job = Job(self._due_at, self._send_next)
@@ -41,7 +43,8 @@ class StartUp:
     def begin(self) -> None:
         """The port has opened, or the radio has restarted."""
         for step in self._steps:
-            step.due_at, step.pause_s = -math.inf, _FIRST_PAUSE_S
+            step.due_at = -math.inf
+            step.pause_s = _FIRST_PAUSE_S
 
     def repeat(self) -> None:
         """The radio may have lost its settings. A failing command may be why, so it keeps its pause."""

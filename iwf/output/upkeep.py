@@ -27,7 +27,10 @@ _UNANSWERED_S = 1.5
 class Upkeep:
     def __init__(self, radio: Radio, presses: Presses, sets_up: bool, clock: Callable[[], float]) -> None:
         """Without `sets_up` the radio's settings are left alone, for equipment that relies on them."""
-        self._radio, self._presses, self._sets_up, self._clock = radio, presses, sets_up, clock
+        self._radio = radio
+        self._presses = presses
+        self._sets_up = sets_up
+        self._clock = clock
         self._requests: deque[Exchange[None]] = deque(maxlen=4)
         self._stopped_at = math.inf
         self.forget()
@@ -49,7 +52,9 @@ class Upkeep:
         self.set_up_again()
 
     def set_up_again(self) -> None:
-        self._needs_set_up, self._surveys, self._next_survey_at = True, 0, self._clock()
+        self._needs_set_up = True
+        self._surveys = 0
+        self._next_survey_at = self._clock()
 
     def request(self, exchange: Exchange[None]) -> None:
         """Any thread may call this."""
@@ -75,7 +80,7 @@ class Upkeep:
             self._next_clean_at = tried_at + _CLEAN_RETRY_S
 
     def _survey_at(self, now: float) -> float:
-        due_at = self._next_survey_at + _BEHIND_PRESSES_S * bool(self._presses.current)
+        due_at = self._next_survey_at + (_BEHIND_PRESSES_S if self._presses.current else 0)
         return self._when_idle(due_at, now) if now < self._stopped_at else math.inf
 
     def _survey(self) -> Exchange[None]:
@@ -113,7 +118,8 @@ class Upkeep:
 
     def _recover(self) -> Exchange[None]:
         """The gentlest step first. None of them ends a call."""
-        channel, calls = self._radio.channel, self._radio.calls
+        channel = self._radio.channel
+        calls = self._radio.calls
         deserted = channel.mode == "online"
         self.set_up_again()
         probe_has_failed = self._probed

@@ -25,7 +25,8 @@ class Press:
 
 class Presses:
     def __init__(self, hold_s: float, train: Train) -> None:
-        self.hold_s, self._train = hold_s, train
+        self.hold_s = hold_s
+        self._train = train
         self.waiting: list[Press] = []
         self._arrivals: deque[Press] = deque()
 
@@ -57,7 +58,8 @@ class Presses:
 
     def take(self, press: Press) -> None:
         """Takes out a press that is being dialled."""
-        press.dials, press.dialled_at = press.dials + 1, self._train.clock()
+        press.dials = press.dials + 1
+        press.dialled_at = self._train.clock()
         self.waiting = [other for other in self.waiting if other is not press]
 
     def put_back(self, press: Press, cause: str) -> None:

@@ -28,7 +28,8 @@ _WITHIN_M = 1.0
 class Cells:
     def __init__(self, names: list[str], shapes: list[Any], warnings: list[str]) -> None:
         """A cell may have several shapes. Each is an area, or the track that it serves."""
-        self._names, self._tree = names, shapely.STRtree(shapes)
+        self._names = names
+        self._tree = shapely.STRtree(shapes)
         self.warnings = warnings
         self.neighbours: dict[str, set[str]] = {name: {name} for name in names}  # each with itself
         for one, other in self._tree.query(shapes, "dwithin", _HANDOVER_M).T.tolist():
@@ -72,7 +73,8 @@ def _from_table(path: Path, lines: LineMap) -> Cells:
 
 
 def _from_areas(path: Path, lines: LineMap) -> Cells:
-    names, shapes = [], []
+    names = []
+    shapes = []
     for number, feature in enumerate(features_in(path), 1):
         properties = members(feature.get("properties")) | {"": feature.get("id")}
         given = (properties.get(key) for key in (*_NAMING, ""))

@@ -39,7 +39,8 @@ class Layout:
     """`sections` are those of the table, under the map's names for their lines."""
 
     def __init__(self, path: Path, sections: list[Section], lines: LineMap) -> None:
-        self._path, self._lines = path, lines
+        self._path = path
+        self._lines = lines
         self._problems: list[tuple[int | None, str]] = []
         self._warnings: list[tuple[int, str]] = []
         self.sections = list(filter(None, map(self._on_its_line, sections)))
@@ -56,7 +57,8 @@ class Layout:
         """The track of each section. They may overlap, as cells do."""
         for section in self.sections:
             for span in self._lines.spans[section.line]:
-                from_km, to_km = max(span.from_km, section.from_km), min(span.to_km, section.to_km)
+                from_km = max(span.from_km, section.from_km)
+                to_km = min(span.to_km, section.to_km)
                 if span.shape and to_km - from_km > _SAME_KM:
                     yield Part(span.between(from_km, to_km), section)
 
@@ -78,7 +80,8 @@ class Layout:
             self._problems.append((section.row, str(error)))
             return None
         spans = self._lines.spans[section.line]
-        first_km, last_km = spans[0].from_km, max(span.to_km for span in spans)
+        first_km = spans[0].from_km
+        last_km = max(span.to_km for span in spans)
         beyond_km, km = max(
             (first_km - section.from_km, section.from_km), (section.to_km - last_km, section.to_km)
         )
@@ -139,7 +142,8 @@ class Layout:
     def _doubled(self, spans: list[Span], sections: list[Section]) -> Iterator[tuple[float, float]]:
         """The kilometres that occur in two places, where a section ends among them."""
         for span, other in _overlapping(spans):
-            low_km, high_km = other.from_km, min(span.to_km, other.to_km)
+            low_km = other.from_km
+            high_km = min(span.to_km, other.to_km)
             at_ends = [_section_at(sections, km) for km in (low_km + _SAME_KM, high_km - _SAME_KM)]
             if len({section and section.owner for section in at_ends}) == 1:
                 continue

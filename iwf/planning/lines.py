@@ -23,7 +23,8 @@ from iwf.text.problems import FileError, placed
 
 _UNIT_WITHIN = 5.0  # a feature may be drawn several times as long as its measures say, but not the whole map
 _MILE_M = (1520.0, 1700.0)
-_TOUCHES_M, _CLEARLY_M = 200.0, 20.0
+_TOUCHES_M = 200.0
+_CLEARLY_M = 20.0
 _PROPERTIES_NAMED = 20
 
 
@@ -165,9 +166,11 @@ def _spans(line: str, first_km: float, last_km: float, parts: list[Any]) -> list
         return [_span(line, first_km, last_km, None)]
     if len(parts) > 1:
         parts = _joined(parts)
-    total_m, measured_m = sum(part.length for part in parts), abs(last_km - first_km) * 1000
+    total_m = sum(part.length for part in parts)
+    measured_m = abs(last_km - first_km) * 1000
     are_parallel = abs(math.log(total_m / len(parts) / measured_m)) < abs(math.log(total_m / measured_m))
-    spans, begin_km = [], first_km
+    spans = []
+    begin_km = first_km
     for part in parts:
         end_km = last_km if are_parallel else begin_km + (last_km - first_km) * part.length / total_m
         spans.append(_span(line, begin_km, end_km, part))
@@ -209,6 +212,7 @@ def _lead_m(span: Span, neighbour: Span | None, end: int) -> float:
     """By how much that end is nearer to the neighbour than the other is, if either touches it."""
     if neighbour is None:
         return 0.0
-    own, others = span.shape.coords, (neighbour.shape.coords[0], neighbour.shape.coords[-1])
+    own = span.shape.coords
+    others = (neighbour.shape.coords[0], neighbour.shape.coords[-1])
     meant_m, opposite_m = (min(math.dist(own[at], other) for other in others) for at in (end, -1 - end))
     return opposite_m - meant_m if min(meant_m, opposite_m) < _TOUCHES_M else 0.0

@@ -27,7 +27,9 @@ from iwf.tables.zones.index import ZoneMap
 from iwf.text.problems import FileError, placed
 from iwf.text.sources import read_source
 
-ZONES_FILE, TRACKS_FILE, ROUTING_FILE = "zones.geojson", "tracks.geojson", "routing.csv"
+ZONES_FILE = "zones.geojson"
+TRACKS_FILE = "tracks.geojson"
+ROUTING_FILE = "routing.csv"
 _GRID_DEG = 1e-7  # a centimetre, to which the daemon keeps them
 _TAGS_KEPT = ("railway", "service")  # those by which the daemon knows a buffer stop
 
@@ -36,7 +38,8 @@ class Plan:
     def __init__(self, table: Path, tracks: Path, keys: Keys, cells: Path | None, earlier: Routing) -> None:
         """`earlier` is the routing that the network has now. It raises FileError."""
         sections, self.warnings = read_sections(read_source(table, LIMIT_MIB), "controller")
-        self._keys, self._features = keys, features_in(tracks, keys)
+        self._keys = keys
+        self._features = features_in(tracks, keys)
         self.lines = LineMap(tracks, self._features, keys)
         layout = Layout(table, sections, self.lines)
         self.parts = layout.divided()
@@ -73,10 +76,8 @@ class Plan:
 
     def prove(self, folder: Path, short_code: str) -> proof.Proof:
         """From the files, as a train and the network will read them."""
-        zones, tracks = (
-            build(Job("zones", str(folder / ZONES_FILE))),
-            build(Job("tracks", str(folder / TRACKS_FILE))),
-        )
+        zones = build(Job("zones", str(folder / ZONES_FILE)))
+        tracks = build(Job("tracks", str(folder / TRACKS_FILE)))
         assert isinstance(zones, ZoneMap) and isinstance(tracks, TrackMap)
         tracks.check()
         zones.check()
@@ -86,7 +87,7 @@ class Plan:
         return proof.sum_up(list(tried), self._causes_at)
 
     def _trials_in_no_section(self) -> list[Trial]:
-        """Those near a zone, where a train must get no suffix."""
+        """The trials near a zone, where a train must get no suffix."""
         tree = shapely.STRtree([polygon for _, polygon in self.zones])
         parts = [part for part in self.parts if not part.section and part.shape.length > SHORTEST_M]
         near = [part for part in parts if len(tree.query(part.shape, "dwithin", HALF_WIDTH_M))]
@@ -112,7 +113,8 @@ class Plan:
 
     def _track_feature(self, feature: Feature) -> Feature | None:
         """The map is the same whatever the table says, so a new plan seldom has to send it again."""
-        tags, geometry = Tags(feature), members(feature.get("geometry"))
+        tags = Tags(feature)
+        geometry = members(feature.get("geometry"))
         is_line = any(kind.lower().endswith("linestring") for kind, _ in geometries(geometry))
         if tags.why_no_track or not (is_line or tags.is_buffer_stop):
             return None

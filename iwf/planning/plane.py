@@ -11,7 +11,8 @@ from iwf.earth import MEAN_RADIUS_M
 
 _DIAMETER_M = 2 * MEAN_RADIUS_M
 # A leg is straight in degrees in a file, and straight in metres here. At these lengths both are alike.
-_LONGEST_LEG_DEG, _LONGEST_LEG_M = 0.01, 1000.0
+_LONGEST_LEG_DEG = 0.01
+_LONGEST_LEG_M = 1000.0
 
 Points = NDArray[numpy.float64]  # a row for each: longitude and latitude, or metres east and north
 
@@ -20,7 +21,8 @@ class Plane:
     def __init__(self, longitude: float, latitude: float) -> None:
         """That place is its middle."""
         self._longitude = longitude
-        self._sine, self._cosine = math.sin(math.radians(latitude)), math.cos(math.radians(latitude))
+        self._sine = math.sin(math.radians(latitude))
+        self._cosine = math.cos(math.radians(latitude))
 
     def draw(self, shape: Any) -> Any:
         return shapely.transform(shapely.segmentize(shape, _LONGEST_LEG_DEG), self.metres)

@@ -28,7 +28,8 @@ CAUSES: dict[Cause, str] = {  # where one stretch has several, the first counts
     "beside": "too close to a line of another controller, or of none",
     "border": "at a border",
 }
-_GOOD_FIX, _JUST_MADE = Errors(BASE_M), Distance(0.0, 0.0)
+_GOOD_FIX = Errors(BASE_M)
+_JUST_MADE = Distance(0.0, 0.0)
 
 
 class Tried(NamedTuple):

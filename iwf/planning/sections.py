@@ -12,7 +12,8 @@ from iwf.text.printable import printable
 from iwf.text.problems import MAX_PROBLEMS, FileError
 from iwf.text.sources import Source
 
-LIMIT_MIB, _MAX_ROWS = 16, 50_000
+LIMIT_MIB = 16
+_MAX_ROWS = 50_000
 _KM = "(km|pk|bk|kilomet(re|er)s?|chainage)"
 _LINE = Column(True, also="(line|ligne|lijn|linie|strecken?|route)(no|nr|num|number|nummer|name|id|code)?")
 _FROM = Column(True, also=f"{_KM}?(from|start|begin|von|van|de|de?but|anfang){_KM}?")

@@ -29,7 +29,9 @@ class Suffixes:
         cells: Cells,
         earlier: dict[str, list[int]],
     ) -> None:
-        self._path, self._neighbours, self._earlier = path, cells.neighbours, earlier
+        self._path = path
+        self._neighbours = cells.neighbours
+        self._earlier = earlier
         self._cells_of: dict[int, set[str]] = {
             section.row: {ANY_CELL} & cells.neighbours.keys() for section in sections
         }
@@ -107,7 +109,8 @@ class Suffixes:
     def _free_suffix(self, owner: str, sections: list[Section]) -> int:
         """Best is one that is not used within two cells, and that the network has not known as another's."""
         near = self._around(self._cells_in(sections))
-        rivals, further_rivals = self._rivals(owner, near), self._rivals(owner, self._around(near))
+        rivals = self._rivals(owner, near)
+        further_rivals = self._rivals(owner, self._around(near))
         known = {suffix for suffixes in self._earlier.values() for suffix in suffixes}
         # Each name has a first choice of its own, so that one new controller seldom changes another's.
         first = zlib.crc32(owner.casefold().encode()) % MAX_SUFFIX

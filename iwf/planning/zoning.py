@@ -95,10 +95,12 @@ class _NearerToOthers:
         _, firsts = numpy.unique(
             shapely.get_coordinates(points[contested]).round(2), axis=0, return_index=True
         )
-        points, self._owners = points[contested[firsts]], seed_owners[contested[firsts]]
+        points = points[contested[firsts]]
+        self._owners = seed_owners[contested[firsts]]
         self._plots = _plots(points)
         self._tree = shapely.STRtree(self._plots)
-        self._shapes, self._shape_owners = shapes, owners
+        self._shapes = shapes
+        self._shape_owners = owners
         self._track_tree = shapely.STRtree(shapes)
 
     def than(self, owner: int, corridor: Any) -> Any:

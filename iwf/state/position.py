@@ -29,7 +29,8 @@ from iwf.state.wheel.odometer import Mark
 from iwf.state.wheel.standing import Wheel
 from iwf.tables.tracks.index import TrackMap
 
-_GOOD_SATELLITES, _GOOD_HDOP = 6, 2.5  # with less, a receiver has too few spares to find a reflection
+_GOOD_SATELLITES = 6  # with fewer, a receiver has too few spares to find a reflection
+_GOOD_HDOP = 2.5
 _LONGEST_EPOCH_S = 2.0  # the slowest receivers in the logs
 _OUTLIERS_S = 2.5  # fixes that keep to one place for longer are no outliers
 
@@ -58,13 +59,16 @@ class Known(msgspec.Struct, frozen=True):
 
 class Position:
     def __init__(self, settings: Gps, wheel: Wheel | None) -> None:
-        self._settings, self._wheel = settings, wheel
+        self._settings = settings
+        self._wheel = wheel
         self._soundness = Soundness(settings)
         self._maker = FixMaker(settings, wheel.odometer if wheel else None)
         self.timing = Timing()
         self.way = WayMeter(wheel)
         self.tracks: TrackMap | None = None
-        self._motion, self._doubts, self._record = Motion(), Doubts(), Record()
+        self._motion = Motion()
+        self._doubts = Doubts()
+        self._record = Record()
         self.trail = Trail()
         self.newest: Fix | None = None  # the latest sound fix, whatever became of it
         self._agreeing: Fix | None = None  # the latest that did not dispute the anchor
@@ -120,8 +124,10 @@ class Position:
 
     def resume(self, known: Known) -> None:
         self.trail = Trail(known.anchor)
-        self._agreeing, self.newest = known.anchor, known.newest
-        self._doubts, self._record = copy.copy(known.doubts), known.record
+        self._agreeing = known.anchor
+        self.newest = known.newest
+        self._doubts = copy.copy(known.doubts)
+        self._record = known.record
         if (at := known.newest.at) is not None:
             self._soundness.remember(known.newest.utc_s, known.newest.position)
             self.timing.resume(known.newest.utc_s, at)
@@ -142,7 +148,8 @@ class Position:
             self.refused_since_anchor[refusal.check] += 1
             self.first_reason = self.first_reason or refusal.reason
         elif self.first_reason:
-            self.refused_since_anchor, self.first_reason = Counter(), ""
+            self.refused_since_anchor = Counter()
+            self.first_reason = ""
         self.check, self.reason = refusal or ("", "")
         return refusal is None
 
@@ -174,7 +181,8 @@ class Position:
 
     def _fix_of(self, epoch: Epoch, step: Step) -> Fix:
         """The step is held against the receiver's velocity, the map and the wheel, to find its error."""
-        doubts, sample = self._doubts, step.sample
+        doubts = self._doubts
+        sample = step.sample
         off_track_m = self.tracks.off_track_m(sample.position) if self.tracks is not None else 0.0
         poor = (epoch.satellites or _GOOD_SATELLITES) < _GOOD_SATELLITES or (epoch.hdop or 0) > _GOOD_HDOP
         was_off_the_map = self.off_the_map
@@ -198,7 +206,9 @@ class Position:
         return mark if wheel.standing == "sound" else None
 
     def _verdict_on(self, new: Fix, step: Step) -> Verdict:
-        anchor, wheel, at = self.fix, self._wheel, step.sample.at
+        anchor = self.fix
+        wheel = self._wheel
+        at = step.sample.at
         if anchor is None or anchor.at is None:
             return "taken"
         verdict = verdict_on(new, anchor, distance_since(anchor, wheel, at))

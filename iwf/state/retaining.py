@@ -85,7 +85,8 @@ def _restore_position(state: TrainState, saved: Retained, same_boot: bool, is_co
 
 
 def _size_of(wheel: Wheel) -> WheelSize | None:
-    odometer, measured_m = wheel.odometer, wheel.calibration.measured_diameter_m
+    odometer = wheel.odometer
+    measured_m = wheel.calibration.measured_diameter_m
     rough_m = odometer.diameter_m if odometer.sized and not measured_m else None
     configured = (odometer.settings.wheel_diameter_m, odometer.settings.pulses_per_revolution)
     return WheelSize(*configured, measured_m, rough_m) if measured_m or rough_m else None

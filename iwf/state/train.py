@@ -85,7 +85,8 @@ class TrainState:
         self._since_zones_m = 0.0
 
     def apply(self, reading: Reading) -> None:
-        history, wheel = self.history, self.wheel
+        history = self.history
+        wheel = self.wheel
         if isinstance(reading, Poll):
             if wheel and reading.counted:
                 wheel.feed(reading)
@@ -142,7 +143,8 @@ class TrainState:
         self._since_zones_m += travel.path_m
         found = None
         if self.balise.held and self._since_zones_m >= _ZONES_EVERY_M:
-            self._since_zones_m, found = 0.0, self._zone(now)
+            self._since_zones_m = 0.0
+            found = self._zone(now)
         self.balise.travelled(travel, self._now(now, found))
         if self.balise.reader_open or now - self.started_at > SETTLE_S:
             self.balise.settled()
@@ -154,7 +156,8 @@ class TrainState:
 
     def has_current_fix(self, now: float) -> bool:
         """Whether the receiver is giving fixes that are of use."""
-        anchor, newest = self.position.fix, self.position.newest
+        anchor = self.position.fix
+        newest = self.position.newest
         if anchor and anchor.age_s(now) < self.current_for_s:
             return True
         usable = newest and newest.errors.total_m < _USABLE_M and self.position.state(now) == "proving"

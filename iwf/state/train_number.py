@@ -58,14 +58,16 @@ class TrainNumber:
         self.term: Term | None = None
 
     def give(self, digits: str, term: Term | None, now: float) -> None:
-        self.given, self.term = digits, term
+        self.given = digits
+        self.term = term
         self.advance(now, None)
 
     def advance(self, now: float, receiver_ahead_s: float | None) -> None:
         if self.term and receiver_ahead_s is not None:
             self.term = self.term.dated(receiver_ahead_s)
         if self.term is None or now >= max(self.term.at, self.term.latest_at or 0):
-            self.given, self.term = "", None
+            self.given = ""
+            self.term = None
         self.digits = self.given if self.term and now < self.term.at else ""
 
     def left_s(self, now: float) -> float | None:

@@ -28,7 +28,7 @@ def as_json(number: int, call: CallRecord) -> dict[str, Any]:
 def write_csv(rows: Iterable[dict[str, Any]], out: TextIO, more_columns: list[str]) -> None:
     """Each row is a call as `as_json` gives it."""
     names = [name for name in CallRecord.__struct_fields__ if name not in (*_INTERNAL, "location")]
-    first = names.index("cell")  # later columns go last, for those who count them
+    first = names.index("cell")  # the location's columns stand between the outcome and the rest
     columns = ["id", *names[:first], *Location.__struct_fields__, *names[first:], *more_columns]
     writer = csv.DictWriter(out, columns, lineterminator="\n")
     writer.writeheader()

@@ -57,7 +57,9 @@ class Journal:
         repaired: Callable[[str], None] = lambda note: None,
         trace_limit: int = 1000,
     ) -> None:
-        self.path, self._limit, self._repaired = folder / JOURNAL_FILE, limit, repaired
+        self.path = folder / JOURNAL_FILE
+        self._limit = limit
+        self._repaired = repaired
         self._trace_limit = min(trace_limit, limit)
         self._draft = folder / f"{JOURNAL_FILE}.new"
         self._connection: sqlite3.Connection | None = None

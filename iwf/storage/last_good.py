@@ -39,7 +39,8 @@ class _ChangedError(Exception):
 
 class LastGood:
     def __init__(self, state_dir: Path, job: Job) -> None:
-        self._job, self._folder = job, state_dir / "last-good"
+        self._job = job
+        self._folder = state_dir / "last-good"
         self._stem = f"{job.kind}.{_VERSION}.{hashlib.sha256(os.fsencode(job.path)).hexdigest()[:8]}"
         # This holds the hash of the file that `iwf load` last put into use.
         self.confirmation = state_dir / f"{job.kind}.confirmed"

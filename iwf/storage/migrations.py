@@ -59,7 +59,8 @@ def position_from_version_1(data: bytes) -> Known | None:
     newest = old.runs[-1].last if old.runs else old.fix
     if newest is None:
         return None
-    state, now = old.standing.state, newest.at or 0.0
+    state = old.standing.state
+    now = newest.at or 0.0
     agreed_s = 0.0 if state in ("none", "first", "unproved", *_WITHDRAWN) else now - old.standing.since
     doubts = Doubts(outage_m=0.0)
     if state in _DISPUTED:  # the size of the leap was not saved with the verdict

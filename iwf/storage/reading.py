@@ -31,7 +31,8 @@ class JournalReader:
     """`numbers` are those of all its calls. Ask for `losses` last, since reading is what finds them."""
 
     def __init__(self, path: Path, gap_notes: list[str]) -> None:
-        self._path, self._gap_notes = path, gap_notes
+        self._path = path
+        self._gap_notes = gap_notes
         self._scratch: tempfile.TemporaryDirectory[str] | None = None  # for a copy, if one is needed
         self._connection = empty_journal(":memory:")
         self._tables: set[str] = set()
@@ -62,7 +63,7 @@ class JournalReader:
                 self._damaged.add(number)
 
     def records(self, numbers: range) -> Iterator[tuple[int, bytes]]:
-        """The same, as they are stored."""
+        """The stored bytes of those calls, in that order."""
         query = "SELECT id, CAST(record AS BLOB) FROM calls WHERE id BETWEEN ? AND ? ORDER BY id"
         while page := numbers[:_PAGE]:
             ends = sorted((page[0], page[-1]))

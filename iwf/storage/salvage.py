@@ -19,10 +19,19 @@ DATABASE_ERRORS = (sqlite3.Error, UnicodeDecodeError, MemoryError)
 _CHUNK = 1 << 16  # a whole number of pages, and no short record crosses one's end
 _START = b'{"key":"'
 _TEXT = re.compile(rb"[^\0-\x1f]*")
+_VARINT = re.compile(rb"[\x80-\xff]{0,3}[\0-\x7f]\Z")
+_LONGEST_SHORT_KEY = 57  # whose length SQLite writes in one octet
+_SPARE_NUMBERS = 100  # of calls that may have left no trace
 _MAX_ENDS = 12
 _MAX_VALUE = 1 << 20  # far longer than any record
 _MAX_LOST = 2_000_000  # the most that a journal holds
 _CALLS = "SELECT rowid, record FROM calls NOT INDEXED"
+_TRACES = (
+    "SELECT CAST(key AS BLOB), data FROM traces NOT INDEXED WHERE key NOT NULL AND typeof(data) = 'blob'"
+)
+_NOTES = "SELECT ifnull(CAST(last_id AS INTEGER), 0), CAST(note AS BLOB) FROM repairs WHERE note NOT NULL"
+
+_Stray = tuple[str, str]  # a call's key and its record, without a number
 
 
 def connect(path: Path, timeout_s: float = 2.0) -> sqlite3.Connection:
@@ -43,64 +52,77 @@ def _only_our_statements(
 
 def salvage(damaged: Path, into: sqlite3.Connection) -> str:
     """Fill an empty journal, and say what was saved and lost."""
-    strays, unread = [], set()
-    for number, record in (row for rows in (_rows(damaged, _CALLS), _by_search(damaged)) for row in rows):
-        if not (call := decode_call(record)):
+    strays: list[_Stray] = []
+    unread: set[int] = set()
+    for number, record in itertools.chain(_rows(damaged, _CALLS), _by_search(damaged)):
+        call = decode_call(record)
+        if call is None:
             unread.add(number)
         elif not into.execute("SELECT 1 FROM calls WHERE key = ?", (call.key,)).fetchone():
             row = (call.key, record.decode())
-            if not into.execute("INSERT OR IGNORE INTO calls VALUES (?, ?, ?)", (number, *row)).rowcount:
+            if not _insert(into, number, row):
                 strays.append(row)
     first, last = _renumber(into, strays, unread)
     (saved,) = into.execute("SELECT count(*) FROM calls").fetchone()
-    issued = next(
-        (seq for (seq,) in _rows(damaged, "SELECT CAST(seq AS INTEGER) FROM sqlite_sequence")), None
-    )
-    knows_end = issued is not None and last <= issued <= last + _MAX_LOST
-    if lost := (issued if issued and knows_end else last) - first + 1 - saved:
+    issued = _last_number_issued(damaged, at_least=last)
+    lost = (issued or last) - first + 1 - saved
+    if lost:
         return f"{saved} calls could be read, and at least {lost} could not"
-    return f"{saved} calls could be read, and " + (
-        "none is known to be lost" if knows_end else "later ones may be lost"
-    )
+    if issued is None:
+        return f"{saved} calls could be read, and later ones may be lost"
+    return f"{saved} calls could be read, and none is known to be lost"
 
 
 def salvage_the_rest(damaged: Path, into: sqlite3.Connection) -> None:
     """The traces, and the notes of earlier losses, as far as SQLite will give them."""
-    traces = (
-        "SELECT CAST(key AS BLOB), data FROM traces NOT INDEXED WHERE key NOT NULL AND typeof(data) = 'blob'"
-    )
-    for key, data in _rows(damaged, traces):
-        into.execute(
-            "INSERT OR IGNORE INTO traces (key, data) VALUES (?, ?)", (key.decode(errors="replace"), data)
-        )
-    notes = "SELECT ifnull(CAST(last_id AS INTEGER), 0), CAST(note AS BLOB) FROM repairs WHERE note NOT NULL"
-    for last_id, note in _rows(damaged, notes):
+    for key, data in _rows(damaged, _TRACES):
+        row = (key.decode(errors="replace"), data)
+        into.execute("INSERT OR IGNORE INTO traces (key, data) VALUES (?, ?)", row)
+    for last_id, note in _rows(damaged, _NOTES):
         into.execute("INSERT INTO repairs VALUES (?, ?)", (last_id, note.decode(errors="replace")))
 
 
-def _renumber(into: sqlite3.Connection, strays: list[tuple[str, str]], unread: set[int]) -> tuple[int, int]:
-    """Calls are numbered in one run, so a number far from the rest is damaged. Returns the run's ends."""
-    (count,) = into.execute("SELECT count(*) FROM calls").fetchone()
-    (middle,) = into.execute(
-        "SELECT id FROM calls ORDER BY id LIMIT 1 OFFSET ?", (count // 2,)
-    ).fetchone() or (1,)
-    reach = count + len(unread) + 100
-    ends = (max(middle - reach, 1), middle + reach)
-    strays += into.execute("SELECT key, record FROM calls WHERE id NOT BETWEEN ? AND ?", ends).fetchall()
-    into.execute("DELETE FROM calls WHERE id NOT BETWEEN ? AND ?", ends)
+def _insert(into: sqlite3.Connection, number: int, row: _Stray) -> bool:
+    """False if that number, or that key, is taken."""
+    return bool(into.execute("INSERT OR IGNORE INTO calls VALUES (?, ?, ?)", (number, *row)).rowcount)
+
+
+def _last_number_issued(damaged: Path, at_least: int) -> int | None:
+    """By SQLite's own count, if that can be read and makes sense."""
+    (issued,) = next(_rows(damaged, "SELECT CAST(seq AS INTEGER) FROM sqlite_sequence"), (None,))
+    return issued if issued is not None and at_least <= issued <= at_least + _MAX_LOST else None
+
+
+def _renumber(into: sqlite3.Connection, strays: list[_Stray], unread: set[int]) -> tuple[int, int]:
+    """Gives a free number to each call whose own is damaged. Returns the first number and the last."""
+    lowest, highest = limits = _plausible_numbers(into, len(unread))
+    strays += into.execute("SELECT key, record FROM calls WHERE id NOT BETWEEN ? AND ?", limits).fetchall()
+    into.execute("DELETE FROM calls WHERE id NOT BETWEEN ? AND ?", limits)
     saved_ends = into.execute("SELECT min(id), max(id) FROM calls").fetchone()
-    known = [number for number in (*saved_ends, *unread) if number and ends[0] <= number <= ends[1]]
-    first, last = min(known, default=1), max(known, default=0)
-    free = (
-        number
-        for number in itertools.count(first)
-        if not into.execute("SELECT 1 FROM calls WHERE id = ?", (number,)).fetchone()
-    )
+    known = [number for number in (*saved_ends, *unread) if number and lowest <= number <= highest]
+    first = min(known, default=1)
+    last = max(known, default=0)
+    free_numbers = _free_numbers(into, first)
     for row in dict(strays).items():
-        number = next(free)
-        if into.execute("INSERT OR IGNORE INTO calls VALUES (?, ?, ?)", (number, *row)).rowcount:
+        number = next(free_numbers)
+        if _insert(into, number, row):
             last = max(last, number)
     return first, last
+
+
+def _plausible_numbers(into: sqlite3.Connection, unread: int) -> tuple[int, int]:
+    """Calls are numbered in one run, so a number that is far from the middle one is damaged."""
+    (count,) = into.execute("SELECT count(*) FROM calls").fetchone()
+    found = into.execute("SELECT id FROM calls ORDER BY id LIMIT 1 OFFSET ?", (count // 2,)).fetchone()
+    middle = found[0] if found else 1
+    reach = count + unread + _SPARE_NUMBERS
+    return max(middle - reach, 1), middle + reach
+
+
+def _free_numbers(into: sqlite3.Connection, first: int) -> Iterator[int]:
+    for number in itertools.count(first):
+        if not into.execute("SELECT 1 FROM calls WHERE id = ?", (number,)).fetchone():
+            yield number
 
 
 def _rows(path: Path, query: str) -> Iterator[Any]:
@@ -122,14 +144,23 @@ def _by_search(path: Path) -> Iterator[tuple[int, bytes]]:
 
 def _record_at(chunk: bytes, start: int) -> tuple[int, bytes]:
     """A row is stored as its length, its number, a header, the key and the record."""
-    text = _TEXT.match(chunk, start)
-    assert text
-    ends = [brace.end() for brace in re.finditer(rb"\}", text[0])][::-1][:_MAX_ENDS]
-    record = next((text[0][:end] for end in ends if decode_call(text[0][:end])), b"")
-    key_length = len(text[0][len(_START) :].partition(b'"')[0])
-    header_length = 5 + (key_length > 57)  # its own length, a null, and the two lengths as varints
-    end = start - key_length - header_length
-    varint = re.search(rb"[\x80-\xff]{0,3}[\0-\x7f]\Z", chunk[max(end - 4, 0) : max(end, 0)])
-    return sum(
-        (octet & 0x7F) << 7 * place for place, octet in enumerate(reversed(varint[0] if varint else b""))
-    ), record
+    found = _TEXT.match(chunk, start)
+    assert found
+    text = found[0]
+    # The text may run on into the next row, so the record ends at the last brace at which it decodes.
+    ends = [brace.end() for brace in re.finditer(rb"\}", text)]
+    candidates = (text[:end] for end in reversed(ends[-_MAX_ENDS:]))
+    record = next(filter(decode_call, candidates), b"")
+    key = text.removeprefix(_START).partition(b'"')[0]
+    # The header has its own length, a null, and the lengths of the key and the record as varints.
+    header_length = 5 if len(key) <= _LONGEST_SHORT_KEY else 6
+    return _varint_ending_at(chunk, start - len(key) - header_length), record
+
+
+def _varint_ending_at(chunk: bytes, end: int) -> int:
+    """SQLite writes seven bits to an octet, the highest first, and sets the top bit of all but the last."""
+    found = _VARINT.search(chunk[max(end - 4, 0) : max(end, 0)])
+    value = 0
+    for octet in found[0] if found else b"":
+        value = value << 7 | octet & 0x7F
+    return value

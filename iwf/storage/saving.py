@@ -23,8 +23,10 @@ class SavePolicy:
         self.note_saved(now)
 
     def note_saved(self, now: float) -> None:
-        self._saved_at, self._saved_fix = now, self._state.position.fix
-        self._saved_choices, self._saved_run = self._choices(), self._counted_run()
+        self._saved_fix = self._state.position.fix
+        self._saved_at = now
+        self._saved_choices = self._choices()
+        self._saved_run = self._counted_run()
         self._saved_strayed_m = self._strayed_m()
         self._saved_leaps = self._state.position.open_leaps
 
@@ -42,7 +44,8 @@ class SavePolicy:
         return any(reasons)
 
     def _fix_lost_or_first(self, now: float) -> bool:
-        position, had_fix = self._state.position, self._had_fix
+        position = self._state.position
+        had_fix = self._had_fix
         self._had_fix = self._state.has_current_fix(now)
         if position.fix is self._saved_fix:
             return False
@@ -77,7 +80,8 @@ class SavePolicy:
 
     def _counted_run(self) -> int | None:
         """The odometer's run, if the fix has a count in it."""
-        fix, odometer = self._state.position.fix, self._state.odometer
+        fix = self._state.position.fix
+        odometer = self._state.odometer
         if fix and fix.mark and odometer and fix.mark.run == odometer.run:
             return odometer.run
         return None

@@ -12,7 +12,8 @@ from iwf.state.history import SPAN_S, BaliseSample, FixSample, Movements, WheelS
 VERSION = 1
 MAX_BYTES = 12_000  # three pages of the journal
 _MAX_UNPACKED = 1 << 20  # ten minutes take under a tenth of this
-_TENTHS, _MICRODEGREES = 10, 1e6
+_TENTHS = 10
+_MICRODEGREES = 1e6
 _UNKNOWN = -1
 _TOP_KMH = 999
 
@@ -73,7 +74,8 @@ def unpack(data: bytes) -> Movements:
 
 
 def _pack(trace: Trace, span_s: float) -> bytes:
-    end, begin = trace.pressed_at, trace.pressed_at - span_s
+    end = trace.pressed_at
+    begin = trace.pressed_at - span_s
     fixes = [fix for fix in trace.movements.fixes if begin < fix.at <= end]
     wheel = [sample for sample in trace.movements.wheel if begin < sample.at <= end]
     places = [fix.position for fix in fixes if fix.position]

@@ -9,7 +9,8 @@ from typing import Generic, TypeVar
 from drivers.clock import boot_time
 
 _T = TypeVar("_T")
-_SLOW_S, _STALL_S = 1.0, 5.0
+_SLOW_S = 1.0
+_STALL_S = 5.0
 _RETRY_S = 2.0
 _BACKLOG = 2000
 
@@ -27,7 +28,9 @@ class Writer(Generic[_T]):
         first: Callable[[], None] | None = None,
         tried: Callable[[], None] = lambda: None,
     ) -> None:
-        self._write, self._first, self._tried = write, first, tried
+        self._write = write
+        self._first = first
+        self._tried = tried
         self._pending: dict[str, _T] = {}
         self._given_up: deque[_T] = deque(maxlen=_BACKLOG)
         self._changed = threading.Condition()

@@ -48,7 +48,7 @@ def test_a_watcher_that_does_not_read_is_dropped_and_the_others_go_on():
     with idle_end, keen, keen_end, keen_end.makefile("rb") as lines:
         for peer in (idle, keen):
             peer.setblocking(False)
-            watchers.add(peer)
+            watchers.add(peer, is_operator=False)
         for count in range(2000):
             watchers.tell(
                 compose(Snapshot(""), "1200", 3, source="socket", key="a", time=count, pressed_at=0)

@@ -93,8 +93,10 @@ def test_a_call_behind_changes_that_wait_for_a_stalled_disk_is_dialled_before_th
     ):
         peer.sendall(change * 3 + b'{"request": "call", "button": "primary"}\n')
         *changes, call = (json.loads(replies.readline())["result"] for _ in range(4))
+        answered_s = cab.rack.now()
     assert [change["saved"] for change in changes] == [False] * 3
-    assert call["number"] == "1207" and call["outcome"] != "waiting"
+    assert call["number"] == cab.rack.radio.setups[-1].number == "1207"
+    assert cab.rack.radio.setups[-1].dialled_s < answered_s
 
 
 def test_a_client_that_keeps_calling_does_not_keep_another_waiting(cab):

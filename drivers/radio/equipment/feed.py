@@ -39,7 +39,8 @@ class Feed:
 
     def _show(self, raw: bytes, of_message: bool = False) -> None:
         self._bytes += raw
-        self._last_was_shown, self._after_message = True, of_message
+        self._last_was_shown = True
+        self._after_message = of_message
 
     def _hide(self, raw: bytes) -> None:
         """Blank lines ahead of a line of ours are the end of the message before it, so they are shown."""

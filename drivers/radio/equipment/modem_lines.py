@@ -14,8 +14,10 @@ _LONGEST_DROP_S = 1.0  # a radio may ignore commands while DTR is low, and the e
 
 class ModemLines:
     def __init__(self, radio: Port, equipment: Port, first: tuple[Lines, Lines]) -> None:
-        self._radio, self._equipment = radio, equipment
-        self._carrier, self._ready = first[0].dcd, first[1].dsr
+        self._radio = radio
+        self._equipment = equipment
+        self._carrier = first[0].dcd
+        self._ready = first[1].dsr
         self._raise_at = math.inf
         self.attended = True  # only a fall counts, because three wires carry no DTR at all
         equipment.set_dtr(self._carrier)
@@ -28,7 +30,8 @@ class ModemLines:
 
     def carry(self, now: float, may_hang_up: bool) -> bool:
         """Whether the carrier has just been lost. DTR stays high during our own call, or it might end."""
-        radios, theirs = self._radio.lines(), self._equipment.lines()
+        radios = self._radio.lines()
+        theirs = self._equipment.lines()
         if not (radios and theirs):
             return False
         if theirs.dsr != self._ready:
@@ -39,7 +42,8 @@ class ModemLines:
         if self._raise_at < math.inf and (self._ready or now >= self._raise_at or not may_hang_up):
             self._radio.set_dtr(True)
             self._raise_at = math.inf
-        had_carrier, self._carrier = self._carrier, radios.dcd
+        had_carrier = self._carrier
+        self._carrier = radios.dcd
         if radios.dcd != had_carrier:
             self._equipment.set_dtr(radios.dcd)
         return had_carrier and not radios.dcd

@@ -55,14 +55,17 @@ class _Pty:
     port: Port | None = None
 
     def __init__(self, master: int, name: str, changes: select.epoll) -> None:
-        self.fd, self._name, self._changes = master, name, changes
+        self.fd = master
+        self._name = name
+        self._changes = changes
         self._attended = False
         self._level = select.poll()
         self._level.register(master, 0)
         changes.register(master, select.EPOLLIN | select.EPOLLET)  # a hang-up that lasts wakes us only once
 
     def attended(self) -> bool:
-        was, self._attended = self._attended, not self._level.poll(0)
+        was = self._attended
+        self._attended = not self._level.poll(0)
         if was and not self._attended:
             self._tidy()
         return self._attended

@@ -16,7 +16,8 @@ from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import ASK_ACTIVITY, ESCAPE, Command, Reply, Trait
 
 _SETTLE_S = 0.3  # between the results of two commands that the radio had queued
-_SLOW_EXTRA_S, _SLOW_FOR_S = 2.1, 20.0  # a late result earns each command this much more time, for so long
+_SLOW_EXTRA_S = 2.1  # a late result earns each command this much more time
+_SLOW_FOR_S = 20.0  # that extra time is given for so long
 _TEXT_SETTLE_S = 0.1  # between two lines of one reply
 _GUARD_S = 1.1  # the silence before an escape: S12's usual second, and a margin
 _RESTART_S = 1.0  # no radio restarts in less
@@ -42,9 +43,11 @@ class Channel:
         self, gap_s: float, announce: Callable[[str], None], call_is_up: Callable[[], bool] = lambda: False
     ) -> None:
         """`announce` is given each unsolicited line, and each answer to +CPAS, whoever asked."""
-        self._gap_s, self._announce, self._call_is_up = gap_s, announce, call_is_up
+        self._gap_s = gap_s
+        self._announce = announce
+        self._call_is_up = call_is_up
         self.assign: Callable[[Owned], None] = lambda _: None  # it is given every byte, with its owner
-        # It is told from when the radio ignored commands for long enough to have restarted unannounced.
+        # Called with the start of a silence that was long enough for an unannounced restart.
         self.was_deaf: Callable[[float], None] = lambda _: None
         self.reset()
 
@@ -54,7 +57,9 @@ class Channel:
         self.pending: Pending | None = None
         self.unanswered = 0  # commands in a row
         self.result_at = -math.inf  # when the radio last gave a result, to whichever command
-        self._reader, self._data, self._to_radio = Reader(), DataMode(False), b""
+        self._reader = Reader()
+        self._data = DataMode(False)
+        self._to_radio = b""
         self._reply: Reply | None = None
         self._doubt = Doubt()
         self._held: bytearray | None = None  # the last line, if its owner is not yet known
@@ -87,7 +92,8 @@ class Channel:
         return now < self._slow_until
 
     def take_for_radio(self) -> bytes:
-        data, self._to_radio = self._to_radio, b""
+        data = self._to_radio
+        self._to_radio = b""
         return data
 
     def free_at(self, command: Command) -> float:
@@ -166,7 +172,8 @@ class Channel:
                 self._settle(pending, now)
         elif now >= self.wake_at():
             self.leave_data_mode()
-        reply, self._reply = self._reply, None
+        reply = self._reply
+        self._reply = None
         return reply
 
     @property
@@ -185,16 +192,19 @@ class Channel:
 
     def _write(self, data: bytes, now: float) -> None:
         if data:
-            self._to_radio, self._wrote_at = self._to_radio + data, now
+            self._to_radio = self._to_radio + data
+            self._wrote_at = now
 
     def _route(self, heard: Heard, now: float) -> None:
-        pending, kind = self.pending, heard.kind
+        pending = self.pending
+        kind = heard.kind
         if pending and self.mode not in DOUBTFUL and pending.results:  # its last line may have been text
             if kind == "unsolicited" or (kind != "text" and heard.text in at.CALL_ENDINGS):
                 self._settle(pending, now)
             elif kind != "line feed" or self._reader.numeric:
                 pending.forget_results()
-        held, self._held = self._held, None
+        held = self._held
+        self._held = None
         if kind == "line feed" and held is not None:
             held += heard.raw
         elif kind == "line feed":
@@ -222,7 +232,8 @@ class Channel:
 
     def _route_answer(self, heard: Heard, command: Command) -> None:
         """A prompt, or information."""
-        pending, doubt = self.pending, self._doubt
+        pending = self.pending
+        doubt = self._doubt
         doubt.note_information(command)
         if command.text == ASK_ACTIVITY.text:
             self._announce(heard.text)
@@ -243,7 +254,9 @@ class Channel:
         pending.forget_results()
 
     def _route_result(self, heard: Heard, now: float) -> None:
-        pending, result, self.result_at = self.pending, heard.text, now
+        pending = self.pending
+        result = heard.text
+        self.result_at = now
         connects = result.startswith("CONNECT")
         if (connects or result in at.CALL_ENDINGS) and not (pending and pending.claims(result)):
             self._of_a_call(heard, now)
@@ -274,7 +287,8 @@ class Channel:
 
     def _take_late(self, heard: Heard, now: float) -> None:
         """The result of a command that was given up. It shows that the radio is slow, and not silent."""
-        command, self.unanswered = self._doubt.take_result(), 0
+        command = self._doubt.take_result()
+        self.unanswered = 0
         self._deaf_since = math.inf
         if command:
             self._slow_until = now + _SLOW_FOR_S
@@ -301,7 +315,9 @@ class Channel:
 
     def _settle(self, pending: Pending, now: float) -> None:
         """The radio has fallen quiet. Of the results that came in doubt, the last is the likeliest."""
-        command, doubt, results = pending.command, self._doubt, pending.results
+        command = pending.command
+        doubt = self._doubt
+        results = pending.results
         result = results[-1][0] if results else None
         if result is None or doubt.rules_out(command, pending.has_lines, result):
             self._assign_late(pending, len(results))
@@ -338,14 +354,16 @@ class Channel:
         self, pending: Pending, result: str | None, event: Event, now: float, in_doubt: bool = False
     ) -> None:
         self._reply = pending.reply(result, in_doubt, self._reader.amid_data)
-        self.pending, self._finished_at = None, now
+        self.pending = None
+        self._finished_at = now
         # A result read after its time-out shows that we were held up, and nothing of the radio's pace.
         command = pending.command
         needed_extra = 0 < now - pending.sent_at - command.timeout_s <= pending.extra_s
         if result and needed_extra and self.mode == "awaiting" and not (command.theirs or command.makes_call):
             self._slow_until = now + _SLOW_FOR_S
         if result:
-            self.unanswered, self.echoes = 0, pending.echoed and not command.has(Trait.ECHO)
+            self.unanswered = 0
+            self.echoes = pending.echoed and not command.has(Trait.ECHO)
         elif not pending.aborted:
             self.unanswered += 1
         self._fire(event)

@@ -35,7 +35,7 @@ class Doubt:
         self.given_up = []
 
     def give_up(self, command: Command, results: int) -> None:
-        """That many results came while it was pending. They were at least those of the oldest commands."""
+        """So many results came while one command was pending, so the oldest commands have had theirs."""
         self.given_up = [*self.given_up, command][min(results, len(self.given_up)) :][-_REMEMBERED:]
         self._answering = None
 
@@ -47,14 +47,16 @@ class Doubt:
 
     def take_result(self) -> Command | None:
         """The command whose result has come late: the one that gave information, or else the oldest."""
-        command, self._answering = self._answering or next(iter(self.given_up), None), None
+        command = self._answering or next(iter(self.given_up), None)
+        self._answering = None
         if command in self.given_up:
             del self.given_up[: self.given_up.index(command) + 1]
         return command
 
     def is_ended_by(self, pending: Command) -> bool:
         """Information has come that fits the pending command. Only a like command can have caused it."""
-        prefixes, self._answering = set(declare(pending.text).prefixes), None
+        prefixes = set(declare(pending.text).prefixes)
+        self._answering = None
         alike = [bool(prefixes & set(declare(late.text).prefixes)) for late in self.given_up]
         still_due = self.given_up[alike.index(True) :] if any(alike) else []
         return all(late.text == ASK_ACTIVITY.text for late in still_due)

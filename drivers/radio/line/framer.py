@@ -48,5 +48,6 @@ class LineFramer:
         return self._cut(count)
 
     def _cut(self, count: int) -> bytes:
-        raw, self.held = self.held[:count], self.held[count:]
+        raw = self.held[:count]
+        self.held = self.held[count:]
         return raw

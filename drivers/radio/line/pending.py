@@ -18,7 +18,9 @@ class Pending:
         self, command: Command, now: float, echo_due: bool, extra_s: float = 0.0, echo_extra_s: float = 0.0
     ) -> None:
         """`echo_due`: the radio echoes, so a dial that it does not echo never reached it."""
-        self.command, self.sent_at, self.extra_s = command, now, extra_s
+        self.command = command
+        self.sent_at = now
+        self.extra_s = extra_s
         self.echoed = self._aborting = False
         self.call_ended = False  # the radio announced a call's end while it was under way
         self.results: list[tuple[str, bytearray]] = []  # those that may yet prove not to be its own
@@ -54,7 +56,8 @@ class Pending:
         return bool(self._lines)
 
     def hear_echo(self) -> None:
-        self.echoed, self._echo_by = True, math.inf
+        self.echoed = True
+        self._echo_by = math.inf
 
     def went_unheard(self, now: float) -> None:
         if self.command.makes_call:
@@ -77,11 +80,9 @@ class Pending:
 
     def hold(self, result: str, raw: bytearray, quiet_at: float) -> None:
         """Take a result that is its own unless more comes by then."""
-        self.results, self._quiet_at, self._echo_by = (
-            [*self.results[-_MAX_LINES:], (result, raw)],
-            quiet_at,
-            math.inf,
-        )
+        self.results = [*self.results[-_MAX_LINES:], (result, raw)]
+        self._quiet_at = quiet_at
+        self._echo_by = math.inf
 
     def keep_hands_off(self, result: str, now: float) -> None:
         """The dial may still be running, so it is left alone until it has had the time to set up."""

@@ -95,7 +95,8 @@ class Reader:
             return None
         if not line.text:
             return Heard("line feed", "", line.raw)
-        place, self._place = self._place, "outside"
+        place = self._place
+        self._place = "outside"
         if place == "string" or (place == "header" and not line.set_off):
             self._place = "string" if place == "string" and not line.text.count('"') % 2 else "body"
             return Heard("text", line.text, line.raw)
@@ -123,7 +124,7 @@ class Reader:
         return self._framer.take_start(len(self._framer.held))
 
     def _prompt(self, pending: Command) -> re.Match[bytes] | None:
-        """Nor has a prompt. A maker's own command may give one too, which shows by the silence after it."""
+        """A prompt has no line ending. A maker's own command may give one, shown by the silence after it."""
         if pending.has(Trait.PROMPT) and (self._place == "outside" or b"\r\n>" in self._framer.held[:4]):
             return _PROMPT.match(self._framer.held)
         return _PROMPT.fullmatch(self._framer.held) if self._place == "outside" else None
@@ -150,7 +151,8 @@ class Reader:
             shows = pending is not None and not (free or in_body or line.set_off)
             if not (bare and (self.numeric or shows) and (result := at.NUMERIC_RESULTS.get(line.text))):
                 return None
-            self.numeric, unsure = True, free and not self._framer.held
+            unsure = free and not self._framer.held
+            self.numeric = True
         else:
             dialling = pending is not None and pending.makes_call
             if not at.is_result(result := line.text, dialling) or (in_body and not wordy):

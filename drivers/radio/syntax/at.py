@@ -37,7 +37,7 @@ _PASSING = {
     159: "uplink busy",
     515: "please wait",
 }
-# Those that only the SIM's owner or a technician can cure.
+# The errors that only the SIM's owner or a technician can cure.
 _OF_THE_SIM = {
     5: "PH-SIM PIN required",
     10: "SIM not inserted",
@@ -62,7 +62,8 @@ _OF_THE_MOMENT = {
 # The radio has barred the number for a while, after too many failed dials.
 _BARRED = re.compile(r"\+CME ERROR: *(?:257|call barred)|BLACKLISTED|DELAYED.*", re.I)
 _ERROR = re.compile(r"ERROR|NA|COMMAND NOT SUPPORT|\+CME ERROR:.*")
-_WITHOUT_US, _ONLY_ANNOUNCED = "1", "2"  # states in +CALCC (27.007 §11.1.6)
+_WITHOUT_US = "1"  # states in +CALCC (27.007 §11.1.6)
+_ONLY_ANNOUNCED = "2"
 _ORDINARY_PRIORITIES = ("3", "4")
 _ACTIVITY = re.compile(r"\+CPAS:? *0*([034])")
 _CLCC = re.compile(r"\+CLCC: *(\d{1,3}), *(\d), *(\d{1,3}), *(\d{1,3}), *\d(?:, *\"?([^\",]*))?")
@@ -76,7 +77,8 @@ _PACKET_NUMBER = re.compile(r"|\*9[89][*0-9]*#")
 UNREGISTERED = ("not registered", "searching", "denied")
 ACTIVE, HELD, DIALLING, ALERTING = range(4)
 ANY_MESSAGE, SETUP = range(2)  # as +CUUS1 numbers them
-SIM_READY, SIM_PIN = "READY", "SIM PIN"
+SIM_READY = "READY"
+SIM_PIN = "SIM PIN"
 _DATA = "1"
 REGISTRATIONS = ("not registered", "registered", "searching", "denied", "unknown", "roaming")
 
@@ -199,7 +201,8 @@ def holds_radio(line: str) -> bool:
     One that runs on without us is not, nor is an ordinary one that is only announced.
     """
     values = [*split_values(line.partition(":")[2]), *[""] * 7]
-    state, priority = values[3], values[6]
+    state = values[3]
+    priority = values[6]
     return not (state == _WITHOUT_US or (state == _ONLY_ANNOUNCED and priority in _ORDINARY_PRIORITIES))
 
 
@@ -237,7 +240,8 @@ def parse_dial(line: str) -> Dial | None:
     part = next((part for part in declare(line).parts if part.name == "D"), None)
     if part is None or not (match := _DIAL.fullmatch(line, part.start, part.end)):
         return None
-    head, tail = line[: match.end(1)], line[match.start(5) :]
+    head = line[: match.end(1)]
+    tail = line[match.start(5) :]
     priority = int(match[3]) if match[3] else None
     return Dial(head, match[4], tail, priority, bool(match[2]), match[5].endswith(";"))
 

@@ -49,7 +49,8 @@ def traits_of(part: Part) -> Trait:
 
 @functools.lru_cache(maxsize=32)
 def declare(line: str) -> Syntax:
-    parts, traits = parse_line(line), Trait.PLAIN
+    parts = parse_line(line)
+    traits = Trait.PLAIN
     for part in parts:
         traits |= traits_of(part)
     return Syntax(parts, tuple(_PREFIXES.get(part.name, part.name + ":") for part in parts), traits)
@@ -101,7 +102,7 @@ class Reply(msgspec.Struct, frozen=True):
         return self.result not in (NO_REPLY, UNHEARD)
 
 
-# Its answer is never empty and never unsolicited, so it shows which result is whose.
+# The answer to +CPAS is never empty and never unsolicited, so it shows which result is whose.
 ASK_ACTIVITY = Command("AT+CPAS", 0.5)
 CANCEL = Command("\x1b", 0.15)  # leaves a message's prompt unsent, and ends any half of a line
 ESCAPE = Command("+++", 1.25)  # between two silences, leaves a data call up and returns to commands

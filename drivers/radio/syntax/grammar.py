@@ -57,7 +57,8 @@ def parse_line(line: str) -> tuple[Part, ...]:
     """Its commands in order; none if it does not begin with AT."""
     if not (prefix := _PREFIX.match(line)):
         return ()
-    parts, at = [], prefix.end()
+    parts = []
+    at = prefix.end()
     while (at := _skipped(line, at)) < len(line):
         match = next(
             found

@@ -27,7 +27,8 @@ CALLS_FILE = "calls.jsonl"
 _WANTED = (JOURNAL_FILE, rollback_file(Path(JOURNAL_FILE)).name, CALLS_FILE, PLAN_FILE, *MAP_FILES.values())
 _MOST_MEMBERS = 1000
 _CHUNK = 1 << 16
-_GZIP, _ZIP = b"\x1f\x8b", b"PK"
+_GZIP = b"\x1f\x8b"
+_ZIP = b"PK"
 _PLAIN_ZIP = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # the others unpack without a bound
 # RuntimeError is a zip with a password, and ValueError a name or a header that makes no sense.
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
@@ -38,7 +39,9 @@ class _Limited:
     """A stream that ends in an error once it has given too much."""
 
     def __init__(self, stream: IO[bytes], archive: Path) -> None:
-        self._stream, self._archive, self._left = stream, archive, LIMIT_MIB << 20
+        self._stream = stream
+        self._archive = archive
+        self._left = LIMIT_MIB << 20
 
     def read(self, size: int) -> bytes:
         data = self._stream.read(min(size, _CHUNK))

@@ -16,9 +16,8 @@ from iwf.tables.tracks.index import Course, Direction, Piece, Stretch, TrackMap
 from iwf.tables.zones.index import MARGIN_M, SEAM_UNITS, Zone, ZoneMap
 
 LONGEST_GAP_M = 100_000.0  # a longer way through no zone is taken to be meant
-_BORDER_M = (
-    200.0  # the margins of two zones that touch leave up to this much, where the track meets them aslant
-)
+# The margins of two zones that touch leave up to this much, where the track meets them aslant.
+_BORDER_M = 200.0
 _SLIVER_M = 1.0
 _JOINED_M = 3.0  # under the spacing of parallel tracks
 
@@ -188,7 +187,8 @@ def _gap_from(parts: list[list[Part]], origin: Part, first: _Step) -> Iterator[G
         gone_m, step, last = heapq.heappop(waiting)
         if step in before:
             continue
-        before[step], part = last, parts[step[0].piece][step[1]]
+        before[step] = last
+        part = parts[step[0].piece][step[1]]
         if part.suffix is not None:
             way = []
             while step != first:

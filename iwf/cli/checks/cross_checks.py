@@ -30,10 +30,14 @@ def stray_balises(table: BaliseTable, zones: ZoneMap | None, tracks: TrackMap | 
     if not placed:
         return {}
     if corners:
-        region, far_m, what = Bounds.of(corners), _FAR_M, "the zones and the map"
+        region = Bounds.of(corners)
+        far_m = _FAR_M
+        what = "the zones and the map"
     else:
         latitude, longitude = map(statistics.median_low, zip(*placed.values(), strict=True))
-        region, far_m, what = Bounds.of([(latitude, longitude)]), _FAR_FROM_THE_REST_M, "most of the others"
+        region = Bounds.of([(latitude, longitude)])
+        far_m = _FAR_FROM_THE_REST_M
+        what = "most of the others"
 
     def apart_m(place: Place) -> float:
         return region.apart_m(Bounds.of([place]))

@@ -60,7 +60,8 @@ class Checked:
         self.hashes[job.kind] = summary.short_hash
         if not summary.problems:
             counted = f"{len(index)} {ENTRIES[job.kind]}, hash {summary.short_hash}"
-            self.sound.append(f"{job.path}: ok, {counted}" + "; see the warnings" * bool(summary.warnings))
+            remark = "; see the warnings" if summary.warnings else ""
+            self.sound.append(f"{job.path}: ok, {counted}{remark}")
 
     def lay_zones_on_tracks(self) -> None:
         from iwf.cli.checks.coverage import coverage_of  # shapely is slow to import
@@ -107,7 +108,8 @@ def check_tables(config: Config) -> Checked:
 
 def check_files(paths: Sequence[Path], balise: Balise | None) -> Checked:
     """Each file's content shows its kind."""
-    found, kinds = Checked(), dict[str, Path]()
+    found = Checked()
+    kinds = dict[str, Path]()
     for path in paths:
         try:
             job = job_for(path, balise)

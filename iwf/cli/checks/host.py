@@ -12,7 +12,8 @@ from iwf.config.schema import Config
 
 def host_problems(config: Config) -> list[str]:
     """What is wrong on this machine, which need not be the train."""
-    daemon, problems = config.daemon, []
+    daemon = config.daemon
+    problems = []
     if daemon.control_group and gid_of(daemon.control_group) is None:
         problems.append(
             f"daemon.control_group: there is no group {daemon.control_group}; make it with groupadd"
@@ -26,7 +27,8 @@ def host_problems(config: Config) -> list[str]:
 
 def open_ports(config: Config) -> list[str]:
     """Serial ports through which someone who may only read could dial. A pty is a bench's."""
-    problems, ports = [], addresses(config)
+    problems = []
+    ports = addresses(config)
     readers_gid = None if config.daemon.control_group == READERS_GROUP else gid_of(READERS_GROUP)
     for key in ("radio.port", "radio.passthrough"):
         with contextlib.suppress(OSError):

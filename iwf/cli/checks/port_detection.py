@@ -96,7 +96,8 @@ def holder(url: str) -> str:
 
 def _gathering(port: Port, seconds: float) -> Iterator[bytes]:
     """All that has been heard, each time that it grows."""
-    heard, deadline = b"", time.monotonic() + seconds
+    heard = b""
+    deadline = time.monotonic() + seconds
     while time.monotonic() < deadline and len(heard) < _MAX_HEARD:
         if data := port.read(0.1):
             yield (heard := heard + data)

@@ -77,7 +77,8 @@ def needed_group(config: Config, root: Path) -> str:
 
 def drop_in(config: Config, root: Path) -> tuple[str, list[str]]:
     """Its text, and what the installer should be warned of."""
-    allowed, warnings = set(), []
+    allowed = set()
+    warnings = []
     for key, host in hosts(config).items():
         allowed |= set(found := needed_addresses(host))
         if not found:
@@ -116,7 +117,8 @@ def blocked(config: Config, config_path: Path) -> dict[str, str]:
     """By key, what the installed unit does not let the service reach. With none, the shipped one is meant."""
     folders = config_path.absolute().parents
     root = folders[2] if config_path.absolute().match("etc/iwf/*") else Path("/")
-    unit, found = _unit_settings(root), {}
+    unit = _unit_settings(root)
+    found = {}
     cure = "run: iwf install && systemctl daemon-reload && systemctl restart iwf"
     for key, host in hosts(config).items():
         for address in needed_addresses(host) or [host]:

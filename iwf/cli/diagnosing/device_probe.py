@@ -45,7 +45,8 @@ def probe(config: Config) -> list[Finding]:
             name: cure_for(name, part, config, is_running=False) for name, part in status.devices.items()
         }
         if free.radio and findings["radio"].fault in ("", "element", "form", "init", "unregistered"):
-            found, deadline = find_form(devices), time.monotonic() + _WATCH_S
+            found = find_form(devices)
+            deadline = time.monotonic() + _WATCH_S
             while not found and time.monotonic() < deadline:
                 time.sleep(0.05)
             findings["form"] = form_finding(free.radio, next(iter(found), None))

@@ -131,8 +131,11 @@ def form_finding(settings: schema.Radio, form: ElementForm | None) -> Finding:
         return Finding(
             "+CUUS1", False, "element", "the radio takes neither form", "have UUS1 enabled in the radio"
         )
-    keys = [f'radio.uuie_form = "{form.content}"'] * (form.content != settings.uuie_form)
-    keys += [f"radio.uuie_quotes = {str(form.quoted).lower()}"] * (form.quoted != settings.uuie_quotes)
+    keys = []
+    if form.content != settings.uuie_form:
+        keys.append(f'radio.uuie_form = "{form.content}"')
+    if form.quoted != settings.uuie_quotes:
+        keys.append(f"radio.uuie_quotes = {str(form.quoted).lower()}")
     detail = f"the radio wants {form}, not {settings.element_form}"
     return Finding("+CUUS1", False, "form", detail, f"set {' and '.join(keys)}, then: systemctl restart iwf")
 

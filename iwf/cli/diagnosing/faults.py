@@ -38,7 +38,10 @@ def faults(config_path: Path, as_json: bool) -> None:
     for each in found:
         times = "once" if each["count"] == 1 else f"{each['count']} times"
         click.echo(
-            printable(f"{each['part']}: {each['fault']}, seen {times}" + ", still present" * each["active"])
+            printable(
+                f"{each['part']}: {each['fault']}, seen {times}"
+                + (", still present" if each["active"] else "")
+            )
         )
         click.echo(
             f"  first seen {local_text(each['first_seen'])}, last seen {local_text(each['last_seen'])}"

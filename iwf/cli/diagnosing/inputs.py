@@ -87,7 +87,8 @@ def _with_outputs(now: Inputs, config: schema.Config) -> Inputs:
 
 def _inputs_alone(config: schema.Config) -> schema.Config:
     """A U3 counts on FIO4 even with no odometer configured, unless that line has another use."""
-    gpio, odometer = config.gpio or schema.Gpio(), config.odometer
+    gpio = config.gpio or schema.Gpio()
+    odometer = config.odometer
     if not (odometer or gpio.is_modbus or "FIO4" in lines_by_key(config).values()):
         odometer = schema.Odometer(0.92, 100)
     return replace(schema.Config(), gpio=gpio, odometer=odometer, buttons=config.buttons, cabs=config.cabs)

@@ -55,7 +55,8 @@ def record(folder: Path, seconds: float, config_path: Path) -> None:
         )
         if batch.start:
             files.gps.write(START_MARK + msgspec.json.encode(batch.start) + b"\r\n")
-        deadline, dropped = time.monotonic() + seconds, 0
+        deadline = time.monotonic() + seconds
+        dropped = 0
         with contextlib.suppress(KeyboardInterrupt):
             while batch.more or time.monotonic() < deadline:
                 time.sleep(0 if batch.more else _EVERY_S)
@@ -79,7 +80,10 @@ def record(folder: Path, seconds: float, config_path: Path) -> None:
 
 class _Files:
     def __init__(self, gps: BinaryIO, wheel: BinaryIO, live: BinaryIO, balises: BinaryIO) -> None:
-        self.gps, self._wheel, self._live, self._balises = gps, wheel, live, balises
+        self.gps = gps
+        self._wheel = wheel
+        self._live = live
+        self._balises = balises
         self.epochs = self.rows = self.passages = 0
         self._begun = self.has_balises = False
         self._utc_s: float | None = None
@@ -90,7 +94,8 @@ class _Files:
         for entry in entries:
             if entry.balise:
                 self._balises.write(msgspec.json.encode(entry.balise) + b"\n")
-                self.has_balises, self.passages = True, self.passages + bool(entry.balise.passage)
+                self.has_balises = True
+                self.passages = self.passages + bool(entry.balise.passage)
             self.gps.write(entry.nmea)
             self._begun = self._begun or bool(entry.nmea)
             if not self._begun:  # that epoch's bytes came before the recording began
@@ -102,7 +107,8 @@ class _Files:
             elif entry.utc_s is not None and (
                 self._utc_s is None or utc_change_s(self._utc_s, entry.utc_s) > 0.01
             ):
-                self._utc_s, self.rows = entry.utc_s, self.rows + 1  # the receiver's clock may step back
+                self._utc_s = entry.utc_s  # the receiver's clock may step back
+                self.rows = self.rows + 1
                 self._wheel.write(f"{entry.utc_s:.3f},{entry.distance_m:.3f}\n".encode())
         for file in (self.gps, self._wheel, self._live, self._balises):
             file.flush()

@@ -39,7 +39,8 @@ from iwf.text.printable import printable
 from iwf.text.problems import FileError
 from iwf.text.times import local_text
 
-_CALLS, _LOG_LINES = 200, 5000
+_CALLS = 200
+_LOG_LINES = 5000
 # These leave room for the rest, so that the whole archive can be read again.
 _JOURNAL_MIB = LIMIT_MIB * 3 // 4
 _PLAN_MIB = LIMIT_MIB // 5

@@ -60,7 +60,8 @@ def install(context: click.Context, root: Path, no_examples: bool) -> None:
       iwf install --root image
     """
     command = _command(root)
-    shipped, packaged = shipped_folder(), Path(__file__).is_relative_to(_PACKAGE_FOLDER)
+    shipped = shipped_folder()
+    packaged = Path(__file__).is_relative_to(_PACKAGE_FOLDER)
     config_path = root / "etc/iwf/iwf.toml"
     configured = config_path.exists()
     mask = os.umask(0o022)

@@ -151,7 +151,8 @@ def _balise_place(
 
 
 def _speeds(call: CallRecord, movements: Movements) -> Chart:
-    fixes, wheel = movements.fixes, movements.wheel
+    fixes = movements.fixes
+    wheel = movements.wheel
     first_s = min((samples[0].at for samples in (fixes, wheel) if samples), default=0)
     span_s = min(max(-first_s, 30), SPAN_S)
     speeds_kmh = [fix.speed_kmh or 0 for fix in fixes] + [sample.speed_kmh for sample in wheel]

@@ -17,7 +17,8 @@ from iwf.storage.reading import JournalReader, Row
 from iwf.text.printable import printable
 from iwf.text.times import local_text
 
-_COLUMNS, _ROWS = 80, 23
+_COLUMNS = 80
+_ROWS = 23
 _NEAR_S = 900.0  # a driver's memory of the time is no better than this
 _OTHERS_NAMED = 5
 _MOST_DIGITS = 100

@@ -82,7 +82,9 @@ def _outcome(call: CallRecord) -> list[str]:
         dialled += f" It went without its priority, because {cause}."
     if call.connected_ms is not None:
         lasted_s = ((call.ended_ms or 0) - call.connected_ms) / 1000
-        lasted = f", and lasted {lasted_s:.0f} s" if lasted_s >= 1 else ", and ended at once" * call.finished
+        lasted = ", and ended at once" if call.finished else ""
+        if lasted_s >= 1:
+            lasted = f", and lasted {lasted_s:.0f} s"
         return [dialled, f"The call was answered after {call.connected_ms / 1000:.0f} s{lasted}."]
     if not call.finished:
         return [dialled, "The call is still in progress, unless the daemon stopped before it ended."]
@@ -90,7 +92,8 @@ def _outcome(call: CallRecord) -> list[str]:
 
 
 def _suffix(call: CallRecord) -> list[str]:
-    suffix, detail = f"The suffix {call.suffix:02d}", call.suffix_detail
+    suffix = f"The suffix {call.suffix:02d}"
+    detail = call.suffix_detail
     if not call.short_code.endswith("00"):
         return [f"{call.short_code} does not end in 00, so it takes no suffix."]
     if call.suffix_source == "balise" and detail:
@@ -129,7 +132,8 @@ def _controller(call: CallRecord) -> str:
 
 
 def _location(call: CallRecord) -> list[str]:
-    location, anchor = call.location, call.anchor
+    location = call.location
+    anchor = call.anchor
     if location is None:
         return [
             f"There was no location: {call.omissions.get('location', 'no cause is recorded')}.",
@@ -153,7 +157,8 @@ def _location(call: CallRecord) -> list[str]:
             f"No distance went with it: {call.omissions.get('distance', 'no cause is recorded')}."
         )
     else:
-        way, unpassed = f"{location.distance_m:.0f} m", call.omissions.get("cab_offset")
+        way = f"{location.distance_m:.0f} m"
+        unpassed = call.omissions.get("cab_offset")
         cab = f"the cab, which is {abs(call.cab_offset_m):.0f} m from the antenna, was {way} from there"
         gone = cab if call.cab_offset_m and not unpassed else f"the train had gone {way} since"
         sentences.append(f"By the wheel, {gone}, heading {location.heading_deg:.0f} degrees.")
@@ -191,7 +196,8 @@ def _doubts(call: CallRecord) -> str:
 
 
 def _routing(call: CallRecord) -> list[str]:
-    location, cell = call.location, f"The radio was in cell {call.cell}." if call.cell else ""
+    location = call.location
+    cell = f"The radio was in cell {call.cell}." if call.cell else ""
     if call.dialled_ms is None:
         return [cell, "Nothing was dialled, so the network was told nothing."]
     if call.element != "stored":
@@ -201,7 +207,9 @@ def _routing(call: CallRecord) -> list[str]:
             f"The radio did not take the location ({call.omissions.get('element', call.element)}).",
             f"{left}.",
         ]
-    clues = ["the position"] * bool(location) + ["the suffix"] * (call.number != call.short_code)
+    clues = ["the position"] if location else []
+    if call.number != call.short_code:
+        clues.append("the suffix")
     stale = location and location.distance_m is None and location.elapsed_s > _FRESH_S
     return [
         cell,
@@ -217,9 +225,7 @@ def _equipment(call: CallRecord) -> list[str]:
         ]
     faults = [f"{part} ({fault.replace('_', ' ')})" for part, fault in call.health.items() if fault != "ok"]
     files = "".join(f", {name} {digits}" for name, digits in call.hashes.items())
-    health = (
-        f"Not well at the time: {', '.join(faults)}."
-        if faults
-        else "Every device was well." * bool(call.health)
-    )
+    health = "Every device was well." if call.health else ""
+    if faults:
+        health = f"Not well at the time: {', '.join(faults)}."
     return [health, f"In use: iwf {call.version}{files}."]

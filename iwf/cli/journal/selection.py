@@ -48,7 +48,8 @@ class OneJournal:
     """The latest calls of a span of time."""
 
     def __init__(self, journal: JournalReader, span: Span | None, last: int | None) -> None:
-        self._journal, self._span = journal, span
+        self._journal = journal
+        self._span = span
         self._numbers = journal.numbers_between(*span) if span else journal.numbers
         self._oldest = 0
         if last and (row := next(itertools.islice(self._rows(self._numbers[::-1]), last - 1, None), None)):

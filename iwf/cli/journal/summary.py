@@ -28,7 +28,8 @@ class Figures:
     def __init__(self) -> None:
         self.outcomes = Counter[str]()
         self._dialled = self._located = self._taking_suffixes = self._with_suffixes = 0
-        self._bounds_m, self._connected_s = array("f"), array("f")
+        self._bounds_m = array("f")
+        self._connected_s = array("f")
         self.files: dict[str, Counter[str]] = defaultdict(Counter)  # the calls, by kind of file and its hash
 
     def add(self, call: CallRecord) -> None:

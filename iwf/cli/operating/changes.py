@@ -25,7 +25,8 @@ class _Entry(NamedTuple):
 
 
 def changes_between(old: Loaded | None, new: Loaded) -> Changes:
-    before, after = _entries(old), _entries(new)
+    before = _entries(old)
+    after = _entries(new)
     differing = {
         name: entry for name, entry in (before | after).items() if before.get(name) != after.get(name)
     }
@@ -46,7 +47,8 @@ def _entries(index: Loaded | None) -> dict[str, _Entry]:
 
 
 def _balises(table: BaliseTable) -> dict[str, _Entry]:
-    controllers, entries = table.controllers(), {}
+    controllers = table.controllers()
+    entries = {}
     for group, sides in table.listed():
         names = (controllers.get((group, side.suffix)) for side in sides if side)
         entries[name_of(group)] = _Entry(sides, " or ".join(dict.fromkeys(filter(None, names))))

@@ -66,14 +66,13 @@ def load(file: Path, sha256: str, force: bool, dry_run: bool, config_path: Path,
     Example:
       iwf load balises.csv --dry-run
     """
-    config, source = read_config(config_path), read_source(file, max(LIMITS_MIB.values()))
+    config = read_config(config_path)
+    source = read_source(file, max(LIMITS_MIB.values()))
     if not source.sha256.startswith(sha256):
         raise Failure(f"{file} has the SHA-256 {source.sha256}, not {sha256}; copy it again")
     job = _configured_job(config, config_path, file)
-    new, last_good = (
-        _checked(replace(job, path=str(file)), source),
-        LastGood(Path(config.daemon.state_dir), job),
-    )
+    new = _checked(replace(job, path=str(file)), source)
+    last_good = LastGood(Path(config.daemon.state_dir), job)
     old = _before(job, last_good, source)
     changes = changes_between(old, new)
     lines = list(_describe(job, source, changes))

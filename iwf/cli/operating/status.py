@@ -18,7 +18,8 @@ from iwf.state.anchor.errors import ANYWHERE_M
 from iwf.text.printable import printable
 from iwf.text.times import local_text
 
-_COLUMNS, _ROWS = 80, 23
+_COLUMNS = 80
+_ROWS = 23
 _LABEL = 13
 _WATCH_S = 1.0
 _WHOLE = ("Would dial", "Element")
@@ -95,7 +96,8 @@ def _fact_lines(label: str, text: str) -> list[str]:
 
 
 def _facts(now: Status) -> dict[str, str]:
-    facts, location = {}, now.location
+    facts = {}
+    location = now.location
     if location is None:
         facts["Fix"] = f"none: {now.omissions.get('location', '')}"
     else:

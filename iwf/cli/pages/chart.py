@@ -42,7 +42,8 @@ class Axis(NamedTuple):
 
 class Chart:
     def __init__(self, across: Axis, up: Axis) -> None:
-        self.across, self.up = across, up
+        self.across = across
+        self.up = up
         self.shapes: list[Shape] = []
 
     def lines(self, kind: str, lines: Iterable[Iterable[Point]], title: str, colour: str = "") -> None:

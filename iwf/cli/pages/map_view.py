@@ -8,14 +8,16 @@ from iwf.earth import Bounds, Place, metres_per_degree
 
 _MARGIN = 1.06
 _LEAST_MARGIN_M = 200
-_LEAST_ASPECT, _MOST_ASPECT = 1.3, 2.4  # of a still picture: its width over its height
+_LEAST_ASPECT = 1.3  # of a still picture: its width over its height
+_MOST_ASPECT = 2.4
 
 
 class Flat:
     """Metres east and south of a place, which is how SVG counts."""
 
     def __init__(self, latitude: float, longitude: float) -> None:
-        self._latitude, self._longitude = latitude, longitude
+        self._latitude = latitude
+        self._longitude = longitude
         self._north_m, self._east_m = metres_per_degree(latitude)
 
     def __call__(self, latitude: float, longitude: float) -> tuple[float, float]:
@@ -60,7 +62,8 @@ class MapView:
     """Shapes are drawn in the order in which they are added."""
 
     def __init__(self, bounds: Bounds) -> None:
-        self.bounds, self._flat = bounds, Flat(*bounds.middle)
+        self.bounds = bounds
+        self._flat = Flat(*bounds.middle)
         corner_m = self._flat(bounds.south, bounds.east)
         self.frame = Frame(*(math.ceil(2 * _MARGIN * abs(metres)) + _LEAST_MARGIN_M for metres in corner_m))
         self.shapes: list[Shape] = []

@@ -62,7 +62,8 @@ def lines(table: BaliseTable | None, zone_map: ZoneMap | None) -> Iterator[str]:
         yield f"{'Balise':<18}{'Direction':<11}{'Suffix':<8}{'Valid for':<12}{'In the cells':<14}Controller"
         for row in balises(table):
             name = row.get("tag") or f"{row['nid_c']}/{row['nid_bg']}"
-            valid, cells = f"{row['valid_m']:.10g} m", " ".join(row["cells"]) or "any"
+            valid = f"{row['valid_m']:.10g} m"
+            cells = " ".join(row["cells"]) or "any"
             figures = f"{name:<17} {row['direction']:<11}{row['suffix']:02d}      {valid:<11} {cells:<13} "
             yield (figures + row.get("controller", "")).rstrip()
         yield ""

@@ -13,7 +13,8 @@ from iwf.text.printable import printable
 
 _PIECES_DRAWN = 5000
 _TICKS_M = (30, 100, 300, 1000, 3000)
-_LOWEST_M, _HIGHEST_M = 20, 10_000
+_LOWEST_M = 20
+_HIGHEST_M = 10_000
 
 
 def journey_page(name: str, journey: Journey, tracks: TrackMap | None) -> str:

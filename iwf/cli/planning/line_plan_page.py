@@ -23,7 +23,8 @@ _LABELLED_UP_TO = 40  # controllers
 _MOST_TICKS = 6  # which fit a phone
 _DRAWN_WITHIN_M = 3.0
 _CELL_COLOURS = ("#dde3ea", "#c3ccd6")
-_RED, _GREY = "#e0190a", "#8c959f"
+_RED = "#e0190a"
+_GREY = "#8c959f"
 
 
 class Bar(NamedTuple):
@@ -48,7 +49,8 @@ class Strip:
     def __init__(
         self, sections: list[tuple[Section, int]], trials: list[Trial], lacking: dict[str, Lacking]
     ) -> None:
-        self.line, self.sections = sections[0][0].line, sections
+        self.line = sections[0][0].line
+        self.sections = sections
         self._from_km = min(section.from_km for section, _ in sections)
         self._to_km = max(section.to_km for section, _ in sections)
         self.needing_balises = [(id, stretch) for id, stretch in lacking.items() if stretch.needs_balise]

@@ -58,8 +58,12 @@ def replay(log: BinaryIO, summary: bool, html: Path | None, as_json: bool, **fil
       iwf replay journey.nmea --json
       iwf replay journey.nmea --summary
     """
-    config, decoder, journey = _config(files), EpochDecoder(), replay_stretches.Journey()
-    state, epochs, fixes = _state(config), 0, 0
+    config = _config(files)
+    decoder = EpochDecoder()
+    journey = replay_stretches.Journey()
+    state = _state(config)
+    epochs = 0
+    fixes = 0
     for epoch, valid in _played(Log(log), decoder, state, files["wheel"], files["balises"]):
         state.advance(epoch.at)
         snapshot = state.snapshot(epoch.at)
@@ -68,8 +72,10 @@ def replay(log: BinaryIO, summary: bool, html: Path | None, as_json: bool, **fil
         if not summary and as_json:
             sys.stdout.write(msgspec.json.encode(_record(epoch, valid, state, snapshot)).decode() + "\n")
         elif not summary:
-            sys.stdout.write(f"{_HEADING}\n" * (not epochs) + _line(epoch, state, snapshot) + "\n")
-        epochs, fixes = epochs + 1, fixes + valid
+            heading = "" if epochs else f"{_HEADING}\n"
+            sys.stdout.write(heading + _line(epoch, state, snapshot) + "\n")
+        epochs = epochs + 1
+        fixes = fixes + valid
     if summary:
         _print_summary(journey.stretches, as_json)
     if not as_json:
@@ -106,12 +112,14 @@ def _config(files: dict[str, Path | None]) -> Config:
 
 
 def _state(config: Config) -> TrainState:
-    state, found = TrainState(config, 0), Checked()
+    state = TrainState(config, 0)
+    found = Checked()
     for job in jobs_of(config):
         found.load(job)
     if found.problems:
         raise FileError.of(found.problems)
-    state.zones, state.position.tracks = found.zones, found.tracks
+    state.zones = found.zones
+    state.position.tracks = found.tracks
     if state.balise:
         state.balise.retable(found.table or BaliseTable.of({}, Summary()))
         state.balise.reader_open = True
@@ -123,7 +131,8 @@ def _played(
 ) -> Iterator[tuple[Epoch, bool]]:
     """Each epoch, once the state has had it, and whether it became the anchor."""
     wheel = WheelFile(wheel_path, state.odometer) if wheel_path and state.odometer else None
-    balises, epoch = BaliseFile(balise_path) if balise_path else None, None
+    balises = BaliseFile(balise_path) if balise_path else None
+    epoch = None
     for epoch in on_log_clock(log.epochs(decoder)):
         if state.position.fix is None and (known := log.start(epoch)):
             state.position.resume(known)
@@ -173,9 +182,13 @@ def _record(epoch: Epoch, valid: bool, state: TrainState, snapshot: Snapshot) ->
 
 def _line(epoch: Epoch, state: TrainState, snapshot: Snapshot) -> str:
     verdict = state.position.check or "fix"
-    where, age, distance, bound = "no location", "", "", ""
+    where = "no location"
+    age = ""
+    distance = ""
+    bound = ""
     if sent := snapshot.location:
-        north, east = "NS"[sent.latitude_deg < 0], "EW"[sent.longitude_deg < 0]
+        north = "S" if sent.latitude_deg < 0 else "N"
+        east = "W" if sent.longitude_deg < 0 else "E"
         where = f"{abs(sent.latitude_deg):.5f} {north} {abs(sent.longitude_deg):.5f} {east}"
         age = f"{sent.elapsed_s:.0f} s"
         distance = "" if sent.distance_m is None else f"{sent.distance_m:.0f} m"

@@ -48,7 +48,9 @@ class Log:
     """An NMEA log, in any encoding and perhaps gzipped, read as a stream."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._path, self._head = file, Path(str(getattr(file, "name", "-"))), b""
+        self._file = file
+        self._path = Path(str(getattr(file, "name", "-")))
+        self._head = b""
 
     def epochs(self, decoder: EpochDecoder) -> Iterator[Epoch]:
         chunks = self._chunks()
@@ -116,7 +118,8 @@ def on_log_clock(epochs: Iterator[Epoch]) -> Iterator[Epoch]:
             span_s = -1.0 if after.utc_s is None else utc_change_s(known_utc, after.utc_s)
             if span_s < 0 or 0 <= change_s <= span_s:
                 now = known_at + change_s if change_s >= 0 else now + _UNKNOWN_STEP_S
-                known_at, known_utc = now, epoch.utc_s
+                known_at = now
+                known_utc = epoch.utc_s
         # Sums of decimal times drift, and 2.9999 s must not be sent as 2.
         yield msgspec.structs.replace(epoch, at=round(now * 1024) / 1024)
 
@@ -126,8 +129,11 @@ class WheelFile:
 
     def __init__(self, path: Path, odometer: Odometer) -> None:
         self._path = path
-        self._times, self._counts = array("d"), array("d")
-        self._polled_at, self._utc_s, self._used = -math.inf, math.nan, False
+        self._times = array("d")
+        self._counts = array("d")
+        self._polled_at = -math.inf
+        self._utc_s = math.nan
+        self._used = False
         last_m = travelled_m = 0.0
         rows = Rows(read_source(path, _WHEEL_LIMIT_MIB), dict.fromkeys(_WHEEL_COLUMNS, Column(needed=True)))
         for line, row in rows:
@@ -146,10 +152,11 @@ class WheelFile:
             raise FileError(path, (None, "has fewer than two rows, so it gives no distance"))
 
     def polls(self, epoch: Epoch) -> Iterator[Poll]:
-        """Those since the last epoch, up to this one. Outside the file's times there are none."""
+        """The polls since the last epoch, up to this one. Outside the file's times there are none."""
         if epoch.utc_s is None:
             return
-        first_s, last_s = self._times[0], self._times[-1]
+        first_s = self._times[0]
+        last_s = self._times[-1]
         near_s = (first_s + min(last_s, first_s + _DAY_S / 2)) / 2 if math.isnan(self._utc_s) else self._utc_s
         self._utc_s = utc_s = near_s + utc_change_s(near_s % _DAY_S, epoch.utc_s)
         span_s = min(epoch.at - self._polled_at, utc_s - first_s + _POLL_S / 2, epoch.at + _LEAD_IN_S)
@@ -167,7 +174,8 @@ class WheelFile:
             )
 
     def _count(self, utc_s: float) -> float:
-        times, counts = self._times, self._counts
+        times = self._times
+        counts = self._counts
         index = min(max(bisect.bisect(times, utc_s), 1), len(times) - 1)
         span_s = times[index] - times[index - 1]
         share = (utc_s - times[index - 1]) / span_s if span_s else 1
@@ -196,7 +204,7 @@ class BaliseFile:
                 raise FileError(path, (number, "is not as iwf record writes it (a packet's data is no bits)"))
 
     def due(self, epoch: Epoch) -> Iterator[tuple[float, BaliseEvent]]:
-        """Those since the last epoch, up to this one, each with its time on the log's clock."""
+        """The events since the last epoch, up to this one, each with its time on the log's clock."""
         while self._events and epoch.utc_s is not None:
             if (ago_s := utc_change_s(self._events[0].utc_s, epoch.utc_s)) < 0:
                 return

@@ -44,14 +44,16 @@ class Stretch:
 
     @property
     def sent_text(self) -> str:
-        return SENT[self.kind.sent][0] + "; the map seems wrong here" * self.kind.off_the_map
+        text = SENT[self.kind.sent][0]
+        return f"{text}; the map seems wrong here" if self.kind.off_the_map else text
 
     @property
     def bound_text(self) -> str:
         return "" if self.bound_m is None else bound_text(self.bound_m)
 
     def line(self) -> str:
-        utc, seconds = (self.utc or "--:--:--")[:8], self.to_s - self.from_s
+        utc = (self.utc or "--:--:--")[:8]
+        seconds = self.to_s - self.from_s
         return f"{utc:<10}{seconds:>5.0f} s  {self.suffix_text:<11}{self.bound_text:>7}  {self.sent_text}"
 
     def as_json(self) -> dict[str, Any]:
@@ -68,16 +70,19 @@ class Journey:
     def __init__(self) -> None:
         self.stretches: list[Stretch] = []
         self.bounds_m: list[tuple[float, float]] = []  # each with its time
-        self._epochs, self._every = 0, 1
+        self._epochs = 0
+        self._every = 1
 
     def add(self, at: float, utc: str | None, snapshot: Snapshot, off_the_map: bool) -> None:
-        sent, source = snapshot.location, snapshot.suffix_source
+        sent = snapshot.location
+        source = snapshot.suffix_source
         kind = Kind(None if source == "none" else snapshot.suffix, source, _sent(snapshot), off_the_map)
         if self.stretches:
             self.stretches[-1].to_s = at
         if not self.stretches or self.stretches[-1].kind != kind:
             self.stretches.append(Stretch(kind, utc, at, at, snapshot.suffix_detail, snapshot.controller))
-        places, self._epochs = self.stretches[-1].places, self._epochs + 1
+        places = self.stretches[-1].places
+        self._epochs = self._epochs + 1
         if sent and (not places or (kind.sent == "current" and self._epochs % self._every == 0)):
             places.append((sent.latitude_deg, sent.longitude_deg))
         if (bound_m := snapshot.error_bound_m) is not None:

@@ -11,7 +11,8 @@ def keep_live(
     look: Callable[[], list[str]], every_s: float, redraws: bool, changes_only: bool = False
 ) -> None:
     """Where it cannot redraw, each look is printed below the last."""
-    redraws, before = redraws and sys.stdout.isatty(), None
+    redraws = redraws and sys.stdout.isatty()
+    before = None
     try:
         click.echo("\x1b[?1049h" if redraws else "", nl=False)  # the alternate screen
         while True:

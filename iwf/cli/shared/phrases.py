@@ -12,7 +12,8 @@ _UNITS_S = (("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
 def position_text(location: Location) -> str:
-    north, east = "NS"[location.latitude_deg < 0], "EW"[location.longitude_deg < 0]
+    north = "S" if location.latitude_deg < 0 else "N"
+    east = "W" if location.longitude_deg < 0 else "E"
     return f"{abs(location.latitude_deg):.6f} {north}, {abs(location.longitude_deg):.6f} {east}"
 
 

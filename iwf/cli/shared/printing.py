@@ -27,7 +27,7 @@ def write_output(path: Path, parts: Iterable[bytes], inputs: Iterable[str | Path
 
 
 def write_movements(path: Path, parts: Iterable[bytes], inputs: Iterable[str | Path] = ()) -> None:
-    """The same, for a file that tells where the train has been."""
+    """For a file that tells where the train has been, which is as closed as the journal."""
     with output_file(path, inputs, open_closed) as file:
         file.writelines(parts)
 

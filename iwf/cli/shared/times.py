@@ -13,7 +13,8 @@ _MOMENT = re.compile(
     re.ASCII,
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_WEEKDAY, _MONTH = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?", rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
 _OTHER_DATES = [
     re.compile(_WEEKDAY + form, re.ASCII)
     for form in (
@@ -66,7 +67,8 @@ def _with_iso_date(text: str, now: float) -> str:
     if not (found := next(filter(None, (form.fullmatch(text) for form in _OTHER_DATES)), None)):
         return text
     month = int(found["month"]) if found["month"].isdigit() else _MONTHS.index(found["month"]) + 1
-    today, day = datetime.fromtimestamp(now), int(found["day"])
+    today = datetime.fromtimestamp(now)
+    day = int(found["day"])
     year = found["year"] or today.year - ((month, day) > (today.month, today.day))
     return f"{year}-{month:02d}-{day:02d}{found['rest']}"
 

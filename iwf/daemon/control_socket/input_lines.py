@@ -7,11 +7,13 @@ from iwf.daemon.links.devices import Devices
 
 
 def survey_inputs(devices: Devices) -> Inputs:
-    core, link = devices.core, devices.links.get("gpio")
+    core = devices.core
+    link = devices.links.get("gpio")
     address = core.config.port_of("gpio")
     if not (devices.gpio and link):
         return Inputs(address, "missing", "the configuration has no [gpio]")
-    survey, session = devices.gpio.survey(), devices.gpio.session
+    survey = devices.gpio.survey()
+    session = devices.gpio.session
     if link.change.state != "open" or not (survey and session):
         return Inputs(
             address, "opening" if link.change.state == "open" else link.change.state, link.change.detail

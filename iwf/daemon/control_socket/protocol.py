@@ -14,7 +14,8 @@ MAX_CLIENTS = 16
 MAX_PASSING_CLIENTS = 16  # besides those. Each is closed once it has had its answers
 MAX_WATCHERS = 16
 DEFAULT_SUFFIX_S = 600.0
-LONGEST_SUFFIX_S, LONGEST_NUMBER_S = 86_400, 30 * 86_400
+LONGEST_SUFFIX_S = 86_400
+LONGEST_NUMBER_S = 30 * 86_400
 NOT_COUNTERS = {"binary_protocol", "exception_code", "warnings"}  # they stand among a part's counters
 
 ErrorCode = Literal["bad_request", "version", "denied", "too_large", "too_slow", "too_many", "internal"]

@@ -53,7 +53,8 @@ class Batch(msgspec.Struct, frozen=True):
 
 class Recorder:
     def __init__(self, devices: Devices) -> None:
-        self._devices, self._core = devices, devices.core
+        self._devices = devices
+        self._core = devices.core
         self._entries: deque[Entry] = deque(maxlen=_KEPT)
         self._raw: deque[bytes] = deque(maxlen=_KEPT)
         self._added = 0
@@ -73,12 +74,15 @@ class Recorder:
                     "bad_request",
                     "the recording has ended: the daemon restarted, or was not asked for a minute",
                 )
-            self._asked_at, self._core.tap, gps.tap = boot_time(), self._see, self._hear
+            self._asked_at = boot_time()
+            self._core.tap = self._see
+            gps.tap = self._hear
             self._add_raw()
             if after is None:
                 batch = Batch(self._added, start=state.position.known())
                 if balise := state.balise:
-                    held, is_open = balise.held, balise.reader_open
+                    held = balise.held
+                    is_open = balise.reader_open
                     self._add_balise(state, self._asked_at, reader_open=is_open, cell=state.cell, held=held)
                 return batch
             first = max(after, self._added - len(self._entries))
@@ -117,7 +121,8 @@ class Recorder:
         elif isinstance(reading, Poll) and reading.counted and state.odometer:
             if self._count is not None:
                 self._distance_m += count_change(self._count, reading.count) * state.odometer.count_m
-            self._count, tie = reading.count, state.position.timing.tie
+            self._count = reading.count
+            tie = state.position.timing.tie
             if tie and reading.at - self._wheel_at >= _WHEEL_EVERY_S:
                 self._wheel_at = reading.at
                 self._add(Entry(utc_s=(tie[0] + reading.at - tie[1]) % 86_400, distance_m=self._distance_m))

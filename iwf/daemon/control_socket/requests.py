@@ -29,7 +29,8 @@ from iwf.state.train_number import HOLDS_S, Term
 _READING = ("status", "element", "outcome", "inputs", "faults", "record", "watch")
 _DEFAULT_PRIORITY = 3
 _STATE_PATIENCE_S = 0.25
-_SAVE_PATIENCE_S, _FORM_PATIENCE_S = 1.0, 1.5
+_SAVE_PATIENCE_S = 1.0
+_FORM_PATIENCE_S = 1.5
 
 
 class Requests:
@@ -42,9 +43,14 @@ class Requests:
         changed: Callable[[], None],
         reload: Callable[[], dict[str, int]],
     ) -> None:
-        self._devices, self._core = devices, devices.core
-        self._recorder, self._reload = Recorder(devices), reload
-        self._status, self._records, self._recent, self._changed = status, records, recent, changed
+        self._devices = devices
+        self._core = devices.core
+        self._recorder = Recorder(devices)
+        self._reload = reload
+        self._status = status
+        self._records = records
+        self._recent = recent
+        self._changed = changed
 
     def _faults(self, _: Request) -> object:
         memory = self._records.faults
@@ -89,9 +95,11 @@ class Requests:
                 )
             if button.action == "hangup":
                 raise RequestError("bad_request", f"the button {request.button!r} ends a call; use hangup")
-            short_code, priority = button.short_code, button.priority
+            short_code = button.short_code
+            priority = button.priority
         elif request.short_code is not None and request.button is None:
-            short_code, priority = request.short_code, _DEFAULT_PRIORITY
+            short_code = request.short_code
+            priority = _DEFAULT_PRIORITY
         else:
             raise RequestError("bad_request", "give either button or short_code")
         priority = priority if request.priority is None else request.priority
@@ -121,14 +129,16 @@ class Requests:
         return call
 
     def _hang_up(self, _: Request) -> object:
-        dialler, output = self._core.dialler, self._core.output
+        dialler = self._core.dialler
+        output = self._core.output
         latest = (dialler.presses.current or output.radio.calls.own) if dialler and output else None
         found = dialler is not None and dialler.hang_up()
         self._devices.waker.wake()
         return {"found": found, "key": latest.call.record.key if found and latest else None}
 
     def _set(self, request: Request) -> object:
-        name, now = _name_in(request), boot_time()
+        name = _name_in(request)
+        now = boot_time()
         text = "" if request.value is None else str(request.value).strip()
         if name == "train_number" and not self._core.config.train.international_code:
             raise RequestError(
@@ -199,7 +209,8 @@ def find_form(devices: Devices) -> list[ElementForm | None]:
 
     The list is empty until the radio's thread adds the form that works, or None.
     """
-    output, found = devices.core.output, list[ElementForm | None]()
+    output = devices.core.output
+    found = list[ElementForm | None]()
     if output is None:
         return [None]
 

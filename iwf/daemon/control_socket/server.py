@@ -21,7 +21,8 @@ from iwf.daemon.control_socket import protocol
 from iwf.daemon.control_socket.protocol import Later, Request, RequestError, Response, Watch
 from iwf.daemon.control_socket.watchers import Watchers
 
-_CLIENT_PATIENCE_S, _PASSING_PATIENCE_S = 2.0, 0.5
+_CLIENT_PATIENCE_S = 2.0
+_PASSING_PATIENCE_S = 0.5
 _TOO_MANY = f"over {protocol.MAX_CLIENTS} clients at once; try again"
 _STALLED_S = 10.0
 _ACCEPTED_A_ROUND = 32
@@ -56,8 +57,11 @@ class ControlServer:
         quiet_until: Callable[[], float],
         caught: Callable[[Exception], None],
     ) -> None:
-        self._path, self._control_gid = path, control_gid
-        self._answer, self._quiet_until, self._caught = answer, quiet_until, caught
+        self._path = path
+        self._control_gid = control_gid
+        self._answer = answer
+        self._quiet_until = quiet_until
+        self._caught = caught
         self._clients: dict[socket.socket, _Client] = {}
         self._selector = selectors.DefaultSelector()
         self._listener: socket.socket | None = None
@@ -105,7 +109,8 @@ class ControlServer:
         """In each round, every client has one request carried out."""
         while not self._stopping:
             ready = self._selector.select(self._wait_s())
-            came_at, self._gave_way = boot_time(), False
+            came_at = boot_time()
+            self._gave_way = False
             self._served_at = came_at
             self._give_way()
             for key, _ in ready:

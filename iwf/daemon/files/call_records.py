@@ -25,7 +25,9 @@ class CallRecords:
 
     def __init__(self, core: Core, log: Any, wake: Callable[[], None]) -> None:
         """`wake` has `account` called soon."""
-        self._core, self._log, self._wake = core, log, wake
+        self._core = core
+        self._log = log
+        self._wake = wake
         settings = core.config.daemon
         state_dir = Path(settings.state_dir)
         self._journal = Journal(state_dir, settings.journal_calls, self._repaired, settings.movement_calls)

@@ -22,7 +22,8 @@ _READ_PATIENCE_S = 1.0
 
 class RadioRecords:
     def __init__(self, config: Config, output: OutputStage, boot_id: str) -> None:
-        self._output, self._boot_id = output, boot_id
+        self._output = output
+        self._boot_id = boot_id
         self._calls_path = radio_files.calls_path(config.daemon.socket)
         self._pin_path = Path(config.daemon.state_dir, radio_files.PIN_FILE)
         self._pin_command = next(filter(gives_pin, config.radio.init if config.radio else ()), "")
@@ -64,7 +65,8 @@ class RadioRecords:
         self._pin_is_read.set()
 
     def save_changes(self) -> None:
-        memory, spent = self._output.radio.calls.memory(), self._output.start_up.pin_is_spent
+        memory = self._output.radio.calls.memory()
+        spent = self._output.start_up.pin_is_spent
         if memory != self._saved_memory:
             self._writers["radio calls"].put("", radio_files.encode_calls(memory, self._boot_id))
             self._saved_memory = memory

@@ -27,7 +27,9 @@ class StateRecords:
     """`writer.run` is a thread's job."""
 
     def __init__(self, core: Core, log: Any, boot_id: str) -> None:
-        self._core, self._log, self._boot_id = core, log, boot_id
+        self._core = core
+        self._log = log
+        self._boot_id = boot_id
         self._store = Store(Path(core.config.daemon.state_dir))
         socket = Path(core.config.daemon.socket)
         # The socket's folder is in memory. It holds what the disk refused, for the next daemon in this boot.

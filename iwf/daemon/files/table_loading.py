@@ -28,8 +28,11 @@ class Tables:
     """`run` and `keep_copies` are each a thread's job. They only wait: for orders, the disk and the child."""
 
     def __init__(self, core: Core, log: Any, changed: Callable[[], None]) -> None:
-        self._core, self._log, self._changed = core, log, changed
-        self._jobs, state_dir = jobs_of(core.config), Path(core.config.daemon.state_dir)
+        self._core = core
+        self._log = log
+        self._changed = changed
+        self._jobs = jobs_of(core.config)
+        state_dir = Path(core.config.daemon.state_dir)
         self._last_good = {job.kind: LastGood(state_dir, job) for job in self._jobs}
         self._loader = Loader(state_dir / "cache")
         self._wanted = threading.Event()
@@ -96,10 +99,12 @@ class Tables:
         except Exception as error:  # a fault of ours must not pass for health
             self._core.errors.log(error)
             return self._refused(job, "loader", [f"{job.path}: {error!r}"])
-        summary, doubt = index.summary, self._doubt(job, index.summary)
+        summary = index.summary
+        doubt = self._doubt(job, index.summary)
         if doubt and summary.ends_in_mid_line and isinstance(index, BaliseTable):
             index.drop_last_row()  # cut short, its suffix 17 would read as 01
-        detail, counters = self._use(job, index), {"warnings": len(summary.warnings)}
+        detail = self._use(job, index)
+        counters = {"warnings": len(summary.warnings)}
         if doubt:
             return faulty("shrunk", f"{doubt.text}; {detail}", counters)
         self._good[job.kind] = summary
@@ -133,7 +138,8 @@ class Tables:
 
     def _use(self, job: Job, index: Loaded) -> str:
         self._install(index)
-        old, self._loaded = self._loaded.get(job.kind), self._loaded | {job.kind: index}
+        old = self._loaded.get(job.kind)
+        self._loaded = self._loaded | {job.kind: index}
         if old is not None:
             old.database.close()
         entries = "balises listed" if job.kind == "table" else ENTRIES[job.kind]

@@ -12,5 +12,6 @@ class Totals:
         for name in counters.keys() - NOT_COUNTERS:
             last, before = self._seen.get((part, name), (0, 0))
             before += last if counters[name] < last else 0
-            self._seen[part, name], totals[name] = (counters[name], before), before + counters[name]
+            self._seen[part, name] = (counters[name], before)
+            totals[name] = before + counters[name]
         return totals

@@ -27,7 +27,8 @@ class Devices:
         """`publish` passes on the core's reports. Without `dials`, the buttons are watched but do nothing."""
         self.waker = Waker()
         self.core = core = Core(config, boot_time, time.time, self.waker.wake if config.radio else publish)
-        self.started_at, self.totals = boot_time(), Totals()
+        self.started_at = boot_time()
+        self.totals = Totals()
         self.links: dict[str, Link] = {}
         self.gps: GpsReader | None = None
         self.gpio: GpioReader | None = None
@@ -66,7 +67,8 @@ class Devices:
 
     def supervise(self) -> tuple[list[str], bool]:
         """The threads that had died, and whether those that a call needs are making progress."""
-        now, progressing = boot_time(), True
+        now = boot_time()
+        progressing = True
         for name, link in self.links.items():
             if now - link.progress_at > HUNG_S:
                 link.mark("hung", "its thread has stopped making progress")
@@ -75,7 +77,8 @@ class Devices:
 
     def stop(self, patience_s: float) -> None:
         """Give the radio a moment to take out the position, then close everything."""
-        deadline, output = boot_time() + patience_s, self.core.output
+        deadline = boot_time() + patience_s
+        output = self.core.output
         for name, link in self.links.items():
             if name != "radio":
                 link.stop()

@@ -26,13 +26,16 @@ class EquipmentLink:
         self, settings: schema.Radio, output: OutputStage, passthrough: Passthrough, operators: str
     ) -> None:
         """`operators` is the name of their group, if they have one."""
-        self._settings, self._output, self._passthrough = settings, output, passthrough
+        self._settings = settings
+        self._output = output
+        self._passthrough = passthrough
         self._port: EquipmentPort | None = None
         self._closing = contextlib.ExitStack()
+        # The radio's port, and the modem lines that are joined to it.
         self._lines: tuple[Port | None, ModemLines | None] = (
             None,
             None,
-        )  # with the radio's port that they join
+        )
         self._unsent = bytearray()
         self._retry_at = 0.0
         self.fault = ""
@@ -42,7 +45,8 @@ class EquipmentLink:
         self.shuts_out_operators = self._gid != gid
 
     def close(self) -> None:
-        self._port, self._lines = None, (None, None)
+        self._port = None
+        self._lines = (None, None)
         self._closing.close()
 
     def prepare(self, radio: Port | None) -> tuple[list[int], list[int], float]:
@@ -54,9 +58,8 @@ class EquipmentLink:
             attended = port is not None and port.attended() and (lines is None or lines.attended)
             self._passthrough.set_attended(attended)
             self._unsent += self._passthrough.take_for_equipment()
-            del self._unsent[
-                : -_BACKLOG if attended else None
-            ]  # one that has stopped reading must not stop us
+            # Equipment that has stopped reading must not stop us.
+            del self._unsent[: -_BACKLOG if attended else None]
             if port:
                 return (
                     [port.wait_on()],
@@ -80,13 +83,15 @@ class EquipmentLink:
                 settings.framing,
                 self._gid,
             )
-            self._port, self.fault = self._closing.enter_context(opening), ""
+            self._port = self._closing.enter_context(opening)
+            self.fault = ""
         return self._port
 
     def _carry_lines(self, port: EquipmentPort, radio: Port | None, now: float) -> ModemLines | None:
         if radio is not self._lines[0]:
             self._lines = (radio, ModemLines.between(radio, port.port) if radio else None)
-        lines, ours = self._lines[1], bool(self._output.dialler.presses or self._output.radio.calls.own)
+        lines = self._lines[1]
+        ours = bool(self._output.dialler.presses or self._output.radio.calls.own)
         if lines and lines.carry(now, may_hang_up=not ours):
             self._output.radio.channel.leave_data_mode()
         return lines
@@ -97,7 +102,8 @@ class EquipmentLink:
             yield
         except (OSError, termios.error) as error:
             self.close()
-            self.fault, self._retry_at = str(error), boot_time() + _RETRY_S
+            self.fault = str(error)
+            self._retry_at = boot_time() + _RETRY_S
 
 
 def write_some(fd: int, data: bytearray) -> list[int]:

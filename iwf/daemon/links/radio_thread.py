@@ -38,8 +38,12 @@ class RadioThread:
         stepped: Callable[[], None],
         operators: str,
     ) -> None:
-        self._settings, self._output, self._waker, self._stepped = settings, output, waker, stepped
-        self._channel, self._unsent = output.radio.channel, bytearray()
+        self._settings = settings
+        self._output = output
+        self._waker = waker
+        self._stepped = stepped
+        self._channel = output.radio.channel
+        self._unsent = bytearray()
         self.overheard = Overheard()
         self.equipment = (
             EquipmentLink(settings, output, output.passthrough, operators) if output.passthrough else None
@@ -78,11 +82,13 @@ class RadioThread:
         if port and self._channel.unanswered > unanswered:
             self._unsent.clear()
             port.discard_unsent()
-        reading, writing = [self._waker.fd], self._write_radio(port)
+        reading = [self._waker.fd]
+        writing = self._write_radio(port)
         theirs: list[int] = []
         if self.equipment:
             theirs, unwritten, look_at = self.equipment.prepare(port)
-            writing, wake_at = writing + unwritten, min(wake_at, look_at)
+            writing = writing + unwritten
+            wake_at = min(wake_at, look_at)
             reading += [] if self._unsent else theirs  # a slow radio holds the equipment back
         self._stepped()
         if port and port.fd is not None:

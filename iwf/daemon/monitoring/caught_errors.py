@@ -32,7 +32,8 @@ class CaughtErrors:
 
     def take_tracebacks(self) -> list[str]:
         """An error that keeps coming from one place is given once a minute."""
-        now, tracebacks = self._clock(), []
+        now = self._clock()
+        tracebacks = []
         self._logged_at = {place: at for place, at in self._logged_at.items() if now - at < _LOGGED_AGAIN_S}
         while self._unlogged:
             error = self._unlogged.popleft()

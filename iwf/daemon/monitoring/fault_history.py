@@ -18,7 +18,7 @@ class FaultHistory:
         self.active: set[tuple[str, str]] = set()
 
     def recall(self, saved: list[FaultRecord]) -> None:
-        """Those of earlier runs, which may be read only after this one has seen some."""
+        """The faults of earlier runs, which may be read only after this one has seen some."""
         for old in saved:
             record = self._records.setdefault((old.part, old.fault), old)
             if record is not old:
@@ -31,7 +31,8 @@ class FaultHistory:
         new = active - self._records.keys()
         for key in active:
             record = self._records.setdefault(key, FaultRecord(*key, "", time, time, 0))
-            record.detail, record.last_seen = parts[key[0]].detail[:_MAX_DETAIL], time
+            record.detail = parts[key[0]].detail[:_MAX_DETAIL]
+            record.last_seen = time
             record.count += key not in self.active
         self.active = active
         for record in self.records()[_MAX_FAULTS:] if new else ():

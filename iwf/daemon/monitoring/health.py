@@ -32,15 +32,18 @@ def all_health(
     devices: Devices, state: TrainState, now: float, others: dict[str, Health]
 ) -> dict[str, Health]:
     """A map that is wrong in places still serves, so that is told but is no fault."""
-    parts, count = device_health(devices, state, now) | others, state.position.map_errors
+    parts = device_health(devices, state, now) | others
+    count = state.position.map_errors
     if (tracks := parts.get("tracks")) and tracks.ok:
         where = "; it seems wrong near latitude {:.5f}, longitude {:.5f}".format(*state.position.map_error_at)
-        parts["tracks"] = well(tracks.detail + where * bool(count), tracks.counters | {"map_errors": count})
+        detail = tracks.detail + where if count else tracks.detail
+        parts["tracks"] = well(detail, tracks.counters | {"map_errors": count})
     return parts
 
 
 def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, Health]:
-    config, health = devices.core.config, {}
+    config = devices.core.config
+    health = {}
     for name, examine in (("radio", _radio), ("gpio", _gpio), ("gps", _gps), ("balise", _balise)):
         if link := devices.links.get(name):
             change = link.change
@@ -68,7 +71,8 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
 def _radio(devices: Devices, _: TrainState, __: float) -> Health:
     assert devices.core.output
     radio = devices.core.output.radio
-    network, stored_element = radio.network, radio.stored_element
+    network = radio.network
+    stored_element = radio.stored_element
     if radio.silent:
         return faulty("silent", "it does not answer")
     if network.registration is None:
@@ -129,7 +133,9 @@ def _gpio(devices: Devices, _: TrainState, now: float) -> Health:
 
 def _gps(devices: Devices, state: TrainState, now: float) -> Health:
     assert devices.gps
-    decoder, position, fix = devices.gps.decoder, state.position, state.position.newest
+    decoder = devices.gps.decoder
+    position = state.position
+    fix = state.position.newest
     framer = decoder.framer
     counters = {
         "sentences": framer.sentences,
@@ -212,8 +218,10 @@ def _swaps(devices: Devices, health: dict[str, Health], now: float) -> dict[str,
 def _odometer(state: TrainState, now: float, starting: bool) -> Health:
     wheel = state.wheel
     assert wheel
-    odometer, measured = wheel.odometer, wheel.calibration.measured_diameter_m
-    counters, configured = {"breaks": odometer.run}, odometer.settings.wheel_diameter_m
+    odometer = wheel.odometer
+    measured = wheel.calibration.measured_diameter_m
+    counters = {"breaks": odometer.run}
+    configured = odometer.settings.wheel_diameter_m
     if measured and abs(measured / configured - 1) > MAX_WEAR:
         return faulty("wheel_size", f"GPS makes the wheel {measured:.3f} m, not {configured:.3f} m", counters)
     if wheel.standing == "contradicted":
@@ -225,9 +233,8 @@ def _odometer(state: TrainState, now: float, starting: bool) -> Health:
             return faulty("opening", "waiting for the first count", counters)
         return faulty("unread", "the counter is not being read", counters)
     if cause := state.wheel_use.useless_because:
-        words = "; are odometer.count_low and odometer.count_high swapped?" * bool(
-            odometer.settings.count_high
-        )
+        has_two_words = bool(odometer.settings.count_high)
+        words = "; are odometer.count_low and odometer.count_high swapped?" if has_two_words else ""
         return faulty(
             "no_distance", f"no distance for {USELESS_S:.0f} s of running: {cause}{words}", counters
         )

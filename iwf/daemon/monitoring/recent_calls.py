@@ -13,7 +13,8 @@ from iwf.text.times import utc_text
 _KEPT = 32
 _ENDINGS = ("connected", "unanswered", "busy", "failed", "ignored")
 _IN_VAIN = ("busy", "ignored")
-_MOST_IN_VAIN, _IN_VAIN_WITHIN_S = 20, 3600.0  # no driver presses one button in vain so often
+_MOST_IN_VAIN = 20  # no driver presses one button in vain so often in an hour
+_IN_VAIN_WITHIN_S = 3600.0
 _RESTLESS_SHOWN_S = 600.0
 _FAILURES_IN_A_ROW = 3
 

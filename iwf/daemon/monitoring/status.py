@@ -34,7 +34,8 @@ _NO_HOST = Host()
 
 def current_status(devices: Devices, host: Host = _NO_HOST) -> Status:
     """The socket, the log, systemd and the journal all tell this one."""
-    core, now = devices.core, devices.core.clock()
+    core = devices.core
+    now = devices.core.clock()
     with core.state(1.0) as state:
         state.advance(now)
         offsets_m = {name: core.cabs.offset_m(name) for name in ("", *core.config.buttons)}
@@ -86,7 +87,8 @@ def current_status(devices: Devices, host: Host = _NO_HOST) -> Status:
 
 def _why_no_call(health: dict[str, Health], obstacle: str, stuck: list[str], buttons: int) -> str:
     """The headline, if a press may not become a call."""
-    radio, gpio = health.get("radio"), health.get("gpio")
+    radio = health.get("radio")
+    gpio = health.get("gpio")
     if radio is None:
         return "No call can be made: no radio is fitted"
     if radio.fault not in _RADIO_STILL_DIALS:
@@ -115,7 +117,9 @@ def _routing(health: dict[str, Health], snapshot: Snapshot) -> str:
 def _wheel(devices: Devices, state: TrainState) -> WheelStatus | None:
     if state.wheel is None:
         return None
-    odometer, calibration, gps = state.wheel.odometer, state.wheel.calibration, devices.core.config.gps
+    odometer = state.wheel.odometer
+    calibration = state.wheel.calibration
+    gps = devices.core.config.gps
     extra_s = calibration.extra_latency_s
     latency_ms = None if extra_s is None or not gps else max(round(gps.latency_ms + extra_s * 1000), 0)
     return WheelStatus(
@@ -130,6 +134,7 @@ def _wheel(devices: Devices, state: TrainState) -> WheelStatus | None:
 def _anchor(position: Position, snapshot: Snapshot, now: float) -> AnchorStatus | None:
     if (note := snapshot.anchor) is None:
         return None
-    fix, newest = position.fix, position.newest
+    fix = position.fix
+    newest = position.newest
     age_s = round(now - fix.at, 1) if fix and fix.at is not None else None
     return AnchorStatus(note.state, age_s, note.error_terms_m, shown(newest.errors) if newest else {})

@@ -30,7 +30,8 @@ class EquipmentInput:
 
     def feed(self, data: bytes) -> None:
         if self._after_line:
-            data, self._after_line = data.removeprefix(b"\n"), False  # it would abort the dial before it
+            data = data.removeprefix(b"\n")  # it would abort the dial before it
+            self._after_line = False
         self._held = (self._held + data)[: _MAX_LINE * 16]
 
     def take_all(self) -> bytes:
@@ -60,7 +61,8 @@ class EquipmentInput:
                 else None
             )
         self._last_line = self._cut(end + 1)[:-1].decode("latin-1")
-        self._held, self._after_line = self._held.removeprefix(b"\n"), not self._held
+        self._after_line = not self._held
+        self._held = self._held.removeprefix(b"\n")
         return Item(self._last_line)
 
     def _drop_unasked_message(self) -> None:
@@ -70,5 +72,6 @@ class EquipmentInput:
             self._cut(len(text) + 1)
 
     def _cut(self, count: int) -> bytes:
-        data, self._held = self._held[:count], self._held[count:]
+        data = self._held[:count]
+        self._held = self._held[count:]
         return data

@@ -22,7 +22,8 @@ _QUICK_COMMAND_S = 1.0  # equipment that sends its next command later than this 
 
 class Passthrough:
     def __init__(self, radio: Radio, settings: schema.Radio, train: Train) -> None:
-        self._radio, self._channel = radio, radio.channel
+        self._radio = radio
+        self._channel = radio.channel
         self._feed = Feed(radio.channel)
         self._relay = Relay(radio, self._feed, settings, train)
         self._clock = train.clock
@@ -109,7 +110,8 @@ class Passthrough:
     def _relay_at(self, now: float) -> float:
         if not self._waiting:
             return math.inf
-        calls, line = self._radio.calls, self._waiting[0].command
+        calls = self._radio.calls
+        line = self._waiting[0].command
         if at.parse_dial(line) and not calls.set_ups_are_over(now):
             return math.inf
         if touches_element(line) and not calls.set_ups_are_over(now, _ELEMENT_WAITS_S):

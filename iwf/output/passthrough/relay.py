@@ -49,16 +49,22 @@ def _may_delay_ok(part: Part) -> bool:
 
 class Relay:
     def __init__(self, radio: Radio, feed: Feed, settings: schema.Radio, train: Train) -> None:
-        self._radio, self._feed, self._settings, self._train = radio, feed, settings, train
+        self._radio = radio
+        self._feed = feed
+        self._settings = settings
+        self._train = train
 
     def forward(self, item: Item) -> Exchange[None]:
-        line, stored_element, calls = item.command, self._radio.stored_element, self._radio.calls
+        line = item.command
+        stored_element = self._radio.stored_element
+        calls = self._radio.calls
         if any(
             wrecks_line(part, self._settings.baud, self._settings.framing) for part in declare(line).parts
         ):
             self._feed.refuse(item.line)
             return
-        dial, urgent = at.parse_dial(line), is_urgent(line)
+        dial = at.parse_dial(line)
+        urgent = is_urgent(line)
         if any(map(_may_delay_ok, declare(line).parts)):
             calls.doubt_early_ok()
         timeout_s = (
@@ -85,7 +91,8 @@ class Relay:
             yield from self._send(command)
 
     def _locate(self, command: Command, dial: at.Dial, may_wait: bool) -> Exchange[None]:
-        stored_element, head = self._radio.stored_element, dial.head
+        stored_element = self._radio.stored_element
+        head = dial.head
         ahead = [
             part for part in declare(command.text).parts if part.end <= len(head) and _touches_element(part)
         ]
@@ -155,7 +162,8 @@ class Relay:
 
     def _note_effects(self, command: Command, reply: Reply) -> None:
         """Remember what the command set, and any call that it began or ended."""
-        radio, parts = self._radio, declare(command.text).parts
+        radio = self._radio
+        parts = declare(command.text).parts
         if reply.result.startswith("CONNECT"):
             radio.calls.equipment_went_online()
         # The first error cancels the rest of a line, and a dial that fails has got past all before it.

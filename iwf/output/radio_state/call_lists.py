@@ -20,7 +20,9 @@ _EARLY_OK_S = 1.5  # and for one that has shown that its OK waits for nothing
 class Calls:
     def __init__(self, train: Train, is_slow: Callable[[], bool]) -> None:
         """`is_slow`: the radio's answers have lately been late, and it does answer +CPAS."""
-        self._train, self._clock, self.is_slow = train, train.clock, is_slow
+        self._train = train
+        self._clock = train.clock
+        self.is_slow = is_slow
         self._followed: list[Progress] = []
         self._deserted: Deserted | None = None
         self._look_afresh()
@@ -79,7 +81,8 @@ class Calls:
 
     def other_is_up(self) -> bool:
         """A call that is neither ours nor abandoned. A ring counts until a list says otherwise."""
-        own, listed = self.own, self.listed
+        own = self.own
+        listed = self.listed
         accounted = [own.entry(listed) if own else self.abandoned]
         if own or self._deserted:
             accounted.append(at.UNLISTED)
@@ -123,7 +126,8 @@ class Calls:
 
     def give_up_long_lost(self) -> None:
         """An abandoned call that has been listed is known by its number, however long ago that was."""
-        now, deserted = self._clock(), self._deserted
+        now = self._clock()
+        deserted = self._deserted
         for progress in self.followed:
             progress.give_up_if_long_lost(now)
         never_seen = deserted and not deserted.entry and self._evidence.answer == "none"
@@ -231,7 +235,8 @@ class Calls:
     def check(self) -> Exchange[None]:
         """Both lists. If the group calls' fails when it matters, +CPAS shows whether any call is up."""
         yield WHEN_FREE
-        asked_at, groups = self._clock(), self.groups
+        asked_at = self._clock()
+        groups = self.groups
         self._polled_at = asked_at
         group_is_up = yield from guarded(groups.ask(), self._train.caught)
         groups.take(group_is_up, asked_at)

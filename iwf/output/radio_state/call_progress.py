@@ -53,7 +53,10 @@ class Progress:
         self, call: Call, trail: Trail, report: Callable[[CallRecord], None], retry: Retry | None
     ) -> None:
         """Without `retry`, a dial that made no call has failed."""
-        self.call, self.trail, self._report, self._retry = call, trail, report, retry
+        self.call = call
+        self.trail = trail
+        self._report = report
+        self._retry = retry
         self.ours = call.is_ours
         self.hung_up_at = -math.inf
         report(call.record)
@@ -99,7 +102,8 @@ class Progress:
             self.call.note_omission("element", "an urgent dial replaced it, perhaps before it had gone out")
 
     def dial_answered(self, reply: Reply, now: float) -> None:
-        result, took_s = reply.result, now - self.trail.dialled_at
+        result = reply.result
+        took_s = now - self.trail.dialled_at
         self.trail = replace(self.trail, reached_radio=reply.ok or (reply.echoed and took_s < SET_UP_S))
         if result.startswith("CONNECT"):
             self._fire("answers", now)

@@ -19,9 +19,9 @@ Kind = Literal[
     "release",  # the radio accepted our command to end a call
     "change",  # a call has begun or ended, or may have
     "active",  # +CPAS said that some call is up, or ringing
-    "idle",  # +CPAS said that none is
+    "idle",  # +CPAS said that no call is up
     "refusal",  # the radio answered, but would not say which calls are up
-    "silence",  # the radio did not answer that question
+    "silence",  # the radio gave no answer when it was asked for its calls
 ]
 
 
@@ -71,8 +71,9 @@ class Evidence(msgspec.Struct, frozen=True):
 
     @property
     def calls(self) -> tuple[at.ListedCall, ...]:
-        """Those that are still up. An ending names no call, so all stand until each has had one."""
-        calls, endings = self.look.calls, 0
+        """The calls that are still up. An ending names no call, so all stand until each has had one."""
+        calls = self.look.calls
+        endings = 0
         for event in self.since:
             if event.kind == "release":
                 calls = tuple(call for call in calls if call.index != event.index)

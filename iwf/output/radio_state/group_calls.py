@@ -24,7 +24,8 @@ class GroupCalls:
         return self.lists_announced or self._refusals[0] < _TRIES
 
     def began(self) -> None:
-        self.is_up, self._known_at = True, self._clock()
+        self.is_up = True
+        self._known_at = self._clock()
 
     def ask(self) -> Exchange[bool | None]:
         """None: the radio would not say. Mode 1 lists only a call that the radio has joined."""

@@ -9,7 +9,8 @@ from iwf.output.scheduling.jobs import Exchange, query
 
 class Network:
     def __init__(self, cell_changed: Callable[[int | None], None], settings_lost: Callable[[], None]) -> None:
-        self._cell_changed, self._settings_lost = cell_changed, settings_lost
+        self._cell_changed = cell_changed
+        self._settings_lost = settings_lost
         self._reports_changes = False  # as its last answer to +CREG? showed
         self.registration: str | None = None
         self.cell: int | None = None
@@ -31,7 +32,8 @@ class Network:
         reply = yield from query("AT+CREG?")
         for line in reply.lines:
             self.hear(line)
-            reported, self._reports_changes = self._reports_changes, at.reports_registration(line)
+            reported = self._reports_changes
+            self._reports_changes = at.reports_registration(line)
             if reported and not self._reports_changes:
                 self._settings_lost()
         if self.registration is None and reply.answered:
@@ -40,7 +42,7 @@ class Network:
         return reply
 
     def read_if_in_doubt(self) -> Exchange[None]:
-        """It has not been read since the port opened, or a missing network may have come back."""
+        """Reads +CREG if it is unread since the port opened, or a missing network may have come back."""
         if self.registration is None or self.missing:
             yield from self.read()
 

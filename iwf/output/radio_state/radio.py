@@ -40,7 +40,8 @@ class Radio:
 
     def facts(self) -> Facts:
         """Any thread may call this."""
-        calls, own = self.calls, self.calls.own
+        calls = self.calls
+        own = self.calls.own
         return Facts(
             is_open=self.is_open,
             silent=self.silent,
@@ -56,12 +57,14 @@ class Radio:
 
     def line(self) -> Line:
         """A dial that has had no result at once is a call. One that has had one is soon settled."""
-        channel, pending = self.channel, self.channel.pending
+        channel = self.channel
+        pending = self.channel.pending
         if channel.carries_data and self.deserted_at == math.inf:
             return "their call"
         if not (pending and pending.command.makes_call):
             return "idle"
-        age_s, theirs = self._train.clock() - pending.sent_at, pending.command.theirs
+        age_s = self._train.clock() - pending.sent_at
+        theirs = pending.command.theirs
         if channel.mode != "hands off":
             if age_s <= AT_ONCE_S or not pending.heard or pending.results:
                 return "idle"
@@ -77,7 +80,8 @@ class Radio:
         else:
             self._note_dial_lost_with_port()
             self.calls.lose_sight()
-        self.is_open, self.restarted = is_open, False
+        self.is_open = is_open
+        self.restarted = False
         self.channel.reset()
         if self.calls.followed:  # an earlier OK would read as an empty list, and so as their end
             self.channel.expect_earlier_result()
@@ -89,13 +93,14 @@ class Radio:
         self._doubt_settings()
 
     def _doubt_settings(self) -> None:
-        """It may have restarted, without the word that would tell us that its calls have ended too."""
+        """The radio may have restarted unannounced, so its calls may or may not have ended."""
         self.resets += 1
         self.stored_element.doubt()
 
     def _note_dial_lost_with_port(self) -> None:
         """A dial that lacks its echo, or had only just been written, is made again unless it is listed."""
-        pending, own = self.channel.pending, self.calls.own
+        pending = self.channel.pending
+        own = self.calls.own
         if own and own.stage == "dialled" and pending and pending.command.makes_call:
             just_written = self._train.clock() - pending.sent_at < _ON_THE_WIRE_S
             if not pending.heard or (just_written and not pending.echoed):

@@ -21,14 +21,16 @@ _ROUNDS = 3  # of trying the forms, before one is taken that the configuration d
 class StoredElement:
     def __init__(self, settings: schema.Radio, functional_number: Callable[[], str]) -> None:
         self.form = self._configured = settings.element_form
-        self._finds_form, self._functional_number = settings.find_form, functional_number
+        self._finds_form = settings.find_form
+        self._functional_number = functional_number
         self._message = settings.uuie_message
         self.fault = ""  # the result of the last +CUUS1, if it failed
         self.standing: bytes | None = None  # an element that belongs in the radio in place of our number
         self.forget()
 
     def forget(self) -> None:
-        self.may_hold_position, self._form_unsure = True, self._finds_form
+        self._form_unsure = self._finds_form
+        self.may_hold_position = True
         self.not_ready = ""  # the radio's last word, if that was that it cannot work yet, as with a busy SIM
         self._modes: tuple[int, int] | None = None
         self._stored: bytes | None = None  # what the radio holds of ours, if we know; empty for nothing
@@ -54,7 +56,8 @@ class StoredElement:
             whole = value if self.form.content == "whole" else bytes([0x7E, len(value) & 0xFF]) + value
             self.standing = whole if value else None
             if message == self._message:
-                self.may_hold_position, self._stored = False, self.standing
+                self._stored = self.standing
+                self.may_hold_position = False
 
     def disown(self) -> None:
         """Other equipment has reset the radio's settings, and its own element with them."""
@@ -85,7 +88,8 @@ class StoredElement:
 
     def store_for(self, call: Call, urgent: bool = False) -> Exchange[Reply]:
         """Give the radio the call's element, and record what became of that."""
-        self.may_hold_position, self._stored = True, None
+        self.may_hold_position = True
+        self._stored = None
         reply = yield from self._store(bytes.fromhex(call.record.uuie), urgent)
         stored: Stored = "stored" if reply.surely_ok else "an old one may have gone out"
         call.offered(stored, f"+CUUS1 failed: {NO_REPLY if reply.ok else reply.result}")
@@ -99,9 +103,11 @@ class StoredElement:
         """Put back the idle element. If the radio refuses that, either the number or nothing will do."""
         wanted = self._idle_element()
         if self._form_unsure and not urgent:
-            tried, reply = self._harmless_element(), (yield from self._settle_form())
+            tried = self._harmless_element()
+            reply = yield from self._settle_form()
         else:
-            tried, reply = wanted, (yield from self._store(wanted or None, urgent))
+            tried = wanted
+            reply = yield from self._store(wanted or None, urgent)
         if reply.surely_ok:
             self._stored = tried
         elif self.may_hold_position and reply.answered and not urgent:
@@ -121,7 +127,8 @@ class StoredElement:
                 again, reply = yield from self._first_form()
                 found = again and min(found, again, key=at.ELEMENT_FORMS.index)
         if found:
-            self.form, self._form_unsure = found, False
+            self.form = found
+            self._form_unsure = False
         return reply
 
     def _first_form(self) -> Exchange[tuple[at.ElementForm | None, Reply]]:

@@ -23,9 +23,9 @@ _UNTAKEN_S = 2.0  # with no OK either, the dial is made again while there is sti
 
 ClueKind = Literal[
     "ending",  # the radio announced the end of some call
-    "earlier ending",  # the same, but the dial's OK came after it
+    "earlier ending",  # the radio announced the end of some call before the dial's OK
     "release",  # the radio accepted our command to end it, and need not announce the end
-    "doubtful release",  # that command had no sure result
+    "doubtful release",  # our command to end it had no sure result
     "other dial",  # another call was dialled, which takes its index if it has ended
     "gap",  # the port was lost or the daemon was down, so anything may have happened unheard
     "silence",  # the radio ignored commands for long enough to have restarted unannounced

@@ -14,7 +14,7 @@ from drivers.radio.syntax.commands import ASK_ACTIVITY, NO_REPLY, Command, Reply
 _T = TypeVar("_T")
 Exchange: TypeAlias = Generator[Command, Reply, _T]
 
-# It sends nothing. The exchange resumes when its next command can go at once, and hears of any doubt.
+# This command sends nothing. The job resumes when its next command can go at once, and hears of any doubt.
 WHEN_FREE = Command("")
 
 JobName = Literal[

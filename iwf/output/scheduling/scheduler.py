@@ -18,7 +18,8 @@ class Scheduler:
     def __init__(
         self, channel: Channel, jobs: dict[JobName, Job], caught: Callable[[Exception], None]
     ) -> None:
-        self._channel, self._caught = channel, caught
+        self._channel = channel
+        self._caught = caught
         self._jobs = {name: jobs[name] for name in ORDER if name in jobs}
         self._cutters = {name: job.cuts_in for name, job in self._jobs.items() if job.cuts_in}
         self._passed_by: dict[JobName, list[JobName]] = {}  # for each job that is waiting
@@ -71,7 +72,8 @@ class Scheduler:
                 break
         for other in due[place + 1 :]:
             self._passed_by[other].append(name)
-        self.running, self._exchange = name, self._jobs[name].start()
+        self.running = name
+        self._exchange = self._jobs[name].start()
         self._resume(None, now)
         return now
 
@@ -91,7 +93,8 @@ class Scheduler:
 
     def _make_way(self, now: float) -> None:
         """Abort the pending command, or drop the running job between commands, for one that outranks it."""
-        pending, running = self._channel.pending, self.running
+        pending = self._channel.pending
+        running = self.running
         if pending:
             for name, cuts_in in self._cutters.items():
                 if cuts_in(pending, now) and (pending.command.makes_call or self._may_pass(name, running)):

@@ -22,7 +22,8 @@ _HEADING_HOLDS_M = 300.0  # further on, the line may have curved past a right an
 # A wheel creeps by up to this share of its speed for each m/s², which sums to a distance that depends only
 # on the speeds at both ends. That must fit into the 10 m + 5% that a distance may be out, beside the wear.
 _CREEP = 0.012
-_SPARE_M, _SPARE = 8.0, {True: 0.025, False: 0.008}  # by whether the wheel has been sized
+_SPARE_M = 8.0
+_SPARE = {True: 0.025, False: 0.008}  # a share of the way, by whether the wheel has been sized
 
 
 class Distance(NamedTuple):
@@ -60,7 +61,8 @@ def distance_since(fix: Fix, wheel: Wheel | None, moment: float) -> Distance:
 
 def _why_uncounted(fix: Fix, wheel: Wheel, now: Mark | None) -> str:
     """Why the wheel says nothing of the way since the fix, if it does not."""
-    odometer, mark = wheel.odometer, fix.mark
+    odometer = wheel.odometer
+    mark = fix.mark
     if wheel.standing == "contradicted" or (mark and wheel.evidence.contradicted_at >= mark.at):
         return CONTRADICTED
     if wheel.standing == "suspect" or (mark and mark.run != odometer.run):
@@ -106,7 +108,8 @@ def _why_unsure(fix: Fix, odometer: Odometer, now: Mark, net_m: float, direction
 
 
 def _direction(fix: Fix, odometer: Odometer, now: Mark) -> int:
-    heading, settings = fix.heading, odometer.settings
+    heading = fix.heading
+    settings = odometer.settings
     if heading is None or abs(offset_m(heading.position, fix.position)) > _HEADING_HOLDS_M:
         return 0
     if settings.quadrature:

@@ -9,8 +9,10 @@ from iwf.state.receiver.motion import LEAP_M, NOISE_M, OUTAGE_S, Step
 
 LARGEST_RECORDED_M = 500.0  # of any error in the recordings
 _DRIFT_FADES_S = 60.0  # a receiver that has gone wrong stays so for minutes
-_LASTS_S, _GONE_S = 200.0, 240.0  # the longest error in the recordings lasts 183 s
-_OUTAGE_M, _OUTAGE_FADES_S = 25.0, 20.0  # a receiver takes some seconds to settle
+_LASTS_S = 200.0  # the longest error in the recordings lasts 183 s
+_GONE_S = 240.0
+_OUTAGE_M = 25.0  # a receiver takes some seconds to settle
+_OUTAGE_FADES_S = 20.0
 _REFLECTED_M = 50.0  # more, if it comes out with poor geometry, as at a tunnel's mouth
 _RECKONING_MPS = 4.0  # it must outgrow an anchor's error at any speed; the worst recorded is 0.8 m/s
 _RUNNING_MPS = 10.0  # at this speed, dead reckoning has passed for a fix for 15 s at most
@@ -75,7 +77,8 @@ class Doubts(msgspec.Struct):
 
     def note_estimate(self, seconds: float) -> None:
         self.reckoned_m = min(self.reckoning_m + _RECKONING_MPS * seconds, LARGEST_RECORDED_M)
-        self.measured_s, self.off_track_s = None, 0.0
+        self.measured_s = None
+        self.off_track_s = 0.0
 
     def note_step(self, step: Step, poor_geometry: bool, off_track: bool) -> None:
         seen_s = step.seconds

@@ -14,7 +14,8 @@ from iwf.state.wheel.odometer import Mark, Odometer
 
 _COURSE_KMH = 5.0  # below this, the course is noise
 # A course from two positions is worse than one reported a moment ago, unless the train is fast.
-_REPORTS_COURSE_S, _SURE_MPS = 30.0, 20.0
+_REPORTS_COURSE_S = 30.0
+_SURE_MPS = 20.0
 
 
 class Heading(msgspec.Struct, frozen=True):
@@ -55,7 +56,8 @@ class Fix(msgspec.Struct, frozen=True):
 
 class FixMaker:
     def __init__(self, settings: Gps, odometer: Odometer | None) -> None:
-        self._settings, self._odometer = settings, odometer
+        self._settings = settings
+        self._odometer = odometer
         self._course_at = -math.inf
         self._chord_from: tuple[Place, Mark] | None = None
 
@@ -88,7 +90,8 @@ class FixMaker:
 
     def _course_deg(self, epoch: Epoch, step: Step, mark: Mark | None) -> float | None:
         if epoch.course_deg is not None:
-            self._course_at, self._chord_from = step.sample.at, None
+            self._course_at = step.sample.at
+            self._chord_from = None
             return epoch.course_deg
         way = self._chord_m(step, mark) if mark else step.velocity
         is_fast = abs(step.velocity or 0) > _SURE_MPS

@@ -9,7 +9,8 @@ from iwf.state.wheel.standing import Wheel
 
 FIX_CURRENT_S = 3.0
 _STANDING_MPS = 0.55  # 2 km/h
-_FLICKER_M, _FLICKER_COUNTS = 0.3, 1.5  # a sensor at rest on an edge counts to and fro
+_FLICKER_M = 0.3  # a sensor at rest on an edge counts to and fro
+_FLICKER_COUNTS = 1.5
 
 
 class Travel(NamedTuple):
@@ -39,7 +40,8 @@ class WayMeter:
         return self.speed_mps >= _STANDING_MPS
 
     def resume(self, saved_at: float, newest: Fix | None, mark: Mark | None, count_is_due_at: float) -> None:
-        self.until, self._mark = saved_at, mark
+        self.until = saved_at
+        self._mark = mark
         self.speed_mps = (newest and newest.speed_mps) or 0.0
         if mark and self._wheel:
             self.speed_mps = abs(mark.rate) * self._wheel.odometer.count_m
@@ -52,7 +54,8 @@ class WayMeter:
         seconds = 0.0 if self.until is None else now - self.until
         if seconds < 0 or (mark is None and now < (self._count_is_due_at or now)):
             return None
-        self.until, self._count_is_due_at = now, None
+        self.until = now
+        self._count_is_due_at = None
         wheel_mps = abs(mark.rate) * wheel.odometer.count_m if wheel and mark else 0.0
         is_sound = bool(wheel and mark and wheel.standing == "sound")
         before = self._mark

@@ -79,9 +79,11 @@ class Motion:
         else:
             velocity = before.velocity if leap_m else self._derived(seconds + untimed_s, moved_m)
         if leap_m:
-            drift_m, strayed_m = before.drift_m, 0.0
+            drift_m = before.drift_m
+            strayed_m = 0.0
         elif swing_mps is None:  # with no velocity to hold them against, misses do not add up
-            drift_m, strayed_m = abs(miss_m), 0.0
+            drift_m = abs(miss_m)
+            strayed_m = 0.0
         else:
             drift_m, strayed_m = self._drift_m(seconds, miss_m, swing_mps)
         is_unbroken = seconds <= OUTAGE_S and not leap_m and not untimed_s

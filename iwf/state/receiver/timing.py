@@ -73,7 +73,8 @@ class Timing:
     def _lag_of(self, utc_s: float, arrived_at: float) -> float:
         if self._last is None:
             return 0.0
-        last_utc_s, lag_s = self._last[0], _lag_against(self._last, utc_s, arrived_at)
+        last_utc_s = self._last[0]
+        lag_s = _lag_against(self._last, utc_s, arrived_at)
         if utc_change_s(last_utc_s, utc_s) <= 0 or lag_s < -_CLOCK_STEP_S:
             return self.lag_s
         if utc_s < last_utc_s < 86_400 and abs(lag_s - self.lag_s - 1) <= LATE_S:

@@ -42,7 +42,9 @@ class BaliseSuffix:
         return self.ended or objection(self.last, now, reader, self._settings.valid_s)
 
     def resume(self, held: Held) -> None:
-        self.last, self.ended, self._is_restarting = held, "", True
+        self.last = held
+        self.ended = ""
+        self._is_restarting = True
 
     def settled(self) -> None:
         """The devices have had their time to open after a restart."""
@@ -51,7 +53,8 @@ class BaliseSuffix:
         self._is_restarting = False
 
     def retable(self, table: BaliseTable) -> None:
-        self.table, last = table, self.last
+        last = self.last
+        self.table = table
         if last and self._settings.nid_xuser is None:
             limits_m = [
                 entry.valid_m for entry in table.sides(last.group) if entry and entry.suffix == last.suffix

@@ -63,7 +63,7 @@ class Held(msgspec.Struct, frozen=True):
 
 
 def cells_of(given: SetSuffix | Held, cell: int | None) -> tuple[int, ...]:
-    """Those in which it holds, now that the radio is in that one. With none, it holds in any."""
+    """The cells in which a suffix holds, given the radio's present cell. With none, it holds in any."""
     if given.stays_in_cell and not given.cells and cell is not None:
         return (cell,)
     return given.cells

@@ -11,7 +11,8 @@ from iwf.tables.balises.index import BaliseTable
 
 _IN_A_ROW = 3  # with no balise read between them
 _CLOSE_M = 20.0  # to the line between two fixes
-_STEP_M, _LONGEST_STEP_M = 50.0, 300.0
+_STEP_M = 50.0
+_LONGEST_STEP_M = 300.0
 _WIDEST_SPOT_M = 150.0  # a good fix, and a second's way at full speed
 _SPARE_M = 150.0  # a balise that is read this near to the place is taken to be the one
 
@@ -31,7 +32,9 @@ class MissedBalises:
         return self.in_a_row >= _IN_A_ROW
 
     def note_read(self) -> None:
-        self.in_a_row, self.since_read_m, self._awaited = 0, 0.0, ""
+        self.in_a_row = 0
+        self.since_read_m = 0.0
+        self._awaited = ""
 
     def travelled(self, path_m: float, spot: Spot | None, table: BaliseTable | None) -> None:
         self.since_read_m += path_m
@@ -39,7 +42,8 @@ class MissedBalises:
         if self._awaited and self._awaited_m > _SPARE_M:
             self.count += 1
             self.in_a_row += 1
-            self.latest, self._awaited = self._awaited, ""
+            self.latest = self._awaited
+            self._awaited = ""
         if table is not None and spot and spot.heading_deg is not None and spot.radius_m <= _WIDEST_SPOT_M:
             self._look(spot.centre, table)
 
@@ -54,4 +58,5 @@ class MissedBalises:
         for name, balise in table.placed_near(start, abs(step_m) + _CLOSE_M):
             seen = offset_m(start, balise) / step_m
             if 0 <= seen.real < 1 and abs(seen.imag * step_m) <= _CLOSE_M:
-                self._awaited, self._awaited_m = name, 0.0
+                self._awaited = name
+                self._awaited_m = 0.0

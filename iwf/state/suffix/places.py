@@ -13,7 +13,8 @@ from iwf.earth import Place
 from iwf.tables.tracks.index import Direction, Piece, Stretch, TrackMap
 
 # A walk holds the state's lock. One that takes more steps, some 20 ms, gives no answer.
-_MOST_STEPS, _STEPS_A_VISIT = 20_000, 8
+_MOST_STEPS = 20_000
+_STEPS_A_VISIT = 8
 _ALONG = 1  # the sense of the heading
 _ROCKING_M = 10.0  # to roll back so far changes no track
 _SAME_M = 20.0  # two routes to a piece that differ by less are walked as one
@@ -70,9 +71,8 @@ class _Walk:
         self._piece = functools.cache(tracks.piece)
         self._way = way
         self._waiting: list[tuple[float, int, int, float, float, int]] = []
-        self._routes: dict[
-            tuple[int, int, int, int], tuple[float, float]
-        ] = {}  # where entered, and the origin
+        # Where entered, and the origin.
+        self._routes: dict[tuple[int, int, int, int], tuple[float, float]] = {}
         self._merged_m = 0.0  # the most by which two routes that were walked as one have differed
         self._spans_m: dict[Piece, tuple[float, float]] = {}
         self._ends: dict[Place, float] = {}

@@ -80,7 +80,8 @@ def _is_behind(then: Spot, now: Spot) -> bool:
     if then.heading_deg is None:
         return False
     seen_m = offset_m(then.centre, now.centre) / cmath.rect(1, math.radians(then.heading_deg))
-    behind_m, aside_m = -seen_m.real, abs(seen_m.imag)
+    behind_m = -seen_m.real
+    aside_m = abs(seen_m.imag)
     doubt_m = then.radius_m + now.radius_m
     is_backing = now.heading_deg is not None and are_opposed(then.heading_deg, now.heading_deg)
     return behind_m > (_BACKED_BY_GPS_M if is_backing else doubt_m) and aside_m < doubt_m + behind_m / 2
@@ -88,7 +89,8 @@ def _is_behind(then: Spot, now: Spot) -> bool:
 
 def _by_the_zones(held: Held, now: Now) -> str:
     """In a zone that the balise may lie in, the balise wins, since it can tell neighbouring tracks apart."""
-    zones, zone = now.zones, now.zone
+    zones = now.zones
+    zone = now.zone
     spots = [spot for spot in (held.spot, held.first_in_a_zone) if spot]
     if not (zones and zone) or all(zones.reaches(zone, spot.centre, spot.radius_m) for spot in spots):
         return ""

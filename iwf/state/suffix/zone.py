@@ -15,7 +15,8 @@ from iwf.tables.zones.index import Zone, ZoneMap
 
 _LARGEST_CIRCLE_M = 1e6
 # No curve is tighter than a depot's, nor than a tilting train on canted track can take at its speed.
-_TIGHTEST_CURVE_M, _SIDEWAYS_MPS2 = 150.0, 3.0
+_TIGHTEST_CURVE_M = 150.0
+_SIDEWAYS_MPS2 = 3.0
 _HEADING_HOLDS_M = 150.0
 _HEADING_ERROR = 0.1  # radians
 

@@ -22,8 +22,10 @@ _LEAST_SPEED_MPS = 8.0
 _LONGEST_STEP_S = 2.5
 _SLIP_LASTS_S = 10.0  # a slip or a slide begins with a jerk, and its counts would pass for wear
 _STEADY_MPS2 = 0.35
-_LEAST_STRETCHES, _KEPT_STRETCHES = 3, 21
-_ROLLING_MPS, _ROUGH_M = 2.0, 500.0  # a tram seldom runs a whole stretch at speed
+_LEAST_STRETCHES = 3
+_KEPT_STRETCHES = 21
+_ROLLING_MPS = 2.0  # a tram seldom runs a whole stretch at speed, so slow pieces count too
+_ROUGH_M = 500.0
 _ROUGH_ERROR = 0.02  # of creep and noise, over that much running
 _AGREEMENT = 0.005
 _LATENCY_ERROR_S = 0.02
@@ -47,7 +49,8 @@ def _step(last: Sample, last_mark: Mark, new: Sample, mark: Mark) -> _Stretch | 
     seconds = new.at - last.at
     if not (last.velocity and new.velocity) or last_mark.run != mark.run or seconds > _LONGEST_STEP_S:
         return None
-    before_mps, speed_mps = abs(last.velocity), abs(new.velocity)
+    before_mps = abs(last.velocity)
+    speed_mps = abs(new.velocity)
     moved_m = (offset_m(last.position, new.position) / new.velocity).real * speed_mps
     counts = abs(mark.net - last_mark.net)
     return _Stretch((before_mps + speed_mps) / 2 * seconds, counts, speed_mps - before_mps, moved_m)
@@ -62,7 +65,8 @@ class Calibration:
         self._diameters: deque[float] = deque(maxlen=_KEPT_STRETCHES)
         self._stretches: deque[_Stretch] = deque(maxlen=100)
         self._last: tuple[Sample, Mark] | None = None
-        self._stretch, self._steady = _Stretch(), True
+        self._stretch = _Stretch()
+        self._steady = True
         self._rolled = _Stretch()  # all the steps so far
 
     @property
@@ -88,19 +92,22 @@ class Calibration:
         """
         gps_m, counts, change_mps, moved_m = self._rolled
         least_m, most_m = sorted((gps_m, gps_m + change_mps * SPEED_LAG_S))
-        odometer, configured_m = self._odometer, self._odometer.settings.wheel_diameter_m
+        odometer = self._odometer
+        configured_m = self._odometer.settings.wheel_diameter_m
         diameter_m = odometer.diameter_m * min(max(moved_m, least_m), most_m) / (counts * odometer.count_m)
         self.use(diameter_m if abs(diameter_m / configured_m - 1) > _ROUGH_ERROR else configured_m)
 
     def feed(self, new: Sample, mark: Mark | None) -> None:
         """`mark` is None unless the fix is fit to size the wheel."""
-        last, speed_mps = self._last, abs(new.velocity or 0)
+        last = self._last
+        speed_mps = abs(new.velocity or 0)
         if new.at - self._odometer.jerked_at < _SLIP_LASTS_S:
             mark = None
         self._last = (new, mark) if mark and mark.rate and speed_mps >= _ROLLING_MPS else None
         step = _step(*last, *self._last) if last and self._last else None
         if last is None or step is None:
-            self._stretch, self._steady = _Stretch(), True
+            self._stretch = _Stretch()
+            self._steady = True
             return
         self._rolled = self._rolled.plus(step)
         if self.measured_diameter_m is None and self._rolled.gps_m >= _ROUGH_M and self._rolled.counts:
@@ -113,7 +120,8 @@ class Calibration:
         if too_slow or self._stretch.gps_m >= _STRETCH_M:
             if not too_slow:
                 self._close(self._stretch)
-            self._stretch, self._steady = _Stretch(), True
+            self._stretch = _Stretch()
+            self._steady = True
 
     def _fit_latency_s(self) -> float | None:
         """Latency beyond the configured, once changes of speed have shown it clearly.

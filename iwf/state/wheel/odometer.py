@@ -78,7 +78,8 @@ class Odometer:
         return abs(self._marks[-1].rate) * self.count_m * 3.6 if self._marks else 0.0
 
     def resize(self, diameter_m: float) -> None:
-        self.diameter_m, self.sized = diameter_m, True
+        self.diameter_m = diameter_m
+        self.sized = True
 
     def opened(self, opened: CounterOpened) -> None:
         if self._poll and not (opened.ran_on and opened.counter == self._counter):
@@ -94,11 +95,13 @@ class Odometer:
             if fault:
                 self._break(fault)
             else:
-                change, self._period_s = count_change(before.count, poll.count), poll.at - before.at
+                change = count_change(before.count, poll.count)
+                self._period_s = poll.at - before.at
                 self._net += change
                 self._path += abs(change)
                 self.travelled_m += abs(change) * self.count_m
-        self._poll, self._after_gap = poll, None
+        self._poll = poll
+        self._after_gap = None
         mark = self._checked(poll)
         if not self._marks or poll.at - self._marks[-1].at >= _STEP_S * 0.95:
             self._marks.append(mark)
@@ -114,13 +117,17 @@ class Odometer:
         if moment >= after.at:
             if moment - after.at > _EXTRAPOLATE_S + (self._period_s if self._period_s < _GAP_S else 0):
                 return None
-            back_s, net_rate, path_rate = after.at - moment, after.rate, abs(after.rate)
+            back_s = after.at - moment
+            net_rate = after.rate
+            path_rate = abs(after.rate)
         elif (span_s := after.at - before.at) > _GAP_S:
             return None
         else:
             back_s = after.at - moment
-            net_rate, path_rate = (after.net - before.net) / span_s, (after.path - before.path) / span_s
-        net, path = after.net - net_rate * back_s, after.path - path_rate * back_s
+            net_rate = (after.net - before.net) / span_s
+            path_rate = (after.path - before.path) / span_s
+        net = after.net - net_rate * back_s
+        path = after.path - path_rate * back_s
         return Mark(moment, self.run, net, path, after.starts, after.rate)
 
     def stood(self, until: Mark, for_s: float) -> bool:
@@ -139,15 +146,20 @@ class Odometer:
 
     def resume(self, saved: Resume) -> None:
         mark = saved.mark
-        self._counter, self._poll = saved.counter, Poll(mark.at, saved.count, 0)
-        self.run, self._net, self._path, self._starts = mark.run, int(mark.net), int(mark.path), mark.starts
+        self._counter = saved.counter
+        self._poll = Poll(mark.at, saved.count, 0)
+        self.run = mark.run
+        self._net = int(mark.net)
+        self._path = int(mark.path)
+        self._starts = mark.starts
         self._resting_at = saved.resting_at
         self._marks.append(mark)
 
     def _judge_step(self, before: Poll, poll: Poll) -> str | None:
         """Why the run ends between two polls, or "" if it does not. None: it is too soon to say."""
         change = count_change(before.count, poll.count)
-        moved_m, seconds = change * self.count_m, poll.at - before.at + before.spread_s + poll.spread_s
+        moved_m = change * self.count_m
+        seconds = poll.at - before.at + before.spread_s + poll.spread_s
         if abs(moved_m) > MAX_SPEED_MPS * (seconds + _JITTER_S) + 2 * self.count_m:
             return "the count rose at an impossible rate"
         if change < 0 and not self.settings.quadrature:
@@ -159,7 +171,8 @@ class Odometer:
             steady_m = rate * self.count_m * seconds
             return abs(moved_m - steady_m) <= _LEEWAY_M + 0.05 * abs(steady_m) + swing_m
 
-        rate, swing_m = self._marks[-1].rate, ACCELERATION_MPS2 * seconds**2 / 2
+        rate = self._marks[-1].rate
+        swing_m = ACCELERATION_MPS2 * seconds**2 / 2
         from_zero_m = abs(count_change(0, poll.count)) * self.count_m
         if from_zero_m >= abs(rate) * self.count_m * seconds + swing_m:
             return "" if fits(rate, swing_m) else _UNPROVED
@@ -201,7 +214,8 @@ class Odometer:
     def _jerked(self, now: Mark) -> bool:
         middle = self._before(now.at)
         first = self._before(middle.at)
-        late_s, early_s = now.at - middle.at, middle.at - first.at
+        late_s = now.at - middle.at
+        early_s = middle.at - first.at
         if min(late_s, early_s) < _STEP_S / 2:
             return False
         late = (now.net - middle.net) / late_s * self.count_m
@@ -221,7 +235,8 @@ class Odometer:
                 self._resting_at = now.path
         if self._resting_at is None or (now.path - self._resting_at) * self.count_m <= _CREEP_M:
             return False
-        self._starts, self._resting_at = self._starts + 1, None
+        self._starts = self._starts + 1
+        self._resting_at = None
         return True
 
     def _had_time_to_stop(self, before: Mark, after: Mark) -> bool:
@@ -234,5 +249,6 @@ class Odometer:
     def _break(self, cause: str) -> None:
         self.run += 1
         self._starts += 1
-        self.last_break, self._resting_at = cause, None
+        self.last_break = cause
+        self._resting_at = None
         self._marks.clear()

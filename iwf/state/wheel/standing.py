@@ -20,7 +20,8 @@ NEVER = -1e9  # before any boot
 _WHEEL_ERROR = 0.06  # 4% of wear that is not yet learned, and 2% of creep
 _LEG_M = 30.0  # long against noise, and short against a curve
 _SLIP = 1.35  # beyond this ratio of speeds, slip or slide is sudden
-_AGREEMENT_M, _AGREED_M = 90.0, 2.0  # over this far, a wheel that is 15% out differs by four times as much
+_AGREEMENT_M = 90.0  # over this far, a wheel that is 15% out differs by four times as much
+_AGREED_M = 2.0
 _CREEPING_MPS = 0.4  # a receiver that stands under open sky reports less
 _CRAWL_S = 5.0  # a train that pulls away is past a crawl within this
 _LONGEST_LAG_M = 200.0  # under a roof, the recorded positions fall up to 178 m behind
@@ -92,7 +93,8 @@ class Wheel:
 
     def compare(self, step: Step, mark: Mark | None, is_witness: bool) -> float:
         """How far the positions have strayed, if they differ from the wheel and the wheel is believed."""
-        leg, position = self._leg, step.sample.position
+        leg = self._leg
+        position = step.sample.position
         if mark is None:
             self._leg = None
             return 0.0
@@ -128,7 +130,8 @@ class Wheel:
         return gps_mps >= STANDING_MPS and abs(self._speed_mps(mark) / gps_mps - 1) <= _WHEEL_ERROR
 
     def _could_be_at_fault(self, step: Step, mark: Mark, is_slight: bool) -> bool:
-        gps_mps, wheel_mps = abs(step.velocity or 0), self._speed_mps(mark)
+        gps_mps = abs(step.velocity or 0)
+        wheel_mps = self._speed_mps(mark)
         if not wheel_mps:  # a slow receiver may be wandering, so it must go on
             return gps_mps > UNDER_WAY_MPS or self._outrun_m > 2 * LEAP_M
         if gps_mps <= UNDER_WAY_MPS:

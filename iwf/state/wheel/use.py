@@ -14,7 +14,9 @@ _CRAWLING_MPS = 1.0  # a distance at rest says nothing for the wheel
 
 class WheelUse:
     def __init__(self) -> None:
-        self._without_s, self._noted_at, self._cause = 0.0, -math.inf, ""
+        self._without_s = 0.0
+        self._noted_at = -math.inf
+        self._cause = ""
         self._run = 0
         self._broke_at = self._breaking_since = -math.inf
 
@@ -24,7 +26,8 @@ class WheelUse:
 
     def note(self, now: float, speed_kmh: float, withheld: str) -> None:
         """For a current fix. `withheld` is why it has no distance, if it has none."""
-        seconds, self._noted_at = min(max(now - self._noted_at, 0), _LONGEST_STEP_S), max(now, self._noted_at)
+        seconds = min(max(now - self._noted_at, 0), _LONGEST_STEP_S)
+        self._noted_at = max(now, self._noted_at)
         if speed_kmh / 3.6 > (UNDER_WAY_MPS if withheld else _CRAWLING_MPS):
             change_s = seconds if withheld else -_CREDIT * seconds
             self._without_s = min(max(self._without_s + change_s, 0), _MOST_S)
@@ -35,7 +38,8 @@ class WheelUse:
         if run != self._run:
             if now - self._broke_at > _UNBROKEN_S:
                 self._breaking_since = now
-            self._run, self._broke_at = run, now
+            self._run = run
+            self._broke_at = now
 
     def keeps_breaking(self, now: float) -> bool:
         """Each fix may still have its distance, so only this shows that a tunnel would have none."""

@@ -5,9 +5,8 @@ from iwf.text.problems import MAX_PROBLEMS
 
 class Contacts:
     def __init__(self) -> None:
-        self._first: dict[
-            tuple[int, int], tuple[int, str]
-        ] = {}  # by cell and suffix: a line, and its controller
+        # By cell and suffix: a line, and its controller.
+        self._first: dict[tuple[int, int], tuple[int, str]] = {}
         self.clashes: list[tuple[int, str]] = []  # each with its line
 
     def note(self, line: int, suffix: int, cells: tuple[int, ...], controller: str) -> None:

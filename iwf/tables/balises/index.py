@@ -112,7 +112,7 @@ class BaliseTable(Index):
         return {(_group_of(key), suffix): name for key, suffix, name in self.database.execute(query)}
 
     def placed_near(self, place: Place, radius_m: float) -> Iterator[tuple[str, Place]]:
-        """Those in the square around that circle."""
+        """The balises in the square around that circle."""
         north, east = degrees_spanning(radius_m, place[0])
         box = (place[0] - north, place[0] + north, place[1] - east, place[1] + east)
         query = "SELECT key, latitude, longitude FROM remarks WHERE latitude BETWEEN ? AND ?"

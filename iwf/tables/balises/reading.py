@@ -61,7 +61,8 @@ def parse_balises(source: Source, settings: Balise) -> BaliseTable:
             groups[key] = shared.setdefault(sides, sides)
             if controller or any(degrees):
                 place = _place(*degrees)
-                unplaced += [line] * (any(degrees) and not place)
+                if any(degrees) and not place:
+                    unplaced.append(line)
                 suffix = whole_number("suffix", row["suffix"], MAX_SUFFIX)
                 contacts.note(line, suffix, _cells(row.get("cell", "")), controller)
                 remarks.append(Remark(key, suffix, printable(controller[:MAX_NAME]), *place or (None, None)))
@@ -96,7 +97,8 @@ def _place(*texts: str) -> tuple[float, float] | None:
 
 
 def _check_length(source: Source) -> None:
-    data, end = source.data, len(source.data) - 4  # the last line's end begins no row
+    data = source.data
+    end = len(source.data) - 4  # the last line's end begins no row
     if not is_workbook(source) and (data.count(b"\n", 0, end) or data.count(b"\r", 0, end)) > MAX_ROWS:
         raise source.error(f"is over the limit of {MAX_ROWS:,} rows; split it by region")
 
@@ -132,7 +134,8 @@ def _tag(row: dict[str, str]) -> str:
 
 
 def _merged(before: Sides, row: dict[str, str], settings: Balise, first_line: int) -> Sides:
-    direction, valid = row.get("direction", "").lower(), row.get("valid_m", "")
+    direction = row.get("direction", "").lower()
+    valid = row.get("valid_m", "")
     if direction not in _SIDES:
         raise ValueError(
             f"direction is {direction[:40]!r}; give nominal or reverse, or leave it empty for both"

@@ -36,10 +36,13 @@ def _from_header(source: Source, text: str, above: int, delimiter: str) -> Lines
     for _ in range(above):
         stream.readline()
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=False)
-    line, width = above, 0
+    line = above
+    width = 0
     try:
         for cells in reader:
-            first, line, width = line + 1, above + reader.line_num, width or len(cells)
+            first = line + 1
+            line = above + reader.line_num
+            width = width or len(cells)
             if cells == [_END]:
                 continue
             if line > first and any(

@@ -52,7 +52,8 @@ def positions(coordinates: object) -> list[tuple[float, float]]:
     if not found:
         return []
     longitudes = [longitude for longitude, _ in found]
-    west, east = min(longitudes), max(longitudes)
+    west = min(longitudes)
+    east = max(longitudes)
     if east - west > 180 and max(-west, east) <= 180:
         raise ValueError("it spans over 180 degrees, and would be read inside out; cut it at longitude 180")
     # A web map that has been panned round the world adds a whole turn to every longitude.

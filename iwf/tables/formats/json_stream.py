@@ -11,12 +11,14 @@ _LOOK_AHEAD = 64  # a value or an error this near to the end of what has been re
 
 class NotJsonError(ValueError):
     def __init__(self, cause: str, line: int) -> None:
-        self.cause, self.line = cause, line
+        self.cause = cause
+        self.line = line
 
 
 class JsonStream:
     def __init__(self, pieces: Iterator[str], decoder: json.JSONDecoder) -> None:
-        self._pieces, self._decoder = pieces, decoder
+        self._pieces = pieces
+        self._decoder = decoder
         self._text = ""
         self._at = 0
         self._lines_before = 0
@@ -44,7 +46,7 @@ class JsonStream:
                 return value
 
     def names(self) -> Iterator[str]:
-        """Those of the object that comes next. The caller reads each one's value."""
+        """The names in the object that comes next. The caller reads each one's value."""
         for _ in self._parts("{", "}"):
             if self.peek() != '"':
                 raise self.error("Expecting a name in double quotes")
@@ -53,7 +55,7 @@ class JsonStream:
             yield key
 
     def elements(self) -> Iterator[Any]:
-        """Those of the array that comes next."""
+        """The elements of the array that comes next."""
         return (self.value() for _ in self._parts("[", "]"))
 
     def error(self, cause: str) -> NotJsonError:

@@ -36,7 +36,9 @@ class Rows:
         self, source: Source, columns: Mapping[str, Column], remarks: Sequence[str] = (), why_needed: str = ""
     ) -> None:
         """`remarks` are columns that are for people, so that nothing in them can refuse the table."""
-        self._source, self._columns, self._remarks = source, columns, remarks
+        self._source = source
+        self._columns = columns
+        self._remarks = remarks
         self._why_needed = why_needed
         self._needed = [name for name, column in columns.items() if column.needed]
         self._notes: list[str] = []
@@ -68,10 +70,8 @@ class Rows:
                     self._samples[place] = sample
                     unsampled.remove(place)
             if self.ends_in_mid_line and any(cells):
-                self._shortest, self._last = (
-                    min(self._shortest, self._last),
-                    (len(written), len(written[-1].strip())),
-                )
+                self._shortest = min(self._shortest, self._last)
+                self._last = (len(written), len(written[-1].strip()))
             row = {name: _plain(cells[place]) for name, place in places.items()}
             if row[self._needed[-1]][:1].isdigit() or self._is_data(line, cells, row):
                 if remarks:
@@ -94,12 +94,9 @@ class Rows:
 
     @property
     def warnings(self) -> list[str]:
-        notes = [
-            *map(self._ignored, self._ignored_places()),
-            *self._notes,
-            *["its last row has no line ending and is shorter than the others; was it cut?"]
-            * self.last_row_is_short,
-        ]
+        notes = [*map(self._ignored, self._ignored_places()), *self._notes]
+        if self.last_row_is_short:
+            notes.append("its last row has no line ending and is shorter than the others; was it cut?")
         for what, lines in self._skipped.items():
             more = f" and {len(lines) - _LINES_NAMED:,} more" if len(lines) > _LINES_NAMED else ""
             numbers = ", ".join(map(str, lines[:_LINES_NAMED])) + more

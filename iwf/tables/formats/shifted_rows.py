@@ -10,7 +10,9 @@ from collections.abc import Sequence
 class ShiftedRows:
     def __init__(self, width: int, free_places: Sequence[int], has_commas: bool) -> None:
         """`free_places` are the columns that may hold a delimiter, and come before one that is read."""
-        self._width, self._free_places, self._has_commas = width, free_places, has_commas
+        self._width = width
+        self._free_places = free_places
+        self._has_commas = has_commas
         self._suspects: dict[int, int] = {}  # by the number of cells, the first line that may be split
         self._fewest_cells: int | None = None
         self._all_look_decimal = True

@@ -31,7 +31,7 @@ def is_workbook(source: Source) -> bool:
 
 
 def workbook_lines(source: Source, is_header: IsHeader, notes: list[str]) -> Lines:
-    """Those of the one sheet that has the header. The other sheets are named in `notes`."""
+    """The rows of the one sheet that has the header. The other sheets are named in `notes`."""
     try:
         book = Workbook(source.data)
         if book.unpacked_size > _UNPACKED_LIMIT_MIB << 20:

@@ -52,7 +52,9 @@ class Workbook:
     def open(self) -> list[Sheet]:
         """Reads what its sheets share, and lists those that have cells."""
         book = dict(self._related("").values()).get("officeDocument", "xl/workbook.xml")
-        related, sheets, self._calculated = self._related(book), [], True
+        related = self._related(book)
+        sheets = []
+        self._calculated = True
         for element in self._elements(book, "sheet", "calcPr"):
             if _name(element) == "calcPr":
                 self._calculated = _holds_results(element)
@@ -61,10 +63,8 @@ class Workbook:
             if key and related[key][0] == "worksheet":  # a hidden module of macros has no part
                 sheets.append(Sheet(element.get("name", ""), related[key][1]))
         parts = dict(related.values())
-        strings, styles = (
-            parts.get("sharedStrings", "xl/sharedstrings.xml"),
-            parts.get("styles", "xl/styles.xml"),
-        )
+        strings = parts.get("sharedStrings", "xl/sharedstrings.xml")
+        styles = parts.get("styles", "xl/styles.xml")
         self._strings = (
             [_string(item) for item in self._elements(strings, "si")] if strings in self._parts else []
         )
@@ -80,9 +80,12 @@ class Workbook:
 
     def rows(self, sheet: Sheet) -> Iterator[tuple[int, dict[int, str]]]:
         """Each row's number, and its cells by column. A row or a cell with no place follows the last."""
-        number, arrays = 0, list[Range]()
+        number = 0
+        arrays = list[Range]()
         for row in self._elements(sheet.part, "row"):
-            number, column, cells = int(row.get("r") or number + 1), -1, {}
+            number = int(row.get("r") or number + 1)
+            column = -1
+            cells = {}
             arrays = [each for each in arrays if each.last_row >= number]
             for cell in (child for child in row if _name(child) == "c"):
                 column = _place(place)[1] if (place := cell.get("r")) else column + 1
@@ -97,7 +100,8 @@ class Workbook:
             yield number, cells
 
     def _text(self, cell: Element, inside: dict[str, Element], is_formula: bool) -> str:
-        kind, stored = cell.get("t") or "n", inside.get("v")
+        kind = cell.get("t") or "n"
+        stored = inside.get("v")
         value = "" if stored is None else stored.text or ""
         has_result = value or "is" in inside or (kind == "str" and stored is not None)
         if is_formula and not (has_result and self._calculated):
@@ -117,7 +121,8 @@ class Workbook:
 
     def _read_styles(self, part: str) -> dict[str, str]:
         """For each style that shows a number as a "date" or as "scientific", which."""
-        codes, shown_as = dict[int, str](), {}
+        codes = dict[int, str]()
+        shown_as = {}
         for group in self._elements(part, "numFmts", "cellXfs"):
             for place, item in enumerate(group):
                 key = int(item.get("numFmtId") or 0)

@@ -19,9 +19,8 @@ def build(job: Job) -> Index:
         return parse_balises(source, job.balise)
     features = read_features(source)
 
-    from iwf.tables.tracks.reading import (
-        index_tracks,  # shapely is slow to import, and a refusal should be quick
-    )
+    # Shapely is slow to import, and a refusal should be quick.
+    from iwf.tables.tracks.reading import index_tracks
     from iwf.tables.zones.reading import index_zones
 
     return (index_zones if job.kind == "zones" else index_tracks)(source, features, job.fix)

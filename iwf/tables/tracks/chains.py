@@ -93,7 +93,9 @@ def _follow(tails: Array, heads: Array, following: Array, legs_m: Array) -> tupl
     half = len(tails) // 2
     leaves_a_stop = numpy.roll(following, half) == _NO_LEG
     done = bytearray(half)
-    nodes, starts, lengths_m = array("i"), array("q"), array("d")
+    nodes = array("i")
+    starts = array("q")
+    lengths_m = array("d")
     # A closed loop has no junction or end to begin at, so any leg will do for it.
     for leg in itertools.chain(map(int, numpy.flatnonzero(leaves_a_stop)), range(half)):
         leg_count = _MOST_LEGS

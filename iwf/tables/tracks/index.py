@@ -88,18 +88,25 @@ class Piece(NamedTuple):
 
     def seen_from(self, place: Place) -> list[complex]:
         """Its points in metres, with north as the real part and east as the imaginary."""
-        units, (north_m, east_m) = array("i", self.points), metres_per_unit(place[0])
-        x0, y0 = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
+        units = array("i", self.points)
+        (north_m, east_m) = metres_per_unit(place[0])
+        x0 = place[1] * UNITS_PER_DEGREE
+        y0 = place[0] * UNITS_PER_DEGREE
         pairs = zip(units[::2], units[1::2], strict=True)
         return [complex((y - y0) * north_m, (x - x0) * east_m) for x, y in pairs]
 
     def foot(self, place: Place) -> Foot:
-        least_m, along_m, direction, gone_m = math.inf, 0.0, 0j, 0.0
+        least_m = math.inf
+        along_m = 0.0
+        direction = 0j
+        gone_m = 0.0
         for start, end in itertools.pairwise(self.seen_from(place)):
             leg = end - start
             share = min(max((-start / leg).real, 0), 1) if leg else 0
             if (aside_m := abs(start + leg * share)) < least_m:
-                least_m, along_m, direction = aside_m, gone_m + abs(leg) * share, leg
+                least_m = aside_m
+                along_m = gone_m + abs(leg) * share
+                direction = leg
             gone_m += abs(leg)
         return Foot(least_m, along_m, direction)
 
@@ -108,12 +115,16 @@ class Stretch:
     """The part of a piece between two distances from its first point."""
 
     def __init__(self, piece: Piece, from_m: float, to_m: float) -> None:
-        self.length_m, self._from_m, self._places = to_m - from_m, from_m, piece.places()
+        self.length_m = to_m - from_m
+        self._from_m = from_m
+        self._places = piece.places()
         legs = itertools.pairwise(piece.seen_from(self._places[0]))
         self._along_m = [0.0, *itertools.accumulate(abs(end - start) for start, end in legs)]
 
     def at(self, metres: float) -> Place:
-        along_m, places, wanted_m = self._along_m, self._places, self._from_m + metres
+        along_m = self._along_m
+        places = self._places
+        wanted_m = self._from_m + metres
         index = min(max(bisect.bisect(along_m, wanted_m), 1), len(places) - 1)
         share = (wanted_m - along_m[index - 1]) / (along_m[index] - along_m[index - 1] or 1)
         (south, west), (north, east) = places[index - 1 : index + 1]
@@ -135,7 +146,8 @@ class TrackMap(Index):
         database = new_database(_SCHEMA, summary)
         for piece in pieces:
             units = array("i", piece.points)
-            xs, ys = units[::2], units[1::2]
+            xs = units[::2]
+            ys = units[1::2]
             database.execute("INSERT INTO pieces VALUES (?, ?, ?, ?, ?, ?, ?, ?)", piece)
             database.execute(
                 "INSERT INTO boxes VALUES (?, ?, ?, ?, ?)", (piece.number, min(xs), max(xs), min(ys), max(ys))
@@ -159,7 +171,8 @@ class TrackMap(Index):
     def around(self, place: Place, radius_m: float, most: int) -> list[Piece]:
         """Up to so many of those whose box comes within the radius."""
         north, east = (degrees * UNITS_PER_DEGREE for degrees in degrees_spanning(radius_m, place[0]))
-        x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
+        x = place[1] * UNITS_PER_DEGREE
+        y = place[0] * UNITS_PER_DEGREE
         query = f"SELECT pieces.* FROM boxes CROSS JOIN pieces USING (id) WHERE {MEETS_BOX} LIMIT ?"
         rows = self.database.execute(query, (y - north, y + north, x - east, x + east, most))
         return list(itertools.starmap(Piece, rows))

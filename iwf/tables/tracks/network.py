@@ -35,7 +35,8 @@ _LINE_END = _Rule(_BESIDE_M, 45, _GRAZE.turn_deg)  # two lines are drawn end to 
 
 _ONWARD_M = 1.0  # a track that goes on for less has ended too
 _BEARING_M = 25.0  # the direction of a shorter length may be only the map's noise
-_CELL_M, _MOST_IN_A_CELL = 100.0, 150  # pieces. The throat of a large terminus has under 100
+_CELL_M = 100.0
+_MOST_IN_A_CELL = 150  # pieces. The throat of a large terminus has under 100
 _SAMPLES = 11  # along the longest piece, one for each cell
 _BATCH = 2000  # places at a time, which bounds the memory
 _LINK = numpy.dtype(  # the fields of a Link
@@ -78,7 +79,8 @@ class _Network:
     """The pieces lie on Mercator's projection, which keeps angles. A `share` is a fraction of a piece."""
 
     def __init__(self, chains: Chains) -> None:
-        self._chains, self._lengths_m = chains, chains.lengths_m
+        self._chains = chains
+        self._lengths_m = chains.lengths_m
         self._numbers = numpy.arange(len(self._lengths_m))
         self._owners = numpy.repeat(self._numbers, numpy.diff(chains.starts))  # of each point
         self._lines = numpy.asarray(shapely.linestrings(_projected(chains.points), indices=self._owners))
@@ -108,7 +110,8 @@ class _Network:
         """For each piece in turn."""
         owners, links = map(numpy.concatenate, zip(*self._found.pop(direction), strict=True))
         order = numpy.argsort(owners)
-        links, bounds = links[order], numpy.searchsorted(owners[order], numpy.arange(len(self._numbers) + 1))
+        links = links[order]
+        bounds = numpy.searchsorted(owners[order], numpy.arange(len(self._numbers) + 1))
         return (numpy.unique(links[bounds[n] : bounds[n + 1]]).tobytes() for n in self._numbers)
 
     def _line_ends(self) -> Iterator[tuple[Array, Array, _Rule]]:
@@ -122,7 +125,8 @@ class _Network:
             reach = _GRAZE.reach_m / self._scales[batch]
             found, others = self._tree.query(self._lines[batch], "dwithin", reach)
             is_new = batch[found] < others
-            pieces, others = batch[found][is_new], others[is_new]
+            pieces = batch[found][is_new]
+            others = others[is_new]
             gaps = shapely.shortest_line(self._lines[pieces], self._lines[others])
             yield pieces, shapely.get_point(gaps, 0), _GRAZE
 

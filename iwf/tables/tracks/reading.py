@@ -32,8 +32,10 @@ _SUFFIXES_IGNORED = (
 
 def index_tracks(source: Source, features: Iterable[dict[str, Any]], fix: Place | None = None) -> TrackMap:
     """`fix` is where the train is known to have been."""
-    lines, left_out = Lines(), Counter[str]()
-    problems, warnings = [], []
+    lines = Lines()
+    left_out = Counter[str]()
+    problems = []
+    warnings = []
     for number, feature in enumerate(features, 1):
         try:
             _add(feature, lines, left_out)
@@ -99,7 +101,8 @@ def _points(coordinates: object) -> Iterator[Point]:
     for start, end in itertools.pairwise(points):
         low, high = sorted((start, end))  # so that a leg is divided alike whichever way it is drawn
         north_m, east_m = metres_per_unit(low[1] / UNITS_PER_DEGREE)
-        east, north = high[0] - low[0], high[1] - low[1]
+        east = high[0] - low[0]
+        north = high[1] - low[1]
         parts = math.ceil(math.hypot(east * east_m, north * north_m) / LONGEST_M)
         for part in range(1, parts) if start == low else range(parts - 1, 0, -1):
             yield low[0] + east * part // parts, low[1] + north * part // parts
@@ -108,5 +111,5 @@ def _points(coordinates: object) -> Iterator[Point]:
 
 def _summed_up(left_out: Counter[str]) -> str:
     kinds = [f"{count:,} {kind}" for kind, count in left_out.most_common(_KINDS_NAMED)]
-    more = ", and others" * (len(left_out) > _KINDS_NAMED)
+    more = ", and others" if len(left_out) > _KINDS_NAMED else ""
     return f"features that are no track for a train are left out: {', '.join(kinds)}{more}"

@@ -93,7 +93,8 @@ class ZoneMap(Index):
     def reaches(self, zone: Zone, place: Place, radius_m: float) -> bool:
         """Whether the zone, or one that it is joined with, may lie within the radius."""
         self._steps_left = _MAX_STEPS
-        x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
+        x = place[1] * UNITS_PER_DEGREE
+        y = place[0] * UNITS_PER_DEGREE
         try:
             return self._holds(zone.outline, x, y) or not self._is_clear(zone, place, radius_m)
         except _TooIntricateError:
@@ -101,7 +102,8 @@ class ZoneMap(Index):
 
     def along(self, lines: Iterable[Line], circles: Iterable[tuple[Place, float]]) -> Zone | None:
         """One of the zones that hold them with the margin to spare, if all those have one suffix."""
-        self._steps_left, first = _MAX_STEPS_ON_TRACK, None
+        self._steps_left = _MAX_STEPS_ON_TRACK
+        first = None
         around = (self._around(place, radius_m + MARGIN_M) for place, radius_m in circles)
         try:
             for zone in itertools.chain(map(self._along, lines), around):
@@ -129,7 +131,8 @@ class ZoneMap(Index):
         return zone if zone and self._is_clear(zone, place, radius_m) else None
 
     def _at(self, place: Place) -> Zone | None:
-        x, y = place[1] * UNITS_PER_DEGREE, place[0] * UNITS_PER_DEGREE
+        x = place[1] * UNITS_PER_DEGREE
+        y = place[0] * UNITS_PER_DEGREE
         query = f"SELECT zones.* FROM boxes CROSS JOIN zones USING (id) WHERE {MEETS_BOX}"
         box = (y - SEAM_UNITS, y + SEAM_UNITS, x - SEAM_UNITS, x + SEAM_UNITS)
         joined: dict[int, Zone] = {}
@@ -176,10 +179,8 @@ class ZoneMap(Index):
 
     def _comes_within(self, owner: int, x: float, y: float, east: float, north: float) -> bool:
         for (ax, ay), (bx, by) in self._edges(owner, y - north, y + north, x - east, x + east):
-            start, run = (
-                complex((ax - x) / east, (ay - y) / north),
-                complex((bx - ax) / east, (by - ay) / north),
-            )
+            start = complex((ax - x) / east, (ay - y) / north)
+            run = complex((bx - ax) / east, (by - ay) / north)
             if abs(start + run * (min(max((-start / run).real, 0), 1) if run else 0)) < 1:
                 return True
         return False
@@ -202,5 +203,6 @@ class ZoneMap(Index):
 def _pieces(ring: Ring) -> Iterator[tuple[int, int, int, int, bytes]]:
     for start in range(0, len(ring) - 2, 2 * _PIECE_EDGES):
         points = ring[start : start + 2 * _PIECE_EDGES + 2]
-        xs, ys = points[::2], points[1::2]
+        xs = points[::2]
+        ys = points[1::2]
         yield min(xs), max(xs), min(ys), max(ys), array("i", points).tobytes()

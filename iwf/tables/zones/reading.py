@@ -28,7 +28,9 @@ def index_zones(
     source: Source, features: Iterable[dict[str, Any]], fix: tuple[float, float] | None = None
 ) -> ZoneMap:
     """`fix` is a latitude and longitude that the train is known to have been at."""
-    drawn, problems, ignored = [], [], dict[str, None]()
+    drawn = []
+    problems = []
+    ignored = dict[str, None]()
     for number, feature in enumerate(features, 1):
         properties = members(feature.get("properties"))
         ignored |= dict.fromkeys(key for key in properties if key not in ("name", "suffix", "controller"))
@@ -95,7 +97,8 @@ def _rings(shapes: dict[int, Any]) -> Iterator[tuple[int, Ring]]:
 
 
 def area_of(geometry: dict[str, Any]) -> Any:
-    kind, coordinates = str(geometry.get("type")).strip().lower(), geometry.get("coordinates")
+    kind = str(geometry.get("type")).strip().lower()
+    coordinates = geometry.get("coordinates")
     if kind not in ("polygon", "multipolygon"):
         hint = ", or let iwf plan make zones along the lines" if kind.endswith("linestring") else ""
         raise ValueError(f"the geometry is {geometry.get('type')!r}; give a Polygon or MultiPolygon{hint}")

@@ -10,6 +10,7 @@ from tests.helpers import Journey
 
 HANGS_UP = {"buttons.spare": {"short_code": "", "action": "hangup"}}
 END = {"at_s": 8, "button": "spare"}
+NUMBERED = '[train]\ninternational_code = "044"\nengine_number = "91012345"\n'
 BUTTON = '[gpio]\n[radio]\nport = "x"\n[buttons.a]\nline = "EIO0"\n'
 
 
@@ -53,7 +54,7 @@ def test_a_button_that_opts_out_dials_its_code_unchanged_and_says_why():
     ],
 )
 def test_a_doubtful_short_code_draws_a_warning(write, keys, warning):
-    warnings = config_warnings(load_config(write("iwf.toml", BUTTON + keys)))
+    warnings = config_warnings(load_config(write("iwf.toml", NUMBERED + BUTTON + keys)))
     assert [warning in each for each in warnings] == ([True] if warning else [])
 
 

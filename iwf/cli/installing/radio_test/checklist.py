@@ -28,7 +28,8 @@ _PROMPT_S = 0.5  # the daemon's first time-out
 
 def run_checklist(session: Session, settings: schema.Radio, number: str) -> tuple[list[Check], schema.Radio]:
     """The checks, and the settings that they call for. It dials only if there is a number."""
-    checks, element = list[Check](), ElementTest(session, settings.uuie_message)
+    checks = list[Check]()
+    element = ElementTest(session, settings.uuie_message)
     try:
         if not session.ask("AT").answered:
             raise StoppedError("the radio does not answer; `iwf ports` finds its port and its baud rate")
@@ -66,10 +67,8 @@ def _gap(session: Session) -> Check:
     for gap_ms in _GAPS_MS:
         session.gap_ms = LONGEST_GAP_MS
         session.ask("AT")
-        session.gap_ms, timeout_s = (
-            gap_ms,
-            _PROMPT_S + 2 * max(each.took_s for each in session.asked if each.reply.answered),
-        )
+        session.gap_ms = gap_ms
+        timeout_s = _PROMPT_S + 2 * max(each.took_s for each in session.asked if each.reply.answered)
         if all(
             not session.must_stop and session.send(Command("AT", timeout_s)).ok for _ in range(_GAP_TRIES)
         ):
@@ -116,7 +115,8 @@ def _network(session: Session) -> Check:
 
 def _reply_times(session: Session) -> Check:
     times_s = [asked.took_s for asked in session.asked if asked.reply.answered]
-    usual_ms, longest_ms = statistics.median(times_s) * 1000, max(times_s) * 1000
+    usual_ms = statistics.median(times_s) * 1000
+    longest_ms = max(times_s) * 1000
     detail = f"{usual_ms:.0f} ms as a rule, and {longest_ms:.0f} ms at the longest"
     prompt = max(times_s) < _PROMPT_S
     return Check(

@@ -77,7 +77,8 @@ def radio_test(
             if transcript:
                 lines = [f"iwf {__version__} test-radio, at {settings.baud} baud", *session.transcript]
                 write_movements(transcript, [f"{line}\n".encode() for line in lines])
-    ok, section = all(check.ok for check in checks), _section(settings)
+    ok = all(check.ok for check in checks)
+    section = _section(settings)
     if as_json:
         print_json({"ok": ok, "checks": checks, "section": section, "needs_a_trace": NEEDS_A_TRACE})
     else:
@@ -91,7 +92,8 @@ def radio_test(
 
 
 def _section(settings: schema.Radio) -> str:
-    values, defaults = msgspec.structs.asdict(settings), msgspec.structs.asdict(schema.Radio(""))
+    values = msgspec.structs.asdict(settings)
+    defaults = msgspec.structs.asdict(schema.Radio(""))
     values["command_gap_ms"] = round(settings.command_gap_ms)
     keys = [key for key, value in values.items() if key in _ALWAYS_SHOWN or value != defaults[key]]
     return without_secrets("\n".join(["[radio]", *(f"{key} = {json.dumps(values[key])}" for key in keys)]))

@@ -35,8 +35,11 @@ class CallTest:
     """`checks` grows as the call goes on, so that what was found outlasts an interruption."""
 
     def __init__(self, session: Session, number: str, checks: list[Check]) -> None:
-        self._session, self._number, self._checks = session, number, checks
-        self._calls, self._ending = session.radio.calls, HangUp(session.radio, session.clock)
+        self._session = session
+        self._number = number
+        self._checks = checks
+        self._calls = session.radio.calls
+        self._ending = HangUp(session.radio, session.clock)
         self._dialled_at = math.inf
 
     def run(self) -> None:
@@ -85,7 +88,8 @@ class CallTest:
             self._follow(progress, took_s)
 
     def _dial(self, priority: int | None) -> tuple[Progress, Reply]:
-        session, calls = self._session, self._calls
+        session = self._session
+        calls = self._calls
         session.run(calls.check())
         session.go_on()
         if not (
@@ -109,7 +113,9 @@ class CallTest:
         return progress, reply
 
     def _follow(self, progress: Progress, ok_after_s: float) -> None:
-        session, listings, alerted_s = self._session, dict[str, None](), None
+        session = self._session
+        listings = dict[str, None]()
+        alerted_s = None
         while progress.stage != "ended" and alerted_s is None and not session.must_stop:
             session.run(self._calls.list_calls())
             since_s = session.clock() - self._dialled_at
@@ -142,7 +148,8 @@ class CallTest:
             )
 
     def _end(self) -> None:
-        session, calls = self._session, self._calls
+        session = self._session
+        calls = self._calls
         if calls.own:
             session.run(calls.check())
         if not (own := calls.own):

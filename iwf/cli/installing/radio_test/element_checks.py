@@ -10,14 +10,16 @@ _FILLER_TAG = 0x7F  # of no meaning to eLDA
 
 class ElementTest:
     def __init__(self, session: Session, message: int) -> None:
-        self._session, self._message = session, message
+        self._session = session
+        self._message = message
         self._number_alone = bytes.fromhex(element_hex(session.functional_number()))
         self.form: at.ElementForm | None = None
         self._found: at.UusSetting | None = None
         self._tried: at.ElementForm | None = None  # the last form that may have changed the radio's element
 
     def find_form(self) -> Check:
-        self._found, results = self._read(), []
+        self._found = self._read()
+        results = []
         for form in at.ELEMENT_FORMS:
             self._session.go_on()
             self._tried = form
@@ -39,7 +41,8 @@ class ElementTest:
             + bytes([_FILLER_TAG, room])
             + bytes(n * (n % 2) for n in range(room, 0, -1))
         )
-        element, name = bytes([0x7E, len(value)]) + value, "longest element"
+        element = bytes([0x7E, len(value)]) + value
+        name = "longest element"
         if (result := self._store(element)) != "OK":
             return Check(name, False, f"{MAX_OCTETS} octets are refused: {result}")
         if (kept := self._kept()) is None:
@@ -53,7 +56,8 @@ class ElementTest:
         return Check(name, True, f"{MAX_OCTETS} octets are kept whole")
 
     def removal(self) -> Check:
-        result, kept = self._store(None), self._kept()
+        result = self._store(None)
+        kept = self._kept()
         if result == "OK" and not kept:
             return Check("removal", True, "it takes the command that removes the element")
         cause = f"it is refused: {result}" if result != "OK" else "the element stays"

@@ -53,13 +53,17 @@ class Session:
         clock: Callable[[], float],
         interrupted: Callable[[], bool],
     ) -> None:
-        self._number, self._wire, self.clock, self._interrupted = number, wire, clock, interrupted
+        self._number = number
+        self._wire = wire
+        self.clock = clock
+        self._interrupted = interrupted
         self.radio = Radio(msgspec.structs.replace(settings, command_gap_ms=0), self)
         self.radio.forget(is_open=True)
         self.gap_ms: float = LONGEST_GAP_MS  # until we know what it needs
         self.asked: list[Asked] = []
         self.transcript: list[str] = []
-        self._began_at, self._answered_at = clock(), -math.inf
+        self._began_at = clock()
+        self._answered_at = -math.inf
 
     @property
     def must_stop(self) -> bool:
