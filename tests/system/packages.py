@@ -8,6 +8,7 @@ from shell import sh, status, unit, until
 CONFIG = Path("/etc/iwf/iwf.toml")
 MINE = '[train]\ninternational_code = "044"\n[buttons.primary]\nline = "EIO0"\nshort_code = "1200"\n'
 PRESENT, NEXT = "/root/iwf_0*.deb", "/root/iwf_99_*.deb"
+RELEASED = "/root/released/iwf_0.3.0_*.deb"
 
 
 def apt(words, check=True):
@@ -37,6 +38,32 @@ def kept(journal):
         old.items() <= new.items() for old, new in zip(journal, now, strict=True)
     )
     assert status()["functional_number"] == "04420073101" and CONFIG.read_text() == MINE
+
+
+def upgrade_from_the_last_release():
+    table = Path("/etc/iwf/balises.csv")
+    apt(f"install {RELEASED}")
+    CONFIG.write_text(MINE + '[balise]\nport = "/dev/null"\ntable = "balises.csv"\n')
+    table.write_text("nid_c,nid_bg,suffix\n44,1,7\n44,2,8\n")
+    sh("systemctl restart iwf")
+    until(lambda: list(Path("/var/lib/iwf/last-good").glob("table.1.*.2.*")), "the last good copy")
+    sh("iwf set train-number 731")
+    journal = call()
+    sh("iwf report /root/released.tar.gz")
+    table.write_text("no table\n")
+
+    apt(f"install {PRESENT}")
+    until(lambda: status().get("version", "0.3.0") != "0.3.0", "the new daemon")
+    until(lambda: "table" in status()["hashes"], "the last good table")
+    assert status()["devices"]["table"]["fault"] == "invalid"
+    assert list(Path("/var/lib/iwf").glob("*.bad*")) == []
+    CONFIG.write_text(MINE)
+    kept(journal)
+    assert "iwf 0.3.0" in " ".join(sh("iwf explain 1 --from /root/released.tar.gz").stdout.split())
+    print(
+        "PASS an upgrade from 0.3.0 keeps its state, its journal and its last good table, and reads its archive"
+    )
+    apt("purge iwf")
 
 
 def try_all():
@@ -83,6 +110,7 @@ def try_all():
     assert [place for place in left if Path(place).exists()] == [] and unit("ActiveState") == "inactive"
     print("PASS a purge leaves nothing but the user")
 
+    upgrade_from_the_last_release()
     sh("userdel iwf && rm -r /opt/iwf")
     sh(f"apt install -y {PRESENT}")
     assert (

@@ -15,8 +15,9 @@ PACKAGES = (
     "systemd-sysv,udev,dbus,kmod,linux-image-amd64,python3,python3-venv,libusb-1.0-0,usbip,iproute2,socat"
 )
 PATIENCE_S = 1500
-EXPECTED = 27
+EXPECTED = 28
 FIRST_RELEASE = "8ff8205"
+LAST_RELEASE = "2db39c6"  # 0.3.0
 UNIT = """[Unit]
 After=multi-user.target
 
@@ -31,6 +32,11 @@ TTYPath=/dev/ttyS0
 
 def run(*command):
     subprocess.run([str(word) for word in command], check=True)
+
+
+def unpack(commit, folder):
+    source = subprocess.check_output(["git", "archive", commit], cwd=PROJECT)
+    subprocess.run(["tar", "-x", "-C", folder], input=source, check=True)
 
 
 def debian_mirror():
@@ -52,9 +58,13 @@ def build_image():
     run("cp", "-al", base, root)
     wheels = root / "root" / "wheels"
     with tempfile.TemporaryDirectory() as old:
-        source = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=PROJECT)
-        subprocess.run(["tar", "-x", "-C", old], input=source, check=True)
+        unpack(FIRST_RELEASE, old)
         run(sys.executable, "-m", "pip", "wheel", "-q", "-c", f"{old}/constraints.txt", "-w", wheels, old)
+    with tempfile.TemporaryDirectory() as old:
+        unpack(LAST_RELEASE, old)
+        run(
+            sys.executable, f"{old}/.ci/deb/build.py", "--architecture=amd64", "--out", root / "root/released"
+        )
     labels = ("--architecture=amd64", "--version=99", "--out", root / "root")
     run(sys.executable, PROJECT / ".ci/deb/build.py", *labels)
     for script in ("guest.py", "packages.py", "shell.py"):
