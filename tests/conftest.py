@@ -37,7 +37,7 @@ def shared():
     folder = Path(os.environ.get("IWF_SHARED") or Path(__file__).parents[2] / "shared")
     if not (folder / "nmea").is_dir():
         pytest.skip(
-            "the outside test data is absent; point IWF_SHARED at it (docs/bench.md names its sources)"
+            "the outside test data is absent; point IWF_SHARED at it (docs/measurements.md names its sources)"
         )
     return folder.absolute()
 

@@ -113,5 +113,5 @@ def draw(folder):
 
 if __name__ == "__main__":
     if not os.environ.get("IWF_SHARED"):
-        sys.exit("Point IWF_SHARED at the outside test data; docs/bench.md names its sources.")
+        sys.exit("Point IWF_SHARED at the outside test data; docs/measurements.md names its sources.")
     (PROJECT / "docs/tunnel.svg").write_text(draw(Path(os.environ["IWF_SHARED"], "journeys")))

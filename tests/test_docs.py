@@ -15,6 +15,7 @@ from hw_sim.bench.acceptance import clauses
 from hw_sim.bench.cli import cli as bench_cli
 from iwf.cli.main import cli as iwf_cli
 from iwf.config import schema
+from iwf.daemon.control_socket import protocol
 from iwf.daemon.control_socket.protocol import Request
 from iwf.output.record import CallRecord
 from iwf.tables.loading.building import load_balise_table
@@ -120,7 +121,7 @@ def test_every_example_in_the_help_and_each_iwf_command_in_the_docs_runs(folder)
 
 @pytest.mark.slow
 def test_the_planners_page_leads_from_a_real_map_to_checked_zones(tmp_path, shared):
-    """The map and the journey are Infrabel's. docs/bench.md names their public sources."""
+    """The map and the journey are Infrabel's. docs/measurements.md names their public sources."""
     given = {
         "tracks.geojson": "tracks/be.geojson",
         "gps.nmea": "journeys/be-28573.nmea",
@@ -145,10 +146,13 @@ def test_the_planners_page_leads_from_a_table_of_sections_to_a_plan(tmp_path, sh
     (tmp_path / "sections.csv").write_text(*blocks("sections", "planning.md"))
     done = run(blocks("sh", "planning.md")[0], tmp_path)
     assert (done.stdout, done.stderr) == (blocks("text", "planning.md")[0], "")
+    (tmp_path / "line.toml").write_text(*blocks("scenario", "bench.md"))
+    driven = run(re.search(r"`(iwf-bench run line.toml.*?)`", PAGES["bench.md"])[1], tmp_path)
+    assert driven.returncode == 0 and "0 reached a wrong controller" in driven.stdout
 
 
 def test_every_command_public_name_and_journal_field_is_documented():
-    manual = PAGES["cli.md"] + PAGES["bench.md"]
+    manual = PAGES["cli.md"] + PAGES["bench.md"] + PAGES["architecture.md"]
     fields = set(CallRecord.__struct_fields__) - {"pressed_at"}
     assert [name for name in (*COMMANDS, *iwf.coding.__all__, *fields) if f"`{name}" not in manual] == []
 
@@ -175,6 +179,27 @@ def test_the_worked_configurations_pass_the_check(tmp_path):
         (tmp_path / "iwf.toml").write_text(text)
         assert run("iwf check --config iwf.toml", tmp_path).returncode == 0
     assert len(worked) == 3
+
+
+def test_the_manual_stays_short():
+    assert sum(len(text.split()) for text in PAGES.values()) <= 21_000
+
+
+def test_the_status_has_the_keys_that_are_documented_and_no_others():
+    table = PAGES["cli.md"].partition("## The status")[2].partition("\n## ")[0]
+    first_column = " ".join(re.findall(r"^\| (`.*?) \|", table, re.M))
+    assert set(re.findall(r"`(\w+)`", first_column)) == set(protocol.Status.__struct_fields__)
+    inner = (protocol.Health, protocol.WheelStatus, protocol.AnchorStatus, iwf.coding.Location)
+    assert [key for part in inner for key in part.__struct_fields__ if f"`{key}`" not in table] == []
+
+
+def test_every_name_that_the_manual_sets_as_code_is_in_the_source():
+    folders = ("iwf", "drivers", "hw_sim", "systemd", "tests")
+    files = [path for folder in folders for path in (PROJECT / folder).rglob("*") if path.suffix != ".pyc"]
+    source = " ".join(path.read_text(errors="replace") for path in files if path.is_file())
+    words = set(re.findall(r"\w+", source))
+    names = set(re.findall(r"`([a-z]+(?:_[a-z0-9]+)+)`", "".join(PAGES.values())))
+    assert [name for name in names if name not in words and name.removeprefix("iwf_") not in source] == []
 
 
 def test_the_zone_shown_passes_the_check(tmp_path):

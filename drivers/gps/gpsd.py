@@ -2,6 +2,10 @@
 
 The NMEA that gpsd makes up for a binary receiver calls dead reckoning a fix, and names no device. So
 the JSON gives the epoch. A real sentence of the same time and place adds what the JSON leaves out.
+
+gpsd 3.22 reports no fix when a receiver has one only from constellations other than GPS. The receiver's own
+sentences then count, unless gpsd has another receiver. After a receiver's reset, gpsd rounds its next look at
+the port to the nearest 128 s, and no client can hurry it.
 """
 
 import contextlib

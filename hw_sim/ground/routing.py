@@ -1,4 +1,9 @@
-"""The location processing function (Table 2-2), and the networks that it can sit in (§2.4, §2.5.5)."""
+"""The location processing function (Table 2-2), and the networks that it can sit in (§2.4, §2.5.5).
+
+It walks the distance from every track near the fix, and drops what lies outside the serving cell. The suffix
+chooses among the rest, or else the nearest track does. With no position it tries a track-side report, then
+the suffix, and then the cell.
+"""
 
 from dataclasses import dataclass, field
 from typing import Literal

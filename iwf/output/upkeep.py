@@ -1,4 +1,9 @@
-"""Keeps the radio ready for a press: answering, free of old positions, and watched."""
+"""Keeps the radio ready for a press: answering, free of old positions, and watched.
+
+A radio that has ignored three commands is brought back in steps, none of which ends a call. ESC leaves the
+prompt for a message, ATQ0 brings back results that were switched off, and +++ between two silences leaves a
+data call for commands. A data call in which no data was flowing is ended once a press needs the radio.
+"""
 
 import math
 from collections import deque

@@ -1,4 +1,8 @@
-"""When the retained state is worth a write to flash."""
+"""When the retained state is worth a write to flash.
+
+That is at once for whatever a restart must not lose: a first or a lost fix, a leap or a drift, a break or a
+doubt of the wheel, a new number, suffix or fault, and a stop. Otherwise it is once a minute.
+"""
 
 import math
 

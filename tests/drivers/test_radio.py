@@ -12,7 +12,7 @@ from drivers.radio.syntax import at
 from drivers.radio.syntax.commands import NO_REPLY, Command
 from drivers.radio.syntax.grammar import parse_line, split_values
 from iwf.output.radio_state import call_progress
-from tests.helpers import EXAMPLE, PROJECT
+from tests.helpers import EXAMPLE
 
 
 def test_both_forms_of_the_element_are_quoted_hex():
@@ -118,14 +118,9 @@ def test_values_are_split_at_commas_outside_strings():
 
 
 @pytest.mark.parametrize("table", [modes, call_progress])
-def test_every_state_of_a_table_is_reached_and_drawn_in_the_manual(table):
+def test_every_state_of_a_table_is_reached(table):
     states = set(table.TRANSITIONS)
     assert {state for row in table.TRANSITIONS.values() for state in row.values()} >= states - {"dialled"}
-    drawn = (PROJECT / "docs/architecture.md").read_text()
-    for state, row in table.TRANSITIONS.items():
-        for event, after in row.items():
-            arrow = f"{state.replace(' ', '_')} --> {after.replace(' ', '_')}:"
-            assert any(arrow in line and event in line for line in drawn.splitlines()), (arrow, event)
 
 
 class Wires:

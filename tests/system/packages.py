@@ -60,9 +60,7 @@ def upgrade_from_the_last_release():
     CONFIG.write_text(MINE)
     kept(journal)
     assert "iwf 0.3.0" in " ".join(sh("iwf explain 1 --from /root/released.tar.gz").stdout.split())
-    print(
-        "PASS an upgrade from 0.3.0 keeps its state, its journal and its last good table, and reads its archive"
-    )
+    print("PASS an upgrade from 0.3.0 keeps its state, journal and last good table, and reads its archive")
     apt("purge iwf")
 
 

@@ -1,4 +1,9 @@
-"""The accuracy campaign: who answers presses spread evenly along the railway's routes."""
+"""The accuracy campaign: who answers presses spread evenly along the railway's routes.
+
+Receivers range from 1 Hz at 4800 baud to 10 Hz, with 6.4 m of noise on each axis, most of it correlated.
+Half of them reckon in tunnels, and an offset or a drift begins about every 30 minutes. The row for zones
+has a map that is 5 m out everywhere, is 100 m out around one border, and lacks a track.
+"""
 
 import dataclasses
 import functools

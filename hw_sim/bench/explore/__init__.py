@@ -1,4 +1,14 @@
-"""`iwf-bench explore`: the output stage under every placing of up to K departures."""
+"""`iwf-bench explore`: the output stage under every placing of up to K departures.
+
+Random journeys meet a rare coincidence only by luck, so this enumerates them. Each run has two presses: the
+second outranks the first, is outranked by it, or is its equal. A departure befalls one step: a command is
+lost, unanswered, late or refused; another call begins or rings; the network or the port goes; the daemon or
+the radio restarts; a data call is left online; or the equipment dials.
+
+When all has settled, each press must have made one call, nobody else's call was disturbed, each call carried
+its own position or none, and the journal is true. A breach that meets none of `CONDITIONS` is a violation.
+With a time limit, the deepest placings are taken in a shuffled order, so that they are a fair sample.
+"""
 
 import itertools
 import math
@@ -10,6 +20,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar, get_args
 
 from hw_sim.bench.explore.checks import check
+from hw_sim.bench.explore.conditions import CONDITIONS
 from hw_sim.bench.explore.transcript import transcript
 from hw_sim.bench.explore.trial import Order, Placing, Setting, Trial
 from hw_sim.bench.parallel import each_result
@@ -83,7 +94,9 @@ def summary(result: dict[str, Any]) -> list[str]:
         lines += [*textwrap.wrap(heading, 80), *violation["exchange"], ""]
     reach = "every placing" if result["complete"] else "a sample of the placings"
     lines.append(f"{result['runs']:,} runs: {reach} of up to {result['depth']} departures.")
-    lines += [f"  unavoidable, {cause}: {count:,}" for cause, count in result["unavoidable"].items()]
+    for cause, count in result["unavoidable"].items():
+        lines.append(f"  unavoidable, {cause}: {count:,}")
+        lines += textwrap.wrap(CONDITIONS[cause], 80, initial_indent="    ", subsequent_indent="    ")
     count = len(result["violations"])
     return [*lines, f"{count:,} violations" + (f", of which {_SHOWN} are shown." if count > _SHOWN else ".")]
 

@@ -1,4 +1,4 @@
-"""What no daemon could avoid, each by its exact condition. docs/behaviour.md has the same list.
+"""What no daemon could avoid, each by its exact condition. `conditions.py` puts each into words.
 
 Each `of_` function gives the name of the condition that a finding meets, or nothing.
 """

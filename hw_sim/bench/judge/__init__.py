@@ -1,7 +1,10 @@
 """Holds a journey to the two rules. It sees the truth and the devices, and none of the daemon's time-outs.
 
 Every failure is counted. A cause only says why it happened, and is given where the devices' own
-records show it. docs/bench.md explains the method.
+records show it. While the faults run, each press must be dialled within 10 s, unless a call that it does not
+outrank is up. A location must be within the daemon's own bound, a distance within 10 m + 5%, and a suffix
+must be 00 or one that is due within 50 m. Then every fault ends: 30 s later the radio must hold no position,
+the status must be true, and a press must be dialled. Those bars are our own, except the 10 s of EIRENE.
 """
 
 from hw_sim.bench.journey_record import Record

@@ -1,4 +1,7 @@
-"""How far from the train the ground would place it: by what was sent, and by the newest fix in its stead."""
+"""How far from the train the ground would place it: by what was sent, and by the newest fix in its stead.
+
+The newest fix is given the wheel's raw distance, or else the true speed and direction, which flatters it.
+"""
 
 import bisect
 import math

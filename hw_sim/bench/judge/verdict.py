@@ -44,6 +44,7 @@ CAUSES = {
     "unread_press": "the input device was unplugged or not answering",
     "daemon_down": "the daemon was killed or frozen",
     "radio_left_deaf": "the radio had been left online, or at a prompt",
+    # It died just after its echo, went online just before the dial, or had its echo switched off.
     "swallowed_dial": "the radio had swallowed a dial",
     "late_reply": "the radio answered late",
     "unanswered_command": "the radio ignored a command, and another call began meanwhile",

@@ -1,4 +1,8 @@
-"""CPU and memory. The daemon, gpsd and a bare poll loop run side by side on one feed."""
+"""CPU and memory. The daemon, gpsd and a bare poll loop run side by side on one feed.
+
+USB goes over USB/IP, for the bare loop too. That loop uses pyusb's Device, while the daemon calls pyusb's
+backend, which is cheaper.
+"""
 
 import contextlib
 import itertools

@@ -1,4 +1,9 @@
-"""From the press to the end of ATD, timed at the simulated U3 and the simulated radio."""
+"""From the press to the end of ATD, timed at the simulated U3 and the simulated radio.
+
+The delays therefore include the simulator's own time. The clock starts at the poll that confirms the press;
+the lists of calls are read and the call is composed before that, during the debounce. The busy clients run
+at nice 5, which is the gap that the unit's Nice=-5 makes.
+"""
 
 import bisect
 import contextlib

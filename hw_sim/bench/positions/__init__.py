@@ -1,4 +1,9 @@
-"""`iwf-bench positions`: how well the state places the train, under faults."""
+"""`iwf-bench positions`: how well the state places the train, under faults.
+
+The state is fed epochs and counts directly, with no bytes, buttons or radio, and every second has a press.
+Every second journey has an error that no check can see, which is far denser than on any real line. So the
+figures serve only to compare two versions of the state.
+"""
 
 import functools
 import itertools

@@ -1,4 +1,9 @@
-"""Equipment that talks to us as if we were the radio. Its commands wait their turn on the line."""
+"""Equipment that talks to us as if we were the radio. Its commands wait their turn on the line.
+
+An urgent dial goes first, and aborts a dial of ours. Any other dial, or a +CUUS1, waits while a call with a
+location is being set up, or that call would take the wrong element. When the queue is full, a further
+command gets ERROR; an urgent dial is still taken, and the last command in the queue gets the ERROR instead.
+"""
 
 import math
 from collections import deque

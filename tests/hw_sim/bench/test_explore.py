@@ -10,24 +10,24 @@ from click.testing import CliRunner
 from hw_sim.bench import explore
 from hw_sim.bench.cli import cli
 from hw_sim.bench.explore.checks import check
+from hw_sim.bench.explore.conditions import CONDITIONS
 from hw_sim.bench.explore.trial import Placed, Trial
 from iwf.output import dialler
 from iwf.output.call import Call
 from iwf.output.radio_state.availability import Availability
 from iwf.output.radio_state.stored_element import StoredElement
 from iwf.output.waiting_presses import Presses
-from tests.helpers import PROJECT
 
 
 @pytest.mark.parametrize(
     ("depth", "least"), [(1, 4000), pytest.param(2, 500_000, marks=[pytest.mark.slow, pytest.mark.alone])]
 )
-def test_no_placing_of_departures_breaks_a_rule_but_as_the_manual_lists(depth, least):
+def test_no_placing_of_departures_breaks_a_rule_but_under_a_listed_condition(depth, least):
     done = CliRunner().invoke(cli, ["explore", "--depth", str(depth), "--json"], catch_exceptions=False)
-    result, manual = json.loads(done.stdout), (PROJECT / "docs/behaviour.md").read_text()
+    result = json.loads(done.stdout)
     assert result["violations"][:3] == []
     assert result["complete"] and result["runs"] > least and done.exit_code == 0
-    assert [cause for cause in result["unavoidable"] if f"`{cause}`" not in manual] == []
+    assert set(result["unavoidable"]) <= set(CONDITIONS) and len(CONDITIONS) <= 11
 
 
 def always_free(facts, priority=None, since=0):

@@ -1,4 +1,4 @@
-"""The walk on real maps. docs/bench.md names their public sources."""
+"""The walk on real maps. docs/measurements.md names their public sources."""
 
 import cmath
 import json

@@ -31,7 +31,7 @@ def checked(*paths):
     ],
 )
 def test_real_maps_are_read_as_they_are(shared, name, lines, km, left_out):
-    """docs/bench.md names their public sources."""
+    """docs/measurements.md names their public sources."""
     (index := build(Job("tracks", str(shared / f"tracks/{name}.geojson")))).check()
     assert len(index) == lines and [left_out in text for text in index.summary.warnings] == [True] * bool(
         left_out

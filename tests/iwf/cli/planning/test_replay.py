@@ -163,7 +163,7 @@ def test_real_journeys_meet_their_targets(shared):
 
 @pytest.mark.slow
 def test_real_journeys_meet_their_targets_with_real_track_maps(shared):
-    """The maps are Infrabel's and MÁV's. docs/bench.md names their public sources."""
+    """The maps are Infrabel's and MÁV's. docs/measurements.md names their public sources."""
     done = scored(shared, "score_journeys.py", "--tracks")
     assert done.returncode == 0 and "7 of 7 rows hold" in done.stdout, done.stdout
 
