@@ -193,13 +193,14 @@ def test_the_status_has_the_keys_that_are_documented_and_no_others():
     assert [key for part in inner for key in part.__struct_fields__ if f"`{key}`" not in table] == []
 
 
-def test_every_name_that_the_manual_sets_as_code_is_in_the_source():
-    folders = ("iwf", "drivers", "hw_sim", "systemd", "tests")
+def test_every_key_that_the_manual_names_is_in_the_source():
+    """The metrics, which begin with iwf_, have a test of their own."""
+    folders = ("iwf", "drivers", "hw_sim")
     files = [path for folder in folders for path in (PROJECT / folder).rglob("*") if path.suffix != ".pyc"]
     source = " ".join(path.read_text(errors="replace") for path in files if path.is_file())
     words = set(re.findall(r"\w+", source))
     names = set(re.findall(r"`([a-z]+(?:_[a-z0-9]+)+)`", "".join(PAGES.values())))
-    assert [name for name in names if name not in words and name.removeprefix("iwf_") not in source] == []
+    assert [name for name in names if name not in words and not name.startswith("iwf_")] == []
 
 
 def test_the_zone_shown_passes_the_check(tmp_path):
