@@ -24,6 +24,12 @@ _STANDING = dict(
 )
 _ROUNDING_M = 0.25  # of a position, to hundredths of a second
 _LAST_FIX_S = 2.6  # the last good fix is this recent, even if a busy computer has dropped a burst or two
+_UNITS = {
+    "height": "metres plus 100",
+    "speed": "tens of km/h",
+    "heading": "tens of degrees",
+    "elapsed time": "s",
+}
 _MOST_OCTETS = 35
 _MOST_SUFFIX = 30
 
@@ -91,7 +97,7 @@ def seven_items(evidence: Evidence) -> Iterator[Finding]:
     if fix:
         wanted["elapsed time"] = math.floor(tried.pressed_s - fix.time_s)
     for name, value in wanted.items():
-        yield equal(f"The field {name}", value, fields.get(name), "tunnel")
+        yield equal(f"The {name}, in {_UNITS[name]}", value, fields.get(name), "tunnel")
     yield from reaches_the_train(evidence)
 
 

@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy
 import shapely
 from shapely.ops import substring
 
@@ -18,6 +17,7 @@ _ASIDE_COST = 200  # metres of detour that are worth one metre nearer to a point
 _WIDEST_GAP_M = 100.0  # real maps leave up to 96 m between lines that meet
 _GAP_COST = 50  # metres of detour that are worth one metre less of a gap
 _SHARPEST_TURN = math.radians(60)
+_KINK = math.radians(30)
 _BEARING_M = 25.0  # the direction of a shorter length may be only the map's noise
 _EASING = 4  # a gap is crossed over so many times its width, so that the way has no kink
 _SAME_M = 0.05
@@ -151,4 +151,21 @@ class Tracks:
             way = before
         if not parts:
             raise RouteError("its points are all at one place of the track")
-        return shapely.remove_repeated_points(shapely.LineString(numpy.concatenate(parts[::-1])), 1.0)
+        corners = _without_kinks([complex(*point) for part in reversed(parts) for point in part])
+        return shapely.LineString([(corner.real, corner.imag) for corner in corners])
+
+
+def _without_kinks(corners: list[complex]) -> list[complex]:
+    """A short leg at a sharp angle is a flaw of the map, and would turn the receiver's course round."""
+    kept = corners[:1]
+    for corner in corners[1:]:
+        while len(kept) > 1 and _is_kink(kept[-1] - kept[-2], corner - kept[-1]):
+            kept.pop()
+        if corner != kept[-1]:
+            kept.append(corner)
+    return kept
+
+
+def _is_kink(before: complex, after: complex) -> bool:
+    shorter_m = min(abs(before), abs(after))
+    return shorter_m < _SAME_M or (shorter_m < _WIDEST_GAP_M and abs(cmath.phase(after / before)) > _KINK)

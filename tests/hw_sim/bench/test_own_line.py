@@ -185,3 +185,9 @@ def test_a_plan_of_a_real_line_is_driven_through_a_tunnel_and_past_an_unread_bal
     in_the_tunnel = calls[104:119]
     assert sum(result == "right" for *_, result in in_the_tunnel) >= 10
     assert re.search(r"passes 2 of the table(&#39;|')s 2 balises", (tmp_path / "report.html").read_text())
+
+
+def test_a_kink_in_the_map_does_not_turn_the_train_round(scenario):
+    kinked = [(0, 0), (2000, 0), (1990, 3), (4000, 0)]
+    line = stage_of(str(scenario(tracks=tracks(kinked))), None).world.line
+    assert [bearing for _, bearing in line.legs] == pytest.approx([90] * len(line.legs), abs=1)
