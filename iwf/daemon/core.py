@@ -1,8 +1,9 @@
 """The daemon without its I/O: readings to state, and presses to the dialler.
 
-Device threads only append to an inbox. Whoever needs the state takes its lock and applies the inbox
-first. The state does no I/O, so the lock is never held for long; and if it ever is, the press goes
-out without a location. The bench drives this same class on simulated time.
+A reading is only appended to an inbox. Whoever needs the state takes its lock and applies the inbox first;
+at a press, that is the thread which polls the buttons. The state does no I/O, so the lock is never held for
+long; and if it ever is, the press goes out without a location.
+The bench drives this same class on simulated time.
 """
 
 import contextlib

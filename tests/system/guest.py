@@ -22,7 +22,7 @@ FAR_ZONE = {
     "properties": {"suffix": 20},
     "geometry": {"type": "Polygon", "coordinates": [[[8, 47], [9, 47], [9, 48], [8, 47]]]},
 }
-FAR_TRACK = {"type": "LineString", "coordinates": [[8, 47], [8.01, 47]]}
+FAR_TRACK = {"geometry": {"type": "LineString", "coordinates": [[8, 47], [8.01, 47]]}}
 CONFIG = """
 [daemon]
 control_group = "operators"

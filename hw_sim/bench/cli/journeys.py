@@ -80,7 +80,7 @@ def devices(scenario: str, folder: Path | None, inputs: Inputs | None) -> None:
     """Only serve the devices, and print a configuration for them.
 
     Enter presses the primary button, and a button's name presses that one. It says who
-    answers each call. Ctrl-C ends it.
+    answers each call. A scenario's own presses are made too. Ctrl-C ends it.
 
     \b
     Example:
@@ -100,6 +100,8 @@ def devices(scenario: str, folder: Path | None, inputs: Inputs | None) -> None:
         rack.start()
         click.echo(f"# {printable(world.scenario.title)}.\n# This is saved as {config}. In other terminals:")
         click.echo(f"#   iwf run --config {config}\n#   iwf status --watch --config {config}")
+        if world.presses:
+            click.echo(f"# The scenario also makes presses of its own: {len(world.presses):,}.")
         click.echo(f"# Enter here presses the primary button. Ctrl-C ends it.\n\n{config.read_text()}")
         threading.Thread(target=_press_from_keyboard, args=[rack], daemon=True).start()
         shown, began = 0, time.time()

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from iwf.earth import Bounds, Place
 from iwf.tables.balises.index import BaliseTable
 from iwf.tables.tracks.index import TrackMap
-from iwf.tables.zones.index import ZoneMap
+from iwf.tables.zones.index import MARGIN_M, ZoneMap
 
 _FAR_M = 50_000.0  # from all that the other file covers
 _FAR_FROM_THE_REST_M = 1_500_000.0  # from the middle of the balises, where there is no other file
-_DEEP_M = 100.0  # a balise at a border may rightly give the suffix of the zone beyond it
+_BEFORE_A_BORDER_M = 100.0  # a balise may give the next zone's suffix this far ahead of it
 
 
 def files_apart(zones: ZoneMap | None, tracks: TrackMap | None) -> Iterator[str]:
@@ -58,7 +58,9 @@ def stray_balises(table: BaliseTable, zones: ZoneMap | None, tracks: TrackMap | 
 def balises_against_zones(table: BaliseTable, zones: ZoneMap) -> Iterator[str]:
     """The balise wins there. That is meant where it tells tracks apart, but is more often a slip."""
     for name, place, suffixes in table.placed_with_suffixes():
-        zone = zones.around(place, _DEEP_M)
-        if zone and zone.suffix not in suffixes:
+        zone = zones.around(place, MARGIN_M)
+        if zone is None or zone.suffix in suffixes:
+            continue
+        if not any(other.suffix in suffixes for other in zones.near(place, _BEFORE_A_BORDER_M)):
             given = " or ".join(f"{suffix:02d}" for suffix in suffixes)
             yield f"balise {name} gives {given} deep in the zone of {zone.suffix:02d}, {zone.label}"

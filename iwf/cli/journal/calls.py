@@ -134,8 +134,8 @@ def _summarise(chosen: Selection, as_json: bool, html: Path | None, inputs: tupl
         print_fields({f"  {column}": text or "-" for column, text in zip(heading[1:], texts, strict=True)})
     for square in summary.troubled()[:_PLACES_PRINTED]:
         place = "{:.4f}, {:.4f}".format(*square.place)
-        counts = f"{square.no_suffix:,} had no suffix, and for {square.disagreed:,} the sources disagreed"
-        click.echo(f"Of {square.calls:,} calls near {place}, {counts}.")
+        counts = f"with no suffix {square.no_suffix:,}, with sources that disagreed {square.disagreed:,}"
+        click.echo(f"Calls near {place}: in all {square.calls:,}, {counts}.")
 
 
 def _list(calls: Iterable[Listed]) -> bool:

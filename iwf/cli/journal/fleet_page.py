@@ -34,9 +34,7 @@ def _view(summary: Summary, troubled: list[Square]) -> MapView:
             view.points(kind, alike, "A place that is not listed; --json has all", _COLOURS[trouble])
     for count, square in reversed(list(enumerate(troubled[:_LISTED]))):
         kind, trouble = _look(square)
-        title = (
-            f"Of {square.calls:,} calls, {square.no_suffix:,} had no suffix, {square.disagreed:,} disagreed"
-        )
+        title = f"Calls: {square.calls:,}. No suffix: {square.no_suffix:,}. Disagreed: {square.disagreed:,}."
         view.points(kind, [square.place], title, _COLOURS[trouble], f"p{count}")
     return view
 

@@ -106,7 +106,9 @@ class Summary:
         square.disagreed += bool(disagreement)
         if lacks_suffix or disagreement:
             square.place = place
-            square.cause = disagreement or _objections(call)
+            square.cause = disagreement or call.omissions.get(
+                "suffix", "no balise reader or zones were fitted"
+            )
             square.example = f"call {listed.number}" + (f" of {listed.archive}" if listed.archive else "")
 
     def troubled(self) -> list[Square]:
@@ -179,11 +181,6 @@ def _was_overtaken(balise: Offer) -> bool:
     """Another zone has ended its suffix before its distance was up, as happens after a dead balise."""
     way = _WAY.search(balise.detail)
     return balise.objection.startswith(OTHER_ZONE) and way is not None and float(way[1]) <= float(way[2])
-
-
-def _objections(call: CallRecord) -> str:
-    objections = "; ".join(offer.objection for offer in call.suffix_sources.values())
-    return objections or call.omissions.get("suffix", "no balise reader or zones were fitted")
 
 
 def _square_of(place: Place) -> tuple[int, int]:

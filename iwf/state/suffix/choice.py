@@ -29,7 +29,7 @@ def chosen(offers: Offers) -> tuple[Source, Offer]:
     for source, offer in offers.items():
         if not offer.objection:
             return source, offer
-    return "none", Offer(0, next((offer.objection for offer in offers.values()), ""))
+    return "none", Offer(0, ", and ".join(offer.objection for offer in offers.values()))
 
 
 def set_offer(given: SetSuffix, moment: float) -> Offer:

@@ -29,6 +29,7 @@ _SCHEMA = """
     CREATE TABLE pieces (owner, ring, west, east, south, north, points BLOB);
     CREATE INDEX pieces_near ON pieces (owner, south, north, west, east);
 """
+_IN_BOX = f"SELECT zones.* FROM boxes CROSS JOIN zones USING (id) WHERE {MEETS_BOX}"
 _FAR_EAST = 181 * UNITS_PER_DEGREE
 
 Ring = Sequence[int]  # x, y, x, y and so on, ending where it began
@@ -100,6 +101,15 @@ class ZoneMap(Index):
         except _TooIntricateError:
             return True
 
+    def near(self, place: Place, radius_m: float) -> list[Zone]:
+        """The zones that may lie within the radius."""
+        bounds = Bounds.of([place]).grown(radius_m)
+        box = [
+            degrees * UNITS_PER_DEGREE for degrees in (bounds.south, bounds.north, bounds.west, bounds.east)
+        ]
+        boxed = itertools.starmap(Zone, self.database.execute(_IN_BOX, box).fetchall())
+        return [zone for zone in boxed if self.reaches(zone, place, radius_m)]
+
     def along(self, lines: Iterable[Line], circles: Iterable[tuple[Place, float]]) -> Zone | None:
         """One of the zones that hold them with the margin to spare, if all those have one suffix."""
         self._steps_left = _MAX_STEPS_ON_TRACK
@@ -133,10 +143,9 @@ class ZoneMap(Index):
     def _at(self, place: Place) -> Zone | None:
         x = place[1] * UNITS_PER_DEGREE
         y = place[0] * UNITS_PER_DEGREE
-        query = f"SELECT zones.* FROM boxes CROSS JOIN zones USING (id) WHERE {MEETS_BOX}"
         box = (y - SEAM_UNITS, y + SEAM_UNITS, x - SEAM_UNITS, x + SEAM_UNITS)
         joined: dict[int, Zone] = {}
-        for zone in itertools.starmap(Zone, self.database.execute(query, box)):
+        for zone in itertools.starmap(Zone, self.database.execute(_IN_BOX, box)):
             if self._holds(zone.number, x, y):
                 return zone
             if zone.outline != zone.number:

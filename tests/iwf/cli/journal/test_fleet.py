@@ -176,3 +176,7 @@ def test_the_time_that_calls_prints_is_the_one_that_explain_prints_and_takes(
                 assert f"Call 2: at {when[1]} {when[2]}" in iwf("explain", typed, "--from", packed).stdout
     finally:
         time.tzset()
+
+
+def test_a_call_with_no_suffix_has_the_reason_of_every_source(journey):
+    assert journey.journal[3].omissions["suffix"].endswith(", and the train is not certainly inside a zone")

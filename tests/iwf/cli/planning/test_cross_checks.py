@@ -5,7 +5,7 @@ import json
 import pytest
 import shapely
 
-from tests.helpers import iwf
+from tests.helpers import geojson, iwf
 from tests.iwf.state.maps import MAIN, lines_text, place, zones_text
 
 ZONES = zones_text((2, 0, 4000, -500, 500), (3, 4000, 9000, -500, 500))
@@ -80,3 +80,10 @@ def test_each_entrys_controller_is_shown_and_a_change_of_it_is_a_change(config, 
     assert "any           Brent" in iwf("check", "--show", "--config", config).stdout
     new = write("new.csv", "nid_c,nid_bg,suffix,controller\n44,1,7,Brent\n44,2,8,Derwent\n")
     assert "1 changed: 44/2 for Derwent" in iwf("load", new, "--dry-run", "--config", config).stdout
+
+
+def test_a_balise_is_held_against_a_zone_that_is_a_narrow_corridor(write):
+    zones = write("zones.geojson", geojson((5, 3, 46.9994, 3.1, 47.0006), (11, 3.1, 46.9994, 3.2, 47.0006)))
+    rows = "nid_c,nid_bg,suffix,latitude,longitude\n1,1,11,47,3.05\n1,2,11,47,3.099\n"
+    shown = iwf("check", zones, write("balises.csv", rows)).output
+    assert "balise 1/1 gives 11 deep in the zone of 05" in shown and "balise 1/2" not in shown
