@@ -25,11 +25,10 @@ pytestmark = pytest.mark.slow
 
 def faults(config):
     result = iwf("doctor", "--json", "--config", config)
-    found = {
-        item["part"]: f"{item['detail']}: {item['cure']}"
-        for item in json.loads(result.output)["findings"]
-        if not item["ok"]
-    }
+    found = {}
+    for item in json.loads(result.output)["findings"]:
+        if not (item["ok"] or item.get("warning")):
+            found[item["part"]] = f"{found.get(item['part'], '')}{item['detail']}: {item['cure']}"
     assert result.exit_code == bool(found)
     return {part: text for part, text in found.items() if not text.startswith("not running")}
 
@@ -101,7 +100,7 @@ def test_it_finds_no_permission_and_no_libusb(folder, monkeypatch):
     sections = {"daemon": {"socket": "none", "state_dir": "."}, "gps": {"port": f"{folder}/gps"}, "gpio": {}}
     (folder / "iwf.toml").write_text(as_toml(sections))
     found = faults(folder / "iwf.toml")
-    assert "to the group iwf" in found["gps"] and "apt install libusb-1.0-0" in found["gpio"]
+    assert "to the user iwf" in found["gps"] and "apt install libusb-1.0-0" in found["gpio"]
 
 
 def test_it_gives_the_wheel_size_and_the_latency_that_gps_shows():

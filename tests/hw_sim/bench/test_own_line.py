@@ -144,8 +144,8 @@ def test_a_group_faces_the_way_that_fits_the_zones_and_one_in_another_track_is_n
 
 @pytest.mark.slow
 def test_the_real_daemon_drives_the_users_files(scenario):
-    files = {"zones": zones(("West", 1, -100, 250)), "table": table((1, ",2,East", (300, 0)))}
-    path = scenario("presses_every_m = 180", route=[(0, 0), (400, 0)], **files)
+    files = {"zones": zones(("West", 1, -300, 520)), "table": table((1, ",2,East", (560, 0)))}
+    path = scenario("presses_every_m = 320", route=[(0, 0), (700, 0)], **files)
     report = json.loads(run(path, "--json").stdout)
     assert [(call["number"], call["controller"]) for call in report["calls"]] == [
         ("1201", "West"),
