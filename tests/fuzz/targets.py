@@ -139,7 +139,11 @@ def shared_line(data, size=7):
         if count == size % 8:
             core.press(core.compose("1200", 3, "socket", "", now))
         now += size / 500
-        assert output.step() > now
+        resets = output.radio.resets
+        wake_at = output.step()
+        if output.radio.resets != resets:  # the radio may have restarted, so one more step sets it up at once
+            wake_at = output.step()
+        assert wake_at > now
         now += 0.03
         output.step()
     now += 9
