@@ -72,7 +72,9 @@ def test_a_press_is_dialled_while_the_child_works_and_after_it_dies_with_the_old
         os.kill(daemon.pid, signal.SIGHUP)
         part(daemon, "zones", detail="1000 zones")
         assert cab.press().number == "1201"
-        assert "shapely" not in Path(f"/proc/{daemon.pid}/maps").read_text()
+        libraries = Path(f"/proc/{daemon.pid}/maps").read_text()
+        assert "shapely" not in libraries
+        assert "markupsafe" not in libraries  # which Jinja2 loads
 
 
 def test_before_the_tables_are_ready_a_press_has_no_suffix_and_sigterm_ends_both_processes(folder):
@@ -265,7 +267,9 @@ def test_a_track_map_is_loaded_reloaded_and_kept_when_its_file_turns_bad(folder)
         os.kill(daemon.pid, signal.SIGHUP)
         assert "kept the old one" in part(daemon, "tracks", fault="invalid", detail="has no track")["detail"]
         assert daemon.ask("status")["hashes"]["tracks"] == digits and cab.press().report
-        assert "shapely" not in Path(f"/proc/{daemon.pid}/maps").read_text()
+        libraries = Path(f"/proc/{daemon.pid}/maps").read_text()
+        assert "shapely" not in libraries
+        assert "markupsafe" not in libraries  # which Jinja2 loads
 
 
 def national_map(path):
