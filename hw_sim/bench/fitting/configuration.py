@@ -71,7 +71,9 @@ def line_name(world: World, line: int, output: bool = False) -> str:
 
 def _write_maps(world: World, folder: Path) -> Settings:
     segments = [segment._replace(suffix=segment.suffix * area.zone) for area, segment in area_segments(world)]
-    maps.write_zones(folder / maps.ZONES_FILE, {"line": world.line}, segments)
+    # Land goes to the nearest segment, so the line before the first area needs one that has no suffix.
+    before = segments[0]._replace(controller="", suffix=0, from_m=0, to_m=segments[0].from_m)
+    maps.write_zones(folder / maps.ZONES_FILE, {"line": world.line}, [before, *segments])
     maps.write_tracks(folder / maps.TRACKS_FILE, [maps.surveyed(world.line, world.line.points[0])])
     return with_maps(folder)
 

@@ -70,6 +70,13 @@ def test_presses_every_m_works_on_a_made_up_line_too(run):
     assert "Of 3 presses, 3 were dialled. 3 reached the right controller" in done.output
 
 
+def test_the_first_areas_zone_does_not_reach_back_over_the_line_before_it(run):
+    area = 'line.areas = [{ from_m = 2000, controller = "A", suffix = 3, zone = true }]'
+    presses = 'presses = [{ at_s = 30, expect.number = "1200" }, { at_s = 90, expect.number = "1203" }]'
+    done = run(f"{area}\n{presses}")
+    assert done.exit_code == 0, done.output
+
+
 def test_a_fault_that_simulated_time_lacks_is_named(run):
     done = run('presses = [{ at_s = 5 }]\nfaults = [{ kind = "host_log_blocked" }]')
     assert "host_log_blocked does not occur in this run" in done.output
