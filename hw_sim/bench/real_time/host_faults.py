@@ -130,6 +130,7 @@ def _draft(state_dir: Path) -> Path:
 
 
 def _release_fifo(path: Path) -> None:
-    reader = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-    path.unlink()
-    os.close(reader)
+    """The FIFO is moved aside first, since the daemon removes a draft that fails, and begins another."""
+    aside = path.replace(path.with_suffix(".stalled"))
+    os.close(os.open(aside, os.O_RDONLY | os.O_NONBLOCK))
+    aside.unlink()
