@@ -20,6 +20,7 @@ from iwf.daemon.files.file_hashes import FileHashes
 from iwf.daemon.files.persistence import Persistence
 from iwf.daemon.files.table_loading import Tables
 from iwf.daemon.links.devices import Devices
+from iwf.daemon.memory_lock import lock_memory
 from iwf.daemon.monitoring import health
 from iwf.daemon.monitoring.change_log import ChangeLog
 from iwf.daemon.monitoring.logs import LogWriter, make_logger
@@ -98,8 +99,13 @@ class Service:
         if self._serve(until=lambda: self._tables.settled or boot_time() > ready_by):
             self._control.listen()
             self._threads.start("control", self._control.run)
+            is_locked = lock_memory()
             self._log.info(
-                "started", version=__version__, socket=self._config.daemon.socket, config=self._config_hash
+                "started",
+                version=__version__,
+                socket=self._config.daemon.socket,
+                config=self._config_hash,
+                memory_locked=is_locked,
             )
             self._notifier.send("READY=1")
             self._serve(until=lambda: False)

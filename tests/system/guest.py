@@ -91,6 +91,7 @@ def outlive_the_maps_reader():
     group = Path("/sys/fs/cgroup/system.slice/iwf.service")
     running, own_bytes = unit("MainPID"), int((group / "memory.stat").read_text().split()[1])
     tracks = Path("/etc/iwf/tracks.geojson")
+    assert "memory_locked=true" in sh("journalctl -b -u iwf").stdout
     sh(f"systemctl set-property --runtime iwf MemoryMax={own_bytes + (50 << 20)}")
     tracks.write_text(json.dumps(FAR_TRACK) + " " * (80 << 20))
     sh("systemctl reload iwf")
