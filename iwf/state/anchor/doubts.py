@@ -3,6 +3,7 @@
 import math
 
 import msgspec
+from msgspec.structs import replace
 
 from iwf.state.anchor.errors import BASE_M, ERRORS_IN_BOUND, POOR_GEOMETRY_M, Errors
 from iwf.state.receiver.motion import LEAP_M, NOISE_M, OUTAGE_S, Step
@@ -27,9 +28,12 @@ class Leap(msgspec.Struct, frozen=True):
     age_s: float = 0.0
 
     @property
-    def vector_m(self) -> complex:
-        """As much of it as has not faded."""
-        return complex(self.north_m, self.east_m) * _lasting(self.age_s)
+    def whole_m(self) -> complex:
+        return complex(self.north_m, self.east_m)
+
+    @property
+    def unfaded_m(self) -> complex:
+        return self.whole_m * _lasting(self.age_s)
 
 
 class Doubts(msgspec.Struct):
@@ -48,7 +52,7 @@ class Doubts(msgspec.Struct):
     @property
     def leap_m(self) -> float:
         """The receiver may have been right before any one of its leaps, so this is the farthest of those."""
-        return max(map(abs, self._leapt_since_each_m()), default=0.0)
+        return max(map(abs, _sums_from_each([leap.unfaded_m for leap in self.leaps])), default=0.0)
 
     @property
     def reckoning_m(self) -> float:
@@ -94,7 +98,7 @@ class Doubts(msgspec.Struct):
         pace = min(max(abs(step.velocity or 0), 1), _RUNNING_MPS)
         self.measured_s = 0.0 if self.measured_s is None else self.measured_s + seen_s * pace
         self.off_track_s = self.off_track_s + seen_s if off_track else 0.0
-        aged = (Leap(leap.north_m, leap.east_m, leap.age_s + step.seconds) for leap in self.leaps)
+        aged = (replace(leap, age_s=leap.age_s + step.seconds) for leap in self.leaps)
         self.leaps = tuple(leap for leap in aged if leap.age_s < _GONE_S)
         if step.leap_m:
             self._note_leap(step.leap_m)
@@ -106,14 +110,11 @@ class Doubts(msgspec.Struct):
             self.peak_m = max(self.drifted_m + self.differed_m, self.peak_m * _lasting(self.peak_age_s))
             self.peak_age_s = 0.0
 
-    def _leapt_since_each_m(self) -> list[complex]:
-        vectors_m = [leap.vector_m for leap in self.leaps]
-        return [sum(vectors_m[first:]) for first in range(len(vectors_m))]
-
     def _note_leap(self, leap_m: complex) -> None:
         """A leap lasts, unless it is a return: from the latest few leaps, or from a drift."""
         leaps = self.leaps
-        left_m = [abs(leap_m + leapt_m) for leapt_m in self._leapt_since_each_m()]
+        # Only our doubt fades, so a receiver that returns comes the whole way back.
+        left_m = [abs(leap_m + leapt_m) for leapt_m in _sums_from_each([leap.whole_m for leap in leaps])]
         adrift_m = self.drifted_m + self.differed_m + max(self.outage_m - _OUTAGE_M, 0)
         if left_m and min(left_m) <= max(LEAP_M, min(abs(leap_m), LARGEST_RECORDED_M) / 4):
             self.leaps = leaps[: left_m.index(min(left_m))]
@@ -122,9 +123,14 @@ class Doubts(msgspec.Struct):
             self.peak_m = 0.0
         else:
             if len(leaps) == _KEPT_LEAPS:
-                oldest_m = leaps[0].vector_m + leaps[1].vector_m
+                oldest_m = leaps[0].unfaded_m + leaps[1].unfaded_m
                 leaps = (Leap(oldest_m.real, oldest_m.imag, leaps[1].age_s), *leaps[2:])
             self.leaps = (*leaps, Leap(leap_m.real, leap_m.imag))
+
+
+def _sums_from_each(leaps_m: list[complex]) -> list[complex]:
+    """How far the receiver has leapt in all, since just before each leap."""
+    return [sum(leaps_m[first:]) for first in range(len(leaps_m))]
 
 
 def _lasting(age_s: float) -> float:

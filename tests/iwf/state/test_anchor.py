@@ -83,6 +83,20 @@ def test_an_offset_is_not_cancelled_by_an_earlier_leap_the_other_way():
     assert [second for second in Drive(6, wheel=False).run(320, change).wrong if second >= 40] == []
 
 
+@pytest.mark.parametrize(("begins_s", "offset_m"), [(230, 450), (240, 300), (250, 150)])
+def test_an_offset_is_no_return_from_what_is_left_of_a_fading_leap(begins_s, offset_m):
+    def change(second):
+        return {"east_m": 600 * (second < 20) + offset_m * (begins_s <= second < begins_s + 150)}
+
+    assert [second for second in Drive(6, wheel=False).run(420, change).wrong if second >= 40] == []
+
+
+@pytest.mark.parametrize("lasts_s", [215, 225, 235])
+def test_a_return_from_a_leap_that_is_fading_is_no_new_leap(lasts_s):
+    drive = Drive(6, wheel=False).run(350, between(100, 100 + lasts_s, east_m=300))
+    assert drive.bounds_m[-1] < 50
+
+
 @pytest.mark.parametrize(("agreed_s", "passed_over_s"), [(6, 8), (100, 50), (600, 200)])
 @either_fitting
 def test_an_unreachable_place_is_believed_after_half_the_time_that_fixes_had_agreed(
