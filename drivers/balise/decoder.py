@@ -41,9 +41,12 @@ class BaliseDecoder:
     @property
     def noisy(self) -> bool:
         """Whether most of what the reader has lately sent was not understood."""
-        were_bad = list(self._were_bad)
-        in_a_row = were_bad[-_NOISY:] == [True] * _NOISY
-        return in_a_row or sum(were_bad) > _JUDGED_FRAMES / 2 or self._bytes_since_good > _NOISY * _MAX_FRAME
+        is_mostly_bad = sum(self._were_bad) > _JUDGED_FRAMES / 2
+        return self._is_in_a_bad_spell or is_mostly_bad or self._bytes_since_good > _NOISY * _MAX_FRAME
+
+    @property
+    def _is_in_a_bad_spell(self) -> bool:
+        return list(self._were_bad)[-_NOISY:] == [True] * _NOISY
 
     def feed(self, data: bytes, at: float) -> list[Passage | Unreadable]:
         self._bytes_since_good += len(data)
@@ -68,7 +71,10 @@ class BaliseDecoder:
                 self.ignored_telegrams += 1
             except ValueError as error:
                 self.bad_frames += 1
-                self._were_bad.append(True)
+                if (
+                    not self._is_in_a_bad_spell
+                ):  # so that one long spell does not outlast the reader's recovery
+                    self._were_bad.append(True)
                 self.last_error = str(error)
                 if not isinstance(error, TelegramError) and passages[-1:] != [Unreadable(at)]:
                     passages.append(Unreadable(at))

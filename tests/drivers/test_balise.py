@@ -197,6 +197,21 @@ def test_a_reader_that_loses_two_frames_in_three_is_noisy():
     assert decoder.noisy
 
 
+@pytest.mark.parametrize("bad_frames", [3, 8, 500])
+def test_a_reader_is_well_again_at_its_first_good_frame_after_one_spell_of_noise(bad_frames):
+    decoder = BaliseDecoder("tag")
+    decoder.feed(b"\xff\xfe\r\n" * bad_frames, 0)
+    assert decoder.noisy
+    decoder.feed(b"0A1B\r\n", 60)
+    assert not decoder.noisy
+
+
+def test_a_reader_with_only_a_good_frame_between_its_spells_of_noise_stays_noisy():
+    decoder = BaliseDecoder("tag")
+    decoder.feed((b"\xff\xfe\r\n" * 20 + b"0A1B\r\n") * 2, 0)
+    assert decoder.noisy
+
+
 @pytest.mark.parametrize("version", [0, 1, 15])
 def test_telegrams_of_system_version_0_are_ignored(version):
     decoder = BaliseDecoder("hdlc")
