@@ -45,6 +45,7 @@ class Held(msgspec.Struct, frozen=True):
     stays_in_cell: bool = False
     entered: Direction | None = None
     spot: Spot | None = None
+    signed_m: float = 0.0  # the part of the path whose direction the wheel gave
     first_in_a_zone: Spot | None = None  # where the train was first certainly in a zone, since the balise
 
     def after(self, travel: Travel, is_watched: bool) -> "Held":
@@ -56,6 +57,7 @@ class Held(msgspec.Struct, frozen=True):
             direction=direction,
             path_m=self.path_m + travel.path_m,
             ahead_m=self.ahead_m + travel.net_m * direction,
+            signed_m=self.signed_m + abs(travel.net_m),
             blind_s=self.blind_s + travel.blind_s,
             unwatched_m=0.0 if is_watched else self.unwatched_m + travel.path_m,
             guessed_m=self.guessed_m + (travel.path_m if travel.blind_s else 0.0),

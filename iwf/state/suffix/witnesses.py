@@ -69,10 +69,10 @@ def _by_the_way(held: Held, spot: Spot | None, most_blind_s: float) -> str:
         return f"the train has gone over {held.valid_m:.0f} m since the balise"
     if held.blind_s > most_blind_s:
         return f"the train's movement has been unknown for {most_blind_s:.0f} s"
-    wheel_shows_it_ahead = held.direction and held.ahead_m >= held.path_m - _BACKED_M
-    if held.ahead_m < -_BACKED_M or (then and spot and not wheel_shows_it_ahead and _is_behind(then, spot)):
-        return BACKED
-    return ""
+    # The fixes may be wrong by more than the train has backed, so they count only if the wheel cannot tell.
+    wheel_can_tell = held.direction and held.signed_m >= held.path_m - _BACKED_M
+    is_behind_by_fixes = not wheel_can_tell and then and spot and _is_behind(then, spot)
+    return BACKED if held.ahead_m < -_BACKED_M or is_behind_by_fixes else ""
 
 
 def _is_behind(then: Spot, now: Spot) -> bool:

@@ -7,7 +7,9 @@ from drivers.inputs import Poll
 from drivers.link import LinkChange
 from iwf.cli.journal.explanation import paragraphs
 from iwf.config.schema import Balise, Config, Gps
-from iwf.state.suffix.given import SetSuffix
+from iwf.state.anchor.way import Travel
+from iwf.state.suffix.given import Held, SetSuffix, Spot
+from iwf.state.suffix.witnesses import BACKED, Now, objection
 from iwf.state.train import CellChange, TrainState
 from iwf.tables.loading.building import load_balise_table
 from tests.helpers import Journey, epoch, geojson, load_zones
@@ -94,6 +96,20 @@ def test_without_quadrature_a_train_that_backs_past_a_lone_balise_loses_its_suff
     train = {"odometer": odometer, "speed_kmh": 36, "changes": [{"at_s": 6, "speed_kmh": -36}]}
     line = {"balises": [{"at_m": 50, "suffix": 7, "count": 1}], "tunnels": tunnels}
     assert Journey(line=line, train=train, faults=faults, presses=[12, 42]).numbers == ["1207", "1200"]
+
+
+@pytest.mark.parametrize(
+    ("way_back", "cause"),
+    [(Travel(400, -400), ""), (Travel(700, -700), BACKED), (Travel(400), BACKED)],
+    ids=["short of the balise", "past it", "by no wheel"],
+)
+def test_fixes_show_a_train_behind_the_balise_only_where_the_wheel_cannot_tell(way_back, cause):
+    """The receiver was 300 m ahead at the balise. The train has gone on for 600 m, and then reversed."""
+    at_the_balise = Spot(epoch(0, 300).position, 640, heading_deg=0)
+    now = Now(spot=Spot(epoch(0, 200).position, 36, heading_deg=180))
+    held = Held(7, 5000, (), (1, 1), direction=1, spot=at_the_balise)
+    held = held.after(Travel(600, 600), is_watched=True).after(way_back, is_watched=True)
+    assert objection(held, now, "open", 600) == cause
 
 
 def test_a_count_that_flickers_at_a_stand_makes_no_way(fitted):
