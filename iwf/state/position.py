@@ -201,7 +201,8 @@ class Position:
         is_steady = self._doubts.is_steady(step)
         is_measured = self._doubts.reckoning_m < LEAP_M
         wheel.calibration.feed(step.sample, mark if is_steady and is_measured else None)
-        is_witness = is_steady and not poor and (is_measured or step.sample.velocity is not None)
+        # Dead reckoning drifts, so its positions speak against the wheel only if its speed does too.
+        is_witness = is_steady and not poor and (is_measured or wheel.differs_in_speed(step, mark))
         self._doubts.note_strayed(from_wheel_m=wheel.compare(step, mark, is_witness))
         return mark if wheel.standing == "sound" else None
 

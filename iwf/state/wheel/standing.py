@@ -124,6 +124,12 @@ class Wheel:
             return 0.0
         return differs_m
 
+    def differs_in_speed(self, step: Step, mark: Mark | None) -> bool:
+        if mark is None or step.sample.velocity is None:
+            return False
+        gps_mps = abs(step.sample.velocity)
+        return abs(self._speed_mps(mark) - gps_mps) > max(_WHEEL_ERROR * gps_mps, _CREEPING_MPS)
+
     def _speeds_agree(self, step: Step, mark: Mark) -> bool:
         """At rest, a dead sensor would agree too."""
         gps_mps = abs(step.sample.velocity or 0)

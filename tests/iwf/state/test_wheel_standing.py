@@ -171,3 +171,16 @@ def test_the_wheels_total_never_falls_when_the_wheel_is_found_smaller():
     for second in range(90):
         totals_m.append(drive.run(second).state.odometer.travelled_m)
     assert drive.state.odometer.diameter_m < 0.9 and totals_m == sorted(totals_m)
+
+
+@pytest.mark.parametrize(("speed_mps", "drift_mps"), [(6, 0.5), (6, -0.5), (6, 0.7), (10, 0.7)])
+@pytest.mark.parametrize("stands_s", [10, 17, 24, 38])
+def test_dead_reckoning_that_drifts_does_not_blame_a_wheel_whose_speed_agrees(speed_mps, drift_mps, stands_s):
+    def change(second):
+        if 100 <= second < 130 or (second > 130 and second % 10 == 0):
+            return {"disowned": "estimated"}
+        return {"ahead_m": drift_mps * max(second - 130, 0)}
+
+    way = stopping(150, 150 + stands_s)
+    drive = Drive(lambda time_s: way(time_s) * speed_mps / 20).run(200 + stands_s, change)
+    assert max(drive.errors_m[1:]) < 5 and all(sent.distance_m is not None for sent in drive.sent)
