@@ -103,8 +103,8 @@ class Journal:
     def _open(self) -> sqlite3.Connection:
         """Opening also rolls back a write that a power cut left half done."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        if not self.path.exists() and self._draft.exists():  # a repair was cut off at its last step
-            self._draft.replace(self.path)
+        if not self.path.exists():
+            self._create()
         with contextlib.ExitStack() as on_failure:
             connection = on_failure.enter_context(contextlib.closing(_writer(self.path)))
             examine(connection, self.path)
@@ -112,6 +112,15 @@ class Journal:
             on_failure.pop_all()
         self._connection = connection
         return connection
+
+    def _create(self) -> None:
+        """It is made aside, so that an empty journal is always a damaged one."""
+        is_repaired = self._draft.exists() and self._draft.stat().st_size  # and cut off at the last step
+        if not is_repaired:
+            with contextlib.closing(_writer(self._draft)) as draft:
+                complete(draft)
+        self._draft.replace(self.path)
+        sync_folder(self.path.parent)
 
     def _is_damage(self, error: Exception) -> bool:
         name = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
@@ -157,10 +166,12 @@ def examine(connection: sqlite3.Connection, path: Path, thoroughly: bool = True)
     if version == VERSION + 1:  # no flipped bit gives this, so there has been a rollback to this release
         raise JournalError(f"{path} has format version {version}, and this release reads {VERSION}")
     schema = {sql for (sql,) in connection.execute("SELECT sql FROM sqlite_master")}
-    if version != (VERSION if schema else 0):
+    if not schema:
+        raise DamageError("it is empty")
+    if version != VERSION:
         raise DamageError(f"its format version reads {version}")
     tables = {name for name, sql in TABLES.items() if sql.encode() in schema}
-    if schema and "calls" not in tables:
+    if "calls" not in tables:
         raise DamageError("its table of calls is not as it was made")
     if thoroughly and (verdict := connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != b"ok":
         raise DamageError(verdict.decode(errors="replace").splitlines()[-1])

@@ -134,10 +134,6 @@ class JournalReader:
     def _look_over(self) -> None:
         connection = self._connection
         self._tables = examine(connection, self._path, thoroughly=False)
-        if "calls" not in self._tables:  # the daemon has yet to write to it
-            connection.close()
-            self._connection = empty_journal(":memory:")
-            return
         first, last, issued = connection.execute(
             "SELECT (SELECT min(id) FROM calls), (SELECT max(id) FROM calls), "
             "(SELECT max(CAST(seq AS INTEGER)) FROM sqlite_sequence)"

@@ -42,7 +42,12 @@ _BELOW_THE_AXIS = -0.04  # as a share of the chart's height
 
 
 def call_page(
-    number: int, call: CallRecord, told: list[str], movements: Movements | str, plan: Surroundings
+    number: int,
+    call: CallRecord,
+    told: list[str],
+    movements: Movements | str,
+    plan: Surroundings,
+    losses: list[str],
 ) -> str:
     """`movements` may instead be the reason why there are none."""
     train = whereabouts(call, plan.tracks)
@@ -53,6 +58,7 @@ def call_page(
         call=call,
         caller_name=train_text(call.functional_number),
         told=told,
+        losses=losses,
         train=train,
         plan=plan,
         finding=finding(train, plan.zones) if train and plan.zones is not None else "",

@@ -51,14 +51,15 @@ def explain(
         try:
             (number, call), remark = _choose(journal, " ".join(words).strip().lower())
         finally:
-            for loss in journal.losses():
+            losses = journal.losses()
+            for loss in losses:
                 warn(loss)
         told = paragraphs(number, call)
         if html:
             from iwf.cli.journal.call_page import call_page  # shapely is slow to import
 
             movements = journal.movements(call.key)
-            page = call_page(number, call, told, movements, source.read_surroundings())
+            page = call_page(number, call, told, movements, source.read_surroundings(), losses)
             write_movements(html, [page.encode()], source.inputs)
     if as_json:
         print_json({"call": export.as_json(number, call), "explanation": told, "remark": remark})

@@ -120,6 +120,19 @@ def test_a_damaged_counter_does_not_trim_the_journal_away(tmp_path, whole):
     assert dict(heal(tmp_path, (tmp_path / "made").read_bytes())[1].rows) == CALLS
 
 
+def test_a_journal_that_is_cut_to_nothing_tells_of_the_loss_before_and_after_it_is_rebuilt(tmp_path):
+    for read in heal(tmp_path, b""):
+        assert "0 calls could be read, and later ones may be lost" in read.losses[0]
+
+
+def test_a_calls_page_tells_of_the_gap_after_it(tmp_path, whole, write):
+    write("calls.sqlite", whole)
+    mark(tmp_path, Gap("ab").with_calls([1.9e9]))
+    config = write("iwf.toml", '[daemon]\nstate_dir = "."\nsocket = "/none"')
+    iwf("explain", "last", "--html", tmp_path / "call.html", "--config", config)
+    assert "1 call is missing" in (tmp_path / "call.html").read_text()
+
+
 def test_calls_lists_the_others_and_names_the_damaged_record(tmp_path, whole, write):
     write("calls.sqlite", whole.replace(b"52.017", b"53.017"))
     result = iwf(
