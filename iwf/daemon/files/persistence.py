@@ -43,7 +43,8 @@ class Persistence:
         calls = self.calls
         if fault := calls.fault or self.state.fault or (self.radio and self.radio.fault):
             return faulty("disk", fault, calls.counters)
-        return well(calls.repairs[-1] if calls.repairs else self._state_dir, calls.counters)
+        losses = filter(None, (self.state.loss, *calls.repairs[-1:]))
+        return well("; ".join(losses) or self._state_dir, calls.counters)
 
     def stop(self, threads: Threads, patience_s: float) -> None:
         deadline = time.monotonic() + patience_s

@@ -39,6 +39,7 @@ class StateRecords:
         self._policy: SavePolicy | None = None  # from when the devices start
         self._changed: set[str] = set()  # what has been set or unset since the start
         self.faults = FaultHistory()
+        self.loss = ""  # why the saved state was set aside, if it was
 
     @property
     def fault(self) -> str:
@@ -89,9 +90,9 @@ class StateRecords:
             raise
 
     def _read(self) -> None:
-        saved, warning = self._store.load()
-        if warning:
-            self._log.warning("state_not_restored", problem=warning)
+        saved, self.loss = self._store.load()
+        if self.loss:
+            self._log.warning("state_not_restored", problem=self.loss)
         with contextlib.suppress(OSError, ValueError):
             spare = self._spare.read()
             is_saved_since = saved and saved.boot_id == self._boot_id and saved.saved_at >= spare.saved_at

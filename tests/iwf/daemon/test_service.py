@@ -139,3 +139,12 @@ def test_a_twenty_minute_tunnel_is_two_log_lines():
         if second == 5:
             lines.clear()
     assert lines == ["fix_lost", "fix_gained"]
+
+
+def test_the_status_tells_of_a_saved_state_that_was_set_aside(folder):
+    (folder / "state").mkdir()
+    (folder / "state/state.json").write_text('{"version":2,"crc')
+    with service(folder) as (daemon, _):
+        wait_for(
+            lambda: "set aside as state.json.bad" in daemon.status().devices["storage"].detail, "the note"
+        )
