@@ -50,6 +50,8 @@ class Port:
             )
         except ValueError as error:
             raise OSError(str(error)) from error
+        except termios.error as error:
+            raise OSError(f"the port cannot be set to {baud} baud with the framing {framing}") from error
         self._mailbox: Mailbox | None = None
         self.fd: int | None = None
         if self._scheme == "rfc2217":

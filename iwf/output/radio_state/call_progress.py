@@ -46,6 +46,7 @@ LONGEST_GAP_S = 10.0
 _UNLISTED_FOR_S = 60.0
 _HANG_UP_TRIED_FOR_S = 6.0
 _LOST = "the radio was lost or restarted"
+_UNWATCHED = f"the radio was lost, or the daemon was down, for over {LONGEST_GAP_S:.0f} s"
 
 
 class Progress:
@@ -146,7 +147,7 @@ class Progress:
     def give_up_if_long_lost(self, now: float) -> None:
         trail = self.trail
         if trail.has("gap") and now - (trail.seen_at or trail.dialled_at) > LONGEST_GAP_S:
-            self._finish(Fate(None, _LOST) if trail.has("failure") else Fate("dialled", _LOST), now)
+            self._finish(Fate(None if trail.has("failure") else "dialled", _UNWATCHED), now)
 
     def made_no_call(self, cause: str, now: float) -> None:
         self._finish(Fate(None, cause), now)
