@@ -78,7 +78,9 @@ class HangUp:
         return self._retry_at if self._is_wanted(now) and not self._radio.silent else math.inf
 
     def _cuts_in(self, pending: Pending, now: float) -> bool:
-        return pending.command.makes_call and not pending.command.theirs and self._is_wanted(now)
+        command = pending.command
+        is_our_dial = command.makes_call and not command.theirs
+        return (is_our_dial or command.gives_way) and self._is_wanted(now)
 
     def _hang_up(self) -> Exchange[None]:
         yield from self._calls.check()
