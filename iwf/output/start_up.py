@@ -13,7 +13,7 @@ from iwf.output.scheduling.jobs import Exchange, Job, end_doubt, query
 _TIMEOUT_S = 3.0
 _FIRST_PAUSE_S = 1.0  # before a command that failed goes again; it doubles
 _LONGEST_PAUSE_S = 60.0
-_PIN_SPENT = "this PIN has been tried once, and the SIM is still locked; it is not tried again"
+_PIN_SPENT = "a PIN is tried once, so mend it, or delete pin-tried.json in the state's folder"
 
 
 @dataclass
@@ -32,6 +32,7 @@ class StartUp:
         self._clock = clock
         self._steps = [_Step(command) for command in commands]
         self.pin_is_spent = False
+        self._pin_refusal = "the SIM is still locked"
         self.job = Job(self._due_at, self._send_next)
 
     @property
@@ -78,13 +79,14 @@ class StartUp:
             return f"the SIM does not ask for its PIN, but says {wanted}"
         if wanted is None and not (asked.ok or at.is_rejection(asked.result)):
             return _cause(asked)
-        if self.pin_is_spent:
-            return _PIN_SPENT
-        self.pin_is_spent = True
-        reply = yield Command(command, _TIMEOUT_S, gives_way=True)
-        if reply.surely_ok or at.is_passing_failure(reply.result):
-            self.pin_is_spent = False
-        return "" if reply.ok else _cause(reply)
+        if not self.pin_is_spent:
+            self.pin_is_spent = True
+            reply = yield Command(command, _TIMEOUT_S, gives_way=True)
+            self.pin_is_spent = not (reply.surely_ok or at.is_passing_failure(reply.result))
+            if reply.ok:
+                return ""
+            self._pin_refusal = _cause(reply)
+        return f"{self._pin_refusal}; {_PIN_SPENT}" if self.pin_is_spent else self._pin_refusal
 
 
 def _send(command: str) -> Exchange[str | None]:

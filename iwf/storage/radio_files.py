@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 
+from iwf.atomic import write_atomically
 from iwf.output.radio_state.memory import Memory
 
 VERSION = 1
@@ -39,13 +40,45 @@ def decode_calls(data: bytes, boot_id: str) -> Memory:
     return found.memory if (found.version, found.boot_id) == (VERSION, boot_id) else Memory()
 
 
-def encode_pin_tried(command: str) -> bytes:
-    """With no command, it says that no PIN is spent."""
-    return msgspec.json.encode(_PinTried(VERSION, _digest(command) if command else ""))
+class PinMark:
+    """The file that shows a PIN to have had its one try. There is none while no PIN is spent.
 
+    A mark that the disk refuses goes beside the socket, in memory, for the next daemon in this boot.
+    """
 
-def was_pin_tried(data: bytes, command: str) -> bool:
-    return msgspec.json.decode(data, type=_PinTried).sha256 == _digest(command)
+    def __init__(self, state_dir: str, socket: str, command: str) -> None:
+        self._path = Path(state_dir, PIN_FILE)
+        self._spare = Path(f"{socket}.pin")
+        self._sha256 = _digest(command)
+
+    def is_set(self) -> bool:
+        """It raises OSError."""
+        return self._is_in(self._spare) or self._is_in(self._path)
+
+    def set(self, is_spent: bool) -> None:
+        """It raises OSError."""
+        if is_spent:
+            self._write()
+        self._spare.unlink(missing_ok=True)
+        if not is_spent:
+            self._path.unlink(missing_ok=True)
+
+    def _write(self) -> None:
+        data = msgspec.json.encode(_PinTried(VERSION, self._sha256))
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(self._path, data)
+        except OSError:
+            write_atomically(self._spare, data)
+            raise
+
+    def _is_in(self, path: Path) -> bool:
+        try:
+            return msgspec.json.decode(path.read_bytes(), type=_PinTried).sha256 == self._sha256
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        except msgspec.DecodeError:  # some PIN was spent, and it may be this one
+            return True
 
 
 def _digest(command: str) -> str:

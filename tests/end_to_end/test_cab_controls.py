@@ -89,10 +89,7 @@ def read(path):
 def test_a_wrong_pin_is_not_tried_again_after_a_restart_and_is_in_no_log_or_report(folder):
     changes = {"radio": {"init": ['AT+CPIN="86420975"']}}
     with running(folder, changes, faults=[("radio_sim_locked",)]) as cab:
-        cab.until(
-            lambda status: "incorrect password" in status["devices"]["radio"]["detail"] or spent(status),
-            "a try",
-        )
+        cab.until(spent, "a try")
         cab.daemon.stop()
         cab.daemon.start()
         status = cab.until(spent, "the fault")

@@ -41,7 +41,10 @@ _NOT_AT_START_UP = {
     "+CUUS1": "sets the element, which is the daemon's job",
 }
 _PIN_LINE = re.compile(r'AT\+CPIN *= *("?)[0-9]{4,8}\1', re.I)
-_FROM_A_PASSWORD = re.compile(r"(?:C *P *I *N|CLCK|CPWD).*", re.I)
+# The rest of the line after a command for a password, or any command that sets what may be a mistyped PIN.
+_WITH_A_PASSWORD = re.compile(
+    r"""(?:C *P *I *N|CLCK|CPWD).*|\bAT *[+^$%#*]\w+ *=[ \\"']*[0-9]{4,8}\b""", re.I
+)
 
 
 def wrecks_line(part: Part, baud: int, framing: str) -> bool:
@@ -95,5 +98,5 @@ def gives_pin(line: str) -> bool:
 
 
 def without_secrets(text: str) -> str:
-    """Any text, with each long run of digits masked that follows a command for a password on its line."""
-    return _FROM_A_PASSWORD.sub(lambda match: re.sub(r"[0-9]{4,}", "****", match[0]), text)
+    """Any text, with each run of digits masked that may be a password in a command."""
+    return _WITH_A_PASSWORD.sub(lambda match: re.sub(r"[0-9]{4,}", "****", match[0]), text)

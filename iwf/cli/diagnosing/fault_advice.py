@@ -72,7 +72,8 @@ _CURES = {  # by fault, or by part and fault
     "balise missed": "check the reader's antenna and its lead, and then the balises' places in the table",
     "balise noise": "set balise.baud (the baud rate) and balise.format to the reader's",
     "radio silent": "check the radio's power and cable, and its baud rate (radio.baud) and flow control",
-    "radio unregistered": "it is not registered: check the SIM, the antenna and the GSM-R coverage here",
+    "radio unregistered": "it is not registered: check the SIM and its PIN (radio.init), the antenna "
+    "and the GSM-R coverage here",
     "radio init": "mend that command in radio.init by the radio's manual, then restart; calls still go out",
     "radio element": "see the +CUUS1 line; calls still go out, without a location",
     "gpio stuck": "release the button, or look for a short on its line; if all are stuck, change gpio.active",

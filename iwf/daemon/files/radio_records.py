@@ -1,9 +1,7 @@
 """What the radio's side keeps over a restart: the calls that it follows, and a PIN that it has tried."""
 
 import contextlib
-import functools
 import threading
-from pathlib import Path
 
 import msgspec
 
@@ -25,13 +23,13 @@ class RadioRecords:
         self._output = output
         self._boot_id = boot_id
         self._calls_path = radio_files.calls_path(config.daemon.socket)
-        self._pin_path = Path(config.daemon.state_dir, radio_files.PIN_FILE)
         self._pin_command = next(filter(gives_pin, config.radio.init if config.radio else ()), "")
-        self._writers = {"radio calls": Writer[bytes](functools.partial(_write_last, self._calls_path))}
+        self._pin_mark = radio_files.PinMark(config.daemon.state_dir, config.daemon.socket, self._pin_command)
+        self._calls_writer = Writer[bytes](lambda versions: write_atomically(self._calls_path, versions[-1]))
+        self._pin_writer = Writer[bool](lambda spent: self._pin_mark.set(spent[-1]), self._read_pin)
+        self._writers: dict[str, Writer[bytes] | Writer[bool]] = {"radio calls": self._calls_writer}
         if self._pin_command:
-            self._writers["pin"] = Writer[bytes](
-                functools.partial(_write_last, self._pin_path), self._read_pin
-            )
+            self._writers["pin"] = self._pin_writer
         self._saved_memory = Memory()
         self._pin_is_read = threading.Event()
         # Until the file says otherwise, the PIN may have had its one try.
@@ -57,10 +55,7 @@ class RadioRecords:
             threads.join(name, patience_s)
 
     def _read_pin(self) -> None:
-        was_tried = False
-        with contextlib.suppress(FileNotFoundError, NotADirectoryError, msgspec.DecodeError):
-            was_tried = radio_files.was_pin_tried(self._pin_path.read_bytes(), self._pin_command)
-        if not was_tried:
+        if not self._pin_mark.is_set():
             self._output.start_up.pin_is_spent = self._saved_spent = False
         self._pin_is_read.set()
 
@@ -68,18 +63,13 @@ class RadioRecords:
         memory = self._output.radio.calls.memory()
         spent = self._output.start_up.pin_is_spent
         if memory != self._saved_memory:
-            self._writers["radio calls"].put("", radio_files.encode_calls(memory, self._boot_id))
+            self._calls_writer.put("", radio_files.encode_calls(memory, self._boot_id))
             self._saved_memory = memory
         if spent != self._saved_spent and self._pin_is_read.is_set():
-            self._writers["pin"].put("", radio_files.encode_pin_tried(self._pin_command if spent else ""))
+            self._pin_writer.put("", spent)
             self._saved_spent = spent
 
     def calls_left(self, now: float) -> list[CallRecord]:
         """Each call that outlasts the daemon, as the journal has it unless the next daemon takes it up."""
         calls = [followed.call for followed in self._output.radio.calls.memory().followed]
         return [call.ended(call.outcome, "the daemon stopped", now) for call in calls]
-
-
-def _write_last(path: Path, versions: list[bytes]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, versions[-1])

@@ -6,7 +6,7 @@ from drivers.radio.syntax.screening import why_unsafe_at_start_up, without_secre
 from hw_sim.bench.simulated_time.simulation import Simulation
 from hw_sim.devices.radio_sim import PIN
 from iwf.daemon.monitoring.status import current_status
-from tests.desk import Desk
+from tests.desk import INACTIVE, OK, Desk
 from tests.helpers import Journey, commands, world
 
 LOCKED = ("radio_sim_locked",)
@@ -43,6 +43,19 @@ def test_a_command_that_gets_no_answer_holds_up_no_press():
     assert "ATD*753#1200;" in desk.sent
 
 
+def test_a_command_that_gets_no_answer_holds_up_no_hang_up():
+    answers = {"AT+SLOW": None, "AT+CPAS": INACTIVE}
+    desk = Desk(init=("AT+SLOW",), answers=answers)
+    desk.press(0.2)
+    answers["AT+CLCC"] = b'\r\n+CLCC: 1,0,0,0,0,"1200",129\r\n' + OK
+    desk.sent.clear()
+    while "AT+SLOW" not in desk.sent:
+        desk.wait(0.01)
+    assert desk.dialler.hang_up()
+    desk.wait(0.5)
+    assert "AT+CHLD=11" in desk.sent
+
+
 def test_the_pin_unlocks_the_sim_after_each_restart_and_goes_only_when_it_is_asked_for():
     faults = [LOCKED, ("radio_unplugged", 5, 1), ("radio_restart", 10, 2)]
     journey = Journey(init(f'AT+CPIN="{PIN}"'), faults=faults, presses=[3, 20], duration_s=30)
@@ -55,6 +68,7 @@ def test_a_wrong_pin_is_tried_once_whatever_happens_and_the_status_does_not_show
     journey = Journey(init("AT+CPIN=9876"), faults=faults, presses=[3], duration_s=200)
     assert journey.radio.sim.tries_left == 2
     assert "AT+CPIN=**** fails" in radio_health(journey).detail
+    assert "incorrect password" in radio_health(journey).detail
 
 
 def test_no_pin_goes_to_a_sim_that_wants_its_puk():
@@ -85,7 +99,20 @@ def test_an_ordinary_setting_is_taken(line):
 
 
 @pytest.mark.parametrize(
-    "text", ['init = ["AT+CPIN=\\"9876\\""]', "'at+cpin = 98765432'", '# was AT+CPWD="SC","9876","9876"']
+    "text",
+    [
+        'init = ["AT+CPIN=\\"9876\\""]',
+        "'at+cpin = 98765432'",
+        '# was AT+CPWD="SC","9876","9876"',
+        'AT+CPN="9876" fails',
+        "AT+PIN=9876",
+        'init = ["AT+CIPN=\\"9876\\""]',
+    ],
 )
 def test_a_pin_is_masked_however_it_is_written(text):
     assert "9876" not in without_secrets(text)
+
+
+@pytest.mark.parametrize("text", ["latency_ms = 1000", "at_s = 1200", "ATD*753#1200;", 'AT+COPS=1,2,"20801"'])
+def test_other_numbers_are_not_masked(text):
+    assert without_secrets(text) == text
