@@ -14,6 +14,7 @@ from shapely.ops import substring
 
 from iwf.planning.gis import Feature
 from iwf.planning.kilometres import kilometres
+from iwf.planning.parts import shares_of
 from iwf.planning.plane import Plane
 from iwf.tables.formats.geojson import members, positions
 from iwf.tables.tracks.reading import geometries
@@ -75,7 +76,10 @@ class LineMap:
         spans: dict[str, list[Span]] = defaultdict(list)
         for line, measures, parts in read:
             if measures:
-                spans[line] += _spans(line, measures[0] / per_km, measures[1] / per_km, parts)
+                ends_km = (measures[0] / per_km, measures[1] / per_km)
+                drawn = _spans(line, *ends_km, parts)
+                spans[line] += drawn or [_span(line, *ends_km, None)]
+                self.unmeasured += [] if drawn else [(line, part) for part in parts]
         self.spans = {
             line: _oriented(sorted(each, key=lambda span: span[1:3])) for line, each in spans.items()
         }
@@ -84,7 +88,8 @@ class LineMap:
             self._by_plain_name[_plain_name(line)].append(line)
         self.warnings = []
         if count := len(self.unmeasured):
-            note = f"tracks with no {', '.join(keys[:2])} or {keys[2]}, which no section can name: {count:,}"
+            lacking = f"no {', '.join(keys[:2])} or {keys[2]}, or in parts that do not fit those"
+            note = f"tracks with {lacking}, which no section can name: {count:,}"
             self.warnings.append(placed(path, None, note))
 
     def named(self, written: str) -> str:
@@ -161,36 +166,19 @@ def _plane_of(path: Path, read: list[_Read]) -> Plane:
 
 
 def _spans(line: str, first_km: float, last_km: float, parts: list[Any]) -> list[Span]:
-    """Its parts follow one another, unless each is as long as its measures, as parallel tracks are."""
-    if not parts:
-        return [_span(line, first_km, last_km, None)]
-    if len(parts) > 1:
-        parts = _joined(parts)
-    total_m = sum(part.length for part in parts)
-    measured_m = abs(last_km - first_km) * 1000
-    are_parallel = abs(math.log(total_m / len(parts) / measured_m)) < abs(math.log(total_m / measured_m))
-    spans = []
-    begin_km = first_km
-    for part in parts:
-        end_km = last_km if are_parallel else begin_km + (last_km - first_km) * part.length / total_m
-        spans.append(_span(line, begin_km, end_km, part))
-        begin_km = begin_km if are_parallel else end_km
-    return spans
+    """Nothing, if the feature is not drawn, or its parts do not fit its measures."""
+    length_km = last_km - first_km
+    shares = shares_of(parts, abs(length_km) * 1000) if parts else []
+    return [
+        _span(line, first_km + begin * length_km, first_km + end * length_km, shape)
+        for begin, end, shape in shares
+    ]
 
 
 def _span(line: str, first_km: float, last_km: float, shape: Any) -> Span:
     if first_km < last_km:
         return Span(line, first_km, last_km, shape)
     return Span(line, last_km, first_km, shape and shape.reverse())
-
-
-def _joined(parts: list[Any]) -> list[Any]:
-    """As one line, if they make one, running the way that the first is drawn."""
-    whole = shapely.line_merge(shapely.MultiLineString(parts))
-    if whole.geom_type != "LineString" or whole.is_closed:
-        return parts
-    begin_m, end_m = (whole.project(shapely.Point(parts[0].coords[at])) for at in (0, -1))
-    return [whole if begin_m <= end_m else whole.reverse()]
 
 
 def _oriented(spans: list[Span]) -> list[Span]:
