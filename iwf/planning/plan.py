@@ -12,7 +12,7 @@ from iwf.planning.cells import one_cell, read_cells
 from iwf.planning.gis import Feature, features_in
 from iwf.planning.layout import Layout, Part
 from iwf.planning.lines import Keys, LineMap
-from iwf.planning.routing import Routing, read_routing, routing_csv, suffixes_in
+from iwf.planning.routing import Routing, read_routing, routing_csv
 from iwf.planning.sections import LIMIT_MIB, read_sections
 from iwf.planning.suffixes import Suffixes
 from iwf.planning.survey import Trial, find_cells, trials_on
@@ -58,7 +58,7 @@ class Plan:
                     f"{outside_km:,.1f} km of the sections are in no cell, and count as in the nearest",
                 )
             )
-        self.suffixes = Suffixes(table, self.sections, self.trials, self._cells, suffixes_in(earlier))
+        self.suffixes = Suffixes(table, self.sections, self.trials, self._cells, earlier)
         self.warnings += self.suffixes.warnings
         self._zoning = Zoning(self.parts, self.holder_of)
         self.zones = self._zoning.zones()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from iwf.coding.numbers import MAX_SUFFIX
 from iwf.planning.cells import ANY_CELL, Cells
+from iwf.planning.routing import Routing, suffixes_in
 from iwf.planning.sections import Section
 from iwf.planning.survey import Trial
 from iwf.text.problems import FileError
@@ -18,7 +19,7 @@ _ASK_FOR_CELLS = "give the radio cells with --cells, so that a suffix can be use
 class Suffixes:
     """A suffix of 0 is none: the cell's own controller then answers.
 
-    `earlier` has the suffixes of each controller in the plan before, which the network has been set up with.
+    `earlier` is the routing of the plan before, which the network has been set up with.
     """
 
     def __init__(
@@ -27,11 +28,12 @@ class Suffixes:
         sections: list[Section],
         trials: list[Trial],
         cells: Cells,
-        earlier: dict[str, list[int]],
+        earlier: Routing,
     ) -> None:
         self._path = path
         self._neighbours = cells.neighbours
-        self._earlier = earlier
+        self._earlier = suffixes_in(earlier)
+        self._served_before = {(cell, owner.casefold()) for (cell, _), owner in earlier.items()}
         self._cells_of: dict[int, set[str]] = {
             section.row: {ANY_CELL} & cells.neighbours.keys() for section in sections
         }
@@ -85,7 +87,7 @@ class Suffixes:
             raise FileError(self._path, *problems)
 
     def _choose_the_rest(self, sections: list[Section]) -> None:
-        """Those that had a suffix keep it if they can. Of the others, the longest choose first."""
+        """Those that had a suffix keep it if they can. One that has grown gives way, and else the shorter."""
         waiting: dict[str, list[Section]] = defaultdict(list)
         wishes: dict[str, list[int]] = defaultdict(list)
         for section in sections:
@@ -93,7 +95,9 @@ class Suffixes:
                 waiting[section.owner].append(section)
             elif section.suffix:
                 wishes[section.owner].append(section.suffix)
-        owners = sorted(waiting, key=lambda owner: (-self._lengths[owner], owner))
+        owners = sorted(
+            waiting, key=lambda owner: (self._has_grown(owner, waiting[owner]), -self._lengths[owner], owner)
+        )
         unwished = []
         for owner in owners:
             rivals = self._rivals(owner, self._around(self._cells_in(waiting[owner])))
@@ -105,6 +109,12 @@ class Suffixes:
         for owner in unwished:
             self._give(waiting[owner], suffix := self._free_suffix(owner, waiting[owner]))
             self._tell(owner, suffix)
+
+    def _has_grown(self, owner: str, sections: list[Section]) -> bool:
+        """Whether a controller of the earlier plan is now near a cell that did not route to it."""
+        near = self._around(self._cells_in(sections))
+        name = owner.casefold()
+        return name in self._earlier and any((cell, name) not in self._served_before for cell in near)
 
     def _free_suffix(self, owner: str, sections: list[Section]) -> int:
         """Best is one that is not used within two cells, and that the network has not known as another's."""

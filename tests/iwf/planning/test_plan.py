@@ -232,3 +232,11 @@ def test_a_metre_that_the_table_leaves_out_is_no_hole(planner, rows):
     report = planner.report(HEADER + rows)
     assert (report["wrong"], report["warnings"]) == (0, [])
     assert planner.controller_at(3000) == "West"
+
+
+def test_a_controller_that_grows_towards_another_with_its_suffix_is_the_one_that_gives_way(planner):
+    line = [northward("1", 0, 12_000)]
+    cells = [cell(f"C{km}", km * 1000, km * 1000 + 2000) for km in range(0, 12, 2)]
+    planner.report(HEADER + "1,0,3.8,A,5\n1,3.8,10.4,M,6\n1,10.4,11.6,B,5\n", line, cells=cells)
+    again = planner.suffixes(HEADER + "1,0,8.2,A,\n1,8.2,10.4,M,\n1,10.4,11.6,B,\n", line, cells=cells)
+    assert (again["B"], again["M"]) == (5, 6) and again["A"] not in (5, 6)
