@@ -20,7 +20,15 @@ from iwf.text.sources import read_source
 
 ANY_CELL = ""
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
-_NAMING = ("cell", "cell_id", "cellid", "ci", "id", "name")  # the first of these properties names a cell
+_NAMING = (
+    "cell",
+    "cellid",
+    "cellname",
+    "ci",
+    "id",
+    "name",
+)  # the first property with these letters names a cell
+_IDENTITIES = re.compile(r"[0-9A-Fa-f]{4}([ ,;/|]+[0-9A-Fa-f]{4})+")
 _HANDOVER_M = 500.0  # a radio keeps its cell for some way past the border
 _WITHIN_M = 1.0
 
@@ -68,16 +76,23 @@ def _from_table(path: Path, lines: LineMap) -> Cells:
     layout.check()
     if not (parts := list(layout.each_alone())):
         raise FileError(path, (None, "none of its rows has track on the map"))
-    names = [part.section.owner for part in parts if part.section]
-    return Cells(names, [part.shape for part in parts], warnings + layout.warnings)
+    served = [(name, part.shape) for part in parts if part.section for name in _listed(part.section.owner)]
+    return Cells([name for name, _ in served], [shape for _, shape in served], warnings + layout.warnings)
+
+
+def _listed(text: str) -> list[str]:
+    """A row may list several cells by their identities, as in a balise table."""
+    return re.findall(r"\w+", text) if _IDENTITIES.fullmatch(text) else [text]
 
 
 def _from_areas(path: Path, lines: LineMap) -> Cells:
     names = []
     shapes = []
     for number, feature in enumerate(features_in(path), 1):
-        properties = members(feature.get("properties")) | {"": feature.get("id")}
-        given = (properties.get(key) for key in (*_NAMING, ""))
+        properties = {
+            re.sub(r"[\W_]", "", key): value for key, value in members(feature.get("properties")).items()
+        }
+        given = (*map(properties.get, _NAMING), feature.get("id"))
         try:
             if (name := next((value for value in given if value not in (None, "")), None)) is None:
                 raise ValueError("it has no property cell, id or name")

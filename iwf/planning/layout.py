@@ -125,8 +125,10 @@ class Layout:
         if (before.owner, before.suffix) == (section.owner, section.suffix):
             self._warnings.append((section.row, f"it overlaps row {before.row} on {shared}"))
         else:
-            owners = f"{section.owner} here and {before.owner} there"
-            self._problems.append((section.row, f"it overlaps row {before.row} on {shared}: {owners}"))
+            differs = f"{section.owner} here and {before.owner} there"
+            if section.owner == before.owner:
+                differs = "the two rows do not give the same suffix"
+            self._problems.append((section.row, f"it overlaps row {before.row} on {shared}: {differs}"))
 
     def _cut(self, spans: list[Span], sections: list[Section]) -> Iterator[Part]:
         doubled = list(self._doubled(spans, sections))

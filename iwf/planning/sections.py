@@ -1,5 +1,6 @@
 """Reads a table of sections of line: whose each is, or which radio cell serves it."""
 
+import unicodedata
 from typing import NamedTuple
 
 from iwf.coding.numbers import MAX_SUFFIX
@@ -20,7 +21,7 @@ _FROM = Column(True, also=f"{_KM}?(from|start|begin|von|van|de|de?but|anfang){_K
 _TO = Column(True, also=f"{_KM}?(to|end|bis|tot|fin|ende|einde?){_KM}?")
 _OWNERS = {
     "controller": Column(
-        True, also="(controll?er|signall?er|dispatcher|signalbox|desk|fahrdienstleiter|fdl)(name)?"
+        True, also="(controll?er|signall?er|dispatcher|signalbox|desk|fahrdienstleiter|fdl)(s|name)?"
     ),
     "cell": Column(True, also="(radio)?(cell|zelle|cellule)(id|identity|name)?|ci"),
 }
@@ -81,4 +82,4 @@ def _section(number: int, row: dict[str, str], owner: str) -> Section:
 
 
 def _name(text: str) -> str:
-    return printable(" ".join(text.split())[:MAX_NAME])
+    return printable(" ".join(unicodedata.normalize("NFC", text).split())[:MAX_NAME])

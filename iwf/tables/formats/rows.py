@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from iwf.tables.formats.delimited import HEADER_WITHIN, Lines, delimited_lines
+from iwf.tables.formats.delimited import HEADER_WITHIN, IsHeader, Lines, delimited_lines
 from iwf.tables.formats.shifted_rows import ShiftedRows
 from iwf.tables.formats.workbook import is_workbook, workbook_lines
 from iwf.text.problems import placed
@@ -52,10 +52,7 @@ class Rows:
 
     def __iter__(self) -> Iterator[tuple[int, dict[str, str]]]:
         source = self._source
-        if is_workbook(source):
-            lines = workbook_lines(source, self._is_header, self._notes)
-        else:
-            lines = delimited_lines(source, self._is_header)
+        lines = self._lines(self._is_header)
         self._header = header = self._read_header(lines)
         places = {name: header.index(name) for name in self._columns if name in header}
         remarks = self._remark_places()
@@ -111,8 +108,17 @@ class Rows:
         headings = [heading.lower() for heading in self._header]
         return {name: headings.index(name) for name in self._remarks if name in headings}
 
+    def _lines(self, is_header: IsHeader) -> Lines:
+        if is_workbook(self._source):
+            return workbook_lines(self._source, is_header, self._notes)
+        return delimited_lines(self._source, is_header)
+
     def _is_header(self, cells: list[str]) -> bool:
-        return set(self._needed) <= set(map(self._name, cells))
+        return not self._lacking(cells)
+
+    def _lacking(self, cells: list[str]) -> list[str]:
+        names = set(map(self._name, cells))
+        return [name for name in self._needed if name not in names]
 
     def _name(self, heading: str) -> str:
         heading = heading.strip()
@@ -131,10 +137,22 @@ class Rows:
                     self._pass_title(number, title, header)
                 return header
             above.append((line, cells))
+        self._refuse_a_near_header()
         wanted = ",".join(self._needed)
         raise self._source.error(
             f"has no header in its first {HEADER_WITHIN} lines; add one with {wanted}{self._why_needed}"
         )
+
+    def _refuse_a_near_header(self) -> None:
+        """A line with two of the needed headings is the header, so the message names those that it lacks."""
+
+        def is_near(cells: list[str]) -> bool:
+            return len(self._needed) - len(self._lacking(cells)) >= 2
+
+        for line, cells in self._lines(is_near):
+            if is_near(cells):
+                problem = f"the header has no column {' or '.join(self._lacking(cells))}"
+                raise self._source.error(f"{problem}; rename or add it{self._why_needed}", line)
 
     def _checked(self, line: int, header: list[str]) -> list[str]:
         if any(header[_MAX_COLUMNS:]):

@@ -9,7 +9,7 @@ import pyproj
 import pytest
 import shapely
 
-from tests.iwf.planning.railway import HEADER, MAIN, TWO, feature, northward
+from tests.iwf.planning.railway import HEADER, MAIN, TWO, cell, feature, northward
 from tests.iwf.state.maps import place
 
 
@@ -62,6 +62,18 @@ def several(line, first, last, *parts):
         [several("1", 0, 6000, [(0, 0), (1000, 0)], [(6000, 0), (4000, 0)], [(1000, 0), (4000, 0)])],
         [several("1", 0, 6000, [(0, 0), (6000, 0)], [(0, 4), (6000, 4)])],
         [*MAIN, northward("1", 0, 6000, east_m=4)],
+        [several("1", 0, 6000, [(4000.07, 0), (6000, 0)], [(0, 0), (1000, 0)], [(1000.07, 0), (4000, 0)])],
+        [
+            several(
+                "1",
+                0,
+                6000,
+                [(2000, 0), (1001, 0)],
+                [(5000, 0), (6000, 0)],
+                [(0, 0), (1000, 0)],
+                [(2001, 0), (4000, 0)],
+            )
+        ],
     ],
     ids=[
         "kilometres",
@@ -72,6 +84,8 @@ def several(line, first, last, *parts):
         "in parts",
         "two tracks in one",
         "two tracks",
+        "in parts that do not quite touch",
+        "in parts with one backwards and one missing",
     ],
 )
 def test_a_line_is_the_same_however_its_features_are_drawn_and_measured(planner, features):
@@ -204,3 +218,35 @@ def test_without_the_extra_the_refusal_gives_the_command_that_installs_it(planne
     monkeypatch.setitem(sys.modules, "pyogrio", None)
     assert "pip install '.[gis]'" in planner.run(TWO, path).stderr
     assert planner.run().exit_code == 0
+
+
+def test_parts_that_are_neither_one_track_nor_whole_tracks_side_by_side_get_no_zone(planner):
+    halves = [[(at, east_m), (at + 2999, east_m)] for at in (0, 3000) for east_m in (0, 4)]
+    features = [several("1", 0, 6000, *halves), northward("1", 6000, 9000)]
+    warnings = planner.report(TWO + "1,6,9,North,\n", features)["warnings"]
+    assert [planner.controller_at(north_m) for north_m in (1000, 5000, 8000)] == [None, None, "North"]
+    assert any("in parts that do not fit" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    ("header", "lacking"),
+    [("line,from_km,to_km,Area", "controller"), ("line,from_m,to_m,controller", "from_km or to_km")],
+)
+def test_a_header_with_an_unknown_heading_is_told_which_column_it_lacks(planner, header, lacking):
+    done = planner.run(f"Our areas\n{header}\n1,0,6,West\n")
+    assert done.exit_code == 1 and f"line 2: the header has no column {lacking}" in done.output
+
+
+def test_a_name_is_one_controller_however_its_accent_is_stored(planner):
+    assert planner.suffixes(HEADER + "1,0,3,Li\u00e8ge,\n1,3,6,Lie\u0300ge,\n").keys() == {"Li\u00e8ge"}
+
+
+def test_a_row_of_cells_may_list_two_as_a_balise_table_does(planner, tmp_path):
+    (tmp_path / "cells.csv").write_text("line,from_km,to_km,cell\n1,0,3,1A2B 1A2C\n1,3,6,Far north\n")
+    planner.report(cells=tmp_path / "cells.csv")
+    assert {row["cell"] for row in planner.routing()} == {"1A2B", "1A2C", "Far north"}
+
+
+def test_a_cells_identity_is_preferred_to_the_features_own_id(planner):
+    planner.report(cells=[cell("", -100, 6100) | {"properties": {"id": 1, "Cell ID": "1A2B"}}])
+    assert {row["cell"] for row in planner.routing()} == {"1A2B"}
