@@ -18,6 +18,7 @@ from iwf.tables.zones.index import MARGIN_M, SEAM_UNITS, Zone, ZoneMap
 LONGEST_GAP_M = 100_000.0  # a longer way through no zone is taken to be meant
 # The margins of two zones that touch leave up to this much, where the track meets them aslant.
 _BORDER_M = 200.0
+_BESIDE_M = 2 * MARGIN_M + 10  # nearer than this to another line, a planned line has no zone
 _SLIVER_M = 1.0
 _JOINED_M = 3.0  # under the spacing of parallel tracks
 
@@ -78,7 +79,7 @@ def coverage_of(zones: ZoneMap | None, tracks: TrackMap) -> Coverage:
     ]
     return Coverage(
         list(itertools.chain.from_iterable(parts)),
-        _holes_first(_gaps(parts), list(areas.values())),
+        _holes_first(_gaps(parts), list(areas.values()), tracks),
         trackless,
     )
 
@@ -141,10 +142,10 @@ def _gaps(parts: list[list[Part]]) -> list[Gap]:
     return list(gaps.values())
 
 
-def _holes_first(gaps: list[Gap], areas: list[Any]) -> list[Gap]:
+def _holes_first(gaps: list[Gap], areas: list[Any], tracks: TrackMap) -> list[Gap]:
     """A hole is the shortest way between zones that nothing else joins. Most other gaps are other lines.
 
-    Each kind is in the order of length, the shortest first.
+    A hole beside another track may be meant, so it comes after the rest. Otherwise the shortest come first.
     """
     islands = shapely.get_parts(shapely.union_all(shapely.buffer(areas, SEAM_UNITS / UNITS_PER_DEGREE)))
     tree = shapely.STRtree(islands)
@@ -156,7 +157,13 @@ def _holes_first(gaps: list[Gap], areas: list[Any]) -> list[Gap]:
         (others if first == second else holes).append(gap)
         if first != second:
             joined = [first if island == second else island for island in joined]
-    return holes + others
+    return sorted(holes, key=lambda gap: _is_beside_a_track(gap, tracks)) + others
+
+
+def _is_beside_a_track(gap: Gap, tracks: TrackMap) -> bool:
+    own = {part.piece.number for part in gap.parts}
+    near = tracks.near(gap.middle, _BESIDE_M)
+    return any(piece.number not in own and 0 < foot.along_m < piece.length_m for piece, foot in near)
 
 
 def _joins(piece: Piece, direction: Direction) -> Iterator[tuple[float, Course, float]]:

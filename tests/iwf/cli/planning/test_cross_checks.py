@@ -6,6 +6,7 @@ import pytest
 import shapely
 
 from tests.helpers import geojson, iwf
+from tests.iwf.planning.railway import HEADER, Planner, feature, northward
 from tests.iwf.state.maps import MAIN, lines_text, place, zones_text
 
 ZONES = zones_text((2, 0, 4000, -500, 500), (3, 4000, 9000, -500, 500))
@@ -87,3 +88,11 @@ def test_a_balise_is_held_against_a_zone_that_is_a_narrow_corridor(write):
     rows = "nid_c,nid_bg,suffix,latitude,longitude\n1,1,11,47,3.05\n1,2,11,47,3.099\n"
     shown = iwf("check", zones, write("balises.csv", rows)).output
     assert "balise 1/1 gives 11 deep in the zone of 05" in shown and "balise 1/2" not in shown
+
+
+def test_a_hole_comes_before_a_shorter_gap_that_the_plan_leaves_at_a_junction(tmp_path):
+    planner = Planner(tmp_path)
+    branch = feature("2", 0, 1414, (1000, 0), (2000, 1000))
+    planner.report(HEADER + "1,0,4,West,\n1,4.6,6,East,\n", [northward("1", 0, 6000), branch])
+    hole, junction = warnings_of(planner.out / "zones.geojson", planner.out / "tracks.geojson")[:2]
+    assert int(junction.split()[0]) < 600 <= int(hole.split()[0])
