@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from iwf.cli.archives.source import journal_source
-from iwf.cli.shared.printing import Failure
+from iwf.cli.shared.printing import Failure, warn
 from iwf.cli.shared.times import Span
 from iwf.output.record import CallRecord
 from iwf.storage.journal_rows import decode_call, encode_call
 from iwf.storage.reading import JournalReader, Row
 from iwf.text.printable import printable
 
+_OUTPUTS = (".html", ".pcap", ".csv")  # of this command, which may be kept beside the archives
 # Two archives of one train give a call the same number and time. The later one may have seen it end.
 _SCHEMA = """
     CREATE TABLE calls (time_ms, number, train, finished, archive, record);
@@ -129,15 +130,17 @@ def read_fleet(
 
 
 def archives_in(paths: tuple[Path, ...]) -> list[Path]:
-    """A folder stands for the files in it and in the folders below it, except hidden ones."""
+    """A folder stands for the files in it and in the folders below it, except hidden ones and our own."""
     archives: list[Path] = []
     for path in paths:
         if not path.is_dir():
             archives.append(path)
             continue
-        inside = (each for each in sorted(path.rglob("*")) if each.is_file())
+        inside = (each for each in sorted(path.rglob("*")) if each.is_file() and each.suffix not in _OUTPUTS)
         shown = [each for each in inside if not any(part[0] == "." for part in each.relative_to(path).parts)]
         if not shown:
-            raise Failure(f"{path} holds no archives")
+            warn(f"{path} holds no archives")
         archives += shown
+    if not archives:
+        raise Failure("there are no archives to read")
     return list(dict.fromkeys(archives))

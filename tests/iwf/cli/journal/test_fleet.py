@@ -85,6 +85,18 @@ def test_each_archive_is_listed_under_its_name_and_a_damaged_one_is_named(journe
     assert [(row["id"], row["archive"][-8:]) for row in rows] == [("2", "c.tar.gz"), ("3", "c.tar.gz")]
 
 
+def test_an_earlier_page_or_an_empty_folder_beside_the_archives_stops_nothing(journey, pack, tmp_path):
+    depot = pack("a.tar.gz", journey.journal).parent
+    (tmp_path / "empty").mkdir()
+    for _ in range(2):
+        done = iwf(
+            "calls", "--summary", "--html", depot / "s.html", "--from", depot, "--from", tmp_path / "empty"
+        )
+        assert (
+            done.exit_code == 0 and "empty holds no archives" in done.stderr and "s.html" not in done.stderr
+        )
+
+
 def test_with_nothing_to_read_or_too_much_to_explain_the_cause_is_given(tmp_path, write):
     (tmp_path / "empty").mkdir()
     assert "holds no archives" in iwf("calls", "--from", tmp_path / "empty").output
