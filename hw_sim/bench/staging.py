@@ -11,6 +11,8 @@ from hw_sim.world.world import World
 from iwf.cli.shared.printing import Failure
 from iwf.text.problems import FileError
 
+_OF_BALISES = ("balise_unread", "balise_missed", "balise_bad_fcs", "balise_duplicates")
+
 
 class Stage(NamedTuple):
     """`notes` tell what was made of the user's own files."""
@@ -49,12 +51,25 @@ def refuse_what_cannot_happen(name: str, world: World) -> None:
             raise Failure(
                 f"{name}: the fault {fault.kind} at {fault.at_s:g} s would never occur, as it comes too late"
             )
+        if lack := _lack_for(fault.kind, world):
+            raise Failure(f"{name}: the fault {fault.kind} would never occur, as {lack}")
     for press in world.presses if world.scenario.line.route else ():
         if not 0 <= world.motion.at(press.at_s).chainage_m <= world.line.length_m:
             raise Failure(
                 f"{name}: at the press at {press.at_s:g} s, the train has left the route, "
                 f"which is {world.line.length_m:,.0f} m long"
             )
+
+
+def _lack_for(kind: str, world: World) -> str:
+    """What the world lacks for that kind of fault, if anything."""
+    if kind in _OF_BALISES and not world.groups:
+        return "the line has no balises"
+    if kind.startswith("wheel_") and world.scenario.train.odometer == "none":
+        return "the train has no odometer"
+    if kind.startswith("gps_") and not world.scenario.gps.fitted:
+        return "the train has no receiver"
+    return ""
 
 
 def faults_left_out(world: World, simulated: bool) -> list[str]:

@@ -17,6 +17,7 @@ from hw_sim.world.world import World, area_at
 Result = Literal["right", "no suffix", "wrong suffix", "wrong controller"]
 WRONG: tuple[Result, ...] = ("wrong suffix", "wrong controller")
 _NEAR_M = 50  # so near a border, either side's controller is right
+_FRESH_S = 5
 _NUMBER_ALONE_OCTETS = 16
 
 
@@ -161,13 +162,17 @@ def _expected(record: Record, press: PressPlan, expect: Expectation, call: Outco
 
 
 def _error_and_limit_m(record: Record, expect: Expectation, call: Outcome) -> tuple[float, float] | None:
-    """`within_m` holds for where the ground would place the train, whatever was sent."""
+    """A network need not go on from a stale fix by its speed and age, so `within_m` holds either way."""
     world, report = record.world, call.report
     if expect.within_m is not None:
         if report is None:
             return math.inf, expect.within_m
         measurements, cab_m = record.receiver.measurements, world.cab_m(call.number)
-        return sent_calls.ground_error_m(world, measurements, report, call.press.at_s, cab_m), expect.within_m
+        readings = [report, report._replace(speed_kmh=0)] if report.elapsed_s > _FRESH_S else [report]
+        errors_m = (
+            sent_calls.ground_error_m(world, measurements, each, call.press.at_s, cab_m) for each in readings
+        )
+        return max(errors_m), expect.within_m
     if report is None or call.error_m is None:
         return None
     return abs(call.error_m), sent_calls.bound_m(report.distance_m or 0) + 4 * world.scenario.gps.noise_m

@@ -27,6 +27,7 @@ STOPS_UNSEEN = (
     ("world", "happened"),
     [
         ("gps.fitted = false", "unknown, for want of a location"),
+        ('train.odometer = "none"\nline.tunnels = [[1100, 9000]]', r"12\d\d\.\d\d m"),
         (STOPS_UNSEEN, r"1\d\d\d\.\d\d m"),
         ('faults = [{ kind = "gps_wrong_first_fix" }]', r"\d{4,}\.\d\d m"),
     ],
@@ -49,6 +50,11 @@ def test_within_m_holds_for_a_good_fix_with_no_wheel(run):
         ),
         ("presses = [{ at_s = 5, expect.within_m = inf }]", "within_m"),
         ('presses = [{ at_s = 5 }]\nfaults = [{ kind = "gps_silent", at_s = 50 }]', "would never occur"),
+        ('presses = [{ at_s = 5 }]\nfaults = [{ kind = "balise_unread" }]', "the line has no balises"),
+        (
+            'train.odometer = "none"\npresses = [{ at_s = 5 }]\nfaults = [{ kind = "wheel_dead" }]',
+            "no odometer",
+        ),
     ],
 )
 def test_an_expectation_or_a_fault_that_could_change_nothing_is_refused(run, text, cause):
