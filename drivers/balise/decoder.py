@@ -20,6 +20,7 @@ _MAX_FRAME = 400  # 104 octets fit when all are escaped, or written as spaced he
 _NOISY = 3  # bad frames in a row
 _JUDGED_FRAMES = 10  # a reader is also noisy while over half of so many latest frames are bad
 _ENDLESS_S = 1.0  # no reader pauses for so long within a frame
+_LONGEST_FRAME_S = 5.0  # the longest takes 3.3 s at 1,200 baud
 _ESCAPED = re.compile(rb"\x7d(.)", re.DOTALL)
 _TAG = re.compile(rb"[ -~]{1,64}")
 _MIRRORED = bytes(int(f"{octet:08b}"[::-1], 2) for octet in range(256))
@@ -35,7 +36,7 @@ class BaliseDecoder:
         self.last_error = ""
         self._were_bad: deque[bool] = deque(maxlen=_JUDGED_FRAMES)
         self._bytes_since_good = 0
-        self._heard_at = math.inf
+        self._heard_at = self._frame_began_at = math.inf
         self._after_stx = False  # the last frame began with STX
 
     @property
@@ -50,8 +51,14 @@ class BaliseDecoder:
 
     def feed(self, data: bytes, at: float) -> list[Passage | Unreadable]:
         self._bytes_since_good += len(data)
+        frames = self.splitter.feed(data)
+        if frames or len(self.splitter.held) <= len(data):
+            self._frame_began_at = at
         self._heard_at = at
-        return self._take(self.splitter.feed(data), at)
+        if at - self._frame_began_at > _LONGEST_FRAME_S:
+            self.splitter.take_rest()
+            frames = [None]
+        return self._take(frames, at)
 
     def idle(self, now: float) -> list[Passage | Unreadable]:
         """Nothing has come. A frame that has still not ended never will."""

@@ -182,7 +182,7 @@ def test_hex_is_read_between_stx_and_etx():
 
 
 @pytest.mark.parametrize("framing", ["tag", "hex", "hdlc"])
-@pytest.mark.parametrize(("reads", "apart_s"), [(3, 10), (200, 0.1)])
+@pytest.mark.parametrize(("reads", "apart_s"), [(3, 10), (30, 0.7), (200, 0.1)])
 def test_a_reader_whose_frames_never_end_is_noisy_and_its_balises_count_as_unread(framing, reads, apart_s):
     decoder, read = BaliseDecoder(framing), []
     for count in range(reads):
