@@ -1,5 +1,6 @@
 """What is wrong with zones that are each sound polygons: overlaps, swapped axes and narrow ones."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from iwf.tables.zones.index import MARGIN_M, zone_label
 SWAPPED = "latitude and longitude seem swapped; GeoJSON puts the longitude first"
 _SLIVER_DEG = 5e-6  # neighbours that overlap by under a metre were drawn to touch
 _LEAST_REACH_M = MARGIN_M + 10  # with a wheel, even a fresh fix has this circle
-_NARROW_NAMED = 20
+_MOST_NAMED = 20
 
 # Boxes (west, south, east, north) that hold no railway, but hold Europe's, North Africa's and
 # Arabia's with their coordinates swapped: the western Indian Ocean, and the sea south of it.
@@ -48,6 +49,19 @@ def overlaps(zones: list[Drawn]) -> Iterator[str]:
                 yield f"{zone} and {zones[other]} overlap near {where}; redraw one"
 
 
+def shared_suffixes(zones: list[Drawn]) -> list[str]:
+    """Zones that touch lie in one radio cell there, where a suffix has only one controller (§4.1c)."""
+    named = [zone for zone in zones if zone.controller and zone.suffix]
+    tree = shapely.STRtree([zone.area for zone in named])
+    clashes = (
+        f"{zone} is for {zone.controller}, and touches {other} for {other.controller} (eLDA §4.1c)"
+        for place, zone in enumerate(named)
+        for other in (named[near] for near in sorted(tree.query(zone.area, "intersects")) if near > place)
+        if zone.suffix == other.suffix and zone.controller.casefold() != other.controller.casefold()
+    )
+    return list(itertools.islice(clashes, _MOST_NAMED))
+
+
 def seem_swapped(shapes: list[Any], fix: tuple[float, float] | None) -> bool:
     """Whether the shapes lie in open sea, or far from a known fix that is near their mirror image."""
     if not shapes:
@@ -75,9 +89,9 @@ def too_narrow(zones: list[Drawn], outlines: dict[int, int], shapes: dict[int, A
     warnings = [
         f"{zone}, or a separate part of it, is narrower than {2 * _LEAST_REACH_M:.0f} m throughout, "
         "so a train is never certainly inside; widen it"
-        for zone in narrow[:_NARROW_NAMED]
+        for zone in narrow[:_MOST_NAMED]
     ]
-    more = len(narrow) - _NARROW_NAMED
+    more = len(narrow) - _MOST_NAMED
     return warnings + ([f"{more:,} more zones are too narrow"] if more > 0 else [])
 
 

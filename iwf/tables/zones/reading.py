@@ -53,7 +53,7 @@ def index_zones(
         shapes[key] = area
         outlines |= dict.fromkeys(numbers, key)
     warnings = [f"the property {key[:60]!r} is ignored" for key in list(ignored)[:_PROPERTIES_NAMED]]
-    warnings += checks.too_narrow(drawn, outlines, shapes)
+    warnings += checks.too_narrow(drawn, outlines, shapes) + checks.shared_suffixes(drawn)
     summary = Summary(
         source.sha256,
         len(drawn),

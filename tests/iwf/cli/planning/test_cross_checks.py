@@ -61,6 +61,16 @@ def test_one_suffix_for_two_controllers_in_a_cell_names_both_rows(write):
     assert "line 5: suffix 07 in cell 1A2B is for Calder here, and Brent in line 2" in warning
 
 
+@pytest.mark.parametrize(
+    ("second", "from_m", "warned"), [("Calder", 4000, 1), ("brent", 4000, 0), ("Calder", 5000, 0)]
+)
+def test_zones_that_touch_may_share_a_suffix_only_for_one_controller(write, second, from_m, warned):
+    zones = json.loads(zones_text((7, 0, 4000, -500, 500), (7, from_m, 9000, -500, 500)))
+    for zone, controller in zip(zones["features"], ("Brent", second), strict=True):
+        zone["properties"]["controller"] = controller
+    assert sum("§4.1c" in warning for warning in warnings_of(write("z.json", json.dumps(zones)))) == warned
+
+
 @pytest.fixture
 def config(write):
     write("z.json", ZONES)
