@@ -78,9 +78,8 @@ class BaliseDecoder:
                 self.ignored_telegrams += 1
             except ValueError as error:
                 self.bad_frames += 1
-                if (
-                    not self._is_in_a_bad_spell
-                ):  # so that one long spell does not outlast the reader's recovery
+                # A long spell counts as a short one, or it would outlast the reader's recovery.
+                if not self._is_in_a_bad_spell:
                     self._were_bad.append(True)
                 self.last_error = str(error)
                 if not isinstance(error, TelegramError) and passages[-1:] != [Unreadable(at)]:
