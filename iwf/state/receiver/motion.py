@@ -54,12 +54,14 @@ class Motion:
     def __init__(self, last: Sample | None = None) -> None:
         self.step = Step(last, last.velocity) if last else None
         self._legs: deque[tuple[float, complex]] = deque()  # the seconds and the way of the latest steps
+        self._reported: complex | None = None  # the velocity that was reported just before those
         self._misses_m = self._swings_mps = 0j
 
     def follow(self, new: Sample, untimed_s: float) -> Step:
         """`untimed_s` is by how much the time of the sample before has proved wrong."""
         before = self.step
         if before is None:
+            self._begin_legs(new.velocity)
             self.step = Step(new, new.velocity)
             return self.step
         old = before.sample
@@ -72,10 +74,10 @@ class Motion:
             leap_m = 0j
         elif new.velocity is None and abs(leap_m - before.leap_m) < abs(leap_m) / 2:
             leap_m = miss_m = 0j  # the same leap twice shows that the derived velocity was wrong
-            self._legs.clear()
+            self._begin_legs(None)
         velocity = new.velocity
         if velocity is not None or seconds > OUTAGE_S:
-            self._legs.clear()
+            self._begin_legs(velocity)
         else:
             velocity = before.velocity if leap_m else self._derived(seconds + untimed_s, moved_m)
         if leap_m:
@@ -118,6 +120,10 @@ class Motion:
             unseen_m = ACCELERATION_MPS2 * seconds * (seconds + baseline_s) / 2
         return _shortened(moved_m - velocity * seconds, unseen_m + abs(velocity) * untimed_s)
 
+    def _begin_legs(self, reported: complex | None) -> None:
+        self._legs.clear()
+        self._reported = reported
+
     def _derived(self, seconds: float, moved_m: complex) -> complex | None:
         """The mean velocity of the fewest recent steps that span the baseline."""
         legs = self._legs
@@ -126,6 +132,8 @@ class Motion:
         baseline_s = sum(leg_s for leg_s, _ in legs)
         while legs and baseline_s - legs[0][0] >= _BASELINE_S:
             baseline_s -= legs.popleft()[0]
+        if baseline_s < _BASELINE_S and self._reported is not None:  # so short a way is mostly noise
+            return self._reported
         return sum(way_m for _, way_m in legs) / baseline_s if baseline_s > _LEAST_S else None
 
 

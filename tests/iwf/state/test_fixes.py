@@ -169,6 +169,15 @@ def test_speed_and_heading_are_derived_where_not_reported():
     assert (location.speed_kmh, location.heading_deg) == pytest.approx((152.7, 135), abs=0.1)
 
 
+@pytest.mark.parametrize("rate_hz", [2, 5, 10, 20])
+def test_an_rmc_that_a_fast_receiver_loses_does_not_turn_noise_into_speed(rate_hz):
+    reported = (
+        epoch(count / rate_hz, 10 * count / rate_hz, speed_kmh=36, course_deg=0) for count in range(rate_hz)
+    )
+    location = fed(*reported, epoch(1, 10 + 3, 4))[0].snapshot(1).location
+    assert (location.speed_kmh, location.heading_deg) == pytest.approx((36, 0))
+
+
 def test_one_lost_rmc_at_a_crawl_does_not_turn_noise_into_a_heading():
     state, _ = fed(epoch(0, speed_kmh=6, course_deg=0), epoch(1, -4))
     assert state.snapshot(1).location.heading_deg == 0
