@@ -138,7 +138,8 @@ def _plots(points: Any) -> Any:
         return numpy.array([], object)
     everything = shapely.multipoints(points)
     around = everything.envelope.buffer(2 * HALF_WIDTH_M)
-    return shapely.get_parts(shapely.voronoi_polygons(everything, extend_to=around, ordered=True))
+    plots = shapely.get_parts(shapely.voronoi_polygons(everything, extend_to=around, ordered=True))
+    return shapely.convex_hull(plots)  # each is convex, but rounding can twist a corner
 
 
 def _has_room(polygon: Any) -> bool:

@@ -66,7 +66,7 @@ def write_zones(path: Path, tracks: Mapping[str, Line], segments: list[Segment])
     cells = shapely.voronoi_polygons(shapely.MultiPoint(list(owners)), extend_to=land, ordered=True).geoms
     owned = defaultdict(list)
     for owner, cell in zip(owners.values(), cells, strict=True):
-        owned[owner].append(cell)
+        owned[owner].append(cell.convex_hull)  # it is convex, but rounding can twist a corner
     zones = []
     for (controller, suffix), parts in owned.items():
         area = shapely.union_all(parts).intersection(land)

@@ -6,6 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from hw_sim.bench.cli import cli
+from hw_sim.bench.random_journeys import faulty_journey
+from hw_sim.bench.simulated_time.simulation import Simulation
 from iwf import __version__
 
 
@@ -81,6 +83,12 @@ def test_the_first_areas_zone_does_not_reach_back_over_the_line_before_it(run):
     presses = 'presses = [{ at_s = 30, expect.number = "1200" }, { at_s = 90, expect.number = "1203" }]'
     done = run(f"{area}\n{presses}")
     assert done.exit_code == 0, done.output
+
+
+def test_zones_are_drawn_where_rounding_twists_the_land_beside_the_line():
+    journey = Simulation(faulty_journey(20271, 115))
+    with journey.core.state() as state:
+        assert len(state.zones) == sum(area.zone for area in journey.world.areas)
 
 
 def test_a_fault_that_simulated_time_lacks_is_named(run):
