@@ -14,6 +14,8 @@ from hw_sim.world.line import Point, offset
 from hw_sim.world.scenario import BUTTONS, PressPlan
 from hw_sim.world.world import LATEST_DIAL_S, World
 
+FRESH_S = 5  # a fix that is older than this is stale
+
 
 class Sent(NamedTuple):
     press: PressPlan

@@ -24,6 +24,7 @@ from hw_sim.bench.fitting.configuration import with_maps
 from hw_sim.bench.parallel import each_result
 from hw_sim.bench.random_journeys import receiver
 from hw_sim.bench.report.outcomes import Outcome
+from hw_sim.bench.sent_calls import FRESH_S
 from hw_sim.bench.simulated_time.simulation import Simulation
 from hw_sim.ground.message import Request, read_setup
 from hw_sim.ground.railway import PLATFORMS, Route, railway
@@ -41,7 +42,6 @@ _RUN_IN_M = 10_000
 _PER_JOURNEY = 330
 _PER_STATION_VISIT = 8
 _STATION_M = 800  # the platforms and their throat
-_FRESH_S = 5
 _APART_S = 2.0  # a call must be over before the next press
 _LASTING_ERROR_EVERY_S = 1800.0  # a guess on the hard side: the recorded open line has none in 5 hours
 _MISSING_FROM_THE_MAP = "platform 1"
@@ -96,7 +96,7 @@ class Trial:
 
     @property
     def fresh(self) -> bool:
-        return bool(self.outcome and self.outcome.report and self.outcome.report.elapsed_s <= _FRESH_S)
+        return bool(self.outcome and self.outcome.report and self.outcome.report.elapsed_s <= FRESH_S)
 
     @property
     def bound_m(self) -> float:

@@ -7,12 +7,12 @@ from hw_sim.bench.journey_record import Inspection, Record
 from hw_sim.bench.judge.contents import Contents
 from hw_sim.bench.judge.obstacles import Obstacles, during
 from hw_sim.bench.judge.verdict import UNKNOWN, Verdict
+from hw_sim.bench.sent_calls import FRESH_S
 from hw_sim.devices import balise
 from hw_sim.ground.message import Report, read_element
 from hw_sim.world.scenario import BUTTONS, FUNCTIONAL_NUMBER
 
 _OUTLAST_THEIR_FAULT = ("swallowed_dial",)  # no other outage is a cause by now
-_FRESH_S = 5
 
 
 def judge_recovery(record: Record, obstacles: Obstacles, verdict: Verdict) -> None:
@@ -72,9 +72,9 @@ def _true_faults(record: Record, device: str, report: Report | None) -> set[str]
     if device == "gps":
         # An older fix may be sent because it is the better one, while the receiver is well.
         recent = (
-            each for each in record.receiver.measurements if 0 <= world.inspection_s - each.time_s <= _FRESH_S
+            each for each in record.receiver.measurements if 0 <= world.inspection_s - each.time_s <= FRESH_S
         )
-        if report is None or (report.elapsed_s > _FRESH_S and not any(each.sound for each in recent)):
+        if report is None or (report.elapsed_s > FRESH_S and not any(each.sound for each in recent)):
             return {"no_fix"}
         return {"", "no_fix"} if report.elapsed_s else {""}
     if device == "odometer" and (report is None or report.distance_m is None):

@@ -21,6 +21,7 @@ from hw_sim.bench.parallel import each_result
 from hw_sim.bench.positions.journeys import JOURNEY_S, position_journey
 from hw_sim.bench.positions.ride import Ride
 from hw_sim.bench.random_journeys import winding_line
+from hw_sim.bench.sent_calls import FRESH_S
 from hw_sim.ground.atlas import Atlas
 from hw_sim.ground.drawing import draw
 from hw_sim.ground.message import Report
@@ -29,7 +30,6 @@ from hw_sim.world.world import World
 from iwf.coding import Location
 from iwf.tables.tracks.index import TrackMap
 
-_FRESH_S = 5
 _ON_THE_LINE_M = 25.0  # a wrong position that is no more than this to the side is out along the track
 _UNHEARD = ("gps_unplugged", "host_killed", "host_frozen")
 
@@ -78,7 +78,7 @@ def summary(result: dict[str, Any]) -> list[str]:
         f"No distance: {result['no_distance']:>9,}{result['no_distance'] / max(with_wheel, 1):>8.2%}"
         " of located presses on trains with a wheel",
         f"Usable:      {result['usable']:>9,}{result['usable'] / presses:>8.2%}"
-        f" are right, and at most {_FRESH_S} s old or with a distance",
+        f" are right, and at most {FRESH_S} s old or with a distance",
         "",
         f"{'Wrong, by cause':<28}{'Presses':>9}{'Journeys':>10}",
     ]
@@ -111,7 +111,7 @@ def _run_journey(seed: int, tracks: bool, job: tuple[int, int]) -> Tally:
             counts["wrong_distances"] += not error.in_position
             counts["along"] += error.in_position and _is_on_the_line(*report.point[:2])
         else:
-            counts["usable"] += location.distance_m is not None or location.elapsed_s <= _FRESH_S
+            counts["usable"] += location.distance_m is not None or location.elapsed_s <= FRESH_S
     return Tally(counts, wrong, Counter(fault.kind for fault in world.scenario.faults))
 
 

@@ -9,6 +9,7 @@ from hw_sim.bench.journey_record import Record
 from hw_sim.bench.judge import judge
 from hw_sim.bench.judge.verdict import FAILURES, UNKNOWN
 from hw_sim.bench.report.answering import BY_THE_CELL, PRIMARY, Answer, Ground
+from hw_sim.bench.sent_calls import FRESH_S
 from hw_sim.ground.message import Report
 from hw_sim.world.line import Point
 from hw_sim.world.scenario import Expectation, PressPlan
@@ -17,7 +18,6 @@ from hw_sim.world.world import World, area_at
 Result = Literal["right", "no suffix", "wrong suffix", "wrong controller"]
 WRONG: tuple[Result, ...] = ("wrong suffix", "wrong controller")
 _NEAR_M = 50  # so near a border, either side's controller is right
-_FRESH_S = 5
 _NUMBER_ALONE_OCTETS = 16
 
 
@@ -168,7 +168,7 @@ def _error_and_limit_m(record: Record, expect: Expectation, call: Outcome) -> tu
         if report is None:
             return math.inf, expect.within_m
         measurements, cab_m = record.receiver.measurements, world.cab_m(call.number)
-        readings = [report, report._replace(speed_kmh=0)] if report.elapsed_s > _FRESH_S else [report]
+        readings = [report, report._replace(speed_kmh=0)] if report.elapsed_s > FRESH_S else [report]
         errors_m = (
             sent_calls.ground_error_m(world, measurements, each, call.press.at_s, cab_m) for each in readings
         )
