@@ -20,14 +20,8 @@ from iwf.text.sources import read_source
 
 ANY_CELL = ""
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
-_NAMING = (
-    "cell",
-    "cellid",
-    "cellname",
-    "ci",
-    "id",
-    "name",
-)  # the first property with these letters names a cell
+# The first property with these letters names a cell.
+_NAMING = ("cell", "cellid", "cellname", "ci", "id", "name")
 _IDENTITIES = re.compile(r"[0-9A-Fa-f]{4}([ ,;/|]+[0-9A-Fa-f]{4})+")
 _HANDOVER_M = 500.0  # a radio keeps its cell for some way past the border
 _WITHIN_M = 1.0

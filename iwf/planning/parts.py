@@ -20,9 +20,9 @@ class Share(NamedTuple):
 
 def shares_of(parts: list[Any], measured_m: float) -> list[Share]:
     """The parts lie side by side or follow one another. Nothing, if their lengths fit neither."""
-    joined = list(shapely.get_parts(shapely.line_merge(shapely.MultiLineString(parts))))
     if len(parts) == 1 or all(_fits(part.length, measured_m) for part in parts):
         return [Share(0, 1, part) for part in parts]
+    joined = list(shapely.get_parts(shapely.line_merge(shapely.MultiLineString(parts))))
     chain = _as_mostly_drawn(_end_to_end(joined), parts)
     gaps_m = [0.0, *(math.dist(one.coords[-1], other.coords[0]) for one, other in itertools.pairwise(chain))]
     total_m = sum(gaps_m) + sum(part.length for part in chain)
