@@ -6,14 +6,18 @@ import os
 import resource
 import signal
 import sqlite3
+from collections.abc import Callable
 from pathlib import Path
 
-from hw_sim.bench.real_time.daemon_process import DaemonProcess
+from hw_sim.bench.real_time.daemon_process import DaemonProcess, wait_for
 from hw_sim.devices.radio import Radio
 from hw_sim.wire.rack import Rack
 from hw_sim.world.world import World
 from iwf.storage.journal import JOURNAL_FILE
 from iwf.storage.store import STATE_FILE
+
+# It begins a fault and gives what ends it, or gives None while the fault cannot begin.
+_Infliction = Callable[[], contextlib.ExitStack | None]
 
 
 class LogPipe:
@@ -34,13 +38,9 @@ class LogPipe:
 
 
 def stall_disk(state_dir: Path) -> contextlib.ExitStack:
-    """Opening a FIFO blocks the store, and our lock holds the journal up, until the stack is closed."""
-    draft, undo = _draft(state_dir), contextlib.ExitStack()
-    with contextlib.suppress(FileExistsError):
-        os.mkfifo(draft)
-        undo.callback(_release_fifo, draft)
-    journal = undo.enter_context(contextlib.closing(sqlite3.connect(state_dir / JOURNAL_FILE)))
-    journal.execute("BEGIN EXCLUSIVE")
+    """Holds up the store and the journal until the stack is closed."""
+    undo = wait_for(lambda: _stall_store(state_dir), "the end of the daemon's write")
+    undo.enter_context(_stall_journal(state_dir))
     return undo
 
 
@@ -66,7 +66,14 @@ class Host:
         self._daemon, self._rack, self._log = daemon, rack, log
         self._faults, self._state_dir = rack.world.faults, daemon.config.with_name("state")
         self._in_call = KillsInCall(rack.world, rack.radio)
-        self._in_force: dict[str, contextlib.ExitStack] = {}
+        self._inflictions: list[tuple[str, _Infliction]] = [
+            ("host_frozen", self._freeze),
+            ("host_disk_full", self._fill_disk),
+            ("host_disk_read_only", lambda: _block_store(self._state_dir)),
+            ("host_disk_stalled", lambda: _stall_store(self._state_dir)),
+            ("host_disk_stalled", lambda: _stall_journal(self._state_dir)),
+        ]
+        self._in_force: dict[_Infliction, contextlib.ExitStack] = {}
         self._restart_s = 0.0
         self._down_since: float | None = None
         self.down: list[tuple[float, float]] = []
@@ -84,12 +91,12 @@ class Host:
         elif daemon.process and self._down_since is not None and daemon.is_ready():
             self.down.append((self._down_since, now_s))
             self._down_since = None
-        for kind in ("host_frozen", "host_disk_full", "host_disk_read_only", "host_disk_stalled"):
+        for kind, inflict in self._inflictions:
             wanted = self._down_since is None and self._faults.active(kind, now_s)
-            if wanted and kind not in self._in_force:
-                self._in_force[kind] = self._inflict(kind)
-            elif not wanted and kind in self._in_force:
-                self._in_force.pop(kind).close()
+            if wanted and inflict not in self._in_force and (undo := inflict()):
+                self._in_force[inflict] = undo
+            elif not wanted and inflict in self._in_force:
+                self._in_force.pop(inflict).close()
 
     def finish(self) -> None:
         while self._in_force:
@@ -105,28 +112,54 @@ class Host:
             self._in_force.popitem()[1].close()
         self._daemon.stop(signal.SIGKILL)
 
-    def _inflict(self, kind: str) -> contextlib.ExitStack:
-        pid, undo, began_s = self._daemon.pid, contextlib.ExitStack(), self._rack.now()
-        if kind == "host_frozen":
-            os.kill(pid, signal.SIGSTOP)
-            undo.callback(lambda: self.down.append((began_s, self._rack.now())))
-            undo.callback(os.kill, pid, signal.SIGCONT)
-        elif kind == "host_disk_full":
-            limits = resource.prlimit(pid, resource.RLIMIT_FSIZE)
-            resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, limits[1]))
-            undo.callback(resource.prlimit, pid, resource.RLIMIT_FSIZE, limits)
-        elif kind == "host_disk_read_only":  # a directory in the way stops even root
-            with contextlib.suppress(FileExistsError):
-                (draft := _draft(self._state_dir)).mkdir()
-                undo.callback(draft.rmdir)
-        else:
-            return stall_disk(self._state_dir)
+    def _freeze(self) -> contextlib.ExitStack:
+        pid, began_s = self._daemon.pid, self._rack.now()
+        os.kill(pid, signal.SIGSTOP)
+        undo = contextlib.ExitStack()
+        undo.callback(lambda: self.down.append((began_s, self._rack.now())))
+        undo.callback(os.kill, pid, signal.SIGCONT)
+        return undo
+
+    def _fill_disk(self) -> contextlib.ExitStack:
+        pid = self._daemon.pid
+        limits = resource.prlimit(pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, limits[1]))
+        undo = contextlib.ExitStack()
+        undo.callback(resource.prlimit, pid, resource.RLIMIT_FSIZE, limits)
         return undo
 
 
-def _draft(state_dir: Path) -> Path:
+def _stall_journal(state_dir: Path) -> contextlib.ExitStack:
+    """Our lock holds the daemon's transactions up."""
+    undo = contextlib.ExitStack()
+    journal = undo.enter_context(contextlib.closing(sqlite3.connect(state_dir / JOURNAL_FILE)))
+    journal.execute("BEGIN EXCLUSIVE")
+    return undo
+
+
+def _stall_store(state_dir: Path) -> contextlib.ExitStack | None:
+    """Opening a FIFO for writing blocks."""
+    return _in_place_of_draft(state_dir, os.mkfifo, _release_fifo)
+
+
+def _block_store(state_dir: Path) -> contextlib.ExitStack | None:
+    """A directory in the way stops even root."""
+    return _in_place_of_draft(state_dir, Path.mkdir, Path.rmdir)
+
+
+def _in_place_of_draft(
+    state_dir: Path, put: Callable[[Path], None], remove: Callable[[Path], None]
+) -> contextlib.ExitStack | None:
+    """None while the place is taken, as it is during each of the daemon's writes."""
     state_dir.mkdir(exist_ok=True)
-    return state_dir / f"{STATE_FILE}.new"
+    draft = state_dir / f"{STATE_FILE}.new"
+    try:
+        put(draft)
+    except FileExistsError:
+        return None
+    undo = contextlib.ExitStack()
+    undo.callback(remove, draft)
+    return undo
 
 
 def _release_fifo(path: Path) -> None:
