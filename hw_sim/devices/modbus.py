@@ -62,6 +62,7 @@ class Module:
         self._quadrature = world.scenario.train.odometer == "quadrature"
         self._wheel, self._buttons = wheel, buttons
         self._origins, self._time_s, self._coils = (0.0, 0.0), 0.0, 0
+        self._first_count = -20_000 if self._faults.has("modbus_counter_wrap") else 0
         self._closed: list[PressPlan] = []
         self.written: set[int] = set()
         self.requests = self.connections = 0
@@ -79,6 +80,7 @@ class Module:
     def connect(self, time_s: float) -> None:
         for fault in self._faults.during(self._time_s, time_s, "modbus_power_cycle"):
             self._origins, self._coils = self._wheel.pulses(min(fault.end_s, time_s)), 0
+            self._first_count = 0
             self._buttons.drive(0, fault.at_s)
         self._time_s, self._received, self._connected_s = time_s, b"", time_s
         self._waiting: deque[tuple[float, bytes]] = deque()  # requests, each with the time of its answer
@@ -220,4 +222,4 @@ class Module:
         net, total = self._wheel.pulses(self._counted_s())
         edges = 4 * (net - self._origins[0]) * (-1 if has("modbus_counts_down") else 1)
         count = math.floor(edges if self._quadrature else total - self._origins[1])
-        return (count - 20_000 * has("modbus_counter_wrap")) % (1 << 16 if has("modbus_16_bits") else 1 << 32)
+        return (self._first_count + count) % (1 << 16 if has("modbus_16_bits") else 1 << 32)

@@ -87,10 +87,12 @@ class U3:
         self._clock = [3 if self._faults.has("u3_divided_clock") else 2, 0]
         self._modes = [_SYSTEM_CLOCK, _SYSTEM_CLOCK]
         self._origins: tuple[float, float] | None = None
+        self._near_its_wrap = False
         self._replies.clear()
 
     def _zero(self) -> None:
         self._origins = self.wheel.pulses(self._time_s)
+        self._near_its_wrap = False
 
     def _answer(self, frame: bytes) -> bytes:
         if (
@@ -127,11 +129,10 @@ class U3:
             self._units = body[2]
         if mask & 1 or has("u3_read_resets_timers"):
             self._modes = [_SYSTEM_CLOCK, _SYSTEM_CLOCK]
-        if (
-            (self._origins is None or not has("u3_write_keeps_count"))
-            if mask & 1
-            else has("u3_read_zeroes_count")
-        ):
+        if mask & 1 and (self._origins is None or not has("u3_write_keeps_count")):
+            self._zero()
+            self._near_its_wrap = has("u3_counter_wrap")
+        elif not mask & 1 and has("u3_read_zeroes_count"):
             self._zero()
         if mask & 4:
             self._analog = self._analog & 0xFF00 | body[4] | 0x0F
@@ -201,9 +202,11 @@ class U3:
             count = math.floor(-edges if has("u3_counts_down") else edges)
         else:
             count = math.floor(total - self._origins[1])
+        if self._near_its_wrap:
+            count += 2 ** (31 if timer else 32) - 20_000
         if arguments[0] & 1:
             self._zero()
-        return count + (2 ** (31 if timer else 32) - 20_000 if has("u3_counter_wrap") else 0)
+        return count
 
 
 def _sealed(command: int, body: bytes) -> bytes:

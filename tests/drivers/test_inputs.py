@@ -84,6 +84,16 @@ def test_the_count_follows_the_wheel_across_its_wrap(inputs, odometer, counts, f
     assert steps == pytest.approx([counts] * 24, abs=2) and not bench.opened.ran_on
 
 
+@pytest.mark.parametrize(
+    ("inputs", "faults"),
+    [("u3", [("u3_reset_zeroes_count",), ("u3_unplugged", 5, 1)]), ("modbus", [("u3_power_cycle", 5, 1)])],
+)
+def test_a_count_near_its_wrap_that_the_device_loses_begins_again_at_0(inputs, faults):
+    bench = Bench(inputs, ("u3_counter_wrap",), *faults).open()
+    bench.now = 6 + TEN_TURNS_S
+    assert bench.open().poll(0).count == pytest.approx(4000, abs=20)
+
+
 @both
 def test_each_input_has_its_bit_in_the_order_of_the_wiring(inputs):
     bench = Bench(inputs).open()
