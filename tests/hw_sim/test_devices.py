@@ -7,9 +7,12 @@ import pytest
 import u3
 from geographiclib.geodesic import Geodesic
 
+from hw_sim.bench.simulated_time.disk import Disk
+from hw_sim.devices.gps import Receiver
 from hw_sim.devices.u3 import SERIAL_NUMBER, U3
 from hw_sim.world.line import Point, lay, moved
 from hw_sim.world.motion import Motion
+from iwf.storage.store import decode_state
 from tests.helpers import world
 
 
@@ -72,3 +75,9 @@ def test_motion_is_exact_through_a_reversal():
     motion.change_speed(-10, 1)
     assert (motion.at(10), motion.at(25)) == ((50, 0, 50), (-50, -10, 150))
     assert motion.crossings(32, 30) == pytest.approx([4, 16])
+
+
+def test_the_fix_saved_before_a_reboot_is_where_the_train_was_a_minute_earlier():
+    journey = world(train={"start_m": 5000, "speed_kmh": 180}, faults=[("host_rebooted",)])
+    saved = decode_state(Disk(journey, Receiver(journey)).saved).position.anchor
+    assert saved.position == pytest.approx(journey.line.at(2000)[0][:2], abs=1e-6)

@@ -44,8 +44,9 @@ class Disk:
 
 
 def _before_reboot(world: World, receiver: Receiver) -> Retained:
-    start = world.point(0)
+    """The train has kept the speed with which the journey begins."""
     chainage_m, speed_mps, _ = world.motion.at(0)
-    heading = Heading(world.line.at(chainage_m)[1] + 180 * (speed_mps < 0), start[:2])
-    fix = Fix(0.0, receiver.utc_s(-_REBOOT_S), start[:2], start.height_m, abs(speed_mps) * 3.6, heading)
+    point, bearing = world.line.at(chainage_m - speed_mps * _REBOOT_S)
+    heading = Heading(bearing + 180 * (speed_mps < 0), point[:2])
+    fix = Fix(0.0, receiver.utc_s(-_REBOOT_S), point[:2], point.height_m, abs(speed_mps) * 3.6, heading)
     return Retained("the boot before", 0.0, Known(fix, fix))
