@@ -81,8 +81,8 @@ def cause_of(
 def _cause_of_position(record: Record, source: Measurement, claimed_s: float) -> str:
     faults, measurements = record.world.faults, record.receiver.measurements
     if frozen := faults.during(claimed_s - 1, claimed_s, "gps_frozen"):
-        first = source is measurements[0] or record.was_down(frozen[0].at_s, claimed_s)
-        return "wrong_first_fix" if first else UNKNOWN
+        is_first = source is measurements[0] or source.false_by == "gps_wrong_first_fix"
+        return "wrong_first_fix" if is_first or record.was_down(frozen[0].at_s, claimed_s) else UNKNOWN
     if not source.false_by:
         return UNKNOWN
     so_far = (each for each in measurements if each.time_s <= source.time_s)

@@ -192,3 +192,8 @@ def test_the_random_journeys_inject_every_kind_of_fault():
     assert {
         fault.kind for world in worlds for fault in world.scenario.faults
     } == KINDS.keys() - BY_NAME_ONLY.keys()
+
+
+def test_a_wrong_first_fix_keeps_its_cause_when_the_receiver_then_freezes():
+    record = Journey(presses=[15.5], faults=[("gps_wrong_first_fix", 0, 6), ("gps_frozen", 3.2, 30)]).record
+    assert found(record) == [("wrong_locations", "wrong_first_fix")]
