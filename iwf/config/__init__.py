@@ -1,1 +1,1 @@
-"""The configuration file, and text files as people save them."""
+"""The configuration file: its keys, how it is read, and what it must not say."""
