@@ -5,9 +5,11 @@ import math
 from collections import deque
 from typing import Any, NamedTuple
 
+import numpy
 import shapely
 
 _FITS_WITHIN = 1.25  # parts that are so much longer or shorter than their measures are no single track
+_FIRST_SEARCH_M = 10.0
 
 
 class Share(NamedTuple):
@@ -43,23 +45,36 @@ def _fits(length_m: float, measured_m: float) -> bool:
 
 def _end_to_end(parts: list[Any]) -> list[Any]:
     """The chain grows at whichever of its ends has the nearer part."""
+    ends = shapely.STRtree([shapely.get_point(part, at) for part in parts for at in (0, -1)])
+    is_free = numpy.ones((len(parts), 2), bool)
+    is_free[0] = False
     chain = deque(parts[:1])
-    left = parts[1:]
-    heads, tails = (list(shapely.get_point(left, at)) for at in (0, -1))
-    while left:
-        first = shapely.get_point(chain[0], 0)
-        last = shapely.get_point(chain[-1], -1)
-        gaps_m = shapely.distance([[last], [last], [first], [first]], [heads, tails, tails, heads])
-        way, nearest = divmod(int(gaps_m.argmin()), len(left))
-        goes_in_front, is_turned = divmod(way, 2)
-        part = left.pop(nearest)
-        del heads[nearest], tails[nearest]
-        (chain.appendleft if goes_in_front else chain.append)(part.reverse() if is_turned else part)
+    while len(chain) < len(parts):
+        tips = shapely.get_point([chain[-1], chain[0]], [-1, 0])
+        goes_in_front, end = _nearest_pair(tips, ends, is_free.ravel())
+        number, is_its_last_point = divmod(end, 2)
+        is_free[number] = False
+        part = parts[number] if is_its_last_point == goes_in_front else parts[number].reverse()
+        (chain.appendleft if goes_in_front else chain.append)(part)
     return list(chain)
+
+
+def _nearest_pair(tips: Any, ends: shapely.STRtree, is_free: Any) -> tuple[int, int]:
+    """The numbers of a tip and a free end. The search widens, so that it seldom meets many ends."""
+    within_m = _FIRST_SEARCH_M
+    while True:
+        pairs = ends.query(tips, "dwithin", within_m).T
+        gaps = [(tips[tip].distance(ends.geometries[end]), tip, end) for tip, end in pairs if is_free[end]]
+        if gaps:
+            _, tip, end = min(gaps)
+            return int(tip), int(end)
+        within_m *= 4
 
 
 def _as_mostly_drawn(chain: list[Any], parts: list[Any]) -> list[Any]:
     """The chain runs the way that most of its length was drawn."""
-    whole = shapely.LineString(shapely.get_coordinates(chain))
-    begins_m, ends_m = (shapely.line_locate_point(whole, shapely.get_point(parts, at)) for at in (0, -1))
-    return chain if sum(ends_m) >= sum(begins_m) else [part.reverse() for part in reversed(chain)]
+    points = [point for part in chain for point in part.coords]
+    steps_m = itertools.starmap(math.dist, itertools.pairwise(points))
+    along_m = dict(zip(points, itertools.accumulate(steps_m, initial=0.0), strict=True))
+    forwards_m = sum(along_m[part.coords[-1]] - along_m[part.coords[0]] for part in parts)
+    return chain if forwards_m >= 0 else [part.reverse() for part in reversed(chain)]
