@@ -50,6 +50,15 @@ def test_a_second_opener_is_refused(pty):
         Port(str(pty.link), 9600)
 
 
+def test_an_adapter_that_refuses_a_framing_is_a_fault_that_names_it(pty, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise termios.error(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(termios, "tcsetattr", refuse)
+    with pytest.raises(OSError, match="cannot be set to 9600 baud with the framing 7E1"):
+        Port(str(tmp_path / "gps"), 9600, framing="7E1")
+
+
 def test_a_burst_is_one_read(pty, monkeypatch):
     with Port(str(pty.link), 9600) as port:
         pty.write(GOOD * 10)

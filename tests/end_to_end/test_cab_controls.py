@@ -104,6 +104,17 @@ def test_a_wrong_pin_is_not_tried_again_after_a_restart_and_is_in_no_log_or_repo
     assert sha256(cab.daemon.config.read_bytes()).hexdigest()[:8].encode() not in shown
 
 
+def test_a_wrong_pin_is_not_tried_again_after_a_restart_on_a_disk_that_refuses_its_mark(folder):
+    (folder / "state/pin-tried.json.new").mkdir(parents=True)
+    with running(folder, {"radio": {"init": ['AT+CPIN="86420975"']}}, faults=[("radio_sim_locked",)]) as cab:
+        cab.until(spent, "a try")
+        cab.daemon.stop()
+        cab.daemon.start()
+        cab.until(spent, "the fault")
+        assert cab.rack.radio.sim.tries_left == 2
+    assert not (folder / "state/pin-tried.json").exists()
+
+
 def spent(status):
     return "tried once" in status["devices"]["radio"]["detail"]
 

@@ -42,6 +42,7 @@ def test_after_a_long_gap_a_call_to_the_same_number_may_be_anothers_and_is_left_
         ("connected", True),
         ("busy", True),
     ]
+    assert journey.journal[0].cause == "the radio was lost, or the daemon was down, for over 10 s"
 
 
 @GAPS

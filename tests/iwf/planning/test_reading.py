@@ -119,6 +119,7 @@ def test_a_border_at_a_kilometre_that_occurs_twice_leaves_both_places_with_no_zo
     [
         ("1,0,3,West,\n1,2.5,6,East,\n", "line 3: it overlaps row 2 on line 1, km 2.5 to 3"),
         ("1,0,6,West,\n1,2,3,East,\n", "line 3: it overlaps row 2 on line 1, km 2 to 3"),
+        ("1,0,6,West,1\n1,2,3,West,2\n", "km 2 to 3: the two rows do not give the same suffix"),
         ("1,0,6,West,\n11,0,1,East,\n", "line 3: the map has no line 11; did you mean 1?"),
         (
             "1,0,2,West,\n1,2,7.5,East,\n",

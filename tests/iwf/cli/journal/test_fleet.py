@@ -12,6 +12,7 @@ import pytest
 from msgspec.structs import replace
 
 from hw_sim.bench.fitting.configuration import write_config
+from iwf.storage.gaps import Gap, mark
 from iwf.storage.journal import Journal
 from iwf.storage.traces import Trace
 from tests.helpers import Journey, geojson, iwf
@@ -147,6 +148,24 @@ def test_the_archive_alone_shows_whose_zone_the_train_was_in(journey, pack, tmp_
     iwf("explain", number, "--from", pack("a.tar.gz", journey.journal), "--html", tmp_path / "call.html")
     page = (tmp_path / "call.html").read_text()
     assert finding in page and '<path class="zone"' in page and "within its bound</title>" in page
+
+
+def test_the_page_says_why_a_call_inside_a_zone_may_have_had_no_suffix(journey, pack, tmp_path):
+    first = journey.journal[0]
+    packed = pack(
+        "a.zip", [first, replace(first, key="other", number="1200", suffix=0, suffix_source="none")]
+    )
+    pages = []
+    for number in (1, 2):
+        iwf("explain", number, "--from", packed, "--html", tmp_path / "call.html")
+        pages.append((tmp_path / "call.html").read_text())
+    assert ["asks more of a zone" in page for page in pages] == [False, True]
+
+
+def test_the_page_tells_of_calls_that_the_journal_lacks(journey, pack, tmp_path):
+    packed = pack("a.zip", journey.journal, lambda folder: mark(folder / "state", Gap("a1", 2, 0, 60)))
+    iwf("explain", 1, "--from", packed, "--html", tmp_path / "call.html")
+    assert "The journal is not whole: 2 calls are missing" in (tmp_path / "call.html").read_text()
 
 
 def test_an_archive_holds_only_the_zones_near_its_calls_and_says_if_they_have_changed(
