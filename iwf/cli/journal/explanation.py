@@ -175,7 +175,7 @@ def _bound(call: CallRecord) -> list[str]:
         return ["The fix's age was unknown, so its error has no bound."]
     terms = sorted(call.anchor.error_terms_m.items(), key=lambda term: -term[1])
     made_of = "; ".join(
-        f"{metres:.0f} m for {_TERMS.get(name, name)}" for name, metres in terms if metres >= 0.5
+        f"{metres:.0f} m for {_TERMS.get(name, name)}" for name, metres in terms if round(metres)
     )
     return [
         f"The error bound was {bound_text(call.error_bound_m)}.",

@@ -12,6 +12,7 @@ import pytest
 from msgspec.structs import replace
 
 from hw_sim.bench.fitting.configuration import write_config
+from iwf.output.record import OPTED_OUT
 from iwf.storage.gaps import Gap, mark
 from iwf.storage.journal import Journal
 from iwf.storage.traces import Trace
@@ -150,16 +151,22 @@ def test_the_archive_alone_shows_whose_zone_the_train_was_in(journey, pack, tmp_
     assert finding in page and '<path class="zone"' in page and "within its bound</title>" in page
 
 
-def test_the_page_says_why_a_call_inside_a_zone_may_have_had_no_suffix(journey, pack, tmp_path):
-    first = journey.journal[0]
-    packed = pack(
-        "a.zip", [first, replace(first, key="other", number="1200", suffix=0, suffix_source="none")]
-    )
+def test_the_page_blames_the_zones_for_a_lacking_suffix_only_if_they_were_asked(journey, pack, tmp_path):
+    with_suffix, *_, without = journey.journal
+    opted_out = replace(without, key="other", suffix_sources={}, omissions={"suffix": OPTED_OUT})
+    packed = pack("a.zip", [with_suffix, without, opted_out])
     pages = []
-    for number in (1, 2):
+    for number in (1, 2, 3):
         iwf("explain", number, "--from", packed, "--html", tmp_path / "call.html")
         pages.append((tmp_path / "call.html").read_text())
-    assert ["asks more of a zone" in page for page in pages] == [False, True]
+    assert ["asks more of a zone" in page for page in pages] == [False, True, False]
+
+
+def test_a_term_of_the_bound_that_rounds_to_nothing_is_not_named(journey, pack):
+    call = journey.journal[0]
+    anchor = replace(call.anchor, error_terms_m={"base": 18.0, "way": 0.5})
+    told = iwf("explain", 1, "--json", "--from", pack("a.zip", [replace(call, anchor=anchor)])).stdout
+    assert "the sum of 18 m for the receiver's ordinary error." in told
 
 
 def test_the_page_tells_of_calls_that_the_journal_lacks(journey, pack, tmp_path):
