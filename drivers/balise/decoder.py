@@ -70,7 +70,8 @@ class BaliseDecoder:
 
     def _take(self, frames: list[bytes | None], at: float) -> list[Passage | Unreadable]:
         passages: list[Passage | Unreadable] = []
-        for frame in frames if self._framing == "hdlc" else self._without_stx(frames):
+        contents = frames if self._framing == "hdlc" else self._without_stx(frames)
+        for frame in contents:
             passage = None
             try:
                 passage = self._read(frame, at)

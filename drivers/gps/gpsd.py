@@ -172,11 +172,8 @@ class GpsdDecoder:
     def _receiver(self, name: str) -> _Receiver | None:
         if len(self._paths) < 2:
             self._paths.add(name)
-        if (
-            name not in self._receivers
-            and len(self._receivers) < _MAX_RECEIVERS
-            and self._wanted in ("", name)
-        ):
+        is_wanted = self._wanted in ("", name)
+        if is_wanted and name not in self._receivers and len(self._receivers) < _MAX_RECEIVERS:
             self._receivers[name] = _Receiver()
         return self._receivers.get(name)
 

@@ -66,7 +66,7 @@ class GpsReader:
         return Port(self._url, self._baud, framing=self._framing)
 
     def _note_stranger(self, host: str) -> None:
-        self.strangers = self.strangers + 1
+        self.strangers += 1
         self.stranger = host
 
     def _restart(self, afresh: bool) -> None:

@@ -19,7 +19,9 @@ class Coils:
         self.driven: int | None = None if self._addresses else 0
 
     def doubt_old(self, now: float) -> None:
-        for coil, on in self._states.items() if self.driven else ():
+        if not self.driven:
+            return
+        for coil, on in self._states.items():
             if on and now - self._on_at[coil] > _REFRESH_S:
                 self.note(coil, None, now)
 

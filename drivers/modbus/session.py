@@ -113,16 +113,11 @@ class ModbusSession:
         now = self._clock()
         troubles = list(self._troubles)
         pace_s = self._exchanges.pace_s
-        if (
-            self._heard_at == -math.inf
-            and now - self._opened_at < _UNHEARD_S
-            and (self._lines or self._words_in)
-        ):
+        awaits_first_answer = self._heard_at == -math.inf and bool(self._lines or self._words_in)
+        if awaits_first_answer and now - self._opened_at < _UNHEARD_S:
             return Trouble("opening", "waiting for its first answer")
-        if (
-            len(troubles) == _TROUBLE_COUNT
-            and now - troubles[0][0] < _TROUBLE_S + _TROUBLE_COUNT * 2 * pace_s
-        ):
+        lately_s = _TROUBLE_S + _TROUBLE_COUNT * 2 * pace_s
+        if len(troubles) == _TROUBLE_COUNT and now - troubles[0][0] < lately_s:
             return troubles[-1][1]
         read = self._affordable()
         if len(read) * pace_s > _PRESS_S:

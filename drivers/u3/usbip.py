@@ -137,7 +137,7 @@ class UsbIpBackend(usb.backend.IBackend):  # type: ignore[misc]
                 raise usb.core.USBError(f"the transfer failed with status {status}", None, -status)
             else:
                 result = self._take(actual) if inward else b""
-                owed = owed - 1
+                owed -= 1
         if result is None:
             raise usb.core.USBTimeoutError("the transfer timed out", None, errno.ETIMEDOUT)
         return result

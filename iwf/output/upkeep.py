@@ -92,8 +92,9 @@ class Upkeep:
         radio = self._radio
         if self._needs_set_up or self._surveys % _SET_UP_EVERY == 0:
             yield ASK_ACTIVITY  # so that the line knows, before any doubt, whether this can end one
-            for command in _SET_UP if self._sets_up else ():
-                yield from query(command)
+            if self._sets_up:
+                for command in _SET_UP:
+                    yield from query(command)
             self._needs_set_up = False
         yield from radio.network.read()
         yield from radio.calls.check()  # for the status, and as the last word if the lists fail at a press

@@ -58,7 +58,7 @@ class Presses:
 
     def take(self, press: Press) -> None:
         """Takes out a press that is being dialled."""
-        press.dials = press.dials + 1
+        press.dials += 1
         press.dialled_at = self._train.clock()
         self.waiting = [other for other in self.waiting if other is not press]
 

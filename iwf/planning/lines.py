@@ -79,7 +79,8 @@ class LineMap:
                 ends_km = (measures[0] / per_km, measures[1] / per_km)
                 drawn = _spans(line, *ends_km, parts)
                 spans[line] += drawn or [_span(line, *ends_km, None)]
-                self.unmeasured += [] if drawn else [(line, part) for part in parts]
+                if not drawn:
+                    self.unmeasured += [(line, part) for part in parts]
         self.spans = {
             line: _oriented(sorted(each, key=lambda span: span[1:3])) for line, each in spans.items()
         }
@@ -152,8 +153,12 @@ def _plain_name(line: str) -> str:
 
 def _drawn_lines(feature: Feature) -> Iterator[Any]:
     for kind, coordinates in geometries(members(feature.get("geometry"))):
-        several = kind.lower() == "multilinestring" and isinstance(coordinates, list)
-        for drawn in coordinates if several else [coordinates] if kind.lower() == "linestring" else ():
+        strings = []
+        if kind.lower() == "linestring":
+            strings = [coordinates]
+        elif kind.lower() == "multilinestring" and isinstance(coordinates, list):
+            strings = coordinates
+        for drawn in strings:
             if len(set(points := positions(drawn))) > 1:
                 yield shapely.LineString(points)
 

@@ -145,8 +145,9 @@ class Suffixes:
     def _give(self, sections: list[Section], suffix: int) -> None:
         for section in sections:
             self._by_row[section.row] = suffix
-            for cell in self._cells_of[section.row] if suffix else ():
-                self._holders[cell].setdefault(suffix, section)
+            if suffix:
+                for cell in self._cells_of[section.row]:
+                    self._holders[cell].setdefault(suffix, section)
 
     def _cells_in(self, sections: list[Section]) -> set[str]:
         return {cell for section in sections for cell in self._cells_of[section.row]}

@@ -160,7 +160,8 @@ def _record_at(chunk: bytes, start: int) -> tuple[int, bytes]:
 def _varint_ending_at(chunk: bytes, end: int) -> int:
     """SQLite writes seven bits to an octet, the highest first, and sets the top bit of all but the last."""
     found = _VARINT.search(chunk[max(end - 4, 0) : max(end, 0)])
+    octets = found[0] if found else b""
     value = 0
-    for octet in found[0] if found else b"":
+    for octet in octets:
         value = value << 7 | octet & 0x7F
     return value

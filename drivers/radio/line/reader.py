@@ -101,7 +101,8 @@ class Reader:
             self._place = "string" if place == "string" and not line.text.count('"') % 2 else "body"
             return Heard("text", line.text, line.raw)
         in_body = place == "body" and not line.set_off
-        for command in (pending, *given_up) if pending else given_up:
+        unanswered = (pending, *given_up) if pending else given_up
+        for command in unanswered:
             if heard := self._of_command(line, command):
                 return heard
         if heard := self._as_result(line, pending, in_body):

@@ -100,7 +100,8 @@ def _layers(areas: dict[Zone, Any]) -> list[tuple[int | None, Any]]:
     layers: list[tuple[int | None, Any]] = []
     for (_, suffix), members in joined.items():
         for area in shapely.get_parts(shapely.union_all(members)):
-            layers += [] if area.is_empty else [(None, area), (suffix, _within_margin(area))]
+            if not area.is_empty:
+                layers += [(None, area), (suffix, _within_margin(area))]
     shapely.prepare([area for _, area in layers])
     return layers
 
@@ -134,7 +135,9 @@ def _gaps(parts: list[list[Part]]) -> list[Gap]:
     gaps: dict[frozenset[Part], Gap] = {}
     for course in itertools.starmap(Course, itertools.product(range(len(parts)), Direction)):
         for place, part in enumerate(parts[course.piece]):
-            for step in _steps_after(parts, (course, place)) if part.suffix is not None else ():
+            if part.suffix is None:
+                continue
+            for step in _steps_after(parts, (course, place)):
                 for gap in _gap_from(parts, part, step):
                     outside_m = sum(each.to_m - each.from_m for each in gap.parts if not each.in_zone)
                     if outside_m > _SLIVER_M or gap.length_m > _BORDER_M:

@@ -20,7 +20,7 @@ from iwf.cli.shared.client import NotRunning, Unreachable, ask
 from iwf.cli.shared.options import config_option, json_option
 from iwf.cli.shared.printing import Failure, print_json, print_verdict
 from iwf.config.load import load_config
-from iwf.config.schema import Config
+from iwf.config.schema import Config, Radio
 from iwf.daemon.control_socket.protocol import Health, Request, Status
 from iwf.text.problems import FileError
 
@@ -45,9 +45,10 @@ def doctor(config_path: Path, as_json: bool) -> None:
     healthy = all(finding.ok or finding.warning for finding in findings)
     if as_json:
         print_json({"ok": healthy, "findings": findings})
-    for finding in () if as_json else findings:
-        texts = [finding.detail, *([f"Cure: {finding.cure}"] if finding.cure else [])]
-        print_verdict(f"{finding.part:<13}", finding.ok, texts, finding.warning)
+    else:
+        for finding in findings:
+            cures = [f"Cure: {finding.cure}"] if finding.cure else []
+            print_verdict(f"{finding.part:<13}", finding.ok, [finding.detail, *cures], finding.warning)
     sys.exit(not healthy)
 
 
@@ -99,28 +100,24 @@ def _ask_daemon(config: Config, files_reported: bool) -> list[Finding]:
         for name, part in status.devices.items()
         if not (files_reported and part.fault == "invalid")
     }
-    if (
-        config.radio
-        and "radio" in findings
-        and findings["radio"].fault in ("", "element", "form", "unregistered")
-    ):
-        try:
-            found = ask(path, Request("find_form"))
-        except Failure:
-            findings["form"] = Finding("+CUUS1", True, "", "its form was not tried; that needs root")
-        else:
-            form = (
-                ElementForm(found["uuie_form"], found.get("uuie_quotes", True))
-                if found["uuie_form"]
-                else None
-            )
-            findings["form"] = form_finding(config.radio, form)
+    radio = findings.get("radio")
+    if config.radio and radio and radio.fault in ("", "element", "form", "unregistered"):
+        findings["form"] = _ask_for_form(path, config.radio)
     return [
         *findings.values(),
         *_differences(status, config),
         *wheel_findings(config, status.wheel),
         *status_warnings(status),
     ]
+
+
+def _ask_for_form(path: str, settings: Radio) -> Finding:
+    try:
+        found = ask(path, Request("find_form"))
+    except Failure:
+        return Finding("+CUUS1", True, "", "its form was not tried; that needs root")
+    form = ElementForm(found["uuie_form"], found["uuie_quotes"]) if found["uuie_form"] else None
+    return form_finding(settings, form)
 
 
 def _differences(status: Status, config: Config) -> list[Finding]:

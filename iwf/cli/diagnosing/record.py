@@ -95,7 +95,7 @@ class _Files:
             if entry.balise:
                 self._balises.write(msgspec.json.encode(entry.balise) + b"\n")
                 self.has_balises = True
-                self.passages = self.passages + bool(entry.balise.passage)
+                self.passages += bool(entry.balise.passage)
             self.gps.write(entry.nmea)
             self._begun = self._begun or bool(entry.nmea)
             if not self._begun:  # that epoch's bytes came before the recording began
@@ -108,7 +108,7 @@ class _Files:
                 self._utc_s is None or utc_change_s(self._utc_s, entry.utc_s) > 0.01
             ):
                 self._utc_s = entry.utc_s  # the receiver's clock may step back
-                self.rows = self.rows + 1
+                self.rows += 1
                 self._wheel.write(f"{entry.utc_s:.3f},{entry.distance_m:.3f}\n".encode())
         for file in (self.gps, self._wheel, self._live, self._balises):
             file.flush()

@@ -67,14 +67,13 @@ def install(context: click.Context, root: Path, no_examples: bool) -> None:
     mask = os.umask(0o022)
     try:
         for name, place, editable in _FILES:
-            if not (no_examples if editable else packaged):
+            is_wanted = not no_examples if editable else not packaged
+            if is_wanted:
                 _write(root / place, (shipped / name).read_text().replace("@IWF@", command), keep=editable)
         if configured:
             _write_drop_in(config_path, root)
-        for shell, place in () if packaged else _COMPLETIONS.items():
-            if completion := get_completion_class(shell):
-                script = completion(context.find_root().command, {}, "iwf", "_IWF_COMPLETE")
-                _write(root / place, script.source_template % script.source_vars(), keep=False)
+        if not packaged:
+            _write_completions(context.find_root().command, root)
     except OSError as error:
         raise Failure(
             f"cannot write {error.filename}: {error.strerror}; use sudo, or another --root"
@@ -95,6 +94,13 @@ def _write_drop_in(config_path: Path, root: Path) -> None:
     _write(root / DROP_IN, text, keep=False)
     for warning in warnings:
         warn(warning)
+
+
+def _write_completions(cli: click.Command, root: Path) -> None:
+    for shell, place in _COMPLETIONS.items():
+        if completion := get_completion_class(shell):
+            script = completion(cli, {}, "iwf", "_IWF_COMPLETE")
+            _write(root / place, script.source_template % script.source_vars(), keep=False)
 
 
 def _command(root: Path) -> str:

@@ -110,8 +110,10 @@ def _suffix(call: CallRecord) -> list[str]:
 
 def _other_sources(call: CallRecord) -> list[str]:
     """Each one that has another suffix than the call."""
+    if not call.short_code.endswith("00"):
+        return []
     sentences = []
-    for source, offer in call.suffix_sources.items() if call.short_code.endswith("00") else ():
+    for source, offer in call.suffix_sources.items():
         if offer.suffix in (None, call.suffix):
             continue
         name = offer.detail.rpartition(", ")[0] if source == "balise" else offer.detail

@@ -63,8 +63,10 @@ def straight_on(sent: Location) -> Place:
 def along_the_track(sent: Location, way_m: float, tracks: TrackMap | None) -> list[Place]:
     """Everywhere that so long a way leads from the position sent. Nothing, if it may leave the map."""
     found = tracks and possible_places(tracks, sent.place, _ON_TRACK_M, Way(sent.heading_deg, way_m, 0, 1))
+    if not found or found.ends:
+        return []
     places: list[Place] = []
-    for stretch in found.stretches if found and not found.ends else ():
+    for stretch in found.stretches:
         place = stretch.at(stretch.length_m / 2)
         if all(abs(offset_m(place, other)) > _ALIKE_M for other in places):
             places.append(place)

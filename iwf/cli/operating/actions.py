@@ -92,10 +92,8 @@ def hangup(config_path: Path, as_json: bool) -> None:
     """
     path = socket_of(config_path)
     answer = ask(path, Request("hangup"))
-    if (
-        answer["key"]
-        and not _await(path, answer["key"], lambda now: now["finished"], _HANG_UP_WAIT_S)["finished"]
-    ):
+    key = answer["key"]
+    if key and not _await(path, key, lambda now: now["finished"], _HANG_UP_WAIT_S)["finished"]:
         raise Failure(
             "the call is still up: the radio would not end it, or cannot list it; end it at the radio"
         )
@@ -111,9 +109,9 @@ def _change(request: Request, config_path: Path, as_json: bool) -> None:
         print_json(now)
     else:
         suffix = f"{now['suffix']:02d} ({now['suffix_source']})"
-        number = number_text(now["functional_number"], now.get("train_number_lapses_in_s"))
+        number = number_text(now["functional_number"], now["train_number_lapses_in_s"])
         print_fields({"Functional number": number, "Suffix": suffix})
-    if cause := now.get("not_saved_because"):
+    if cause := now["not_saved_because"]:
         warn(f"the change holds now, but it could not be saved ({cause}); a restart may undo it")
 
 

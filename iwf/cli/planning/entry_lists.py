@@ -11,8 +11,10 @@ if TYPE_CHECKING:
 
 
 def balises(table: BaliseTable | None) -> Iterator[dict[str, Any]]:
-    controllers = table.controllers() if table else {}
-    for group, (nominal, reverse) in table.listed() if table else ():
+    if not table:
+        return
+    controllers = table.controllers()
+    for group, (nominal, reverse) in table.listed():
         identity = {"tag": group} if isinstance(group, str) else {"nid_c": group[0], "nid_bg": group[1]}
         sides = {"both": nominal} if nominal == reverse else {"nominal": nominal, "reverse": reverse}
         for direction, entry in sides.items():
@@ -30,7 +32,9 @@ def balises(table: BaliseTable | None) -> Iterator[dict[str, Any]]:
 
 
 def zones(zone_map: ZoneMap | None) -> Iterator[dict[str, Any]]:
-    for zone, bounds in zone_map.listed() if zone_map else ():
+    if not zone_map:
+        return
+    for zone, bounds in zone_map.listed():
         yield {
             "feature": zone.number,
             "name": zone.name,

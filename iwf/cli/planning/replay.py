@@ -74,8 +74,8 @@ def replay(log: BinaryIO, summary: bool, html: Path | None, as_json: bool, **fil
         elif not summary:
             heading = "" if epochs else f"{_HEADING}\n"
             sys.stdout.write(heading + _line(epoch, state, snapshot) + "\n")
-        epochs = epochs + 1
-        fixes = fixes + valid
+        epochs += 1
+        fixes += valid
     if summary:
         _print_summary(journey.stretches, as_json)
     if not as_json:
@@ -136,10 +136,12 @@ def _played(
     for epoch in on_log_clock(log.epochs(decoder)):
         if state.position.fix is None and (known := log.start(epoch)):
             state.position.resume(known)
-        for poll in wheel.polls(epoch) if wheel else ():
-            state.apply(poll)
-        for at, event in balises.due(epoch) if balises else ():
-            _apply(state, at, event)
+        if wheel:
+            for poll in wheel.polls(epoch):
+                state.apply(poll)
+        if balises:
+            for at, event in balises.due(epoch):
+                _apply(state, at, event)
         yield epoch, state.position.feed(epoch)
     if epoch is None:
         raise log.no_epochs()

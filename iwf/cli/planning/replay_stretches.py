@@ -82,7 +82,7 @@ class Journey:
         if not self.stretches or self.stretches[-1].kind != kind:
             self.stretches.append(Stretch(kind, utc, at, at, snapshot.suffix_detail, snapshot.controller))
         places = self.stretches[-1].places
-        self._epochs = self._epochs + 1
+        self._epochs += 1
         if sent and (not places or (kind.sent == "current" and self._epochs % self._every == 0)):
             places.append((sent.latitude_deg, sent.longitude_deg))
         if (bound_m := snapshot.error_bound_m) is not None:

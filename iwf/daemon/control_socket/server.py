@@ -158,10 +158,11 @@ class ControlServer:
         alike = {
             other: client for other, client in self._clients.items() if client.may_operate == is_operator
         }
-        for other in list(alike) if len(alike) >= protocol.MAX_CLIENTS else ():
-            if not (alike[other].requests or alike[other].owed) and _has_left(other):
-                self._drop(other)
-                del alike[other]
+        if len(alike) >= protocol.MAX_CLIENTS:
+            for other in list(alike):
+                if not (alike[other].requests or alike[other].owed) and _has_left(other):
+                    self._drop(other)
+                    del alike[other]
         is_passing = sum(not client.is_passing for client in alike.values()) >= protocol.MAX_CLIENTS
         patience_s = _PASSING_PATIENCE_S if is_passing else _CLIENT_PATIENCE_S
         self._clients[peer] = _Client(is_operator, boot_time() + patience_s, is_passing)

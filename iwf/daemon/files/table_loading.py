@@ -124,8 +124,9 @@ class Tables:
         if job.kind not in self._loaded and not self._stopping:
             self._use_last_good(job)
         kept = "kept the old one" if job.kind in self._loaded else "running without it"
-        for problem in () if self._stopping else problems:
-            self._log.error("file_refused", file=job.kind, action=kept, problem=problem)
+        if not self._stopping:
+            for problem in problems:
+                self._log.error("file_refused", file=job.kind, action=kept, problem=problem)
         return faulty(fault, f"{kept}: {problems[0]}")
 
     def _use_last_good(self, job: Job) -> None:

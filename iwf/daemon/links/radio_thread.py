@@ -89,7 +89,8 @@ class RadioThread:
             theirs, unwritten, look_at = self.equipment.prepare(port)
             writing = writing + unwritten
             wake_at = min(wake_at, look_at)
-            reading += [] if self._unsent else theirs  # a slow radio holds the equipment back
+            if not self._unsent:  # a slow radio holds the equipment back
+                reading += theirs
         self._stepped()
         if port and port.fd is not None:
             reading.append(port.fd)

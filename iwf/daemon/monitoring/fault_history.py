@@ -35,8 +35,9 @@ class FaultHistory:
             record.last_seen = time
             record.count += key not in self.active
         self.active = active
-        for record in self.records()[_MAX_FAULTS:] if new else ():
-            del self._records[record.part, record.fault]
+        if new:
+            for record in self.records()[_MAX_FAULTS:]:
+                del self._records[record.part, record.fault]
         return bool(new)
 
     def records(self) -> list[FaultRecord]:

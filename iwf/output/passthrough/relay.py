@@ -78,8 +78,9 @@ class Relay:
         if urgent and self._radio.channel.mode == "in doubt":  # or its result could be an earlier command's
             yield _QUICK_PROBE
         may_wait = not (urgent and stored_element.fault)
-        for progress in calls.followed if urgent and may_wait else ():
-            progress.cede_element(self._train.clock())
+        if urgent and may_wait:
+            for progress in calls.followed:
+                progress.cede_element(self._train.clock())
         if dial and not dial.group_call and dial.digits in self._settings.passthrough_codes:
             yield from self._locate(command, dial, may_wait)
             return

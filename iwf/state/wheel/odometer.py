@@ -235,7 +235,7 @@ class Odometer:
                 self._resting_at = now.path
         if self._resting_at is None or (now.path - self._resting_at) * self.count_m <= _CREEP_M:
             return False
-        self._starts = self._starts + 1
+        self._starts += 1
         self._resting_at = None
         return True
 

@@ -105,9 +105,8 @@ class Wheel:
         ahead_m = max(leg.ahead_m + lead_m - _WHEEL_ERROR * turned_m, 0)
         behind_m = max(leg.behind_m - lead_m - _WHEEL_ERROR * turned_m, 0)
         differs_m = max(ahead_m, behind_m)
-        if (
-            turned_m >= _LEG_M or mark.starts != leg.mark.starts
-        ):  # a train that starts again may have reversed
+        may_have_reversed = mark.starts != leg.mark.starts
+        if turned_m >= _LEG_M or may_have_reversed:
             self._leg = _Leg(position, mark, leg.turned_m + turned_m, ahead_m, behind_m)
         if self._speeds_agree(step, mark) or (leg.turned_m >= _AGREEMENT_M and differs_m <= _AGREED_M):
             self.evidence = replace(self.evidence, agreed_at=max(mark.at, self.odometer.jerked_at))

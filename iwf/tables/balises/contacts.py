@@ -10,7 +10,9 @@ class Contacts:
         self.clashes: list[tuple[int, str]] = []  # each with its line
 
     def note(self, line: int, suffix: int, cells: tuple[int, ...], controller: str) -> None:
-        for cell in cells if suffix and controller else ():
+        if not (suffix and controller):
+            return
+        for cell in cells:
             first_line, first = self._first.setdefault((cell, suffix), (line, controller))
             if first.casefold().split() != controller.casefold().split() and len(self.clashes) < MAX_PROBLEMS:
                 both = f"{controller} here, and {first} in line {first_line}"

@@ -74,7 +74,8 @@ def _add(feature: dict[str, Any], lines: Lines, left_out: Counter[str]) -> None:
             left_out[f"with {tag}"] += 1
         else:
             is_several = kind.lower() == "multilinestring" and isinstance(coordinates, list)
-            for drawn in coordinates if is_several else [coordinates]:
+            strings = coordinates if is_several else [coordinates]
+            for drawn in strings:
                 room = max(MAX_POINTS - len(lines.points) // 2, 0)
                 line = list(itertools.islice(_points(drawn), room + 2))
                 if len(line) < 2:
@@ -104,7 +105,8 @@ def _points(coordinates: object) -> Iterator[Point]:
         east = high[0] - low[0]
         north = high[1] - low[1]
         parts = math.ceil(math.hypot(east * east_m, north * north_m) / LONGEST_M)
-        for part in range(1, parts) if start == low else range(parts - 1, 0, -1):
+        in_order = range(1, parts) if start == low else range(parts - 1, 0, -1)
+        for part in in_order:
             yield low[0] + east * part // parts, low[1] + north * part // parts
         yield end
 

@@ -49,9 +49,10 @@ def index_zones(
         problems.append(checks.SWAPPED)
     shapes = {zone.number: zone.area for zone in drawn}
     outlines = {zone.number: zone.number for zone in drawn}
-    for key, (area, numbers) in enumerate(() if problems else _joined(drawn), len(drawn) + 1):
-        shapes[key] = area
-        outlines |= dict.fromkeys(numbers, key)
+    if not problems:
+        for key, (area, numbers) in enumerate(_joined(drawn), len(drawn) + 1):
+            shapes[key] = area
+            outlines |= dict.fromkeys(numbers, key)
     warnings = [f"the property {key[:60]!r} is ignored" for key in list(ignored)[:_PROPERTIES_NAMED]]
     warnings += checks.too_narrow(drawn, outlines, shapes) + checks.shared_suffixes(drawn)
     summary = Summary(

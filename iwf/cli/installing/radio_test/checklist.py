@@ -40,9 +40,10 @@ def run_checklist(session: Session, settings: schema.Radio, number: str) -> tupl
         checks += _lists(session)
         session.go_on()
         checks += [_network(session), element.find_form()]
-        for step in (element.longest, element.removal) if element.form else ():
-            session.go_on()
-            checks.append(step())
+        if element.form:
+            for step in (element.longest, element.removal):
+                session.go_on()
+                checks.append(step())
         checks.append(_reply_times(session))
         if number:
             session.go_on()
