@@ -1,6 +1,6 @@
 """A call's record in plain sentences."""
 
-from iwf.cli.shared.phrases import CLOCK_TOLERANCE_S, bound_text, offset_text, position_text
+from iwf.cli.shared.phrases import CLOCK_TOLERANCE_S, bound_text, offset_text, position_text, whole_terms
 from iwf.coding.location import MAX_ELAPSED_S
 from iwf.output.record import CallRecord
 from iwf.state.anchor.errors import ANYWHERE_M
@@ -175,10 +175,8 @@ def _bound(call: CallRecord) -> list[str]:
         return []
     if call.error_bound_m >= ANYWHERE_M:
         return ["The fix's age was unknown, so its error has no bound."]
-    terms = sorted(call.anchor.error_terms_m.items(), key=lambda term: -term[1])
-    made_of = "; ".join(
-        f"{metres:.0f} m for {_TERMS.get(name, name)}" for name, metres in terms if round(metres)
-    )
+    terms = whole_terms(call.anchor.error_terms_m)
+    made_of = "; ".join(f"{metres} m for {_TERMS.get(name, name)}" for name, metres in terms)
     return [
         f"The error bound was {bound_text(call.error_bound_m)}.",
         f"That is twice the estimated error, which was the sum of {made_of}.",

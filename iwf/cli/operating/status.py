@@ -11,7 +11,7 @@ import msgspec
 from iwf.cli.shared.client import ask, socket_of
 from iwf.cli.shared.live_screen import keep_live
 from iwf.cli.shared.options import config_option, json_option
-from iwf.cli.shared.phrases import age_text, bound_text, number_text, outcome_text, position_text
+from iwf.cli.shared.phrases import age_text, bound_text, number_text, outcome_text, position_text, whole_terms
 from iwf.cli.shared.printing import Failure, paint
 from iwf.daemon.control_socket.protocol import AnchorStatus, Request, Status
 from iwf.state.anchor.errors import ANYWHERE_M
@@ -131,8 +131,9 @@ def _facts(now: Status) -> dict[str, str]:
 
 
 def _anchor_text(anchor: AnchorStatus, bound_m: float | None) -> str:
-    terms = sorted(anchor.error_terms_m.items(), key=lambda term: -term[1])
-    errors = ", ".join(f"{name.replace('_', ' ')} {metres:.0f}" for name, metres in terms if metres >= 0.5)
+    errors = ", ".join(
+        f"{name.replace('_', ' ')} {metres}" for name, metres in whole_terms(anchor.error_terms_m)
+    )
     if bound_m is None or bound_m >= ANYWHERE_M:
         return f"{anchor.state}, with no error bound"
     return f"{anchor.state}, within {bound_text(bound_m)} (twice: {errors})"

@@ -35,6 +35,12 @@ def bound_text(bound_m: float | None) -> str:
     return f"{bound_m:.0f} m" if bound_m < 10_000 else f"{bound_m / 1000:.0f} km"
 
 
+def whole_terms(terms_m: dict[str, float]) -> list[tuple[str, int]]:
+    """The terms of an error in whole metres, the largest first, without those that come to 0."""
+    ranked = sorted(terms_m.items(), key=lambda term: -term[1])
+    return [(name, round(metres)) for name, metres in ranked if round(metres)]
+
+
 def number_text(functional_number: str, lapses_in_s: int | None) -> str:
     if lapses_in_s is None:
         return functional_number or "none is set"
