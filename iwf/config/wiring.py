@@ -26,7 +26,9 @@ def wiring_of(config: schema.Config) -> Wiring:
     """The inputs are the buttons in order, then the cabs' keys."""
     gpio = config.gpio or schema.Gpio()
     odometer = config.odometer
-    counting: Counting = "none" if odometer is None else "quadrature" if odometer.quadrature else "single"
+    counting: Counting = "none"
+    if odometer:
+        counting = "quadrature" if odometer.quadrature else "single"
     buttons = (config.buttons[name].line for name in buttons_in_order(config))
     return Wiring(
         counting,
@@ -59,8 +61,8 @@ def check_wiring(config: schema.Config, complain: Complain) -> None:
     for key, line in (words | lines_by_key(config)).items():
         register = line.partition(".")[0]
         if config.gpio and (":" in line) != modbus:
-            kinds = ("a U3", "a Modbus module")
-            complain(key, f"is {line}, a line of {kinds[not modbus]}, but gpio.device is {kinds[modbus]}")
+            fitted, other_kind = ("a Modbus module", "a U3") if modbus else ("a U3", "a Modbus module")
+            complain(key, f"is {line}, a line of {other_kind}, but gpio.device is {fitted}")
         elif ":" in line and place_of(line).address > _LAST_ADDRESS:
             complain(key, f"is {line}; give an address from 0 to {_LAST_ADDRESS}, counted from 0")
         elif other := taken.get(line) or taken.get(register):

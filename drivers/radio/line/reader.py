@@ -163,5 +163,6 @@ class Reader:
             unsure = wordy
             self.numeric = self.numeric and not (line.set_off and pending and not free and result == "OK")
         self._place = "body" if in_body and not line.text.isdigit() else "outside"
-        kind: Kind = "unsolicited" if result == "RING" else "perhaps result" if unsure else "result"
-        return Heard(kind, result, line.raw)
+        if result == "RING":
+            return Heard("unsolicited", result, line.raw)
+        return Heard("perhaps result" if unsure else "result", result, line.raw)

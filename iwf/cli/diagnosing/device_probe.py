@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from drivers.radio.syntax.screening import gives_pin
-from iwf.cli.checks.port_detection import Heard, ask_radio, holder, listen
+from iwf.cli.checks.port_detection import ask_radio, holder, listen
 from iwf.cli.diagnosing.fault_advice import Finding, cure_for, form_finding, status_warnings, wheel_findings
 from iwf.config.schema import Config, Feedback
 from iwf.daemon.control_socket.requests import find_form
@@ -60,16 +60,13 @@ def probe(config: Config) -> list[Finding]:
 
 def _listened(name: str, config: Config) -> Finding | None:
     url = config.port_of(name)
+    if "://" in url:
+        return None
     with contextlib.suppress(OSError, termios.error):
-        heard = Heard("silent") if "://" in url else ask_radio(url) if name == "radio" else listen(url)
+        heard = ask_radio(url) if name == "radio" else listen(url)
         if heard.kind == name:
-            return Finding(
-                name,
-                False,
-                "baud",
-                f"wrong baud rate: it talks at {heard.baud}",
-                f"set {name}.baud = {heard.baud}",
-            )
+            detail = f"wrong baud rate: it talks at {heard.baud}"
+            return Finding(name, False, "baud", detail, f"set {name}.baud = {heard.baud}")
         if heard.kind in _SERIAL_PARTS:
             return cure_for(name, health.faulty("swapped", f"the {heard.kind} is on {name}.port"), config)
     return None

@@ -28,6 +28,7 @@ _OTHER_DATES = [
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _AGO = re.compile(r"(\d{1,6}) *(s|m|h|d)(?:ec|econd|in|inute|our|ay)?s?(?: +ago)?", re.ASCII)
 _UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+_LENGTHS_S = {"fraction": 0.001, "second": 1, "minute": 60, "day": 86_400}  # by the finest part given
 _FORMS = 'give one such as 14:02, "yesterday 14:02", 2026-03-14, "2026-03-14 14:02 UTC" or "2h ago"'
 
 
@@ -49,13 +50,12 @@ def span_of(text: str, now: float) -> Span:
     try:
         zone = _zone(parts["zone"], now)
         today = datetime.fromtimestamp(now, zone).date()
-        day = {None: today, "today": today, "yesterday": today - timedelta(1)}.get(
-            parts["day"]
-        ) or date.fromisoformat(parts["day"])
+        named_days = {None: today, "today": today, "yesterday": today - timedelta(1)}
+        day = named_days.get(parts["day"]) or date.fromisoformat(parts["day"])
         hour, minute, second = (int(parts[name] or 0) for name in ("hour", "minute", "second"))
         begin = datetime(day.year, day.month, day.day, hour, minute, second, tzinfo=zone)
         begin += timedelta(seconds=float((parts["fraction"] or "0").replace(",", ".")))
-        length_s = 0.001 if parts["fraction"] else 1 if parts["second"] else 60 if parts["hour"] else 86_400
+        length_s = next(length_s for finest, length_s in _LENGTHS_S.items() if parts[finest])
         last = begin + timedelta(seconds=length_s - 0.001)
         return Span(begin.timestamp(), max(last.timestamp(), last.replace(fold=1).timestamp()) + 0.001)
     except (ValueError, OverflowError) as error:

@@ -27,6 +27,8 @@ _TOO_MANY = f"over {protocol.MAX_CLIENTS} clients at once; try again"
 _STALLED_S = 10.0
 _ACCEPTED_A_ROUND = 32
 _LATER_POLL_S = 0.005
+_CLIENT_POLL_S = 0.25  # well within a client's patience
+_IDLE_POLL_S = 2.0
 _MAX_OWED = 64  # answers to one client; its next request waits for them
 _SO_PEERGROUPS = 59
 _CREDENTIALS = struct.Struct("iII")
@@ -136,7 +138,9 @@ class ControlServer:
         clients = self._clients.values()
         if any(client.requests and len(client.owed) < _MAX_OWED for client in clients):
             return 0
-        return _LATER_POLL_S if any(client.owed for client in clients) else 0.25 if clients else 2.0
+        if any(client.owed for client in clients):
+            return _LATER_POLL_S
+        return _CLIENT_POLL_S if clients else _IDLE_POLL_S
 
     def _give_way(self) -> None:
         """A press has the processor first. That is only once a round, so that presses cannot starve us."""

@@ -109,8 +109,11 @@ class Tables:
             return faulty("shrunk", f"{doubt.text}; {detail}", counters)
         self._good[job.kind] = summary
         self._to_keep.put((job, summary))
-        note = "; iwf check has warnings" if summary.warnings else "" if summary.count else "; it is empty"
-        return well(detail + note, counters)
+        if summary.warnings:
+            detail += "; iwf check has warnings"
+        elif not summary.count:
+            detail += "; it is empty"
+        return well(detail, counters)
 
     def _doubt(self, job: Job, summary: Summary) -> Doubt | None:
         last_good = self._last_good[job.kind]

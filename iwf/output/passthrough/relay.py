@@ -67,13 +67,9 @@ class Relay:
         urgent = is_urgent(line)
         if any(map(_may_delay_ok, declare(line).parts)):
             calls.doubt_early_ok()
-        timeout_s = (
-            _COMMAND_TIMEOUT_S
-            if not dial
-            else calls.voice_timeout_s
-            if dial.voice and not urgent
-            else DIAL_TIMEOUT_S
-        )
+        timeout_s = _COMMAND_TIMEOUT_S
+        if dial:
+            timeout_s = calls.voice_timeout_s if dial.voice and not urgent else DIAL_TIMEOUT_S
         command = Command(line, timeout_s, item.line, urgent)
         if urgent and self._radio.channel.mode == "in doubt":  # or its result could be an earlier command's
             yield _QUICK_PROBE

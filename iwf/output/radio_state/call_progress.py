@@ -45,6 +45,9 @@ AT_ONCE_S = 0.3  # a result that comes this soon did not wait for the network
 LONGEST_GAP_S = 10.0
 _UNLISTED_FOR_S = 60.0
 _HANG_UP_TRIED_FOR_S = 6.0
+_SET_UP_POLL_S = 0.1
+_RINGING_POLL_S = 0.4
+_CONNECTED_POLL_S = 1.0
 _LOST = "the radio was lost or restarted"
 _UNWATCHED = f"the radio was lost, or the daemon was down, for over {LONGEST_GAP_S:.0f} s"
 
@@ -75,7 +78,9 @@ class Progress:
 
     def poll_s(self, now: float) -> float:
         """How often to list it. The position stays in the radio until a list shows that it alerts."""
-        return 1.0 if self.stage == "connected" else 0.4 if self.set_up_is_over(now) else 0.1
+        if self.stage == "connected":
+            return _CONNECTED_POLL_S
+        return _RINGING_POLL_S if self.set_up_is_over(now) else _SET_UP_POLL_S
 
     def is_being_hung_up(self, now: float) -> bool:
         return now < self.hung_up_at + _HANG_UP_TRIED_FOR_S

@@ -14,6 +14,8 @@ from iwf.output.scheduling.jobs import Exchange, end_doubt
 
 _URGENT_S = 0.15  # all the time that +CUUS1 gets ahead of an urgent dial
 _BRIEF_S = 0.3  # and at any time, once it has gone unanswered
+_STORE_S = 1.0
+_REMOVE_S = 0.5
 _LOCATION = re.compile(rb"\x06\x0e.{14}", re.S)  # its tag, its length and its 14 bytes
 _ROUNDS = 3  # of trying the forms, before one is taken that the configuration does not name
 
@@ -152,7 +154,12 @@ class StoredElement:
         briefly = self.fault == NO_REPLY
         if self._modes is None and element is not None and not (urgent or briefly):
             briefly = not (yield from self.read_modes()).answered
-        timeout_s = _URGENT_S if urgent else _BRIEF_S if briefly else 1.0 if element else 0.5
+        if urgent:
+            timeout_s = _URGENT_S
+        elif briefly:
+            timeout_s = _BRIEF_S
+        else:
+            timeout_s = _STORE_S if element else _REMOVE_S
         text = at.set_element(element, form or self.form, self._modes or (0, 0), self._message)
         reply = yield from self._ask(Command(text, timeout_s, urgent=urgent))
         if element is not None and (reply.answered or not reply.aborted):
