@@ -87,7 +87,9 @@ class Motion:
             drift_m = abs(miss_m)
             strayed_m = 0.0
         else:
-            drift_m, strayed_m = self._drift_m(seconds, miss_m, swing_mps)
+            # What a gap excuses is already out of the miss, so that much of the swing has no lag to explain.
+            seen_swing_mps = _shortened(swing_mps, _unseen_m(seconds) / SPEED_LAG_S)
+            drift_m, strayed_m = self._drift_m(seconds, miss_m, seen_swing_mps)
         is_unbroken = seconds <= OUTAGE_S and not leap_m and not untimed_s
         self.step = Step(new, velocity, seconds, leap_m, drift_m, strayed_m, is_unbroken)
         return self.step
@@ -113,8 +115,7 @@ class Motion:
             return _shortened(moved_m, MAX_SPEED_MPS * (seconds + untimed_s))
         velocity = sum(known) / len(known)
         if before.sample.velocity is not None and new.velocity is not None:
-            # Between two velocities that are a second apart, a train has no room to do anything else.
-            unseen_m = ACCELERATION_MPS2 * max(seconds**2 - 1, 0) / 4
+            unseen_m = _unseen_m(seconds)
         else:
             baseline_s = sum(leg_s for leg_s, _ in self._legs)
             unseen_m = ACCELERATION_MPS2 * seconds * (seconds + baseline_s) / 2
@@ -135,6 +136,11 @@ class Motion:
         if baseline_s < _BASELINE_S and self._reported is not None:  # so short a way is mostly noise
             return self._reported
         return sum(way_m for _, way_m in legs) / baseline_s if baseline_s > _LEAST_S else None
+
+
+def _unseen_m(seconds: float) -> float:
+    """How far a train can stray between two known velocities. In one second it has no room to."""
+    return ACCELERATION_MPS2 * max(seconds**2 - 1, 0) / 4
 
 
 def _beyond_lag_m(miss_m: complex, swing_mps: complex) -> complex:

@@ -76,6 +76,38 @@ def test_with_a_wheel_an_offset_is_ridden_out_and_the_way_back_is_seen(offset, r
     assert drive.sent[583].elapsed_s == 0 and drive.bounds_m[583] < 50
 
 
+def speeding_up_unseen(time_s):
+    """From 10 to 70 m/s in a tunnel, which ends at 120 s. From 130 s it brakes at 1.2 m/s²."""
+    pulling_s, braking_s = min(max(time_s - 50, 0), 60), max(time_s - 130, 0)
+    return 10 * time_s + pulling_s**2 / 2 + 60 * max(time_s - 110, 0) - 0.6 * braking_s**2
+
+
+@pytest.mark.parametrize("drift_mps", [3, 6, 9])
+def test_a_change_of_speed_in_an_outage_hides_no_drift_after_it(drift_mps):
+    def change(second):
+        return tunnel(40, 120)(second) | {"ahead_m": drift_mps * max(second - 120, 0)}
+
+    assert Drive(speeding_up_unseen, wheel=False).run(140, change).wrong == []
+
+
+@pytest.mark.parametrize("drift_mps", [4, 6, 9])
+def test_a_change_of_speed_in_two_short_gaps_hides_no_drift_after_them(drift_mps):
+    def way(time_s):
+        return 10 * time_s + 0.7 * min(max(time_s - 100, 0), 20) ** 2 + 28 * max(time_s - 120, 0)
+
+    def change(second):
+        is_lost = 100 < second < 120 and second != 110
+        return None if is_lost else {"ahead_m": drift_mps * max(second - 120, 0)}
+
+    assert Drive(way, wheel=False).run(140, change).wrong == []
+
+
+def test_a_change_of_speed_in_an_outage_makes_no_drift_of_a_lagging_velocity():
+    drive = Drive(speeding_up_unseen, wheel=False)
+    drive.run(180, lambda second: drive.velocity(second - 2) | tunnel(40, 120)(second))
+    assert [each.anchor.error_terms_m.get("drift", 0) for each in drive.snapshots[120:]] == [0] * 60
+
+
 def test_an_offset_is_not_cancelled_by_an_earlier_leap_the_other_way():
     def change(second):
         return {"east_m": 400 * (second < 20) + 200 * (120 <= second < 300)}
