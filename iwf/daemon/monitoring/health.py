@@ -9,6 +9,7 @@ from iwf.daemon.control_socket.protocol import Health
 from iwf.daemon.links.devices import Devices
 from iwf.daemon.links.equipment_link import EquipmentLink
 from iwf.state.anchor.way import FIX_CURRENT_S
+from iwf.state.receiver.soundness import REASONS
 from iwf.state.receiver.timing import LATE_S
 from iwf.state.train import TrainState
 from iwf.state.wheel.calibration import MAX_WEAR
@@ -150,7 +151,8 @@ def _gps(devices: Devices, state: TrainState, now: float) -> Health:
         counters["binary_protocol"] = int(decoder.binary)
     current_s = state.current_for_s
     heard = now - position.epoch_at < 2 * current_s
-    if heard and position.timing.lag_s > LATE_S:
+    is_timed = heard and position.check not in REASONS  # only a sound epoch shows the lag
+    if is_timed and position.timing.lag_s > LATE_S:
         detail = f"its epochs arrive {position.timing.lag_s:.1f} s late, so fixes are sent without a distance"
         return faulty("late", detail, counters)
     if fix and state.has_current_fix(now):

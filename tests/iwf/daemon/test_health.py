@@ -14,7 +14,8 @@ from iwf.config.warnings import config_warnings
 from iwf.daemon.monitoring.logs import LogWriter
 from iwf.daemon.monitoring.recent_calls import RecentCalls
 from iwf.daemon.monitoring.status import Host, current_status
-from tests.helpers import Journey, world
+from iwf.state.position import Position
+from tests.helpers import Journey, epoch, world
 
 
 @pytest.fixture
@@ -124,3 +125,17 @@ def test_a_silent_radios_cure_does_not_ask_for_what_was_just_done(simulation, is
     cure = cure_for("radio", silent, simulation.config, is_running).cure
     assert words in cure
     assert is_running or "iwf doctor" not in cure
+
+
+def test_a_receiver_that_was_late_before_it_lost_its_fix_is_shown_to_have_no_fix(simulation):
+    def fault_after(*epochs):
+        now = simulation.clock()
+        with simulation.core.state() as state:
+            state.position = Position(simulation.core.config.gps, None)
+            for second, late_s, fields in epochs:
+                state.apply(epoch(second, at=now - 20 + second + late_s, **fields))
+        return current_status(simulation.devices).devices["gps"].fault
+
+    late = [(0, 0, {}), (15, 4, {})]
+    assert fault_after(*late) == "late"
+    assert fault_after(*late, (16, 4, {"disowned": "void"})) == "no_fix"
