@@ -61,8 +61,7 @@ def check_wiring(config: schema.Config, complain: Complain) -> None:
     for key, line in (words | lines_by_key(config)).items():
         register = line.partition(".")[0]
         if config.gpio and (":" in line) != modbus:
-            fitted, other_kind = ("a Modbus module", "a U3") if modbus else ("a U3", "a Modbus module")
-            complain(key, f"is {line}, a line of {other_kind}, but gpio.device is {fitted}")
+            complain(key, f"is {line}, a line of {_device(not modbus)}, but gpio.device is {_device(modbus)}")
         elif ":" in line and place_of(line).address > _LAST_ADDRESS:
             complain(key, f"is {line}; give an address from 0 to {_LAST_ADDRESS}, counted from 0")
         elif other := taken.get(line) or taken.get(register):
@@ -81,6 +80,10 @@ def check_wiring(config: schema.Config, complain: Complain) -> None:
                 else "add [cabs.NAME] with its key's line"
             )
             complain(f"buttons.{name}.cab", f"is {button.cab!r}, which is no cab; {cure}")
+
+
+def _device(is_modbus: bool) -> str:
+    return "a Modbus module" if is_modbus else "a U3"
 
 
 def _count_words(odometer: schema.Odometer, modbus: bool, complain: Complain) -> dict[str, str]:

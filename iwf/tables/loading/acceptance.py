@@ -20,11 +20,12 @@ def doubt_about(kind: Kind, new: Summary, old: Summary, removed: int = 0) -> Dou
     """`old` is the last good file, and `removed` counts those of its entries that are known to be gone."""
     lost = max(removed, old.count - new.count)
     if 2 * lost > old.count:
-        change = "has changed"
-        if new.count < old.count:
-            change = "has shrunk"
         if not new.count:
             change = "is empty"
+        elif new.count < old.count:
+            change = "has shrunk"
+        else:
+            change = "has changed"
         return Doubt("shrunk", f"it {change}, so that {lost:,} of {old.count:,} {ENTRIES[kind]} would go")
     has_lost_its_end = not old.ends_in_mid_line and new.size < old.size - _LINE_ENDING
     if new.ends_in_mid_line and (new.last_row_is_short or has_lost_its_end):
