@@ -25,6 +25,7 @@ from iwf.output.waiting_presses import Press, Presses
 
 _LIST_HOLDS_S = 0.3
 _PATIENCE_S = 1.5  # how long a press waits behind a command that is not ours
+_QUICKEST_REFUSAL_S = 0.15  # a network must first give the radio a channel, and hear its SETUP
 
 
 class Dialler:
@@ -197,29 +198,24 @@ class Dialler:
         if reply.aborted and reply.result == NO_REPLY:
             reply = yield from self._hang_up.abort_by_ath(reply)
         if reply.result == "NO CARRIER" and not reply.aborted:
-            came_at_once = self._clock() - press.dialled_at < AT_ONCE_S
-            yield from self._take_no_carrier(progress, came_at_once, had_network)
+            yield from self._take_no_carrier(progress, self._clock() - press.dialled_at, had_network)
         else:
             progress.dial_answered(reply, self._clock())
 
-    def _take_no_carrier(self, progress: Progress, at_once: bool, had_network: bool) -> Exchange[None]:
-        """The press is dialled again if there was no network, and not if the network refused the call."""
+    def _take_no_carrier(self, progress: Progress, took_s: float, had_network: bool) -> Exchange[None]:
+        """The press is dialled again if its dial never reached the network, and not if that refused it."""
         network = self._radio.network
-        asked_at = self._clock()
-        if not at_once:
-            progress.note("ending", "NO CARRIER")
-        elif network.missing or not had_network:
-            progress.made_no_call(NO_NETWORK, asked_at)
+        if took_s < AT_ONCE_S and (network.missing or not had_network):
+            progress.made_no_call(NO_NETWORK, self._clock())
             return
-        else:
-            progress.note("failure", "NO CARRIER")  # which stands if an urgent dial takes the line meanwhile
+        # The word may be the end of another call, so the next list decides, unless that would come late.
+        was_too_quick = took_s < _QUICKEST_REFUSAL_S
+        progress.note("failure" if was_too_quick else "ending", "NO CARRIER")
+        asked_at = self._clock()
         reply = yield from network.read()
-        answered = bool(reply.lines) or not network.can_be_read
         if network.missing:
             progress.made_no_call(NO_NETWORK, self._clock())
-        elif answered and self._clock() - asked_at < AT_ONCE_S:
-            progress.note("ending", "NO CARRIER")
-        elif at_once and (reply.lines or at.is_refusal(reply.result)):  # too late to tell, or not told
+        elif was_too_quick and reply.lines and self._clock() - asked_at > AT_ONCE_S:
             progress.made_no_call("NO CARRIER", self._clock())
 
     def _retry(self, press: Press, cause: str) -> None:

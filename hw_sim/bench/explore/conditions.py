@@ -30,10 +30,6 @@ CONDITIONS = {
         "The equipment's urgent dial goes while the command before it has had no result. A result may be "
         "that command's, and a question would abort the dial. For up to 10 s a press is refused as busy."
     ),
-    "network_back_unseen": (
-        "A dial meets no network, but the radio shows one both before and straight after. It looks like a "
-        "call that the network refused, and is not repeated."
-    ),
     "daemon_restart": (
         "The daemon dies between a contact and its dial, or while a dial has no result. The press is "
         "lost, or the new daemon's first command aborts the dial."

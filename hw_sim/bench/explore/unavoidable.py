@@ -28,7 +28,7 @@ def of_lost_press(trial: Trial, press: Press) -> str:
         return cause
     if earlier_calls and _is_unidentifiable(trial, earlier_calls[-1]):
         return "call_not_identifiable"
-    return "network_back_unseen" if _network_came_back_unseen(trial, press) else ""
+    return ""
 
 
 def of_second_call(trial: Trial, first: Call) -> str:
@@ -168,17 +168,6 @@ def _in_urgent_dial_in_doubt(trial: Trial, at_s: float) -> bool:
     before, dial = commands[-2:]
     is_emergency = dial.command == f"ATD{EQUIPMENT_DIALS['the equipment dials an emergency']};"
     return is_emergency and before.replied_s > dial.at_s and at_s - dial.at_s < _SET_UP_S
-
-
-def _network_came_back_unseen(trial: Trial, press: Press) -> bool:
-    """Its last dial met no network, but the radio showed one both before that and in the next moment."""
-    dials = _dials_to(trial, press.number)
-    if not dials or dials[-1].reply != ["NO CARRIER"]:
-        return False
-    told = [each for each in trial.radio.exchanges if each.reply and each.reply[0].startswith("+CREG")]
-    before = [each for each in told if each.replied_s <= dials[-1].at_s][-1:]
-    after = [each for each in told if each.command and each.at_s > dials[-1].at_s][:1]
-    return bool(after) and all(each.reply[0].endswith("1") for each in (*before, *after))
 
 
 def _first_listed_as_answered_s(trial: Trial, call: Call) -> float | None:

@@ -14,7 +14,6 @@ class Network:
         self._reports_changes = False  # as its last answer to +CREG? showed
         self.registration: str | None = None
         self.cell: int | None = None
-        self.can_be_read = False
 
     @property
     def missing(self) -> bool:
@@ -38,7 +37,6 @@ class Network:
                 self._settings_lost()
         if self.registration is None and reply.answered:
             self.registration = "unknown"
-        self.can_be_read = self.can_be_read or bool(reply.lines)
         return reply
 
     def read_if_in_doubt(self) -> Exchange[None]:

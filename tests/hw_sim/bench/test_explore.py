@@ -27,7 +27,7 @@ def test_no_placing_of_departures_breaks_a_rule_but_under_a_listed_condition(dep
     result = json.loads(done.stdout)
     assert result["violations"][:3] == []
     assert result["complete"] and result["runs"] > least and done.exit_code == 0
-    assert set(result["unavoidable"]) <= set(CONDITIONS) and len(CONDITIONS) <= 11
+    assert set(result["unavoidable"]) <= set(CONDITIONS) and len(CONDITIONS) <= 10
 
 
 def always_free(facts, priority=None, since=0):

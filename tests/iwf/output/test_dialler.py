@@ -71,6 +71,16 @@ def test_a_radio_with_no_network_gets_one_dial_and_the_next_when_it_has_register
     assert first_s < 5.3 and 8 < second_s < 8.5 and journey.numbers == ["1200"]
 
 
+@pytest.mark.parametrize("ok_on_answer", [False, True])
+def test_a_press_is_dialled_again_though_the_network_is_back_before_the_radio_can_be_asked(ok_on_answer):
+    shared = {"radio": {"passthrough": "pty:/equipment"}}  # so the radio announces no registration
+    plan = {"radio": {"ok_on_answer": ok_on_answer}, "presses": [5], "duration_s": 12}
+    dialled_s = next(at_s for at_s, text in Journey(shared, **plan).radio.commands if "ATD" in text)
+    journey = Journey(shared, faults=[("radio_no_network", dialled_s - 0.01, 0.02)], **plan)
+    assert len(commands(journey, "ATD")) == 2
+    assert journey.numbers == ["1200"]
+
+
 def test_a_press_is_not_lost_behind_one_that_is_about_to_fail():
     presses = [5, {"at_s": 9.5, "button": "secondary"}]
     assert Journey(faults=[("radio_no_network", 4, 7)], presses=presses, duration_s=15).numbers == ["1300"]
