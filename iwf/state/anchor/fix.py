@@ -40,6 +40,11 @@ class Fix(msgspec.Struct, frozen=True):
     satellites: int | None = None
     hdop: float | None = None
     errors: Errors = Errors()
+    earlier_speed_kmh: float = 0.0  # a guess for the ground, on which no bound relies
+
+    @property
+    def sent_speed_kmh(self) -> float:
+        return self.earlier_speed_kmh if self.speed_kmh is None else self.speed_kmh
 
     @property
     def speed_mps(self) -> float | None:
@@ -86,6 +91,7 @@ class FixMaker:
             epoch.satellites,
             epoch.hdop,
             errors,
+            earlier_speed_kmh=last.sent_speed_kmh if last and last.at is not None else 0.0,
         )
 
     def _course_deg(self, epoch: Epoch, step: Step, mark: Mark | None) -> float | None:

@@ -62,7 +62,7 @@ def _located(
         heading_deg = (heading_deg + 180) % 360
     elapsed_s = int(min(fix.age_s(moment), MAX_ELAPSED_S))
     distance_m = None if ahead_m is None else abs(ahead_m)
-    location = Location(*fix.position, fix.height_m, fix.speed_kmh or 0.0, heading_deg, elapsed_s, distance_m)
+    location = Location(*fix.position, fix.height_m, fix.sent_speed_kmh, heading_deg, elapsed_s, distance_m)
     growth_m = {"age" if since.ahead_m is None else "way": since.error_m}
     terms_m = shown(fix.errors, **growth_m, cab=abs(unsent_m) / ERRORS_IN_BOUND)
     return Located(fix, location, terms_m, omissions)

@@ -5,7 +5,7 @@ import pytest
 from iwf.config.schema import Config, Gps
 from iwf.state.train import TrainState
 from tests.helpers import Journey, epoch
-from tests.iwf.state.drive import Drive
+from tests.iwf.state.drive import NO_VELOCITY, Drive
 
 NORTH = {"speed_kmh": 180, "course_deg": 0}
 
@@ -167,6 +167,20 @@ def test_below_5_kmh_the_last_heading_is_held():
 def test_speed_and_heading_are_derived_where_not_reported():
     location = fed(epoch(0), epoch(1, -30, 30))[0].snapshot(1).location
     assert (location.speed_kmh, location.heading_deg) == pytest.approx((152.7, 135), abs=0.1)
+
+
+@pytest.mark.parametrize("gaps", [1, 2])
+def test_after_a_gap_a_fix_with_no_speed_is_sent_with_the_last_that_was_known(gaps):
+    bare = [epoch(2 + 20 * gap, 50 * (2 + 20 * gap)) for gap in range(1, gaps + 1)]
+    state, taken = fed(*running(range(3)), *bare)
+    assert taken.endswith("+")
+    assert state.snapshot(bare[-1].at).location.speed_kmh == pytest.approx(180)
+
+
+def test_a_speed_from_before_a_reboot_is_not_sent_with_a_new_fix():
+    drive = Drive(50, wheel=False).run(5).run(30, lambda second: None)
+    drive.restart("another boot").run(31, lambda second: NO_VELOCITY)
+    assert (drive.sent[-1].elapsed_s, drive.sent[-1].speed_kmh) == (0, 0)
 
 
 @pytest.mark.parametrize("rate_hz", [2, 5, 10, 20])
