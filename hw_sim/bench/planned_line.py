@@ -18,7 +18,8 @@ _BEYOND_M = 3000  # how far the plan reaches past the journey's ends
 def planned(dice: random.Random, line: LinePlan, motion: Motion, duration_s: float) -> tuple[LinePlan, Cells]:
     """A controller's area begins at each group, and each row lists the cells in which its suffix is used."""
     passed_m = [motion.at(time_s).chainage_m for time_s in range(int(duration_s))]
-    first_m, last_m = min(passed_m) - _BEYOND_M, max(passed_m) + _BEYOND_M
+    first_m = min(passed_m) - _BEYOND_M
+    last_m = max(passed_m) + _BEYOND_M
     groups = sorted(line.balises, key=lambda group: group.at_m)
     starts = [(first_m, dice.randint(1, 30)), *((group.at_m, group.suffix or 0) for group in groups)]
     areas = [Area(from_m, f"Area {count}", suffix, True) for count, (from_m, suffix) in enumerate(starts)]

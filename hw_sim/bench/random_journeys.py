@@ -132,7 +132,8 @@ def faulty_journey(
     faults += _radio_faults(random.Random(f"radio/{seed}/{index}"), duration_s)
     faults += _urgent_presses(random.Random(f"urgent/{seed}/{index}"), presses, faults)
     faults = [fault for fault in faults if fault.kind not in (_SIMULATED_ONLY if real_time else _REAL_ONLY)]
-    line, cells = LinePlan(tunnels=tunnels, balises=balises), planned_line.ONE_CELL
+    line = LinePlan(tunnels=tunnels, balises=balises)
+    cells = planned_line.ONE_CELL
     if index % 2:
         line, cells = planned_line.planned(random.Random(f"plan/{seed}/{index}"), line, motion, duration_s)
     scenario = Scenario(
@@ -158,7 +159,8 @@ def winding_line() -> Line:
 def random_motion(dice: random.Random, duration_s: float) -> Motion:
     """Runs, stops, crawls and reversals."""
     top_mps = dice.choice((12, 25, 45, 70, 97))
-    motion, way = Motion(_START_M, dice.uniform(0, top_mps)), 1
+    motion = Motion(_START_M, dice.uniform(0, top_mps))
+    way = 1
     while motion.end_s < duration_s:
         rate_mps2 = dice.uniform(0.3, 1.3)
         if dice.random() < 0.3:
@@ -221,7 +223,8 @@ def _radio_faults(dice: random.Random, duration_s: float) -> list[Fault]:
 
 def _urgent_presses(dice: random.Random, presses: list[PressPlan], others: list[Fault]) -> list[Fault]:
     """Each comes during another press's call, or has that press come during its own."""
-    faults, placed = Faults(others), list[Fault]()
+    faults = Faults(others)
+    placed = list[Fault]()
     for _ in range(int(presses[-1].at_s / _URGENT_EVERY_S + dice.random())):
         at_s = dice.choice(presses[1:]).at_s + dice.choice((-1, 1)) * dice.uniform(0.1, 2.5)
         if not faults.during(at_s - _URGENT_APART_S, at_s + _URGENT_APART_S, "button_pair", "button_urgent"):
@@ -250,7 +253,8 @@ def placed_faults(
     for a, b in tunnels:
         mouths = sorted([*motion.crossings(a, duration_s), *motion.crossings(b, duration_s)])
         for count, at_s in enumerate(mouths):
-            entering, for_s = count % 2 == 0, lasting("gps_multipath")
+            entering = count % 2 == 0
+            for_s = lasting("gps_multipath")
             if dice.random() < 0.5:
                 faults.append(Fault("gps_multipath", at_s - for_s * entering, for_s))
             inside_s = [*mouths, duration_s][count + 1] - at_s

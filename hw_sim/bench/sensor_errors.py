@@ -11,7 +11,8 @@ _MOST_CREEP = 0.012  # 1.5% of the speed at full traction
 # An error that begins unseen can be told from the truth by nothing on board, so a lasting one begins
 # after the receiver has been in plain view for this long and this far. Nor does it begin where
 # the daemon cannot save what it saw, if the daemon is then killed.
-_IN_VIEW_S, _IN_VIEW_M = 35.0, 200.0
+_IN_VIEW_S = 35.0
+_IN_VIEW_M = 200.0
 _HIDING = (
     *(f"gps_{kind}" for kind in ("unplugged", "silent", "noise", "cut", "frozen", "jump", "multipath")),
     *("gps_wrong_first_fix", "gps_offset", "gps_drift", "host_killed", "host_frozen", "host_gps"),
@@ -36,10 +37,13 @@ def lasting_errors(
     others: list[Fault],
 ) -> list[Fault]:
     """Up to that many offsets and drifts. Once begun, each runs on through tunnels and other faults."""
-    faults, placed = Faults(others), list[Fault]()
+    faults = Faults(others)
+    placed = list[Fault]()
     for _ in range(count * 20):
-        kind, at_s = dice.choice(list(_SEEN_WITHIN_S)), dice.uniform(0, duration_s)
-        from_s, to_s = at_s - _IN_VIEW_S, at_s + _SEEN_WITHIN_S[kind]
+        kind = dice.choice(list(_SEEN_WITHIN_S))
+        at_s = dice.uniform(0, duration_s)
+        from_s = at_s - _IN_VIEW_S
+        to_s = at_s + _SEEN_WITHIN_S[kind]
         places_m = [motion.at(second).chainage_m for second in range(int(from_s), int(to_s) + 2)]
         fault = Fault(kind, at_s, dice.uniform(*KINDS[kind].seconds or (0, 0)))
         if (

@@ -45,7 +45,8 @@ def run_soak(days: int, day_s: float = 86_400) -> dict[str, Any]:
 
 
 def _simulated(days: int, day_s: float) -> dict[str, Any]:
-    dice, motion = random.Random(1), Motion(100, 0)
+    dice = random.Random(1)
+    motion = Motion(100, 0)
     while motion.end_s < days * day_s:
         motion.run_to(39_900 if motion.end.chainage_m < 200 else 100, 40, 0, 0.7)
         motion.hold(600)
@@ -56,7 +57,8 @@ def _simulated(days: int, day_s: float) -> dict[str, Any]:
     scenario = Scenario(
         duration_s=days * day_s, line=_LINE, gps=GpsPlan(baud=4800, noise_m=3), faults=faults, presses=presses
     )
-    simulation, samples = Simulation(World(scenario, motion=motion), idle_poll_s=1.0), []
+    simulation = Simulation(World(scenario, motion=motion), idle_poll_s=1.0)
+    samples = []
     with tempfile.TemporaryDirectory() as folder, progress_bar() as bar:
         journal = Journal(Path(folder), _JOURNAL_CALLS)
         simulation.on_call = lambda call: journal.write([call])
@@ -128,7 +130,8 @@ def _live_a_day(rack: Rack, daemon: DaemonProcess) -> None:
 
 def _verdict(samples: list[tuple[Usage, int]], journal: Journal) -> dict[str, Any]:
     """The second day, when every bounded store has filled, against the last."""
-    (early, early_bytes), (late, late_bytes) = samples[1], samples[-1]
+    (early, early_bytes) = samples[1]
+    (late, late_bytes) = samples[-1]
     with open_journal(journal.path.parent) as reader:
         rows = list(reader.rows(reader.numbers))
     bounded = len(rows) == _JOURNAL_CALLS and late_bytes <= 1.25 * early_bytes

@@ -66,7 +66,9 @@ def hdlc(data: bytes) -> bytes:
 
 def transmissions(world: World) -> list[tuple[float, bytes]]:
     """All that the reader sends in the journey, in order of time."""
-    framing, faults, motion = world.scenario.train.balise_reader, world.faults, world.motion
+    framing = world.scenario.train.balise_reader
+    faults = world.faults
+    motion = world.motion
     sent = []
     for key, group in world.groups.items():
         marking = world.markings[key]

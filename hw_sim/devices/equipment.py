@@ -9,9 +9,11 @@ from hw_sim.devices import messages
 from hw_sim.world.faults import Fault
 from hw_sim.world.world import World
 
-NUMBER, OTHER_TAG = "04921234501", bytes.fromhex("0C020102")
+NUMBER = "04921234501"
+OTHER_TAG = bytes.fromhex("0C020102")
 PRIORITY = 4  # no button has it, so it marks the equipment's calls
-_PATIENCE_S, _PAUSE_S = 6.0, 0.1
+_PATIENCE_S = 6.0
+_PAUSE_S = 0.1
 _ANY_RESULT = "a result"
 _RESULTS = re.compile(rb"OK\r|ERROR|BUSY|NO CARRIER|(?<![^\r\n])[0347]\r")
 _VALUE = bytes.fromhex("0005064029214305F1") + OTHER_TAG
@@ -35,13 +37,16 @@ class Errand(NamedTuple):
 
 class Equipment:
     def __init__(self, world: World) -> None:
-        self._world, self._dice = world, world.dice("equipment")
+        self._world = world
+        self._dice = world.dice("equipment")
         kinds = world.faults.of("equipment_")
         self._due = deque(sorted((f for f in kinds if self._dialogue(f.kind)), key=lambda fault: fault.at_s))
         self._turns: deque[Turn] = deque()
         self._current: Fault | None = None
         self._began_s = 0.0
-        self._since_s, self._mark, self._unanswered = math.inf, 0, 0
+        self._since_s = math.inf
+        self._mark = 0
+        self._unanswered = 0
         self.heard = bytearray()
         self.heard_at: list[tuple[float, int]] = []  # each time, and how much it had read before
         self.errands: list[Errand] = []
@@ -68,7 +73,8 @@ class Equipment:
         elif self._current:
             return self._finish(self._turns[0].awaits, time_s)
         elif self._due and self._due[0].at_s <= time_s:
-            self._current, self._began_s = self._due.popleft(), time_s
+            self._current = self._due.popleft()
+            self._began_s = time_s
             self._turns, self._mark = deque(self._dialogue(self._current.kind)), len(self.heard)
             self._unanswered = len(self._turns)
         else:
@@ -82,7 +88,8 @@ class Equipment:
         return self._turns[0].says.encode() if self.attends(time_s) else b""
 
     def _satisfied(self, time_s: float) -> bool:
-        awaits, numeric = self._turns[0].awaits, self._world.faults.has("radio_numeric")
+        awaits = self._turns[0].awaits
+        numeric = self._world.faults.has("radio_numeric")
         if awaits == _ANY_RESULT:
             return len(_RESULTS.findall(self.heard[self._mark :])) >= self._unanswered
         wanted = "4\r" if numeric and awaits == "ERROR" else awaits
@@ -99,7 +106,8 @@ class Equipment:
         whole = self._world.scenario.radio.uuie_form == "whole"
         quote = "" if self._world.faults.has("radio_bare_hex") else '"'
         element = f"+CUUS1=1,1,1,{quote}{(bytes([0x7E, len(_VALUE)]) * whole + _VALUE).hex().upper()}{quote}"
-        index, dial = self._dice.randint(1, len(messages.AWKWARD_TEXTS)), f"D*75{PRIORITY}#1200;\r"
+        index = self._dice.randint(1, len(messages.AWKWARD_TEXTS))
+        dial = f"D*75{PRIORITY}#1200;\r"
         wake = Turn("AT\r", "")  # for a modem that dozes
         return {
             "equipment_reads_message": [wake, Turn(f"AT+CMGR={index}\r", messages.reading(index))],

@@ -44,7 +44,9 @@ def sentence(body: str) -> bytes:
 
 class Receiver:
     def __init__(self, world: World) -> None:
-        self._world, self.plan, self._dice = world, world.scenario.gps, world.dice("gps")
+        self._world = world
+        self.plan = world.scenario.gps
+        self._dice = world.dice("gps")
         self.measurements: list[Measurement] = []
         self._last: Solution | None = None
         self._next_s = 0.0
@@ -63,7 +65,9 @@ class Receiver:
         """Ask for each epoch once, in order, and either here or in `solve`."""
         if (solution := self.solve(epoch)) is None:
             return b""
-        data, time_s, faults = self._sentences(solution), epoch / self.plan.rate_hz, self._world.faults
+        data = self._sentences(solution)
+        time_s = epoch / self.plan.rate_hz
+        faults = self._world.faults
         if faults.active("gps_other_datum", time_s):
             data = sentence("GPDTM,W72,,0.0,N,0.0,E,0.0,W84") + data
         if faults.active("gps_cut", time_s):
@@ -72,7 +76,8 @@ class Receiver:
 
     def solve(self, epoch: int) -> Solution | None:
         """What it has to say of that epoch, if anything."""
-        time_s, faults = epoch / self.plan.rate_hz, self._world.faults
+        time_s = epoch / self.plan.rate_hz
+        faults = self._world.faults
         if faults.active("gps_silent", time_s) or time_s < self._next_s:
             return None
         if faults.has("gps_sparse"):
@@ -83,7 +88,8 @@ class Receiver:
         return self._last
 
     def _measure(self, time_s: float) -> Solution:
-        world, faults = self._world, self._world.faults
+        world = self._world
+        faults = self._world.faults
         chainage_m, speed_mps, _ = world.motion.at(time_s)
         hidden = world.in_tunnel(chainage_m)
         if time_s < self.plan.first_fix_s or (hidden and not self._reckons):
@@ -91,7 +97,8 @@ class Receiver:
         error = self._errors.at(time_s, hidden, not speed_mps)
         lagging_m, speed_mps, _ = world.motion.at(max(time_s - self.plan.speed_lag_s, 0))
         course = world.line.at(lagging_m)[1] + 180 * (speed_mps < 0)
-        false_m, speed_mps = error.offset_m, abs(speed_mps)
+        false_m = error.offset_m
+        speed_mps = abs(speed_mps)
         if error.velocity_mps:
             speed_mps, angle = cmath.polar(cmath.rect(speed_mps, math.radians(course)) + error.velocity_mps)
             course = math.degrees(angle)
@@ -116,10 +123,8 @@ class Receiver:
 
     def _sentences(self, solution: Solution) -> bytes:
         time_s, point, estimated, velocity, geometry = solution
-        utc, date = (
-            self.utc(time_s),
-            "060507" if self._world.faults.active("gps_wrong_date", time_s) else "201226",
-        )
+        utc = self.utc(time_s)
+        date = "060507" if self._world.faults.active("gps_wrong_date", time_s) else "201226"
         if point is None:
             void = (
                 f"GPRMC,{utc},V,,,,,,,{date},,,N",
@@ -161,7 +166,8 @@ class Receiver:
     def _garbled(self, data: bytes) -> bytes:
         garbled = bytearray(data)
         for _ in range(self._dice.randint(1, 4)):
-            begin, count = self._dice.randrange(len(data)), self._dice.randint(1, 6)
+            begin = self._dice.randrange(len(data))
+            count = self._dice.randint(1, 6)
             garbled[begin : begin + count] = self._dice.randbytes(count)
         return bytes(garbled)
 

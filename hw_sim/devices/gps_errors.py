@@ -37,7 +37,10 @@ _FALSE_LAG_S = 2.0
 _MOST_LAG_M = 180.0  # the buses under a roof reach 178 m
 # A phone on a train is out by 3 to 19 m at the median, and 2.5% of its fixes by over 50 m. So the size of
 # its noise is itself random, with a log-normal spread, and changes more slowly than the noise.
-_SPARSE_M, _SPARSE_SPREAD, _SPARSE_NOISE_S, _SPARSE_SPELL_S = 6.0, 1.0, 8.0, 60.0
+_SPARSE_M = 6.0
+_SPARSE_SPREAD = 1.0
+_SPARSE_NOISE_S = 8.0
+_SPARSE_SPELL_S = 60.0
 
 
 class Error(NamedTuple):
@@ -51,18 +54,21 @@ class Error(NamedTuple):
 
 class Errors:
     def __init__(self, world: World) -> None:
-        self._world, self._dice = world, world.dice("gps errors")
+        self._world = world
+        self._dice = world.dice("gps errors")
         self._wander_m = [self._gauss(world.scenario.gps.wander_m) for _ in _WANDER_S]
         self._time_s = 0.0
         self._sparse = (self._gauss(1), self._gauss(1)) if world.faults.has("gps_sparse") else None
         self._drawn: dict[object, complex] = {}
         self._hidden_s: float | None = None  # since when
         self._reckoned_m, self._recovery = 0j, (0.0, 1.0)  # from when, and for how long
-        self._estimating, self._flips_s = False, 0.0
+        self._estimating = False
+        self._flips_s = 0.0
 
     def at(self, time_s: float, hidden: bool, standing: bool) -> Error:
         """Ask in order of time. `hidden`: there is no sky."""
-        reckoning, fault = self._reckoning(time_s, hidden, standing), self._fault(time_s, hidden)
+        reckoning = self._reckoning(time_s, hidden, standing)
+        fault = self._fault(time_s, hidden)
         offset_m = reckoning.offset_m + fault.offset_m + self._noise(time_s)
         cause = fault.cause or reckoning.cause or ("gps_sparse" if self._sparse else "")
         estimated = reckoning.estimated or bool(self._world.faults.active("gps_estimating", time_s))
@@ -72,7 +78,8 @@ class Errors:
         return complex(self._dice.gauss(0, sigma_m), self._dice.gauss(0, sigma_m))
 
     def _noise(self, time_s: float) -> complex:
-        seconds, self._time_s = time_s - self._time_s, time_s
+        seconds = time_s - self._time_s
+        self._time_s = time_s
         if sigma_m := self._world.scenario.gps.wander_m:
             for index, memory_s in enumerate(_WANDER_S):
                 self._wander_m[index] = self._wandered(self._wander_m[index], sigma_m, seconds / memory_s)
@@ -97,7 +104,9 @@ class Errors:
             left = 1 - (time_s - self._recovery[0]) / self._recovery[1]
             return Error(self._reckoned_m * left, "estimate") if left > 0 and self._reckoned_m else Error()
         if self._hidden_s is None:
-            self._hidden_s, self._estimating, self._flips_s = time_s, False, time_s
+            self._hidden_s = time_s
+            self._estimating = False
+            self._flips_s = time_s
         if time_s >= self._flips_s and (self._estimating or not standing):  # at a platform it stays "fixed"
             self._estimating = not self._estimating
             self._flips_s = time_s + self._dice.choice(_ESTIMATES_S if self._estimating else _FLICKERS_S)
@@ -110,7 +119,8 @@ class Errors:
         error = Error()
         for kind in (*_LASTING, *(() if hidden else _OF_THE_SKY)):
             if fault := self._world.faults.active(kind, time_s):
-                size_m, velocity_mps = self._size_m(fault, time_s), error.velocity_mps
+                size_m = self._size_m(fault, time_s)
+                velocity_mps = error.velocity_mps
                 if fault.kind in _IN_THE_VELOCITY:
                     velocity_mps += (self._size_m(fault, time_s + 0.1) - size_m) / 0.1
                 error = Error(error.offset_m + size_m, fault.kind, False, velocity_mps)
@@ -130,15 +140,20 @@ class Errors:
 
     def _off_the_track_m(self, fault: Fault, time_s: float) -> complex:
         """The errors whose direction is the track's, or across it."""
-        line, motion = self._world.line, self._world.motion
-        first, now, seconds = motion.at(fault.at_s), motion.at(time_s), time_s - fault.at_s
+        line = self._world.line
+        motion = self._world.motion
+        first = motion.at(fault.at_s)
+        now = motion.at(time_s)
+        seconds = time_s - fault.at_s
         drawn = self._vector(fault, 1)
-        share, side = abs(cmath.phase(drawn)) / math.pi, math.copysign(1, drawn.imag)
+        share = abs(cmath.phase(drawn)) / math.pi
+        side = math.copysign(1, drawn.imag)
 
         def size(least: float, most: float) -> float:
             return fault.size or least + (most - least) * share
 
-        setting_in, gone_m = seconds / (seconds + _ONSET_S), now.chainage_m - first.chainage_m
+        setting_in = seconds / (seconds + _ONSET_S)
+        gone_m = now.chainage_m - first.chainage_m
         if fault.kind in _SIDEWAYS:
             aside_m = {
                 "gps_slow_drift": size(0.4, 0.95) * seconds,

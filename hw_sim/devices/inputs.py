@@ -15,7 +15,8 @@ _LONGEST_HOLD_S = 5.0
 
 class Wheel:
     def __init__(self, world: World) -> None:
-        self._motion, self._faults = world.motion, world.faults.of("wheel_")
+        self._motion = world.motion
+        self._faults = world.faults.of("wheel_")
         self._creep = world.scenario.train.creep
         diameter_m = WHEEL_DIAMETER_M * (1 + world.scenario.train.wheel_error)
         self._pulse_m = math.pi * diameter_m / PULSES_PER_REVOLUTION
@@ -26,7 +27,8 @@ class Wheel:
         for fault in self._faults:
             if time_s > fault.at_s:
                 extra_net_m, extra_path_m = self._error_m(fault, min(time_s, fault.end_s))
-                net_m, path_m = net_m + extra_net_m, path_m + extra_path_m
+                net_m = net_m + extra_net_m
+                path_m = path_m + extra_path_m
         return net_m / self._pulse_m, path_m / self._pulse_m
 
     def _turned(self, time_s: float) -> Place:
@@ -36,7 +38,9 @@ class Wheel:
         return Place(chainage_m + math.copysign(crept_m, speed_mps), speed_mps, path_m + crept_m)
 
     def _error_m(self, fault: Fault, time_s: float) -> tuple[float, float]:
-        first, last, seconds = self._turned(fault.at_s), self._turned(time_s), time_s - fault.at_s
+        first = self._turned(fault.at_s)
+        last = self._turned(time_s)
+        seconds = time_s - fault.at_s
         if fault.kind in ("wheel_dead", "wheel_slide"):
             lost = 1.0 if fault.kind == "wheel_dead" else 2 / 3
             return lost * (first.chainage_m - last.chainage_m), lost * (first.path_m - last.path_m)
@@ -54,7 +58,8 @@ class Buttons:
     """`readings_s` has the time of every intact reply, and `seen` the first two that showed each press."""
 
     def __init__(self, world: World) -> None:
-        self._faults, self._dice = world.faults, world.dice("buttons")
+        self._faults = world.faults
+        self._dice = world.dice("buttons")
         self.presses: list[PressPlan] = []
         self.seen: dict[PressPlan, list[float]] = {}
         self.readings_s = array("d")
@@ -99,7 +104,8 @@ class Buttons:
         recent = self.presses[
             bisect.bisect(self._times, time_s - _LONGEST_HOLD_S - 1) : bisect.bisect(self._times, time_s)
         ]
-        bounces, closed = self._faults.has("button_bounce"), []
+        bounces = self._faults.has("button_bounce")
+        closed = []
         for press in (*recent, *(press for press in self._held if press not in recent)):
             since_s = time_s - press.at_s
             if bounces and (0 <= since_s < 0.015 or 0 <= since_s - press.hold_s < 0.03):

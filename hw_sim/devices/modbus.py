@@ -17,15 +17,22 @@ from hw_sim.world.world import World
 UNIT = 1
 FIRST_LINE = 8
 AWAY = ("modbus_unplugged", "modbus_power_cycle", "modbus_connection_reset")
-_INPUTS, _COILS = 16, 8
-_BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _FAILURE = 1, 2, 3, 4
+_INPUTS = 16
+_COILS = 8
+_BAD_FUNCTION = 1
+_BAD_ADDRESS = 2
+_BAD_VALUE = 3
+_FAILURE = 4
 _REFUSES_ALL = {
     "modbus_watchdog_out": _FAILURE,
     "modbus_unconfigured": _BAD_FUNCTION,
     "modbus_busy": 6,
     "modbus_gateway_alone": 11,
 }
-_SLOW_S, _STARTING_S, _STEP_S, _WATCHDOG_S = 0.16, 1.0, (0.05, 0.13), 1.5
+_SLOW_S = 0.16
+_STARTING_S = 1.0
+_STEP_S = (0.05, 0.13)
+_WATCHDOG_S = 1.5
 
 
 class Map(NamedTuple):
@@ -58,10 +65,15 @@ class Module:
     """`written` has every coil that was written to, and `requests` counts them all."""
 
     def __init__(self, world: World, wheel: Wheel, buttons: Buttons) -> None:
-        self._faults, self._dice, self._map = world.faults, world.dice("modbus"), map_of(world)
+        self._faults = world.faults
+        self._dice = world.dice("modbus")
+        self._map = map_of(world)
         self._quadrature = world.scenario.train.odometer == "quadrature"
-        self._wheel, self._buttons = wheel, buttons
-        self._origins, self._time_s, self._coils = (0.0, 0.0), 0.0, 0
+        self._wheel = wheel
+        self._buttons = buttons
+        self._origins = (0.0, 0.0)
+        self._time_s = 0.0
+        self._coils = 0
         self._first_count = -20_000 if self._faults.has("modbus_counter_wrap") else 0
         self._closed: list[PressPlan] = []
         self.written: set[int] = set()
@@ -79,12 +91,16 @@ class Module:
 
     def connect(self, time_s: float) -> None:
         for fault in self._faults.during(self._time_s, time_s, "modbus_power_cycle"):
-            self._origins, self._coils = self._wheel.pulses(min(fault.end_s, time_s)), 0
+            self._origins = self._wheel.pulses(min(fault.end_s, time_s))
+            self._coils = 0
             self._first_count = 0
             self._buttons.drive(0, fault.at_s)
-        self._time_s, self._received, self._connected_s = time_s, b"", time_s
+        self._time_s = time_s
+        self._received = b""
+        self._connected_s = time_s
         self._waiting: deque[tuple[float, bytes]] = deque()  # requests, each with the time of its answer
-        self.has_closed, self.connections = False, self.connections + 1
+        self.connections = self.connections + 1
+        self.has_closed = False
         self._out: list[_Piece] = []
         self._held: list[_Piece] = []
 
@@ -102,7 +118,8 @@ class Module:
         self.advance(time_s)
         self._received += data
         while len(self._received) >= max(size := 6 + int.from_bytes(self._received[4:6]), 8):
-            frame, self._received = self._received[:size], self._received[size:]
+            frame = self._received[:size]
+            self._received = self._received[size:]
             begins_s = max([time_s, *(due_s for due_s, _ in self._waiting)])
             self._waiting.append((begins_s + (slow.size or _SLOW_S if slow else 0), frame))
         self.advance(time_s)
@@ -110,7 +127,8 @@ class Module:
     def advance(self, time_s: float) -> None:
         while self.next_reply_s <= time_s and not self.has_closed:
             self._time_s, frame = self._waiting.popleft()
-            self._out, self._held = self._out + self._held, []
+            self._out = self._out + self._held
+            self._held = []
             if frame[2:4] == bytes(2) and frame[6:7] == bytes([UNIT]) and len(frame) > 7:
                 self._reply(frame[:2], frame[7:])
                 self.has_closed = bool(self._faults.active("modbus_closes", self._time_s))
@@ -119,17 +137,20 @@ class Module:
             self._buttons.drive(0, self._time_s + _WATCHDOG_S)
 
     def read(self) -> bytes:
-        out, self._out = self._out, []
+        out = self._out
+        self._out = []
         for piece in out:
             self._buttons.shown(piece.closed, piece.made_s)
         return b"".join(piece.data for piece in out)
 
     def _reply(self, number: bytes, request: bytes) -> None:
-        self.requests, self._closed = self.requests + 1, []
+        self.requests = self.requests + 1
+        self._closed = []
         try:
             body = request[:1] + self._answer(request)
         except _RefusalError as refusal:
-            body, self._closed = bytes([request[0] | 0x80, refusal.code]), []
+            body = bytes([request[0] | 0x80, refusal.code])
+            self._closed = []
         if fixed := self._faults.active("modbus_fixed_number", self._time_s):
             number = int(fixed.size or 0).to_bytes(2)
         elif self._faults.has("modbus_number_swapped"):
@@ -164,7 +185,8 @@ class Module:
             raise _RefusalError(_BAD_FUNCTION)
         if len(request) != 5:
             raise _RefusalError(_BAD_VALUE)
-        address, number = int.from_bytes(request[1:3]), int.from_bytes(request[3:])
+        address = int.from_bytes(request[1:3])
+        number = int.from_bytes(request[3:])
         if function == 5:
             self._set_coil(address, number)
             return request[1:]

@@ -19,7 +19,8 @@ from hw_sim.world.world import World
 
 _TO_SETUP, _TO_ALERT, _TO_ANSWER = 0.35, 0.2, 0.45  # shares of the set-up time
 _DEAF_S = 0.125
-_DOZE_S, _WOKEN_S = 0.9, 5.0
+_DOZE_S = 0.9
+_WOKEN_S = 5.0
 _USUAL_GUARD_S = 1.0
 _DATA_EVERY_S = 0.5
 _BARRED_AFTER = 8  # failed dials in a row
@@ -48,11 +49,11 @@ class Exchange(NamedTuple):
 
 class Radio:
     def __init__(self, world: World) -> None:
-        self._world, self._plan, self._faults = world, world.scenario.radio, world.faults
-        self.calls, self.messages = (
-            Calls(PRIORITY if self._faults.has("equipment_fitted") else -1),
-            Messages(),
-        )
+        self._world = world
+        self._plan = world.scenario.radio
+        self._faults = world.faults
+        self.calls = Calls(PRIORITY if self._faults.has("equipment_fitted") else -1)
+        self.messages = Messages()
         self.setups: list[Setup] = []
         self.commands: deque[tuple[float, str]] = deque(maxlen=10_000)
         self.exchanges: deque[Exchange] = deque(maxlen=100_000)
@@ -60,24 +61,29 @@ class Radio:
         self.swallowed_s: list[float] = []  # dials that will never get a result
         self.delivered: list[tuple[float, str]] = []  # incoming messages
         self.data_received = bytearray()
-        self._output, self._dice = Output(self._faults), world.dice("radio")
+        self._output = Output(self._faults)
+        self._dice = world.dice("radio")
         edges = [(at_s + 1e-6, True, "handover", 0.0) for at_s in world.handovers_s()]
         for fault in self._faults.of(*_EVENTS):
             edges += [(fault.at_s, True, fault.kind, fault.end_s), (fault.end_s, False, fault.kind, 0.0)]
         self._edges = deque(sorted(edges))
         self._time_s = self._awake_s = 0.0
-        self._heard_s, self._guard_s = -math.inf, self._plan.guard_s
+        self._guard_s = self._plan.guard_s
+        self._heard_s = -math.inf
         self.sim = Sim(self._faults.has("radio_sim_locked"))
         self._boot()
 
     def _boot(self) -> None:
         self._reset()
         self.sim.power_up()
-        self._typed, self._pluses, self.messages.draft = b"", b"", None
+        self._typed = b""
+        self._pluses = b""
+        self.messages.draft = None
         self._dialling: SimCall | None = None  # its ATD is still unanswered
         self._online: SimCall | None = None
         self._escape_s = self._data_s = math.inf
-        self._multiplexing, self._failed_dials = False, 0
+        self._multiplexing = False
+        self._failed_dials = 0
 
     def _reset(self) -> None:
         self.uus = UserToUser(self._plan.uuie_form, bare=self._faults.has("radio_bare_hex"))
@@ -107,7 +113,9 @@ class Radio:
 
     def receive(self, data: bytes, time_s: float) -> None:
         self._advance(time_s)
-        quiet_s, self._heard_s, self._escape_s = time_s - self._heard_s, time_s, math.inf
+        quiet_s = time_s - self._heard_s
+        self._heard_s = time_s
+        self._escape_s = math.inf
         dozing = self._faults.has("radio_dozes") and time_s > self._awake_s and not self._online
         self._awake_s = max(self._awake_s, time_s + (_WOKEN_S if dozing else _DOZE_S))
         deaf = self._fails("radio_silent", *_RESTARTS) or dozing or self._multiplexing
@@ -125,7 +133,9 @@ class Radio:
 
     def _carry(self, data: bytes, quiet_s: float) -> None:
         """The far end sends everything back. Plus signs after a silence are held: they may be an escape."""
-        data, held, self._pluses = self._pluses + data, self._pluses, b""
+        data = self._pluses + data
+        held = self._pluses
+        self._pluses = b""
         if b"+++".startswith(data) and (held or quiet_s >= self._guard_s):
             self._pluses = data
             self._escape_s = self._time_s + self._guard_s if data == b"+++" else math.inf
@@ -161,7 +171,8 @@ class Radio:
         elif data[:1] == b"\r":
             self._prompt()
         if self._typed.endswith(b"\r"):
-            line, self._typed = _COMMAND_LINE.search(self._typed[:-1].decode("latin-1")), b""
+            line = _COMMAND_LINE.search(self._typed[:-1].decode("latin-1"))
+            self._typed = b""
             if line:
                 self._obey(line[0])
         return data[end:]
@@ -169,7 +180,8 @@ class Radio:
     def _obey(self, line: str) -> None:
         """It acts at once. Only the reply may be late, and all that the radio says after it."""
         self.commands.append((self._time_s, line))
-        lines, due_s = self._execute_line(line), self._time_s + self._plan.reply_ms / 1000
+        lines = self._execute_line(line)
+        due_s = self._time_s + self._plan.reply_ms / 1000
         late = self._faults.active("radio_late", self._time_s)
         if late and (late.size or self._dice.random() < _LATE_SHARE):
             self._output.send(b"", due_s + (late.size or self._dice.uniform(*_LATE_S)))
@@ -271,7 +283,8 @@ class Radio:
         call = self.calls.begin(
             number, self._time_s, DIALLING, self._time_s + _TO_SETUP * self._plan.set_up_s
         )
-        call.priority, call.data = priority, data
+        call.priority = priority
+        call.data = data
         if data or self._plan.ok_on_answer:
             self._dialling = call
             return []
@@ -295,7 +308,9 @@ class Radio:
             if call := next((call for call in self.calls.up if call.next_s == next_s), None):
                 self._progress(call)
             elif next_s == self._escape_s:
-                self._online, self._escape_s, self._data_s = None, math.inf, math.inf
+                self._online = None
+                self._escape_s = math.inf
+                self._data_s = math.inf
                 self._pluses = b""
                 self._say("OK")
             elif next_s == self._data_s:
@@ -309,25 +324,31 @@ class Radio:
         if not call.by_port or call.state not in (DIALLING, ALERTING):
             self._end(call, "NO CARRIER")
         elif not call.setup_sent:
-            call.setup_sent, call.next_s = True, self._time_s + _TO_ALERT * self._plan.set_up_s
+            call.setup_sent = True
+            call.next_s = self._time_s + _TO_ALERT * self._plan.set_up_s
             self.setups.append(Setup(call.began_s, call.number, call.priority, self.element, call.data))
         elif self._fails("radio_busy") or self._fails("radio_no_carrier"):
             self._end(call, "BUSY" if self._fails("radio_busy") else "NO CARRIER")
         elif call.state == DIALLING:
-            call.state, call.next_s = ALERTING, self._time_s + _TO_ANSWER * self._plan.set_up_s
+            call.state = ALERTING
+            call.next_s = self._time_s + _TO_ANSWER * self._plan.set_up_s
             call.set_up_s = math.inf if self._dialling is call else self._time_s
         else:
-            call.state, call.next_s = ACTIVE, self._time_s + self._plan.call_s
+            call.state = ACTIVE
+            call.next_s = self._time_s + self._plan.call_s
             call.set_up_s = min(call.set_up_s, self._time_s)
             if self._dialling is call:
-                self._dialling, self._online = None, call if call.data else None
+                self._dialling = None
+                self._online = call if call.data else None
                 self._say("CONNECT 4800" if call.data else "OK")
 
     def _end(self, call: SimCall, result: str) -> None:
         self.calls.end(call, self._time_s)
         self._dialling = None if self._dialling is call else self._dialling
         if self._online is call:
-            self._online, self._escape_s, self._data_s = None, math.inf, math.inf
+            self._online = None
+            self._escape_s = math.inf
+            self._data_s = math.inf
         self._say(result)
 
     def _befall(self, begins: bool, kind: str, end_s: float) -> None:
@@ -378,5 +399,7 @@ class Radio:
         self._online = self.calls.begin(
             "1500", self._time_s, ACTIVE, end_s if live else math.inf, by_port=False
         )
-        self._online.data, self._online.dead = True, not live
-        self._guard_s, self._data_s = _USUAL_GUARD_S, self._time_s if live else math.inf
+        self._online.data = True
+        self._online.dead = not live
+        self._data_s = self._time_s if live else math.inf
+        self._guard_s = _USUAL_GUARD_S

@@ -58,7 +58,8 @@ class Settings:
         if command in _FIXED:
             return [_FIXED[command]]
         if basic := _BASIC.fullmatch(command):
-            name, value = basic[1], basic[2] or "0"
+            name = basic[1]
+            value = basic[2] or "0"
         elif command.endswith("?"):
             name = command[:-1]
             return [f"{name}: {self.values[name]}"] if name in self.values else None

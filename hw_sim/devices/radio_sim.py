@@ -27,5 +27,6 @@ class Sim:
         if command.removeprefix("+CPIN=").strip('"') != PIN:
             self.tries_left -= 1
             return ["+CME ERROR: 16"]
-        self.locked, self.tries_left = False, _TRIES
+        self.locked = False
+        self.tries_left = _TRIES
         return ["OK"]

@@ -9,7 +9,8 @@ _SET = re.compile(r'\+CUUS1=([01]),([01])(?:,([0-6])(?:,("?)((?:[0-9A-Fa-f]{2})*
 class UserToUser:
     def __init__(self, form: str, bare: bool = False) -> None:
         """It takes the "value" alone, as 27.007 has it, or the "whole" element: in quotes, or else bare."""
-        self._whole, self._quote = form == "whole", "" if bare else '"'
+        self._whole = form == "whole"
+        self._quote = "" if bare else '"'
         self.modes = (0, 0)
         self.elements: dict[int, bytes] = {}
 

@@ -14,8 +14,12 @@ from hw_sim.devices.radio_uus import UserToUser
 
 Mishandling = Literal["lost", "unanswered", "late", "refused"]
 
-REPLY_S, LATE_S = 0.005, 1.2
-NO_NETWORK_S, RESTART_S, OTHER_CALL_S, UNPLUGGED_S = 1.5, 1.0, 2.0, 1.0
+REPLY_S = 0.005
+LATE_S = 1.2
+NO_NETWORK_S = 1.5
+RESTART_S = 1.0
+OTHER_CALL_S = 2.0
+UNPLUGGED_S = 1.0
 _TO_SETUP_S, _TO_ALERT_S, _TO_ANSWER_S, _TO_END_S = 0.1, 0.1, 0.2, 1.2  # each from the one before
 DIAL_S = _TO_SETUP_S + _TO_ALERT_S + _TO_ANSWER_S
 _GUARD_S = 1.0  # the silence on each side of an escape
@@ -68,7 +72,8 @@ class Exchange:
 
 class SmallRadio:
     def __init__(self, echo: bool, ok_on_answer: bool) -> None:
-        self._echo_at_boot, self._ok_on_answer = echo, ok_on_answer
+        self._echo_at_boot = echo
+        self._ok_on_answer = ok_on_answer
         self.calls: list[Call] = []
         self.up: list[Call] = []
         self.exchanges: list[Exchange] = []
@@ -83,7 +88,9 @@ class SmallRadio:
 
     def _boot(self) -> None:
         self.uus = UserToUser("value")
-        self.echo, self._announces_network, self._typed = self._echo_at_boot, False, ""
+        self.echo = self._echo_at_boot
+        self._announces_network = False
+        self._typed = ""
         self.dialling: tuple[Call, Exchange] | None = None  # its ATD is still running
         self.online: Call | None = None
         self._escape: Exchange | None = None  # it takes effect if a silence follows
@@ -115,7 +122,8 @@ class SmallRadio:
         self.exchanges.append(exchange)
         if mishandling == "lost" or self._booted_s < math.inf:
             return
-        quiet_s, self._heard_s = self.now_s - self._heard_s, self.now_s
+        quiet_s = self.now_s - self._heard_s
+        self._heard_s = self.now_s
         if self.online:
             self._escape = exchange if text == "+++" and quiet_s >= _GUARD_S else None
             return
@@ -174,7 +182,8 @@ class SmallRadio:
         self._end_all("the radio's restart")
         self._lose_output(math.inf)
         self._boot()
-        self._booted_s, self._announces_boot = self.now_s + RESTART_S, announced
+        self._booted_s = self.now_s + RESTART_S
+        self._announces_boot = announced
         self.down.append((self.now_s, self._booted_s))
 
     def lose_port(self) -> None:
@@ -188,7 +197,8 @@ class SmallRadio:
         self._output = deque(each for each in self._output if each[0] >= until_s)
         for exchange in self.exchanges:
             if self.now_s <= exchange.replied_s < until_s:
-                exchange.reply, exchange.replied_s = [], math.inf
+                exchange.reply = []
+                exchange.replied_s = math.inf
 
     def go_online(self) -> None:
         """As an earlier user of the port left it. That can only be so while it has no call."""
@@ -256,22 +266,28 @@ class SmallRadio:
             self._send_setup(call)
             call.next_s += _TO_ALERT_S
         elif call.state == DIALLING:
-            call.state, call.alerted_s, call.next_s = ALERTING, self.now_s, call.next_s + _TO_ANSWER_S
+            call.next_s = call.next_s + _TO_ANSWER_S
+            call.alerted_s = self.now_s
+            call.state = ALERTING
         else:
-            call.state, call.answered_s, call.next_s = ACTIVE, self.now_s, call.next_s + _TO_END_S
+            call.next_s = call.next_s + _TO_END_S
+            call.answered_s = self.now_s
+            call.state = ACTIVE
             if self.dialling and self.dialling[0] is call:
                 self._reply(self.dialling[1], ["OK"])
                 self.dialling = None
 
     def _send_setup(self, call: Call) -> None:
-        call.element, call.setup_s = self.uus.elements.get(1, b""), self.now_s
+        call.element = self.uus.elements.get(1, b"")
+        call.setup_s = self.now_s
 
     def _end_all(self, cause: str) -> None:
         for call in list(self.up):
             self._end(call, cause)
 
     def _end(self, call: Call, cause: str, announced: bool = True) -> None:
-        call.ended_s, call.ended_by = self.now_s, cause
+        call.ended_s = self.now_s
+        call.ended_by = cause
         self.up.remove(call)
         if self.dialling and self.dialling[0] is call:
             self.dialling = None
@@ -295,7 +311,8 @@ class SmallRadio:
             text = "".join([f"\r\n{line}\r\n" for line in lines])
             sent_s = self._send(text, self.now_s + REPLY_S)
             if sent_s >= self.unplugged_until_s:
-                exchange.reply, exchange.replied_s = lines, sent_s
+                exchange.reply = lines
+                exchange.replied_s = sent_s
 
     def _send(self, text: str, at_s: float) -> float:
         """Nothing overtakes a reply that is late. It returns when the text leaves."""

@@ -10,7 +10,8 @@ from hw_sim.world.world import World
 SERIAL_NUMBER = 320_000_001
 AWAY = ("u3_unplugged", "u3_power_cycle", "u3_bus_reset")
 _ALL_LINES = 0x0F_FFFF
-_QUADRATURE, _SYSTEM_CLOCK = 8, 10
+_QUADRATURE = 8
+_SYSTEM_CLOCK = 10
 # Feedback operations: octets of arguments, and of result.
 _OPERATIONS = {
     1: (2, 2), 5: (1, 0), 6: (1, 0), 9: (1, 0), 10: (1, 1), 11: (1, 0), 12: (1, 1), 13: (1, 0),
@@ -30,8 +31,10 @@ class U3:
     """`flash_writes` must stay empty: each would wear a real unit."""
 
     def __init__(self, world: World) -> None:
-        self._faults, self._dice = world.faults, world.dice("u3")
-        self.wheel, self.buttons = Wheel(world), Buttons(world)
+        self._faults = world.faults
+        self._dice = world.dice("u3")
+        self.wheel = Wheel(world)
+        self.buttons = Buttons(world)
         self.flash_writes: list[bytes] = []
         self._replies: deque[tuple[bytes, list[PressPlan]]] = deque(maxlen=4)
         self._late: tuple[bytes, list[PressPlan]] | None = None
@@ -53,7 +56,8 @@ class U3:
         self._time_s = time_s
 
     def write(self, frame: bytes, time_s: float) -> None:
-        self._time_s, self._closed = time_s, []
+        self._time_s = time_s
+        self._closed = []
         reply = self._answer(frame)
         if not self._faults.has("u3_keeps_unread_reply"):
             self._replies.clear()
@@ -83,7 +87,10 @@ class U3:
         return bool(self._faults.active(kind, self._time_s)) and self._dice.random() < 1 / 3
 
     def _power_up(self) -> None:
-        self._units, self._analog, self._outputs, self._driven = 0x40, 0x0F, 0, 0
+        self._units = 0x40
+        self._analog = 0x0F
+        self._outputs = 0
+        self._driven = 0
         self._clock = [3 if self._faults.has("u3_divided_clock") else 2, 0]
         self._modes = [_SYSTEM_CLOCK, _SYSTEM_CLOCK]
         self._origins: tuple[float, float] | None = None
@@ -102,7 +109,8 @@ class U3:
             or frame != _sealed(frame[3], frame[6:])
         ):
             return b"\xb8\xb8"
-        command, body = frame[3], frame[6:]
+        command = frame[3]
+        body = frame[6:]
         if command in _FLASH_COMMANDS or (command == 0x08 and any(body[:2])):
             self.flash_writes.append(frame)
         if command == 0x00 and body:
@@ -120,7 +128,8 @@ class U3:
         return b"" if self._faults.has("u3_ignores_unknown") else _sealed(command, bytes([5, 0]))
 
     def _config_io(self, body: bytes) -> int:
-        mask, has = body[0], self._faults.has
+        mask = body[0]
+        has = self._faults.has
         if mask & 1:
             if not 4 <= body[2] >> 4 <= 8:
                 return 102
@@ -141,11 +150,15 @@ class U3:
         return 0
 
     def _feedback(self, body: bytes) -> bytes:
-        results, at, position = b"", 1, 0
+        results = b""
+        at = 1
+        position = 0
         while at < len(body) and body[at:] != b"\0":
-            operation, position = body[at], position + 1
+            operation = body[at]
+            position = position + 1
             takes, gives = _OPERATIONS.get(operation, (len(body), 0))
-            arguments, at = body[at + 1 : at + 1 + takes], at + 1 + takes
+            arguments = body[at + 1 : at + 1 + takes]
+            at = at + 1 + takes
             try:
                 if len(arguments) < takes:
                     raise _OperationError(101)
@@ -173,17 +186,21 @@ class U3:
             return outputs if operation == 28 else outputs >> (arguments[0] & 31) & 1
         elif operation in (11, 13, 27, 29):
             if operation < 27:
-                mask, bits = 1 << (arguments[0] & 31), -(arguments[0] >> 7)
+                mask = 1 << (arguments[0] & 31)
+                bits = -(arguments[0] >> 7)
             else:
-                mask, bits = int.from_bytes(arguments[:3], "little"), int.from_bytes(arguments[3:], "little")
+                mask = int.from_bytes(arguments[:3], "little")
+                bits = int.from_bytes(arguments[3:], "little")
             if operation in (11, 27):
-                self._driven, bits = self._driven & ~mask | bits & mask, mask
+                self._driven = self._driven & ~mask | bits & mask
+                bits = mask
             self._outputs = self._outputs & ~mask | bits & mask
             self.buttons.drive(self._outputs & self._driven, self._time_s)
         return 0
 
     def _count(self, operation: int, arguments: bytes) -> int:
-        has, timer = self._faults.has, operation < 54
+        has = self._faults.has
+        timer = operation < 54
         enabled = (
             self._units & 3 > (operation == 44) if timer else self._units & (4 if operation == 54 else 8)
         )

@@ -6,8 +6,15 @@ import struct
 
 from hw_sim.world.line import Point
 
-NO_FIX, DEAD_RECKONING, FIX_3D, FIX_AND_DEAD_RECKONING = 0, 1, 3, 4
-_NAV, _DOP, _PVT, _SAT, _EOE = 0x01, 0x04, 0x07, 0x35, 0x61
+NO_FIX = 0
+DEAD_RECKONING = 1
+FIX_3D = 3
+FIX_AND_DEAD_RECKONING = 4
+_NAV = 0x01
+_DOP = 0x04
+_PVT = 0x07
+_SAT = 0x35
+_EOE = 0x61
 _GPS_EPOCH = datetime.datetime(1980, 1, 6)
 _LEAP_S = 18
 _GEOID_M = 47
@@ -58,7 +65,10 @@ def epoch(
 
 
 def _message(identity: int, payload: bytes) -> bytes:
-    body, a, b = struct.pack("<BBH", _NAV, identity, len(payload)) + payload, 0, 0
+    body = struct.pack("<BBH", _NAV, identity, len(payload)) + payload
+    a = 0
+    b = 0
     for octet in body:
-        a, b = (a + octet) % 256, (b + a + octet) % 256
+        b = (b + a + octet) % 256
+        a = (a + octet) % 256
     return b"\xb5\x62" + body + bytes([a, b])

@@ -102,7 +102,8 @@ class Atlas:
     def walk(self, start: Spot, heading_deg: float, distance_m: float) -> list[Spot]:
         """Everywhere that going so far along the track can lead, through any junctions."""
         bearing = self.tracks[start.track].at(start.chainage_m)[1]
-        ways, ends = [(start, 1 if _same_way(bearing, heading_deg) else -1, distance_m)], []
+        ways = [(start, 1 if _same_way(bearing, heading_deg) else -1, distance_m)]
+        ends = []
         for _ in range(10_000):  # a map with loops must not keep a caller waiting
             if not ways:
                 break
@@ -140,7 +141,8 @@ class Atlas:
 
     def _onward(self, line: Line, sign: int) -> list[tuple[Spot, int]]:
         end = -1 if sign > 0 else 0
-        leaving, onward = line.legs[end][1] + 180 * (sign < 0), []
+        leaving = line.legs[end][1] + 180 * (sign < 0)
+        onward = []
         for name, way in self._joints[_joint(line.points[end])]:
             other = self.tracks[name]
             if _same_way(leaving, other.legs[0][1] if way > 0 else other.legs[-1][1] + 180):
@@ -171,7 +173,8 @@ class Atlas:
         self.tracks[str(properties["id"])] = Line(points)
 
     def _add_cell(self, properties: dict[str, Any], geometry: dict[str, Any]) -> None:
-        identity, area = int(properties["id"]), shape(geometry)
+        identity = int(properties["id"])
+        area = shape(geometry)
         if area.geom_type not in ("Polygon", "MultiPolygon") or not area.is_valid:
             raise ValueError(f"it is a {area.geom_type}, and must be a Polygon that does not cross itself")
         shapely.prepare(area)
@@ -180,12 +183,15 @@ class Atlas:
         )
 
     def _add_segment(self, properties: dict[str, Any], geometry: dict[str, Any]) -> None:
-        track, points = str(properties["track"]), _points(geometry)
+        track = str(properties["track"])
+        points = _points(geometry)
         if track not in self.tracks:
             raise ValueError(f"there is no track {track!r}")
-        line, drawn = self.tracks[track], shapely.LineString([(point[1], point[0]) for point in points])
+        line = self.tracks[track]
+        drawn = shapely.LineString([(point[1], point[0]) for point in points])
         from_m, to_m = sorted(_chainage_of(line, point) for point in (points[0], points[-1]))
-        kind, suffix = str(properties["short_code"])[:2], int(properties.get("suffix", 0))
+        kind = str(properties["short_code"])[:2]
+        suffix = int(properties.get("suffix", 0))
         segment = Segment(kind, str(properties["controller"]), suffix, track, from_m, to_m)
         self._segments[kind, track].append(segment)
         for cell in self.cells.values():

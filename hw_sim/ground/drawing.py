@@ -56,7 +56,8 @@ def area_segments(world: World) -> list[tuple[Area, Segment]]:
 
 def draw_scenario(world: World) -> dict[str, Any]:
     """One track in one cell. The scenario's areas are those of the primary controllers."""
-    line, plan = world.line, world.scenario.line
+    line = world.line
+    plan = world.scenario.line
     segments = [segment for area, segment in area_segments(world) if area.controller]
     whole = {"13": "Secondary control", "14": "Power control"} | ({} if world.areas else {"12": "Control"})
     segments += [Segment(kind, name, 0, "line", 0, line.length_m) for kind, name in whole.items()]

@@ -38,9 +38,11 @@ class Request(NamedTuple):
 
 def read_setup(message: bytes) -> Request:
     """Never raises: whatever a train sends must not disturb the network (§2.2b)."""
-    number, at = "", 2
+    number = ""
+    at = 2
     while at < len(message):
-        iei, content = message[at], message[at + 2 : at + 2 + int.from_bytes(message[at + 1 : at + 2])]
+        iei = message[at]
+        content = message[at + 2 : at + 2 + int.from_bytes(message[at + 1 : at + 2])]
         if iei == 0x5E and not number:  # of a repeated element, only the first counts (24.008 §8.6.3)
             number = _digits(content[1:])
         elif iei == 0x7E:
@@ -55,11 +57,15 @@ def read_setup(message: bytes) -> Request:
 def read_element(element: bytes) -> tuple[str, Report | None]:
     if len(element) < 3 or element[1] != len(element) - 2 or element[2] != 0 or len(element) > 35:
         raise CorruptError("its header or length is wrong")
-    number, report, rest = "", None, element[3:]
+    number = ""
+    report = None
+    rest = element[3:]
     while rest:
         if len(rest) < 2 or len(rest) < 2 + rest[1]:
             raise CorruptError(f"tag {rest[0]:02X} is cut short")
-        tag, content, rest = rest[0], rest[2 : 2 + rest[1]], rest[2 + rest[1] :]
+        tag = rest[0]
+        content = rest[2 : 2 + rest[1]]
+        rest = rest[2 + rest[1] :]
         if tag == 5:
             number = _digits(content)
         elif tag == 6:
@@ -84,11 +90,9 @@ def _report(content: bytes) -> Report:
     latitude = (take(7, 90) + take(6, 59) / 60 + take(13, 5999) / 360_000) * (1 if take(1, 1) else -1)
     longitude = (take(8, 180) + take(6, 59) / 60 + take(13, 5999) / 360_000) * (-1 if take(1, 1) else 1)
     point = Point(latitude, longitude, take(13, 4600) - 100)
-    speed, heading, elapsed, steps, scale = (
-        take(6, 50),
-        take(6, 35),
-        take(11, 2047),
-        take(14, 10_000),
-        take(2, 3),
-    )
+    speed = take(6, 50)
+    heading = take(6, 35)
+    elapsed = take(11, 2047)
+    steps = take(14, 10_000)
+    scale = take(2, 3)
     return Report(point, speed * 10, heading * 10, elapsed, None if scale == 3 else steps * 10**scale / 10)

@@ -65,7 +65,8 @@ class Railway:
     def __init__(self) -> None:
         self.tracks = _lay_tracks()
         self._segments = _segments(self.tracks)
-        main, branch = joined([self.tracks[name] for name in _MAIN]), self.tracks["branch"]
+        main = joined([self.tracks[name] for name in _MAIN])
+        branch = self.tracks["branch"]
         masts = [main.at(at_m)[0] for at_m in range(int(main.length_m) % _CELL_M, 150_001, _CELL_M)]
         masts += [branch.at(at_m)[0] for at_m in range(12_000, 40_001, _CELL_M)]
         self.atlas = Atlas(draw(self.tracks, self._segments, list(_TUNNELS), masts))
@@ -82,7 +83,8 @@ class Railway:
         tunnels = tuple((starts[name] + a, starts[name] + b) for name, a, b in _TUNNELS if name in starts)
         primary = [part for part in self.primary_segments if part.track in starts]
         primary.sort(key=lambda part: starts[part.track] + part.from_m)
-        areas, balises = [(0.0, primary[0].controller)], []
+        areas = [(0.0, primary[0].controller)]
+        balises = []
         for before, after in itertools.pairwise(primary):
             if after.controller != before.controller:
                 areas.append((starts[after.track] + after.from_m, after.controller))
@@ -137,10 +139,12 @@ def _winding(length_m: float, radius_m: float) -> list[tuple[float, float, float
 
 def _lay_tracks() -> dict[str, Line]:
     tracks = {}
-    start, bearing = Point(52.0, -2.2, 120), 84.0
+    start = Point(52.0, -2.2, 120)
+    bearing = 84.0
     for name, length_m in _MAIN.items():
         tracks[name] = lay(start, bearing, _winding(length_m, 5500))
-        start, bearing = tracks[name].points[-1], tracks[name].legs[-1][1]
+        start = tracks[name].points[-1]
+        bearing = tracks[name].legs[-1][1]
     west = tracks["west"]
     tracks["branch"] = lay(west.points[-1], west.legs[-1][1], [(1400, -1500, 0), *_winding(38_600, 1500)])
     tracks["relief"] = _aside(tracks["fast"], 4.5, rejoins=True)
@@ -152,7 +156,8 @@ def _lay_tracks() -> dict[str, Line]:
 
 def _aside(line: Line, aside_m: float, rejoins: bool) -> Line:
     """A track that leaves the line at its start and then runs beside it."""
-    steps, points = math.ceil(line.length_m / 20), []
+    steps = math.ceil(line.length_m / 20)
+    points = []
     for step in range(steps + 1):
         at_m = line.length_m * step / steps
         share = min(min(at_m, line.length_m - at_m if rejoins else at_m) / (80 if rejoins else 240), 1)

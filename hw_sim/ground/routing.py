@@ -52,7 +52,8 @@ class LocationFunction:
             named = (
                 name for name, suffix in self.atlas.contacts(cell, request.kind) if suffix == request.suffix
             )
-            decision.controller, decision.by = next(named, None), "suffix"
+            decision.controller = next(named, None)
+            decision.by = "suffix"
             decision.why.append(
                 f"in cell {cell}, suffix {request.suffix:02d} is {decision.controller or 'not assigned'}"
             )
@@ -61,13 +62,12 @@ class LocationFunction:
     def places(self, report: Report, why: list[str]) -> list[Spot]:
         """Where the train may be, likeliest first."""
         if report.distance_m is not None:
-            distance_m, source = report.distance_m, "by odometry"
+            distance_m = report.distance_m
+            source = "by odometry"
         elif report.elapsed_s <= OLDEST_UNCOUNTED_S:
             # The time is cut to whole seconds, so half a second more is the best guess.
-            distance_m, source = (
-                report.speed_kmh / 3.6 * (report.elapsed_s + 0.5),
-                "by speed and elapsed time",
-            )
+            distance_m = report.speed_kmh / 3.6 * (report.elapsed_s + 0.5)
+            source = "by speed and elapsed time"
         else:
             why.append(f"the fix is {report.elapsed_s} s old with no odometry, and is rejected")
             return []
@@ -103,7 +103,8 @@ class LocationFunction:
 def by_cell(atlas: Atlas, request: Request, cell: int, decision: Decision) -> Decision:
     """The fallback of §2.5.5b, unless something has decided already."""
     if decision.controller is None:
-        decision.controller, decision.by = atlas.cells[cell].controllers.get(request.kind), "cell"
+        decision.controller = atlas.cells[cell].controllers.get(request.kind)
+        decision.by = "cell"
         decision.why.append(f"cell {cell} sends {request.kind}xx to {decision.controller or 'nobody'}")
     return decision
 
@@ -126,7 +127,8 @@ class SingleStageNetwork:
         self.function: LocationFunction | None = LocationFunction(atlas)
 
     def route(self, setup: bytes, cell: int, time_s: float = 0.0) -> Decision:
-        request, lost = read_setup(setup), Decision(why=["the location function is lost"])
+        request = read_setup(setup)
+        lost = Decision(why=["the location function is lost"])
         return by_cell(
             self.atlas, request, cell, self.function.decide(request, cell, time_s) if self.function else lost
         )

@@ -12,7 +12,8 @@ _WATCH_S = 0.02
 
 class ModbusServer:
     def __init__(self, module: Module, now: Callable[[], float], port: int = 0) -> None:
-        self._module, self._now = module, now
+        self._module = module
+        self._now = now
         self._listener = socket.create_server(("127.0.0.1", port))
         self.port: int = self._listener.getsockname()[1]
         self._stopping = False
@@ -29,7 +30,8 @@ class ModbusServer:
         self._stopping = True
 
     def _converse(self, peer: socket.socket) -> None:
-        module, since_s = self._module, self._now()
+        module = self._module
+        since_s = self._now()
         if since_s < 0 or not module.present(since_s):
             return
         module.connect(since_s)

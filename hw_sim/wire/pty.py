@@ -9,7 +9,9 @@ from pathlib import Path
 
 class Pty:
     def __init__(self, link: Path, baud: int, group: int = -1) -> None:
-        self.link, self._speed, self._group = link, getattr(termios, f"B{baud}"), group
+        self.link = link
+        self._speed = getattr(termios, f"B{baud}")
+        self._group = group
         self.fd: int | None = None
         self._slave = -1
 

@@ -18,7 +18,8 @@ from hw_sim.wire.pty import Pty
 from hw_sim.wire.usbip import UsbIpServer
 from hw_sim.world.world import World
 
-BALISE_BAUD, RADIO_BAUD = 9600, 115_200
+BALISE_BAUD = 9600
+RADIO_BAUD = 115_200
 _PACE_S = 0.004
 _WATCH_S = 0.02
 
@@ -28,16 +29,20 @@ class Rack:
 
     def __init__(self, world: World, folder: Path, gpio_port: int = 0, group: int = -1) -> None:
         self.world = world
-        self.receiver, self.u3, self.radio = Receiver(world), U3(world), Radio(world)
+        self.receiver = Receiver(world)
+        self.u3 = U3(world)
+        self.radio = Radio(world)
         bauds = {"gps": world.scenario.gps.baud, "balise": BALISE_BAUD, "radio": RADIO_BAUD}
         self._ptys = {name: Pty(folder / name, baud, group) for name, baud in bauds.items()}
         self.buttons, self.module = self.u3.buttons, Module(world, self.u3.wheel, self.u3.buttons)
         self._server: ModbusServer | UsbIpServer
         if world.scenario.train.inputs == "modbus":
-            self._server, scheme = ModbusServer(self.module, self.now, gpio_port), "modbus"
+            self._server = ModbusServer(self.module, self.now, gpio_port)
+            scheme = "modbus"
         else:
             fourth_endpoint = world.faults.has("u3_fourth_endpoint")
-            self._server, scheme = UsbIpServer(self.u3, self.now, fourth_endpoint, gpio_port), "usbip"
+            self._server = UsbIpServer(self.u3, self.now, fourth_endpoint, gpio_port)
+            scheme = "usbip"
         self.ports = {name: str(pty.link) for name, pty in self._ptys.items()}
         self.ports["gpio"] = f"{scheme}://127.0.0.1:{self._server.port}"
         self.zero = math.inf
@@ -82,10 +87,12 @@ class Rack:
         return not self._stop.is_set()
 
     def _serve_gps(self) -> None:
-        byte_s, epoch = 10 / self.receiver.plan.baud, 0
+        byte_s = 10 / self.receiver.plan.baud
+        epoch = 0
         step = max(round(_PACE_S / byte_s), 1)
         while self._wait_until(self.receiver.send_time(epoch) - _PACE_S, "gps"):
-            burst, begin_s = self.receiver.burst(epoch), self.receiver.send_time(epoch)
+            burst = self.receiver.burst(epoch)
+            begin_s = self.receiver.send_time(epoch)
             epoch += 1
             if self.now() > begin_s + 0.1:
                 continue  # this process was not scheduled, and a real receiver is never that late

@@ -11,8 +11,10 @@ from collections.abc import Callable
 from hw_sim.devices.u3 import U3
 
 _VERSION = 0x0111
-_LIST, _IMPORT = 0x8005, 0x8003
-_SUBMIT, _UNLINK = 1, 2
+_LIST = 0x8005
+_IMPORT = 0x8003
+_SUBMIT = 1
+_UNLINK = 2
 _BUS_ID = b"1-1"
 _DEVICE = struct.pack("<BBHBBBBHHHBBBB", 18, 1, 0x0200, 0, 0, 0, 8, 0x0CD5, 0x0003, 0, 0, 0, 0, 1)
 _RECORD = struct.pack(
@@ -25,7 +27,8 @@ class UsbIpServer:
     def __init__(
         self, unit: U3, now: Callable[[], float], fourth_endpoint: bool = False, port: int = 0
     ) -> None:
-        self._unit, self._now = unit, now
+        self._unit = unit
+        self._now = now
         self._listener = socket.create_server(("127.0.0.1", port))
         self.port: int = self._listener.getsockname()[1]
         self._imported = threading.Lock()
@@ -78,7 +81,8 @@ class UsbIpServer:
             )
             if command == _UNLINK:
                 waiting = [read for read in reads if read[0] != victim]
-                status, reads = -errno.ECONNRESET * (len(reads) - len(waiting)), waiting
+                status = -errno.ECONNRESET * (len(reads) - len(waiting))
+                reads = waiting
                 peer.sendall(struct.pack(">II12xi24x", 4, number, status))
                 continue
             data = b"" if inward else _receive(peer, length)
@@ -97,7 +101,8 @@ class UsbIpServer:
                 peer.sendall(_completion(number, -errno.EOVERFLOW * (len(reply) > length), reply[:length]))
 
     def _control(self, setup: bytes) -> bytes | None:
-        request, descriptor = setup[1], setup[3]
+        request = setup[1]
+        descriptor = setup[3]
         if request == 6:
             return {1: _DEVICE, 2: self._configuration}.get(descriptor)
         return {0: b"\0\0", 1: b"", 8: b"\x01", 9: b"", 11: b""}.get(request)

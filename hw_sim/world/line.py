@@ -29,7 +29,9 @@ class Line:
     def at(self, chainage_m: float) -> tuple[Point, float]:
         """The point, and the bearing of rising chainage."""
         index = min(max(bisect.bisect(self.chainages, chainage_m) - 1, 0), len(self.legs) - 1)
-        (length_m, bearing), a, b = self.legs[index], self.points[index], self.points[index + 1]
+        (length_m, bearing) = self.legs[index]
+        a = self.points[index]
+        b = self.points[index + 1]
         share = (chainage_m - self.chainages[index]) / length_m
         return Point(
             a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share, a[2] + (b[2] - a[2]) * share
@@ -44,7 +46,8 @@ class Line:
 
 def lay(start: Point, bearing_deg: float, sections: Iterable[tuple[float, float, float]]) -> Line:
     """Each section is a length, a radius (to the right if positive, 0 if straight) and a gradient."""
-    points, legs = [start], []
+    points = [start]
+    legs = []
     for length_m, radius_m, gradient in sections:
         steps = math.ceil(length_m / (_STEP_M if radius_m else 10 * _STEP_M))
         step_m = length_m / steps

@@ -46,7 +46,8 @@ class Motion:
 
     def run_to(self, chainage_m: float, top_mps: float, final_mps: float, rate_mps2: float) -> None:
         """Arrive there at the final speed, going at up to the top speed on the way."""
-        way_m, start_mps = chainage_m - self.end.chainage_m, abs(self.end.speed_mps)
+        way_m = chainage_m - self.end.chainage_m
+        start_mps = abs(self.end.speed_mps)
         sign = math.copysign(1, way_m)
         top_mps = min(top_mps, math.sqrt(rate_mps2 * abs(way_m) + (start_mps**2 + final_mps**2) / 2))
         final_mps = min(final_mps, top_mps)
@@ -59,7 +60,8 @@ class Motion:
         """Every time at which the train passes a chainage."""
         found = []
         for begin_s, end_s in zip(self._times, [*self._times[1:], max(until_s, self.end_s)], strict=True):
-            before, after = self.at(begin_s).chainage_m - chainage_m, self.at(end_s).chainage_m - chainage_m
+            before = self.at(begin_s).chainage_m - chainage_m
+            after = self.at(end_s).chainage_m - chainage_m
             if (before < 0) != (after < 0):
                 for _ in range(40):
                     middle_s = (begin_s + end_s) / 2
@@ -72,7 +74,8 @@ class Motion:
 
     def time_of(self, path_m: float) -> float:
         """When the train has gone that far."""
-        early_s, late_s = 0.0, self.end_s
+        early_s = 0.0
+        late_s = self.end_s
         for _ in range(40):
             middle_s = (early_s + late_s) / 2
             early_s, late_s = (middle_s, late_s) if self.at(middle_s).path_m < path_m else (early_s, middle_s)

@@ -22,7 +22,8 @@ BUTTONS: dict[ButtonName, tuple[int, str, int]] = {
     "spare": (12, "1500", 3),
 }
 KEYS = {"a": 16, "b": 17}  # each cab's line
-INTERNATIONAL_CODE, TRAIN_NUMBER = "044", "731"
+INTERNATIONAL_CODE = "044"
+TRAIN_NUMBER = "731"
 FUNCTIONAL_NUMBER = (
     "04420073101"  # the code, call type 2, the number in five digits, and the lead driver's 01
 )

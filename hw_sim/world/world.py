@@ -41,7 +41,8 @@ class World:
         cells: tuple[tuple[float, int], ...] = ((0, 1),),
     ) -> None:
         """`cells` gives the chainage at which each cell begins."""
-        self.scenario, plan = scenario, scenario.line
+        self.scenario = scenario
+        plan = scenario.line
         start = Point(plan.latitude, plan.longitude, plan.height_m)
         sections = [(part.length_m, part.radius_m, part.gradient) for part in plan.sections]
         self.line = line or lay(start, plan.bearing_deg, sections)
@@ -83,7 +84,8 @@ class World:
 
     def _presses_along(self) -> list[PressPlan]:
         """One at each multiple of `presses_every_m`, unless a press of the scenario's own is in its way."""
-        scenario, every_m = self.scenario, self.scenario.presses_every_m
+        scenario = self.scenario
+        every_m = self.scenario.presses_every_m
         if every_m is None:
             return []
         apart_s = scenario.radio.set_up_s + scenario.radio.call_s + _BETWEEN_CALLS_S

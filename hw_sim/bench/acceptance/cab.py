@@ -48,7 +48,9 @@ def iwf(*words: str) -> subprocess.CompletedProcess[str]:
 
 class Cab:
     def __init__(self, rack: Rack, daemon: DaemonProcess) -> None:
-        self._rack, self._daemon, self._world = rack, daemon, rack.world
+        self._rack = rack
+        self._daemon = daemon
+        self._world = rack.world
         self._good_until_s: float | None = None
 
     def wait_until(self, time_s: float) -> None:

@@ -20,7 +20,8 @@ LOCATION_BITS = {
     "scale": 2,
     "spare": 5,
 }
-NUMBER_TAG, LOCATION_TAG = 5, 6
+NUMBER_TAG = 5
+LOCATION_TAG = 6
 HEADER_OCTETS = 3
 
 Fields = dict[str, int]
@@ -35,7 +36,8 @@ class Part(NamedTuple):
 
 
 def parts_of(element: bytes) -> list[Part]:
-    parts, rest = [], element[HEADER_OCTETS:]
+    parts = []
+    rest = element[HEADER_OCTETS:]
     while rest:
         length = int.from_bytes(rest[1:2])
         parts.append(Part(rest[0], length, rest[2 : 2 + length]))

@@ -17,8 +17,10 @@ def _atlas(evidence: Evidence) -> Atlas:
 
 
 def accepts_anything(evidence: Evidence) -> Iterator[Finding]:
-    setup, network = evidence.calls[_CALL].setup, SingleStageNetwork(_atlas(evidence))
-    whole, octets = int.from_bytes(setup.element), len(setup.element)
+    setup = evidence.calls[_CALL].setup
+    network = SingleStageNetwork(_atlas(evidence))
+    whole = int.from_bytes(setup.element)
+    octets = len(setup.element)
     elements = [setup.element, *((whole ^ 1 << bit).to_bytes(octets) for bit in range(8 * octets))]
     decisions = [network.route(setup._replace(element=each).message(), _CELL) for each in elements]
     answered = sum(decision.controller is not None for decision in decisions)

@@ -46,7 +46,8 @@ def dials(numbers: dict[str, str]) -> Check:
 
 def table_row(row: int) -> Check:
     def check(evidence: Evidence) -> Iterator[Finding]:
-        name, expect = f"row {row}", row_scenario(row).presses[0].expect
+        name = f"row {row}"
+        expect = row_scenario(row).presses[0].expect
         assert expect
         tried = evidence.calls[name]
         fields = fields_of(tried.setup.element)
@@ -91,7 +92,8 @@ def location_tag(evidence: Evidence) -> Iterator[Finding]:
 
 def seven_items(evidence: Evidence) -> Iterator[Finding]:
     tried = evidence.calls["tunnel"]
-    fields, fix = fields_of(tried.setup.element), _fix_behind(tried)
+    fields = fields_of(tried.setup.element)
+    fix = _fix_behind(tried)
     yield _is_a_fix(tried, "tunnel")
     wanted = {"height": HEIGHT_M + 100, "speed": SPEED_KMH // 10, "heading": HEADING_DEG // 10}
     if fix:
@@ -190,7 +192,8 @@ def odometry_needs_gps(evidence: Evidence) -> Iterator[Finding]:
 
 def reaches_the_train(evidence: Evidence) -> Iterator[Finding]:
     tried = evidence.calls["tunnel"]
-    report, fix = read_setup(tried.setup.message()).report, _fix_behind(tried)
+    report = read_setup(tried.setup.message()).report
+    fix = _fix_behind(tried)
     if not (report and fix and report.distance_m is not None):
         yield Finding("The distance", "sent, from a fix", "not sent, or from no fix", False, "tunnel")
         return
@@ -262,7 +265,8 @@ def _is_a_fix(tried: Tried, name: str) -> Finding:
 def _is_last_good_fix(evidence: Evidence, name: str) -> Finding:
     tried = evidence.calls[name]
     assert tried.good_until_s is not None
-    fix, expected = _fix_behind(tried), f"a good fix from the last {_LAST_FIX_S} s in which there were any"
+    fix = _fix_behind(tried)
+    expected = f"a good fix from the last {_LAST_FIX_S} s in which there were any"
     if fix is None:
         return Finding("The position", expected, "none that the receiver gave", False, name)
     before_s = tried.good_until_s - fix.time_s

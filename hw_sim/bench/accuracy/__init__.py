@@ -154,19 +154,20 @@ def run_journey(job: Job) -> list[Trial]:
     world, route = _journey(job)
     atlas = railway().atlas
     record = Simulation(world, with_maps(job.maps) if job.maps else None, idle_poll_s=0.25).run()
-    function, trials = LocationFunction(atlas), []
+    function = LocationFunction(atlas)
+    trials = []
     suffixes = {part.controller: part.suffix for part in railway().primary_segments}
     sent = {call.press: call for call in sent_calls.sent_calls(record)}
     for press in world.presses:
-        chainage_m, cell = world.motion.at(press.at_s).chainage_m, world.cell(press.at_s)
+        chainage_m = world.motion.at(press.at_s).chainage_m
+        cell = world.cell(press.at_s)
         true_point, bearing = world.line.at(chainage_m)
-        controller, outcome, decisions = (
-            route.controller(chainage_m),
-            None,
-            dict.fromkeys(FITTINGS, Decision()),
-        )
+        controller = route.controller(chainage_m)
+        outcome = None
+        decisions = dict.fromkeys(FITTINGS, Decision())
         if call := sent.get(press):
-            request, error_m = read_setup(call.setup.message()), None
+            request = read_setup(call.setup.message())
+            error_m = None
             for name, strip in FITTINGS.items():
                 decisions[name] = by_cell(atlas, request, cell, function.decide(strip(request), cell))
             if (
@@ -185,7 +186,8 @@ def run_journey(job: Job) -> list[Trial]:
         then_s = press.at_s - (call.report.elapsed_s if call and call.report else 0)
         ends_m = sorted((chainage_m, world.motion.at(then_s).chainage_m))
         walked = any(ends_m[0] < junction_m < ends_m[1] for _, junction_m in route.tracks[1:])
-        to_boundary_m, in_tunnel = route.to_boundary_m(chainage_m), world.in_tunnel(chainage_m)
+        to_boundary_m = route.to_boundary_m(chainage_m)
+        in_tunnel = world.in_tunnel(chainage_m)
         trials.append(trial := Trial(outcome, right, controller, to_boundary_m, in_tunnel, why, walked))
         if outcome and (suffix := int(outcome.number[2:])):
             trial.suffix = "right" if suffix == suffixes[controller] else "wrong"
@@ -207,7 +209,8 @@ def summary(result: dict[str, Any]) -> list[list[str]]:
 
 def _write_maps(folder: Path) -> None:
     tracks = railway().tracks
-    origin, drawn = tracks["west"].points[0], tracks.keys() - {_MISSING_FROM_THE_MAP}
+    origin = tracks["west"].points[0]
+    drawn = tracks.keys() - {_MISSING_FROM_THE_MAP}
     lines = [maps.surveyed(tracks[name], origin, _FAR_OUT_M.get(name)) for name in sorted(drawn)]
     maps.write_tracks(folder / maps.TRACKS_FILE, lines)
     maps.write_zones(folder / maps.ZONES_FILE, tracks, railway().primary_segments)
@@ -244,7 +247,8 @@ def _explain(trial: Trial) -> str:
 @functools.cache
 def _route(names: tuple[str, ...]) -> tuple[Route, tuple[tuple[float, int], ...]]:
     """With the chainage at which each cell begins."""
-    route, atlas = railway().route(list(names)), railway().atlas
+    route = railway().route(list(names))
+    atlas = railway().atlas
     samples = [
         (at_m, atlas.cell_at(route.line.at(at_m)[0]) or 0) for at_m in range(0, int(route.line.length_m), 50)
     ]
@@ -273,10 +277,13 @@ def _journey(job: Job) -> tuple[World, Route]:
         slow_from_m=62_000 if on_branch else end_m - _STATION_M,
         slow_kmh=160 if on_branch else 50,
     )
-    first_m, last_m = _RUN_IN_M, motion.end.path_m
+    first_m = _RUN_IN_M
+    last_m = motion.end.path_m
     if job.station:
-        first_m, last_m = 12_000 - _STATION_M, last_m - 1000
-    presses, at_s = [], 0.0
+        first_m = 12_000 - _STATION_M
+        last_m = last_m - 1000
+    presses = []
+    at_s = 0.0
     for count in range(job.presses):
         path_m = first_m + (count + dice.random()) / job.presses * (last_m - first_m)
         at_s = max(motion.time_of(path_m), at_s + _APART_S)
@@ -293,7 +300,8 @@ def _journey(job: Job) -> tuple[World, Route]:
 
 
 def _hardened(scenario: Scenario, motion: Motion) -> Scenario:
-    dice, duration_s = random.Random(f"hardships/{scenario.seed}"), scenario.presses[-1].at_s
+    dice = random.Random(f"hardships/{scenario.seed}")
+    duration_s = scenario.presses[-1].at_s
     count = int(duration_s / _LASTING_ERROR_EVERY_S + dice.random())
     faults = sensor_errors.lasting_errors(dice, count, motion, duration_s, scenario.line.tunnels, [])
     return replace(
@@ -314,13 +322,15 @@ def _drive(dice: random.Random, stops: list[float], slow_from_m: float, slow_kmh
     )
     for stop_m in stops[1:]:
         while abs(left_m := stop_m - motion.end.chainage_m) > 1:
-            here_m, way = motion.end.chainage_m, math.copysign(1, left_m)
+            here_m = motion.end.chainage_m
+            way = math.copysign(1, left_m)
             leg_m = dice.uniform(12_000, 25_000)
             to_m = stop_m if leg_m > abs(left_m) - 12_000 else here_m + way * leg_m
             top_kmh = dice.choice(_SPEEDS_KMH)
             final_kmh = 0 if to_m == stop_m or dice.random() < 0.2 else top_kmh
             if (slow_from_m - here_m) * way > 1 and (to_m - slow_from_m) * way > -10_000 * (way > 0):
-                to_m, final_kmh = slow_from_m, min(slow_kmh, top_kmh)
+                to_m = slow_from_m
+                final_kmh = min(slow_kmh, top_kmh)
             if (here_m + to_m) / 2 > slow_from_m:
                 top_kmh = min(top_kmh, slow_kmh)
             motion.run_to(to_m, top_kmh / 3.6, final_kmh / 3.6, dice.uniform(0.5, 0.9))

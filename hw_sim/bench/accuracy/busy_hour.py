@@ -13,7 +13,8 @@ BUSY_HOUR_CALLS = 25_000
 
 def run_busy_hour(calls: int, seed: int) -> dict[str, float]:
     """Times the routing alone. A fifth of the calls have a fix up to 20 km back."""
-    dice, atlas = random.Random(seed), railway().atlas
+    dice = random.Random(seed)
+    atlas = railway().atlas
     route = railway().route(["west", "middle", "relief", "east", "platform 7"])
     load = []
     for train in range(calls):
@@ -29,7 +30,8 @@ def run_busy_hour(calls: int, seed: int) -> dict[str, float]:
                 atlas.cell_at(route.line.at(at_m)[0]) or 1,
             )
         )
-    network, began = TwoStageNetwork(atlas), time.perf_counter()
+    network = TwoStageNetwork(atlas)
+    began = time.perf_counter()
     by_position = sum(network.route(setup, cell).by == "position" for setup, cell in load)
     return {
         "calls": calls,

@@ -151,7 +151,8 @@ def _targets(result: dict[str, Any]) -> Iterator[Check]:
         yield Check(
             "the campaign", name.replace("_", " "), f"at least {least:.1%}", f"{share:.2%}", share >= least
         )
-    share, most = result["wrong_suffixes"], accuracy.MOST_WRONG_SUFFIXES
+    share = result["wrong_suffixes"]
+    most = accuracy.MOST_WRONG_SUFFIXES
     yield Check("the campaign", "wrong suffixes", f"at most {most:.1%}", f"{share:.2%}", share <= most)
 
 

@@ -39,7 +39,8 @@ def route(
       iwf-bench route railway.geojson 7E190005064024003701F1060E67D9CF6039870A0EA4081CC1FE5F
     """
     try:
-        atlas, data = load_atlas(map_path), parse_hex(" ".join(words))
+        atlas = load_atlas(map_path)
+        data = parse_hex(" ".join(words))
         check_digits("--number", number, 4, 4)
     except (MapError, CodingError) as error:
         raise Failure(str(error)) from None
@@ -91,7 +92,8 @@ def busy_hour(calls: int, as_json: bool) -> None:
 
 
 def _likely_cell(atlas: Atlas, setup: bytes) -> int:
-    request, why = read_setup(setup), list[str]()
+    request = read_setup(setup)
+    why = list[str]()
     spots = LocationFunction(atlas).places(request.report, why) if request.report else []
     points = [*map(atlas.point, spots), *([request.report.point] if request.report else [])]
     cells = [cell for point in points if (cell := atlas.cell_at(point)) is not None]

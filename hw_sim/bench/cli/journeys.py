@@ -104,7 +104,8 @@ def devices(scenario: str, folder: Path | None, inputs: Inputs | None) -> None:
             click.echo(f"# The scenario also makes presses of its own: {len(world.presses):,}.")
         click.echo(f"# Enter here presses the primary button. Ctrl-C ends it.\n\n{config.read_text()}")
         threading.Thread(target=_press_from_keyboard, args=[rack], daemon=True).start()
-        shown, began = 0, time.time()
+        shown = 0
+        began = time.time()
         while not stop.wait(0.2):
             for setup in rack.radio.setups[shown:]:
                 shown += 1
@@ -129,7 +130,8 @@ def _press_from_keyboard(rack: Rack) -> None:
 
 
 def _run(name: str, inputs: Inputs | None, out: Path | None, simulated: bool, as_json: bool) -> None:
-    stage, began = stage_of(name, inputs), time.time()
+    stage = stage_of(name, inputs)
+    began = time.time()
     world = stage.world
     refuse_what_cannot_happen(name, world)
     stage.notes.extend(faults_left_out(world, simulated))

@@ -51,7 +51,8 @@ class _Tally(NamedTuple):
 
 def explore(depth: int, minutes: float = math.inf) -> dict[str, Any]:
     """Each placing is one run. With a limit on time, it goes through the deepest in a shuffled order."""
-    ends_at, tallies = time.monotonic() + minutes * 60, list[_Tally]()
+    ends_at = time.monotonic() + minutes * 60
+    tallies = list[_Tally]()
     branches = [_Branch(setting, (), ends_at) for setting in SETTINGS]
     tallies += map(_run_once, branches)
     for reached in range(1, depth + 1):
@@ -64,7 +65,8 @@ def explore(depth: int, minutes: float = math.inf) -> dict[str, Any]:
 
 def sample(depth: int, count: int, seed: int) -> dict[str, Any]:
     """So many placings of exactly that depth. Each is as likely to be drawn as any other."""
-    dice, branches = random.Random(seed), [_Branch(setting, (), math.inf) for setting in SETTINGS]
+    dice = random.Random(seed)
+    branches = [_Branch(setting, (), math.inf) for setting in SETTINGS]
     for _ in range(depth):
         parents = dice.sample(branches, min(len(branches), max(count // _DRAWN_EACH, len(SETTINGS))))
         branches = [after for deeper in _each(_branches_after, parents, "Placing") for after in deeper]
@@ -139,7 +141,9 @@ def _run_once(branch: _Branch) -> _Tally:
 
 
 def _sum(tallies: Iterable[_Tally]) -> _Tally:
-    runs, unavoidable, violations = 0, Counter[str](), []
+    runs = 0
+    unavoidable = Counter[str]()
+    violations = []
     for tally in tallies:
         runs += tally.runs
         unavoidable += tally.unavoidable

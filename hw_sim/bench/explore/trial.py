@@ -40,7 +40,8 @@ RADIO_RESTARTS = ("the radio restarts", "the radio restarts unannounced")
 GAPS = ("the daemon restarts", "the port is lost")  # the daemon misses what the radio says
 DAEMON_DOWN_S = 0.3
 _MISHANDLINGS: tuple[Departure, ...] = get_args(Mishandling)
-_FIRST_PRESS_S, _DEBOUNCE_S = 0.3, 0.02
+_FIRST_PRESS_S = 0.3
+_DEBOUNCE_S = 0.02
 # Its priority, and when it comes: while the first call alerts, during it, and just after it.
 _SECOND_PRESS: dict[Order, tuple[int, float]] = {
     "outranks": (2, 0.65),
@@ -110,7 +111,8 @@ class Trial:
     def run(self) -> "Trial":
         radio = self.radio
         while not self._settled() and radio.now_s < _GIVE_UP_S:
-            change_s, edge_s = radio.next_change_s, self._edges[0][0] if self._edges else math.inf
+            change_s = radio.next_change_s
+            edge_s = self._edges[0][0] if self._edges else math.inf
             radio.now_s = min(change_s, edge_s, radio.next_output_s, self._wake_s)
             if change_s <= radio.now_s:
                 if radio.dialling:
@@ -196,16 +198,19 @@ class Trial:
             self._stage.dialler.press(self._draft)
 
     def _turn(self) -> None:
-        radio, now_s = self.radio, self.radio.now_s
+        radio = self.radio
+        now_s = self.radio.now_s
         said = radio.transmit()
         if self._stage is None:
             if now_s < self._starts_s:
                 self._wake_s = self._starts_s
                 return
             settings = schema.Radio("radio", passthrough="pty:equipment" * self.setting.shared)
-            self._stage, said = OutputStage(settings, self), b""
+            self._stage = OutputStage(settings, self)
+            said = b""
             self._stage.dialler.recall(self._memory)
-        stage, channel = self._stage, self._stage.radio.channel
+        stage = self._stage
+        channel = self._stage.radio.channel
         plugged_in = now_s >= radio.unplugged_until_s
         if stage.radio.is_open != plugged_in:
             stage.set_open(plugged_in)
@@ -251,7 +256,9 @@ class Trial:
             radio.go_online()
         elif incident == "the daemon restarts":
             self._memory = self._stage.radio.calls.memory() if self._stage else self._memory
-            self._stage, self._draft, self._typed = None, None, []
+            self._stage = None
+            self._draft = None
+            self._typed = []
             self._wake_s = self._starts_s = radio.now_s + DAEMON_DOWN_S
         elif incident not in EQUIPMENT_DIALS:
             radio.begin_other_call(group=incident == "a group call rings")
@@ -262,7 +269,8 @@ class Trial:
     def _compose(self, number: str, priority: int | None, source: Source, at_s: float) -> CallRecord:
         self._composed += 1
         place = Location(latitude_deg=self._composed, longitude_deg=3)
-        snapshot, key = Snapshot(FUNCTIONAL_NUMBER, place), str(self._composed)
+        snapshot = Snapshot(FUNCTIONAL_NUMBER, place)
+        key = str(self._composed)
         return compose(snapshot, number, priority, source=source, key=key, time=0, pressed_at=at_s)
 
     # What the output stage asks of the train.

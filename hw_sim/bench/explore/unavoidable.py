@@ -18,7 +18,8 @@ _LISTS = ("AT+CLCC", "AT+CPAS")
 
 
 def of_lost_press(trial: Trial, press: Press) -> str:
-    entry, earlier_calls = trial.entry_of(press), trial.calls_to(trial.presses[0].number)
+    entry = trial.entry_of(press)
+    earlier_calls = trial.calls_to(trial.presses[0].number)
     given_up_s = trial.ended_s(entry) if entry else press.at_s + _AT_ONCE_S
     if not (entry and entry.finished) and trial.daemon_restarted(press.at_s - DAEMON_DOWN_S, given_up_s):
         return "daemon_restart"

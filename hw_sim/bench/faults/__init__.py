@@ -65,7 +65,9 @@ def run_campaign(
 
 
 def summary(result: dict[str, Any]) -> list[str]:
-    injected, withheld, limits = result["faults_injected"], result["withheld"], caps.load_caps()
+    injected = result["faults_injected"]
+    withheld = result["withheld"]
+    limits = caps.load_caps()
     lines = [
         f"{result['presses']:,} presses in {result['journeys']:,} journeys: "
         f"{result['dialled']:,} were dialled, and {result['busy']:,} met a call.",
@@ -138,7 +140,8 @@ def _figures(verdicts: list[Verdict]) -> dict[str, Any]:
 
 def _over_caps(verdicts: list[Verdict], real_time: bool) -> list[str]:
     """The caps on known causes are for the density of faults on simulated time."""
-    limits, counts = caps.load_caps(), sum((verdict.counts for verdict in verdicts), Counter[str]())
+    limits = caps.load_caps()
+    counts = sum((verdict.counts for verdict in verdicts), Counter[str]())
     over = [*caps.unknown_over_cap(limits, verdicts)]
     if not real_time:
         over += [*caps.causes_over_caps(limits, verdicts), *caps.withheld_over_caps(limits, verdicts)]

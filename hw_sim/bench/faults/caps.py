@@ -51,10 +51,8 @@ def causes_over_caps(caps: Caps, verdicts: Sequence[Verdict]) -> Iterator[str]:
     presses = [verdict.counts["presses"] for verdict in verdicts]
     for group, title in GROUPS.items():
         for cause in (cause for cause in CAUSES if cause != UNKNOWN):
-            counts, cap = (
-                [count_of(verdict, group, cause) for verdict in verdicts],
-                getattr(caps, group).get(cause, 0),
-            )
+            counts = [count_of(verdict, group, cause) for verdict in verdicts]
+            cap = getattr(caps, group).get(cause, 0)
             if _is_over(counts, presses, cap / FULL_RUN, sum(presses)):
                 rate = sum(counts) / sum(presses) * FULL_RUN
                 yield f"{title} because {CAUSES[cause]}: {rate:,.0f} per 100,000, over the cap of {cap:,g}"
@@ -66,7 +64,8 @@ def withheld_over_caps(caps: Caps, verdicts: Sequence[Verdict]) -> Iterator[str]
     for part, names in WITHHELD.items():
         withheld, calls = ([verdict.counts[name] for verdict in verdicts] for name in names)
         if _is_over(withheld, calls, caps.withheld[part], presses):
-            share, cap = sum(withheld) / sum(calls), caps.withheld[part]
+            share = sum(withheld) / sum(calls)
+            cap = caps.withheld[part]
             yield f"The {part} was withheld from {share:.1%} of calls, over the cap of {cap:.1%}"
 
 

@@ -15,7 +15,9 @@ Settings = dict[str, dict[str, object]]
 
 def write_config(world: World, folder: Path, ports: dict[str, str], changes: Settings | None = None) -> Path:
     """`changes` adds or replaces keys, section by section."""
-    line, train, gps = world.scenario.line, world.scenario.train, world.scenario.gps
+    line = world.scenario.line
+    train = world.scenario.train
+    gps = world.scenario.gps
     sections: Settings = {
         "daemon": {"socket": str(folder / "control.sock"), "state_dir": str(folder / "state")},
         "train": {"international_code": INTERNATIONAL_CODE, "train_number": TRAIN_NUMBER},

@@ -17,10 +17,12 @@ from iwf.tables.loading.job import Job
 from iwf.tables.tracks.index import TrackMap
 from iwf.tables.zones.index import ZoneMap
 
-ZONES_FILE, TRACKS_FILE = "zones.geojson", "tracks.geojson"
+ZONES_FILE = "zones.geojson"
+TRACKS_FILE = "tracks.geojson"
 ERROR_M = 5.0
 _WAVE_M = 3000.0  # the error changes its direction over this far
-_FAR_OUT_M, _RAMP_M = 100.0, 300.0
+_FAR_OUT_M = 100.0
+_RAMP_M = 300.0
 _STEP_M = 40.0
 _ZONE_WIDTH_M = 400.0  # on each side of the track
 
@@ -37,7 +39,8 @@ def surveyed(line: Line, origin: Point, far_out_m: tuple[float, float] | None = 
         point = moved(point, ERROR_M * math.cos(angle), ERROR_M * math.sin(angle))
         if far_out_m:
             outside_m = max(far_out_m[0] - at_m, at_m - far_out_m[1], 0)
-            aside_m, angle = _FAR_OUT_M * max(1 - outside_m / _RAMP_M, 0), math.radians(bearing)
+            aside_m = _FAR_OUT_M * max(1 - outside_m / _RAMP_M, 0)
+            angle = math.radians(bearing)
             point = moved(point, -aside_m * math.sin(angle), aside_m * math.cos(angle))
         points.append(point)
     return points

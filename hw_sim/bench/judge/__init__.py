@@ -17,7 +17,8 @@ from hw_sim.bench.judge.verdict import UNKNOWN, Verdict
 
 
 def judge(record: Record) -> Verdict:
-    verdict, obstacles = Verdict(), Obstacles(record)
+    verdict = Verdict()
+    obstacles = Obstacles(record)
     for part in (judge_presses, judge_precedence, judge_contents, judge_equipment, judge_recovery):
         part(record, obstacles, verdict)
     for frame in record.u3.flash_writes:

@@ -77,7 +77,9 @@ class Contents:
     """Each method gives what is wrong with one part of a call that was asked for at `at_s`."""
 
     def __init__(self, record: Record, obstacles: Obstacles) -> None:
-        self._record, self._obstacles, self._suffixes = record, obstacles, Suffixes(record, obstacles)
+        self._record = record
+        self._obstacles = obstacles
+        self._suffixes = Suffixes(record, obstacles)
 
     def count_withheld(
         self, verdict: Verdict, setup: Setup, report: Report | None, short_code: str, at_s: float
@@ -98,7 +100,8 @@ class Contents:
         misplaced = next((each for each in others if each.failure == "wrong_locations"), None)
         if number == short_code:
             return
-        suffixes, digits = self._suffixes, number.removeprefix(short_code[:2])
+        suffixes = self._suffixes
+        digits = number.removeprefix(short_code[:2])
         if not (short_code.endswith("00") and len(digits) == 2):
             yield Finding("wrong_suffixes", UNKNOWN, at_s, f"{number} was dialled for {short_code}")
         elif not suffixes.is_right(int(digits), at_s):
@@ -111,7 +114,8 @@ class Contents:
         if setup.priority != priority:
             yield Finding("wrong_priorities", UNKNOWN, at_s, f"{setup.priority} for {priority}")
         yield from self.located(setup, at_s)
-        request, refused = read_setup(setup.message()), self.store_failed(at_s, setup.dialled_s)
+        request = read_setup(setup.message())
+        refused = self.store_failed(at_s, setup.dialled_s)
         # Where the radio would not take the element, a call with none at all is the best there is.
         if request.functional_number != FUNCTIONAL_NUMBER and not (refused and not setup.element):
             detail = request.corrupt or request.functional_number or "none"
@@ -146,7 +150,8 @@ class Contents:
 
     def _wrong_height_or_speed(self, report: Report, at_s: float) -> str:
         """Where the receiver reported them. In a burst that is cut or garbled, it may not have."""
-        record, world = self._record, self._record.world
+        record = self._record
+        world = self._record.world
         source = sent_calls.measurement_behind(record.receiver.measurements, report, at_s)
         if source is None or source.time_s < PROMPT_S:
             return ""

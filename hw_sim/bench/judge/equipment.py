@@ -60,7 +60,8 @@ def _lost_elements(record: Record, equipment: Equipment) -> Iterator[_Trouble]:
         kept = read_setup(setup.message()).functional_number == NUMBER and OTHER_TAG in setup.element
         if sent_calls.is_equipments(record, setup) and not kept:
             asked_s = max(at_s for at_s in equipment.dialled_s if at_s <= setup.dialled_s)
-            from_s, to_s = asked_s - PROMPT_S, setup.dialled_s + PROMPT_S
+            from_s = asked_s - PROMPT_S
+            to_s = setup.dialled_s + PROMPT_S
             if not record.world.faults.during(from_s, setup.dialled_s, "radio_cuus1"):
                 yield from_s, to_s, f"its number or its tag was lost from {setup.element.hex()}"
 

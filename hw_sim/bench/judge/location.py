@@ -79,7 +79,8 @@ def cause_of(
 
 
 def _cause_of_position(record: Record, source: Measurement, claimed_s: float) -> str:
-    faults, measurements = record.world.faults, record.receiver.measurements
+    faults = record.world.faults
+    measurements = record.receiver.measurements
     if frozen := faults.during(claimed_s - 1, claimed_s, "gps_frozen"):
         is_first = source is measurements[0] or source.false_by == "gps_wrong_first_fix"
         return "wrong_first_fix" if is_first or record.was_down(frozen[0].at_s, claimed_s) else UNKNOWN
@@ -108,14 +109,16 @@ def reached_the_daemon(record: Record, time_s: float) -> bool:
 
 
 def _cause_of_distance(record: Record, obstacles: Obstacles, fix_s: float, at_s: float) -> str:
-    faults, motion = record.world.faults, record.world.motion
+    faults = record.world.faults
+    motion = record.world.motion
     for fault in faults.during(fix_s, at_s, "wheel_"):
         if fault.kind == "wheel_slow_slip":
             return "slow_slip"
         if fault.kind == "wheel_dead" and abs(motion.at(max(fault.at_s, fix_s)).speed_mps) < _CRAWL_MPS:
             return "dead_at_stop"
         # It takes readings on both sides of a jerk to see it, and a daemon that lives to remember it.
-        before_s, after_s = fault.at_s - PROMPT_S, fault.at_s + PROMPT_S
+        before_s = fault.at_s - PROMPT_S
+        after_s = fault.at_s + PROMPT_S
         unread = during(obstacles.unread, before_s, after_s) or faults.during(
             before_s, after_s, *COUNT_REFUSED
         )

@@ -34,7 +34,8 @@ def during(spans: Iterable[Span], from_s: float, to_s: float) -> list[Span]:
 
 def deadline_s(spans: Iterable[Span], from_s: float) -> float:
     """When the daemon has had PROMPT_S in all with none of those in its way."""
-    now_s, left_s = from_s, PROMPT_S
+    now_s = from_s
+    left_s = PROMPT_S
     for span in sorted(span for span in spans if span.to_s > from_s):
         if span.from_s - now_s >= left_s:
             break
@@ -45,7 +46,8 @@ def deadline_s(spans: Iterable[Span], from_s: float) -> float:
 
 class Obstacles:
     def __init__(self, record: Record) -> None:
-        self._record, radio = record, record.radio
+        self._record = record
+        radio = record.radio
         self.exchanges = list(radio.exchanges)
         answered_s = [each.at_s for each in self.exchanges if each.prompt and each.command in CALL_LISTS]
         readings_s = record.buttons.readings_s

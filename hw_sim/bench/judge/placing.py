@@ -30,7 +30,9 @@ class Placings:
     def __init__(
         self, world: World, measurements: list[Measurement], was_heard: Callable[[float], bool]
     ) -> None:
-        self._world, self._measurements, self._wheel = world, measurements, Wheel(world)
+        self._world = world
+        self._measurements = measurements
+        self._wheel = Wheel(world)
         self._sound = [each for each in measurements if each.sound and was_heard(each.time_s)]
 
     def counts(self, report: Report | None, bound_m: float, at_s: float, cab_m: float = 0.0) -> Counter[str]:
@@ -51,7 +53,8 @@ class Placings:
         if not (count := bisect.bisect(self._sound, arrived_by_s, key=lambda each: each.time_s)):
             return None
         fix = self._sound[count - 1]
-        then, now = world.motion.at(fix.time_s), world.motion.at(at_s)
+        then = world.motion.at(fix.time_s)
+        now = world.motion.at(at_s)
         heading_deg = world.line.at(then.chainage_m)[1] + (180 if now.chainage_m < then.chainage_m else 0)
         distance_m = None
         if (odometer := world.scenario.train.odometer) != "none":

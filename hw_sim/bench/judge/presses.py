@@ -12,7 +12,8 @@ BUSY = "radio_busy"  # no failure: there can be only one call, and another had t
 
 
 def judge_presses(record: Record, obstacles: Obstacles, verdict: Verdict) -> None:
-    calls, dialled = _presses_behind(record), dict[PressPlan, SimCall]()
+    calls = _presses_behind(record)
+    dialled = dict[PressPlan, SimCall]()
     for call, press in calls:
         first = dialled.get(press) if press else None
         # A call that was cut off by the loss of the network, or by the radio's restart, may be made again.
@@ -59,7 +60,8 @@ def judge_precedence(record: Record, obstacles: Obstacles, verdict: Verdict) -> 
 
 
 def _presses_behind(record: Record) -> list[tuple[SimCall, PressPlan | None]]:
-    calls, presses = record.radio.calls, record.buttons.presses
+    calls = record.radio.calls
+    presses = record.buttons.presses
     return [
         (call, sent_calls.press_behind(presses, call.number, call.began_s))
         for call in filter(calls.is_buttons, calls.history)
@@ -81,8 +83,10 @@ def _why_not_dialled(
         unread += during([*obstacles.unread, *obstacles.lossy], at_s, at_s + press.hold_s)
     if unread:
         return unread[0].cause
-    hindrances, other_calls = [*obstacles.outages, *obstacles.delays], _calls_in_the_way(record, press, calls)
-    prompt_s, due_s = at_s + PROMPT_S, deadline_s(hindrances, at_s)
+    hindrances = [*obstacles.outages, *obstacles.delays]
+    other_calls = _calls_in_the_way(record, press, calls)
+    prompt_s = at_s + PROMPT_S
+    due_s = deadline_s(hindrances, at_s)
     outages = [span for span in during(obstacles.outages, at_s, due_s) if not _soon_over(span, at_s)]
     if at_once := [*during(other_calls, at_s, prompt_s), *during(outages, at_s, prompt_s)]:
         return min(at_once, key=lambda span: max(span.from_s, at_s)).cause

@@ -18,7 +18,8 @@ _OUTLAST_THEIR_FAULT = ("swallowed_dial",)  # no other outage is a cause by now
 def judge_recovery(record: Record, obstacles: Obstacles, verdict: Verdict) -> None:
     if (inspection := record.inspection) is None:
         return
-    time_s, last_press = inspection.time_s, record.world.presses[-1]
+    time_s = inspection.time_s
+    last_press = record.world.presses[-1]
     causes = [span.cause for span in during(obstacles.outages, time_s, time_s)]
     cause = next((cause for cause in causes if cause in _OUTLAST_THEIR_FAULT), UNKNOWN)
     dialled = any(call.press == last_press for call in sent_calls.sent_calls(record))
@@ -47,7 +48,9 @@ def _why_stuck(record: Record, obstacles: Obstacles, fault: str) -> str:
 
 def _untruths(record: Record, obstacles: Obstacles, inspection: Inspection) -> Iterator[tuple[str, str]]:
     """Each with the fault that the status shows, if it is one of a device."""
-    status, time_s, contents = inspection.status, inspection.time_s, Contents(record, obstacles)
+    status = inspection.status
+    time_s = inspection.time_s
+    contents = Contents(record, obstacles)
     number, report = read_element(bytes.fromhex(status["uuie"]))
     record.note_bound(status["uuie"], status["error_bound_m"])
     if number != FUNCTIONAL_NUMBER:

@@ -32,7 +32,9 @@ class Passage(NamedTuple):
 
 class Suffixes:
     def __init__(self, record: Record, obstacles: Obstacles) -> None:
-        self._record, self._world, self._obstacles = record, record.world, obstacles
+        self._record = record
+        self._world = record.world
+        self._obstacles = obstacles
         self._passages = _passages(record.world)
         self._zones = [segment for area, segment in area_segments(record.world) if area.zone]
 
@@ -80,7 +82,9 @@ class Suffixes:
         return UNKNOWN if self._wheel_was_sound(passage.from_s, time_s) else "unmeasured_way"
 
     def _why_unseen(self, before: Passage, passage: Passage, time_s: float) -> str:
-        record, from_s, to_s = self._record, passage.from_s, passage.to_s
+        record = self._record
+        from_s = passage.from_s
+        to_s = passage.to_s
         # A lost reader ends the suffix as soon as the train is seen to move.
         if self._misread(passage) or (self._unplugged(passage) and not self._wheel_was_sound(from_s, to_s)):
             return "unread_balise"
@@ -100,7 +104,9 @@ class Suffixes:
         return UNKNOWN if shown and not record.was_down(before.from_s, to_s) else "unseen_reversal"
 
     def _misread(self, passage: Passage) -> bool:
-        world, from_s, to_s = self._world, passage.from_s, passage.to_s
+        world = self._world
+        from_s = passage.from_s
+        to_s = passage.to_s
         missed = world.faults.during(from_s, to_s, "balise_missed", "balise_unread")
         return bool(missed) or self._record.was_down(from_s, to_s) or balise.is_spoilt(world, from_s, to_s)
 
@@ -108,7 +114,8 @@ class Suffixes:
         return bool(self._world.faults.during(passage.from_s - PROMPT_S, passage.to_s, "balise_unplugged"))
 
     def _wheel_showed_direction(self, passage: Passage) -> bool:
-        world, time_s = self._world, passage.from_s
+        world = self._world
+        time_s = passage.from_s
         turning = abs(world.motion.at(time_s).speed_mps) > _CREEPING_MPS
         sound = self._wheel_was_sound(time_s - PROMPT_S, time_s)
         return world.scenario.train.odometer == "quadrature" and turning and sound
@@ -132,10 +139,13 @@ def _crossings(world: World) -> list[tuple[float, int, bool]]:
 
 
 def _passages(world: World) -> list[Passage]:
-    tagged, passages = world.scenario.train.balise_reader == "tag", list[Passage]()
+    tagged = world.scenario.train.balise_reader == "tag"
+    passages = list[Passage]()
     for (nid_bg, nominal), balises in itertools.groupby(_crossings(world), key=lambda crossing: crossing[1:]):
-        times_s, group = [time_s for time_s, *_ in balises], world.groups[nid_bg]
-        path_m, last = world.motion.at(times_s[0]).path_m, passages[-1] if passages else None
+        times_s = [time_s for time_s, *_ in balises]
+        group = world.groups[nid_bg]
+        path_m = world.motion.at(times_s[0]).path_m
+        last = passages[-1] if passages else None
         sides = (group.suffix, group.suffix) if tagged else balise.suffixes(group)
         suffix = sides[not nominal]
         in_force = last is not None and last.suffix != 0 and path_m - last.path_m <= last.valid_m

@@ -56,7 +56,9 @@ def balises_passed(
     table: BaliseTable, plane: Plane, tracks: Tracks, route: Any, line: Line, zones: list[Area]
 ) -> tuple[list[Passed], list[str]]:
     """In the order of the route, and the names of those beside it that lie in another track."""
-    places, passed, elsewhere = dict(table.placed()), [], []
+    places = dict(table.placed())
+    passed = []
+    elsewhere = []
     corners = shapely.get_coordinates(route)
     drawn_m = [0, *numpy.cumsum(numpy.hypot(*numpy.diff(corners, axis=0).T))]
     shapely.prepare(route)
@@ -108,7 +110,8 @@ def with_balises(zones: list[Area], passed: list[Passed]) -> list[Area]:
     giving = [each for each in passed if each.group.suffix is not None]
     by_balises = []
     for each, following in itertools.zip_longest(giving, giving[1:]):
-        at_m, suffix = each.group.at_m, each.group.suffix or 0
+        at_m = each.group.at_m
+        suffix = each.group.suffix or 0
         alike = [zone for zone in zones if zone.zone and zone.suffix == suffix]
         nearest = min(alike, key=lambda zone: abs(zone.from_m - at_m), default=None)
         controller = each.controller or (nearest.controller if nearest else _unnamed(suffix))

@@ -121,7 +121,8 @@ class Tracks:
 
     def _find_joins(self, number: int) -> list[_Join]:
         """Lines join at a point that they share, and where one ends near the other."""
-        line, joins = self._lines[number], []
+        line = self._lines[number]
+        joins = []
         corners = set(line.coords)
         for index in self._tree.query(line, "dwithin", _WIDEST_GAP_M).tolist():
             other = self._lines[index]

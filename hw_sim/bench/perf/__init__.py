@@ -26,7 +26,8 @@ def measure_all(log: Path | None, presses: int, seconds: float) -> list[Row]:
         startup.measure,
         tables.measure,
     )
-    rows, before = [], machine_ticks()
+    rows = []
+    before = machine_ticks()
     with progress_bar() as bar:
         for step in bar.track(steps, description="Measuring"):
             rows += step()

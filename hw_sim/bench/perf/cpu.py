@@ -71,10 +71,12 @@ def measure(log: Path | None, seconds: float) -> list[Row]:
             _watch_json(stack, port, reports)
         numbers = itertools.count()
         _feed(bursts, list(ptys.values()), numbers, _WARM_UP_S)
-        before, early = {name: cpu_s(pid) for name, pid in pids.items()}, usage(pids["everything"])
+        before = {name: cpu_s(pid) for name, pid in pids.items()}
+        early = usage(pids["everything"])
         _feed(bursts, list(ptys.values()), numbers, seconds)
         share = {name: (cpu_s(pid) - before[name]) / seconds * 100 for name, pid in pids.items()}
-        late, on_modbus = usage(pids["everything"]), usage(pids["modbus"])
+        late = usage(pids["everything"])
+        on_modbus = usage(pids["modbus"])
         if not all(daemon.ask("status")["healthy"] for daemon in daemons.values()):
             raise OSError("a daemon had no fix, or lost a device, so its CPU figure means nothing")
         if gpsd and b"".join(reports).count(b'"TPV"') < 5 * seconds:

@@ -65,7 +65,8 @@ class Cab(NamedTuple):
 
     def press(self) -> Timing:
         """The button is held until its dial, so that a stall of the machine shows as a long delay."""
-        rack, dials = self.rack, len(self.rack.radio.calls.history)
+        rack = self.rack
+        dials = len(self.rack.radio.calls.history)
         press = PressPlan(rack.now() + random.uniform(0.002, 0.022), hold_s=_LONGEST_HOLD_S)
         rack.buttons.press(press)
         time.sleep(_DIALLED_WITHIN_S)  # so that this process is idle while it is being timed
@@ -117,7 +118,8 @@ def to_the_wire(presses: int, hindered: bool, inputs: Inputs = "u3") -> list[Row
                 assert client.stdout
                 client.stdout.readline()
         timings = [cab.press() for _ in range(presses)]
-    wire_ms, totals = timings[0].wire, [timing.to_dial + timing.wire for timing in timings]
+    wire_ms = timings[0].wire
+    totals = [timing.to_dial + timing.wire for timing in timings]
     title = "Confirming poll to ATD" + (", stalled disk, 16 clients" if hindered else "") + _ON[inputs]
     return [
         Row(f"{title}, median", "ms", statistics.median(totals), wire_ms, 1.25),

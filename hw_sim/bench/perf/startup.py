@@ -41,7 +41,8 @@ def timed_start(config: Path) -> Iterator[tuple[DaemonProcess, float]]:
 
 
 def measure() -> list[Row]:
-    world, rounds = World(Scenario(duration_s=3600)), []
+    world = World(Scenario(duration_s=3600))
+    rounds = []
     with tempfile.TemporaryDirectory(prefix="iwf-bench-") as name, Rack(world, Path(name)) as rack:
         rack.start()
         config = write_config(world, Path(name), rack.ports)

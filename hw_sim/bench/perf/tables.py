@@ -20,10 +20,14 @@ from hw_sim.world.line import Point
 from hw_sim.world.scenario import Scenario
 from hw_sim.world.world import World
 
-BALISES, ZONES, TRACKS = 500_000, 10_000, 20_000
+BALISES = 500_000
+ZONES = 10_000
+TRACKS = 20_000
 WITH_ZONES: dict[str, dict[str, object]] = {kind: {"file": f"{kind}.geojson"} for kind in ("zones", "tracks")}
 _POINTS = 100
-_TRACK_POINTS, _TRACK_STEP_DEG, _TRACKS_A_ROW = 25, 0.0005, 200
+_TRACK_POINTS = 25
+_TRACK_STEP_DEG = 0.0005
+_TRACKS_A_ROW = 200
 _FILES = {"table": "balises.csv", "zones": "zones.geojson", "tracks": "tracks.geojson"}
 _ZONES_A_ROW = 100
 _APART_DEG = 0.1
@@ -81,7 +85,8 @@ def measure() -> list[Row]:
         with DaemonProcess(configs[1]) as daemon:
             wait_for(lambda: tables_loaded(daemon, 1), "the tables", _PATIENCE_S, 0.2)
             _reload(daemon)
-            gap_ms, memory_mib = rack.buttons.longest_gap_s * 1000, peak_memory_mib(daemon.pid)
+            gap_ms = rack.buttons.longest_gap_s * 1000
+            memory_mib = peak_memory_mib(daemon.pid)
         indexes_mib = sum(path.stat().st_size for path in Path(name, "1/state/cache").iterdir()) / 2**20
         mapped_ms = statistics.median(_loaded_ms(configs[1], 1) for _ in range(3))
         for config in configs.values():  # a map's 100 MB must be hashed, so it has a row of its own
@@ -108,7 +113,8 @@ def _zone(count: int, first: Point) -> dict[str, object]:
     north, east = (_APART_DEG * step for step in divmod(count, _ZONES_A_ROW))
     ring = []
     for step in range(_POINTS):
-        angle, radius = math.tau * step / _POINTS, _APART_DEG * (0.44 + 0.02 * math.sin(step * 2.4 + count))
+        angle = math.tau * step / _POINTS
+        radius = _APART_DEG * (0.44 + 0.02 * math.sin(step * 2.4 + count))
         place = (
             first.longitude + east + radius * math.cos(angle),
             first.latitude - north + radius * math.sin(angle),

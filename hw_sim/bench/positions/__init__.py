@@ -64,7 +64,8 @@ def run_campaign(seed: int, presses: int, tracks: bool = False) -> dict[str, Any
 
 
 def summary(result: dict[str, Any]) -> list[str]:
-    presses, with_wheel = result["presses"], result["located_with_a_wheel"]
+    presses = result["presses"]
+    with_wheel = result["located_with_a_wheel"]
     lines = [
         f"{presses:,} presses in {result['journeys']:,} journeys, a second apart",
         "",
@@ -90,15 +91,18 @@ def summary(result: dict[str, Any]) -> list[str]:
 def _run_journey(seed: int, tracks: bool, job: tuple[int, int]) -> Tally:
     index, presses = job
     world = position_journey(seed, index)
-    ride, has_wheel = Ride(world, _track_map() if tracks else None), world.scenario.train.odometer != "none"
-    counts, wrong = Counter(presses=presses), Counter[str]()
+    ride = Ride(world, _track_map() if tracks else None)
+    has_wheel = world.scenario.train.odometer != "none"
+    counts = Counter(presses=presses)
+    wrong = Counter[str]()
     snapshots = list(itertools.islice(ride.presses(), presses))
     measurements = ride.receiver.measurements
     placings = placing.Placings(
         world, measurements, lambda at_s: not world.faults.during(at_s, at_s, *_UNHEARD)
     )
     for time_s, snapshot in snapshots:
-        location, bound_m = snapshot.location, snapshot.error_bound_m or math.inf
+        location = snapshot.location
+        bound_m = snapshot.error_bound_m or math.inf
         report = _as_report(location) if location else None
         counts.update(placings.counts(report, bound_m, time_s))
         if location is None or report is None:
@@ -135,7 +139,8 @@ def _is_on_the_line(latitude: float, longitude: float) -> bool:
 
 def _as_report(location: Location) -> Report:
     point = Point(location.latitude_deg, location.longitude_deg, location.height_m)
-    speed_kmh, heading_deg = placing.in_steps_kmh(location.speed_kmh), round(location.heading_deg)
+    speed_kmh = placing.in_steps_kmh(location.speed_kmh)
+    heading_deg = round(location.heading_deg)
     return Report(point, speed_kmh, heading_deg, int(location.elapsed_s), location.distance_m)
 
 

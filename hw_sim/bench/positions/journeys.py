@@ -88,7 +88,9 @@ def _hard_to_see(dice: random.Random, kind: str, motion: Motion, first_fix_s: fl
     def lasting(name: str) -> float:
         return dice.uniform(*KINDS[name].seconds or (0, 0))
 
-    at_s, for_s, hiding = dice.uniform(90, JOURNEY_S / 2), lasting(kind), list[Fault]()
+    at_s = dice.uniform(90, JOURNEY_S / 2)
+    for_s = lasting(kind)
+    hiding = list[Fault]()
     if kind == "gps_offset_before_proof":
         at_s = first_fix_s + dice.uniform(2, 18)
     elif kind == "gps_drift_like_lag":
@@ -100,7 +102,8 @@ def _hard_to_see(dice: random.Random, kind: str, motion: Motion, first_fix_s: fl
         hiding = [Fault("host_disk_full", at_s - 60, 90), killed]
     elif kind == "gps_offset_after_outage":
         outage = dice.choice(("gps_estimating", "gps_silent"))
-        outage_s, ends_s = lasting("gps_estimating"), at_s - dice.uniform(1, 9)
+        outage_s = lasting("gps_estimating")
+        ends_s = at_s - dice.uniform(1, 9)
         hiding = [Fault(outage, ends_s - outage_s, outage_s)]
         hiding += [Fault("gps_poor_geometry", ends_s, at_s - ends_s)] if outage == "gps_silent" else []
     return [Fault(kind, at_s, for_s), *hiding]

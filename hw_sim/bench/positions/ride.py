@@ -21,25 +21,34 @@ _KMH_PER_KNOT = 1.852
 class Ride:
     def __init__(self, world: World, tracks: TrackMap | None = None) -> None:
         self._tracks = tracks
-        self._faults, train = world.faults, world.scenario.train
-        self.receiver, self._wheel = Receiver(world), Wheel(world)
-        self._disk, self._phase_s = Disk(world, self.receiver), world.dice("presses").random()
-        self._quadrature, self._proves_count = train.odometer == "quadrature", train.inputs == "u3"
+        self._faults = world.faults
+        train = world.scenario.train
+        self.receiver = Receiver(world)
+        self._wheel = Wheel(world)
+        self._disk = Disk(world, self.receiver)
+        self._phase_s = world.dice("presses").random()
+        self._quadrature = train.odometer == "quadrature"
+        self._proves_count = train.inputs == "u3"
         odometer = Odometer(WHEEL_DIAMETER_M, PULSES_PER_REVOLUTION, self._quadrature)
         gps = Gps("", latency_ms=world.scenario.gps.latency_ms)
         self._config = Config(gps=gps, odometer=None if train.odometer == "none" else odometer)
-        self._epoch, self._origins = 0, (0.0, 0.0)
-        self._set_ups, self._polling, self._zeroed = 0, False, True
+        self._epoch = 0
+        self._origins = (0.0, 0.0)
+        self._set_ups = 0
+        self._polling = False
+        self._zeroed = True
 
     def presses(self) -> Iterator[tuple[float, Snapshot]]:
         """Without end: each second in which a daemon is running, with what a press would send."""
-        state, active = None, self._faults.active
+        state = None
+        active = self._faults.active
         for tick in itertools.count():
             time_s = self._phase_s + tick / _POLLS_A_SECOND
             self._zeroed = self._zeroed or bool(active("u3_power_cycle", time_s))
             epochs = self._epochs(time_s)
             if active("host_killed", time_s):
-                state, self._polling = None, False
+                state = None
+                self._polling = False
             elif not active("host_frozen", time_s):
                 state = state or self._start(time_s)
                 if state.odometer:
@@ -65,10 +74,12 @@ class Ride:
         net, total = self._wheel.pulses(time_s)
         if not self._polling:
             if self._zeroed:
-                self._origins, self._set_ups = (net, total), self._set_ups + 1
+                self._set_ups = self._set_ups + 1
+                self._origins = (net, total)
             # A Modbus module cannot show that its count ran on.
             state.apply(CounterOpened(f"set-up {self._set_ups}", self._proves_count and not self._zeroed))
-            self._polling, self._zeroed = True, False
+            self._polling = True
+            self._zeroed = False
         if not active("u3_quadrature_error", time_s):
             count = 4 * (net - self._origins[0]) if self._quadrature else total - self._origins[1]
             state.apply(Poll(BOOT_S + time_s, math.floor(count) % 2**32, 0))
@@ -84,7 +95,8 @@ class Ride:
         return epochs
 
     def _as_epoch(self, solution: Solution, at: float) -> Epoch:
-        utc_s, point = self.receiver.utc_s(solution.time_s), solution.point
+        utc_s = self.receiver.utc_s(solution.time_s)
+        point = solution.point
         if point is None:
             return Epoch(at, utc_s, disowned="void")
         knots, course_deg = solution.velocity or (None, None)

@@ -34,7 +34,9 @@ class DaemonProcess:
     def __init__(
         self, config: Path, log_fd: int | None = None, environment: dict[str, str] | None = None
     ) -> None:
-        self.config, self._log_fd, self._environment = config, log_fd, os.environ | (environment or {})
+        self.config = config
+        self._log_fd = log_fd
+        self._environment = os.environ | (environment or {})
         self.log = config.with_name("daemon.log")
         self.socket = load_config(config).daemon.socket
         self.process: subprocess.Popen[bytes] | None = None

@@ -48,7 +48,8 @@ class KillsInCall:
     """Each `host_killed_in_call` waits from its time until a call is up with a position in the radio."""
 
     def __init__(self, world: World, radio: Radio) -> None:
-        self._radio, self._end_s = radio, world.faults_end_s
+        self._radio = radio
+        self._end_s = world.faults_end_s
         self._waiting = sorted(world.faults.of("host_killed_in_call"), key=lambda fault: fault.at_s)
 
     def due(self, now_s: float) -> float:
@@ -63,8 +64,11 @@ class Host:
     """Call `step` often; it starts and ends each host fault when its time comes."""
 
     def __init__(self, daemon: DaemonProcess, rack: Rack, log: LogPipe) -> None:
-        self._daemon, self._rack, self._log = daemon, rack, log
-        self._faults, self._state_dir = rack.world.faults, daemon.config.with_name("state")
+        self._daemon = daemon
+        self._rack = rack
+        self._log = log
+        self._faults = rack.world.faults
+        self._state_dir = daemon.config.with_name("state")
         self._in_call = KillsInCall(rack.world, rack.radio)
         self._inflictions: list[tuple[str, _Infliction]] = [
             ("host_frozen", self._freeze),
@@ -79,7 +83,8 @@ class Host:
         self.down: list[tuple[float, float]] = []
 
     def step(self) -> None:
-        now_s, daemon = self._rack.now(), self._daemon
+        now_s = self._rack.now()
+        daemon = self._daemon
         if not self._faults.active("host_log_blocked", now_s):
             self._log.copy_to(daemon.log)
         if fault := self._faults.active("host_killed", now_s):
@@ -113,7 +118,8 @@ class Host:
         self._daemon.stop(signal.SIGKILL)
 
     def _freeze(self) -> contextlib.ExitStack:
-        pid, began_s = self._daemon.pid, self._rack.now()
+        pid = self._daemon.pid
+        began_s = self._rack.now()
         os.kill(pid, signal.SIGSTOP)
         undo = contextlib.ExitStack()
         undo.callback(lambda: self.down.append((began_s, self._rack.now())))

@@ -50,7 +50,8 @@ class OwnGround(Ground):
         self._atlas = Atlas({"features": others})
 
     def answer(self, setup: Setup) -> Answer:
-        request, areas = read_setup(setup.message()), self._world.areas
+        request = read_setup(setup.message())
+        areas = self._world.areas
         if request.kind != PRIMARY:
             return super().answer(setup)
         spots = LocationFunction(self._atlas).places(request.report, []) if request.report else []

@@ -16,7 +16,8 @@ COLOURS = {"wrong": "#e0190a", "no_suffix": "#1c2430", "balise": "#8250df"}
 FEW_CALLS = 12  # which can each have a label
 _CONTROLLERS_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c6d31", "#6a51a3")
 # The shares of the map's size that an area must span to be named on a wide screen, and on any.
-_NAMED_WIDE, _NAMED = 0.05, 0.14
+_NAMED_WIDE = 0.05
+_NAMED = 0.14
 
 
 def line_view(document: dict[str, Any], calls: list[Outcome], balises: list[Place]) -> MapView:
@@ -32,7 +33,8 @@ def line_view(document: dict[str, Any], calls: list[Outcome], balises: list[Plac
     view.lines("track", tracks, "Track with no controller", "#8c959f")
     colours: dict[str | None, str] = {}
     for segment in features["segment"]:
-        name, places = segment["properties"]["controller"], _places(segment)
+        name = segment["properties"]["controller"]
+        places = _places(segment)
         if segment["properties"]["short_code"] != "1200":
             continue
         colour = colours.setdefault(name, _CONTROLLERS_COLOURS[len(colours) % len(_CONTROLLERS_COLOURS)])

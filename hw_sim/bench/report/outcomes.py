@@ -50,7 +50,8 @@ class Outcome(NamedTuple):
                 f"{report.point.height_m:.0f} m high, "
                 f"{report.speed_kmh} km/h, heading {report.heading_deg}"
             )
-            error, bound_m = "", sent_calls.bound_m(report.distance_m or 0)
+            error = ""
+            bound_m = sent_calls.bound_m(report.distance_m or 0)
             if self.error_m is not None:
                 error = f"; error {abs(self.error_m):.2f} m ({bound_m:.2f} m allowed)"
             lines.append(f"{report.elapsed_s} s old, {distance}{error}")
@@ -75,7 +76,8 @@ class Check(NamedTuple):
 
 
 def outcomes(record: Record, ground: Ground) -> list[Outcome]:
-    world, found = record.world, []
+    world = record.world
+    found = []
     for press, setup, report in sent_calls.sent_calls(record):
         error_m = None
         if report and report.distance_m is not None:
@@ -163,11 +165,13 @@ def _expected(record: Record, press: PressPlan, expect: Expectation, call: Outco
 
 def _error_and_limit_m(record: Record, expect: Expectation, call: Outcome) -> tuple[float, float] | None:
     """A network need not go on from a stale fix by its speed and age, so `within_m` holds either way."""
-    world, report = record.world, call.report
+    world = record.world
+    report = call.report
     if expect.within_m is not None:
         if report is None:
             return math.inf, expect.within_m
-        measurements, cab_m = record.receiver.measurements, world.cab_m(call.number)
+        measurements = record.receiver.measurements
+        cab_m = world.cab_m(call.number)
         readings = [report, report._replace(speed_kmh=0)] if report.elapsed_s > FRESH_S else [report]
         errors_m = (
             sent_calls.ground_error_m(world, measurements, each, call.press.at_s, cab_m) for each in readings

@@ -22,10 +22,13 @@ class LinkedDevices(Devices):
     """All that the daemon's status reads, with no port or thread behind it."""
 
     def __init__(self, core: Core) -> None:
-        config, self.core, self.started_at = core.config, core, core.clock()
+        config = core.config
+        self.core = core
+        self.started_at = core.clock()
         fitted = (name for name in ("radio", "gpio", "gps", "balise") if getattr(config, name))
         self.links = {name: Link(name, lambda _: None, core.deliver) for name in fitted}
-        self.radio, self.totals = None, Totals()
+        self.radio = None
+        self.totals = Totals()
         self.gps = GpsReader("", 0, core.deliver)
         self.gpio = GpioReader("", core.wiring, core.polled, core.outputs)
         self.balise = BaliseReader("", 0, "tag", core.deliver) if config.balise else None
@@ -36,12 +39,15 @@ class LinkedDevices(Devices):
     def opened(self, reader: EpochDecoder | BaliseDecoder | Session) -> None:
         assert self.gps and self.gpio
         if isinstance(reader, EpochDecoder):
-            device, self.gps.decoder = "gps", reader
+            device = "gps"
+            self.gps.decoder = reader
         elif isinstance(reader, BaliseDecoder):
             assert self.balise
-            device, self.balise.decoder = "balise", reader
+            device = "balise"
+            self.balise.decoder = reader
         else:
-            device, self.gpio.session = "gpio", reader
+            device = "gpio"
+            self.gpio.session = reader
         self.mark(device, "open")
 
 
@@ -49,7 +55,9 @@ class U3Link:
     """A session's transport. `blocked_s` is how long its thread would have waited."""
 
     def __init__(self, unit: U3, now: Callable[[], float]) -> None:
-        self._unit, self._now, self.blocked_s = unit, now, 0.0
+        self._unit = unit
+        self._now = now
+        self.blocked_s = 0.0
 
     def connect(self, core: Core) -> Session:
         if not self._unit.present(self._now()):
@@ -72,7 +80,8 @@ class ModbusLink:
     """The same for a module. Its session follows the module's pace, so its clock runs on while it waits."""
 
     def __init__(self, module: Module, now: Callable[[], float]) -> None:
-        self._module, self._now = module, now
+        self._module = module
+        self._now = now
         self.blocked_s = self._since_s = 0.0
 
     @property

@@ -54,14 +54,17 @@ def _fail_on_errors(core: Core) -> None:
 
 class Simulation:
     def __init__(self, world: World, changes: Settings | None = None, idle_poll_s: float = 0.1) -> None:
-        self.world, self._faults, self._idle_poll_s = world, world.faults, idle_poll_s
+        self.world = world
+        self._faults = world.faults
+        self._idle_poll_s = idle_poll_s
         equipment = Equipment(world) if world.faults.has("equipment_fitted") else None
         self.record = Record(world, Receiver(world), U3(world), Radio(world), [], equipment)
         with tempfile.TemporaryDirectory() as folder:
             ports = _PORTS | {"gpio": _DEVICES[world.scenario.train.inputs]}
             self.config = load_config(write_config(world, Path(folder), ports, changes))
             self._table = load_balise_table(self.config.balise) if self.config.balise else None
-            zones, tracks = self.config.zones, self.config.tracks
+            zones = self.config.zones
+            tracks = self.config.tracks
             self._zones = maps.load_zones(zones.file) if zones else None
             self._tracks = maps.load_tracks(tracks.file) if tracks else None
         self.module = Module(world, self.record.u3.wheel, self.record.buttons)
@@ -128,7 +131,8 @@ class Simulation:
             self.core.output.dialler.recall(self._memory)
         with self.core.state() as state:
             self.disk.restore(state, self.time_s)
-            state.zones, state.position.tracks = self._zones, self._tracks
+            state.zones = self._zones
+            state.position.tracks = self._tracks
             if state.balise and self._table is not None:
                 state.balise.retable(self._table)
         wake_radio()
@@ -168,10 +172,13 @@ class Simulation:
             yield self.time_s + _TICK_S
 
     def _gps(self) -> Process:
-        receiver, faults = self.record.receiver, self._faults
-        decoder, owner = EpochDecoder(), None
+        receiver = self.record.receiver
+        faults = self._faults
+        decoder = EpochDecoder()
+        owner = None
         for epoch in itertools.count() if receiver.plan.fitted else ():
-            burst, begin_s = receiver.burst(epoch), receiver.send_time(epoch)
+            burst = receiver.burst(epoch)
+            begin_s = receiver.send_time(epoch)
             end_s = begin_s + len(burst) * 10 / receiver.plan.baud
             yield end_s
             core = self._awake
@@ -184,10 +191,12 @@ class Simulation:
                 continue
             if core is not owner:  # the port opens somewhere in this epoch, perhaps within its burst
                 opened_s = self.world.dice(str(epoch)).uniform(end_s - 1 / receiver.plan.rate_hz, end_s)
-                decoder, owner = EpochDecoder(BOOT_S + opened_s), core
+                decoder = EpochDecoder(BOOT_S + opened_s)
+                owner = core
                 self.devices.opened(decoder)
                 if opened_s > begin_s:
-                    burst, begin_s = burst[int((opened_s - begin_s) * receiver.plan.baud / 10) :], opened_s
+                    burst = burst[int((opened_s - begin_s) * receiver.plan.baud / 10) :]
+                    begin_s = opened_s
             if burst and self.devices.gps:
                 self.devices.gps.heard_at = self.clock()
             for reading in decoder.feed(burst, BOOT_S + begin_s, BOOT_S + end_s) if burst else ():
@@ -198,7 +207,8 @@ class Simulation:
                     core.deliver(reading)
 
     def _gpio(self) -> Process:
-        unit, buttons = self.record.u3, self.record.buttons
+        unit = self.record.u3
+        buttons = self.record.buttons
         modbus = self.world.scenario.train.inputs == "modbus"
         plug = ModbusLink(self.module, lambda: self.time_s) if modbus else U3Link(unit, lambda: self.time_s)
         edges = sorted(at_s for press in buttons.presses for at_s in (press.at_s, press.at_s + press.hold_s))
@@ -210,7 +220,8 @@ class Simulation:
                     core.polled(session.open())
                     self.devices.opened(session)
                     while self.core is core:
-                        plug.blocked_s, began_s = 0.0, self.time_s
+                        plug.blocked_s = 0.0
+                        began_s = self.time_s
                         if self._awake:
                             yield from self._poll(core, session, plug)
                         index = bisect.bisect(edges, self.time_s - 2 * TIMEOUT_S)
@@ -224,7 +235,8 @@ class Simulation:
     def _poll(self, core: Core, session: Session, plug: ModbusLink | U3Link) -> Process:
         poll = session.poll()
         if poll and poll.at > self.clock():  # a slow module's reply is yet to come
-            waited_s, plug.blocked_s = plug.blocked_s, 0.0
+            waited_s = plug.blocked_s
+            plug.blocked_s = 0.0
             yield self.time_s + waited_s
         if poll and core is self.core:
             core.polled(poll)
@@ -235,7 +247,8 @@ class Simulation:
         if not (settings := self.config.balise):
             return
         due = balise.transmissions(self.world)[::-1]
-        decoder, owner = BaliseDecoder(settings.format), None
+        decoder = BaliseDecoder(settings.format)
+        owner = None
         while True:
             core = self.core
             reading = None if self._faults.active("balise_unplugged", self.time_s) else core
@@ -252,7 +265,10 @@ class Simulation:
             yield min(self.time_s + _REOPEN_S, due[-1][0] if due else math.inf)
 
     def _turn_radio(self) -> None:
-        radio, equipment, core, now_s = self.record.radio, self.record.equipment, self._awake, self.time_s
+        radio = self.record.radio
+        equipment = self.record.equipment
+        core = self._awake
+        now_s = self.time_s
         if not core or not (output := core.output):
             if not self.core:
                 radio.transmit(now_s)
@@ -260,7 +276,9 @@ class Simulation:
                 equipment.exchange(b"", now_s)
             self._radio_due_s = max(self._frozen_until, now_s + _REOPEN_S)
             return
-        sent, channel, is_open = radio.transmit(now_s), output.radio.channel, output.radio.is_open
+        sent = radio.transmit(now_s)
+        channel = output.radio.channel
+        is_open = output.radio.is_open
         if is_open == bool(self._faults.active("radio_unplugged", now_s)):
             output.set_open(not is_open)
             self.devices.mark("radio", "lost" if is_open else "open")
