@@ -34,7 +34,8 @@ def as_nmea(epoch: Epoch) -> bytes:
 
 def _angle(degrees: float, width: int, sides: str) -> str:
     whole, millionths = divmod(round(abs(degrees) * 60e6), 60_000_000)
-    return f"{whole:0{width}d}{millionths / 1e6:09.6f},{sides[degrees < 0]}"
+    side = sides[1] if degrees < 0 else sides[0]
+    return f"{whole:0{width}d}{millionths / 1e6:09.6f},{side}"
 
 
 def _text(value: float | None, decimals: int = 3) -> str:

@@ -83,21 +83,7 @@ def faulty_journey(
     dice = random.Random(f"faults/{seed}/{index}")
     motion = random_motion(dice, duration_s)
     tunnels = random_tunnels(dice, motion, duration_s)
-    places = [
-        motion.at(dice.uniform(0, duration_s)).chainage_m + dice.choice((1.5, 20))
-        for _ in range(int(duration_s / 40))
-    ]
-    balises = tuple(
-        BaliseGroup(
-            at_m,
-            dice.randint(1, 30),
-            dice.choice(("same", None, 9)),
-            dice.choice((500, 5000)),
-            dice.randint(1, 3),
-        )
-        for count, at_m in enumerate(places)
-        if all(abs(at_m - other_m) > _GROUPS_APART_M for other_m in places[:count])
-    )
+    balises = _random_balises(dice, motion, duration_s)
     gps = receiver(
         dice.choice((0, 0, 1, 1, 1, 2, 3, 4)), dice, dice.choice((0, 1.5, 3)), dice.choice((0, 0, 0, 8))
     )
@@ -113,11 +99,7 @@ def faulty_journey(
         dice.uniform(2, 30),
         dice.uniform(0.3, 2),
     )
-    presses: list[PressPlan] = []
-    at_s = 3.0
-    while at_s < duration_s - 9:
-        presses.append(PressPlan(at_s, _TURNS[len(presses) % len(_TURNS)], hold_s=dice.uniform(0.12, 0.5)))
-        at_s += dice.uniform(3, 6)
+    presses = _random_presses(dice, duration_s)
     faults = random_faults(dice, _COMMON, motion, duration_s, faults_per_minute)
     faults += placed_faults(dice, motion, duration_s, tunnels, gps.first_fix_s)
     hard = random.Random(f"hardships/{seed}/{index}")
@@ -182,6 +164,33 @@ def random_tunnels(dice: random.Random, motion: Motion, duration_s: float) -> tu
         if b - a > 20 and not a <= _START_M <= b:
             tunnels.append((a, b))
     return tuple(tunnels)
+
+
+def _random_balises(dice: random.Random, motion: Motion, duration_s: float) -> tuple[BaliseGroup, ...]:
+    places = [
+        motion.at(dice.uniform(0, duration_s)).chainage_m + dice.choice((1.5, 20))
+        for _ in range(int(duration_s / 40))
+    ]
+    return tuple(
+        BaliseGroup(
+            at_m,
+            dice.randint(1, 30),
+            dice.choice(("same", None, 9)),
+            dice.choice((500, 5000)),
+            dice.randint(1, 3),
+        )
+        for count, at_m in enumerate(places)
+        if all(abs(at_m - other_m) > _GROUPS_APART_M for other_m in places[:count])
+    )
+
+
+def _random_presses(dice: random.Random, duration_s: float) -> list[PressPlan]:
+    presses: list[PressPlan] = []
+    at_s = 3.0
+    while at_s < duration_s - 9:
+        presses.append(PressPlan(at_s, _TURNS[len(presses) % len(_TURNS)], hold_s=dice.uniform(0.12, 0.5)))
+        at_s += dice.uniform(3, 6)
+    return presses
 
 
 def random_faults(
@@ -256,7 +265,7 @@ def placed_faults(
             entering = count % 2 == 0
             for_s = lasting("gps_multipath")
             if dice.random() < 0.5:
-                faults.append(Fault("gps_multipath", at_s - for_s * entering, for_s))
+                faults.append(Fault("gps_multipath", at_s - for_s if entering else at_s, for_s))
             inside_s = [*mouths, duration_s][count + 1] - at_s
             if entering and inside_s > 20 and dice.random() < 0.15:
                 faults.append(Fault("wheel_slow_slip", at_s, min(lasting("wheel_slow_slip"), inside_s)))

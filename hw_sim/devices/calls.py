@@ -42,7 +42,8 @@ class Calls:
         return call
 
     def end(self, call: SimCall, time_s: float) -> None:
-        call.ended_s, call.set_up_s = time_s, min(call.set_up_s, time_s)
+        call.ended_s = time_s
+        call.set_up_s = min(call.set_up_s, time_s)
         self.up.remove(call)
 
     def release_from_port(self, calls: list[SimCall], time_s: float) -> None:

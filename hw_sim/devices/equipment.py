@@ -75,7 +75,8 @@ class Equipment:
         elif self._due and self._due[0].at_s <= time_s:
             self._current = self._due.popleft()
             self._began_s = time_s
-            self._turns, self._mark = deque(self._dialogue(self._current.kind)), len(self.heard)
+            self._turns = deque(self._dialogue(self._current.kind))
+            self._mark = len(self.heard)
             self._unanswered = len(self._turns)
         else:
             return b""

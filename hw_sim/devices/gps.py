@@ -96,7 +96,7 @@ class Receiver:
             return Solution(time_s)
         error = self._errors.at(time_s, hidden, not speed_mps)
         lagging_m, speed_mps, _ = world.motion.at(max(time_s - self.plan.speed_lag_s, 0))
-        course = world.line.at(lagging_m)[1] + 180 * (speed_mps < 0)
+        course = world.line.at(lagging_m)[1] + (180 if speed_mps < 0 else 0)
         false_m = error.offset_m
         speed_mps = abs(speed_mps)
         if error.velocity_mps:
@@ -180,4 +180,5 @@ def _in_use(satellites: int, hdop: float) -> bytes:
 
 def _angle(degrees: float, width: int, sides: str) -> str:
     whole, rest = divmod(round(abs(degrees) * 6_000_000), 6_000_000)
-    return f"{whole:0{width}d}{rest / 100_000:08.5f},{sides[degrees < 0]}"
+    side = sides[1] if degrees < 0 else sides[0]
+    return f"{whole:0{width}d}{rest / 100_000:08.5f},{side}"

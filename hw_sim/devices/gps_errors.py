@@ -19,7 +19,8 @@ _FIXED_ESTIMATE_M = 80 - 80j
 _FLICKERS_S = (0.8, 0.8, 1.2, 1.2, 2, 2, 2.8, 3.2, 4, 4, 4, 10)
 _ESTIMATES_S = (0.8, 2, 2, 2, 2.8, 4, 4.8, 7.2, 8, 12, 15, 18, 50)
 _RECOVERY_S = (0.5, 12.0)
-_RECKONING_MPS, _RECKONING_ONSET_S = (0.3, 1.3), 60.0  # the worst recorded is 0.8 m/s, or 140 m in 220 s
+_RECKONING_MPS = (0.3, 1.3)  # the worst recorded is 0.8 m/s, or 140 m in 220 s
+_RECKONING_ONSET_S = 60.0
 _OF_THE_SKY = ("gps_multipath", "gps_jump", "gps_wrong_first_fix")
 _DRIFT_MPS = (3.0, 10.0)
 _OFFSET_M = (60.0, 480.0)
@@ -61,7 +62,8 @@ class Errors:
         self._sparse = (self._gauss(1), self._gauss(1)) if world.faults.has("gps_sparse") else None
         self._drawn: dict[object, complex] = {}
         self._hidden_s: float | None = None  # since when
-        self._reckoned_m, self._recovery = 0j, (0.0, 1.0)  # from when, and for how long
+        self._reckoned_m = 0j
+        self._recovery = (0.0, 1.0)  # from when, and for how long
         self._estimating = False
         self._flips_s = 0.0
 
@@ -100,7 +102,8 @@ class Errors:
             return Error(_FIXED_ESTIMATE_M, "estimate", True) if hidden else Error()
         if not hidden:
             if self._hidden_s is not None:
-                self._hidden_s, self._recovery = None, (time_s, self._dice.uniform(*_RECOVERY_S))
+                self._hidden_s = None
+                self._recovery = (time_s, self._dice.uniform(*_RECOVERY_S))
             left = 1 - (time_s - self._recovery[0]) / self._recovery[1]
             return Error(self._reckoned_m * left, "estimate") if left > 0 and self._reckoned_m else Error()
         if self._hidden_s is None:

@@ -27,8 +27,8 @@ class Wheel:
         for fault in self._faults:
             if time_s > fault.at_s:
                 extra_net_m, extra_path_m = self._error_m(fault, min(time_s, fault.end_s))
-                net_m = net_m + extra_net_m
-                path_m = path_m + extra_path_m
+                net_m += extra_net_m
+                path_m += extra_path_m
         return net_m / self._pulse_m, path_m / self._pulse_m
 
     def _turned(self, time_s: float) -> Place:
@@ -66,7 +66,8 @@ class Buttons:
         self.keys: set[str] = set()  # the cabs that have theirs in
         self.outputs: dict[str, list[tuple[float, bool]]] = {name: [] for name in OUTPUTS}  # each change
         self._times: list[float] = []
-        self._read_s, self.longest_gap_s = math.inf, 0.0  # between two readings of the lines
+        self._read_s = math.inf
+        self.longest_gap_s = 0.0  # between two readings of the lines
         self._open_since = math.inf
         self._chatter_closed = False
         self._let_go: set[PressPlan] = set()
@@ -100,7 +101,8 @@ class Buttons:
         return self._read_s - self._open_since
 
     def closed(self, time_s: float) -> list[PressPlan]:
-        self._read_s, self.longest_gap_s = time_s, max(self.longest_gap_s, time_s - self._read_s)
+        self.longest_gap_s = max(self.longest_gap_s, time_s - self._read_s)
+        self._read_s = time_s
         recent = self.presses[
             bisect.bisect(self._times, time_s - _LONGEST_HOLD_S - 1) : bisect.bisect(self._times, time_s)
         ]

@@ -99,7 +99,7 @@ class Module:
         self._received = b""
         self._connected_s = time_s
         self._waiting: deque[tuple[float, bytes]] = deque()  # requests, each with the time of its answer
-        self.connections = self.connections + 1
+        self.connections += 1
         self.has_closed = False
         self._out: list[_Piece] = []
         self._held: list[_Piece] = []
@@ -144,7 +144,7 @@ class Module:
         return b"".join(piece.data for piece in out)
 
     def _reply(self, number: bytes, request: bytes) -> None:
-        self.requests = self.requests + 1
+        self.requests += 1
         self._closed = []
         try:
             body = request[:1] + self._answer(request)

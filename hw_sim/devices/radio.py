@@ -17,7 +17,10 @@ from hw_sim.devices.setup import Setup
 from hw_sim.world.faults import LEFT_DEAF
 from hw_sim.world.world import World
 
-_TO_SETUP, _TO_ALERT, _TO_ANSWER = 0.35, 0.2, 0.45  # shares of the set-up time
+# The shares of a call's set-up time.
+_TO_SETUP = 0.35
+_TO_ALERT = 0.2
+_TO_ANSWER = 0.45
 _DEAF_S = 0.125
 _DOZE_S = 0.9
 _WOKEN_S = 5.0
@@ -25,7 +28,8 @@ _USUAL_GUARD_S = 1.0
 _DATA_EVERY_S = 0.5
 _BARRED_AFTER = 8  # failed dials in a row
 _USUAL_GAP_S = 0.08
-_LATE_SHARE, _LATE_S = 0.25, (0.2, 2.5)  # a real cab radio allows its module 5 s
+_LATE_SHARE = 0.25
+_LATE_S = (0.2, 2.5)  # a real cab radio allows its module 5 s
 _CALLS = ("radio_other_call", "radio_incoming_call", "radio_group_call")
 _RESTARTS = {"radio_restart": "MRM BOOTING", "radio_quiet_restart": "Call Ready"}  # with what it then says
 _EVENTS = (*_RESTARTS, "radio_no_network", "radio_message", "radio_own_element", *_CALLS, *LEFT_DEAF)
@@ -185,7 +189,8 @@ class Radio:
         late = self._faults.active("radio_late", self._time_s)
         if late and (late.size or self._dice.random() < _LATE_SHARE):
             self._output.send(b"", due_s + (late.size or self._dice.uniform(*_LATE_S)))
-        result = lines[-1] if lines else "dialling" if self._dialling else ""
+        unanswered = "dialling" if self._dialling else ""
+        result = lines[-1] if lines else unanswered
         self.exchanges.append(Exchange(self._time_s, line, result, self._output.free_s(due_s) - due_s))
         self._answer(lines)
         if self.messages.draft is not None:
@@ -291,7 +296,9 @@ class Radio:
         return [] if self._fails("radio_lost_ok") else ["OK"]
 
     def _registration(self, as_reply: bool) -> str:
-        state, cell = (2, 0xFFFF) if self._fails("radio_no_network") else (1, self._world.cell(self._time_s))
+        is_searching = self._fails("radio_no_network")
+        state = 2 if is_searching else 1
+        cell = 0xFFFF if is_searching else self._world.cell(self._time_s)
         mode = self.settings.values["+CREG"]
         if self._faults.has("radio_odd_creg"):
             return f"+CREG: 00{mode}, 00{state}, 0A1B, {cell:08X}, 0"

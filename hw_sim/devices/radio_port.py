@@ -11,7 +11,8 @@ _NUMBERS = {"OK": 0, "CONNECT 4800": 1, "RING": 2, "NO CARRIER": 3, "ERROR": 4, 
 def framed(line: str, numeric: bool, dirty: bool = False) -> bytes:
     if numeric:
         return b"%d\r" % _NUMBERS[line] if line in _NUMBERS else line.encode() + b"\r\n"
-    lead = b"\r\n" if not dirty else b"\n" if line == "NO CARRIER" else b"\0\0\xf8\x80\r\n"
+    dirty_lead = b"\n" if line == "NO CARRIER" else b"\0\0\xf8\x80\r\n"
+    lead = dirty_lead if dirty else b"\r\n"
     return lead + line.encode() + b"\r\n"
 
 

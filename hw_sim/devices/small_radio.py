@@ -20,7 +20,11 @@ NO_NETWORK_S = 1.5
 RESTART_S = 1.0
 OTHER_CALL_S = 2.0
 UNPLUGGED_S = 1.0
-_TO_SETUP_S, _TO_ALERT_S, _TO_ANSWER_S, _TO_END_S = 0.1, 0.1, 0.2, 1.2  # each from the one before
+# The stages of a call, each timed from the one before.
+_TO_SETUP_S = 0.1
+_TO_ALERT_S = 0.1
+_TO_ANSWER_S = 0.2
+_TO_END_S = 1.2
 DIAL_S = _TO_SETUP_S + _TO_ALERT_S + _TO_ANSWER_S
 _GUARD_S = 1.0  # the silence on each side of an escape
 _DEAF_S = 0.125  # V.250: a running command ignores characters at first
@@ -266,11 +270,11 @@ class SmallRadio:
             self._send_setup(call)
             call.next_s += _TO_ALERT_S
         elif call.state == DIALLING:
-            call.next_s = call.next_s + _TO_ANSWER_S
+            call.next_s += _TO_ANSWER_S
             call.alerted_s = self.now_s
             call.state = ALERTING
         else:
-            call.next_s = call.next_s + _TO_END_S
+            call.next_s += _TO_END_S
             call.answered_s = self.now_s
             call.state = ACTIVE
             if self.dialling and self.dialling[0] is call:

@@ -155,10 +155,10 @@ class U3:
         position = 0
         while at < len(body) and body[at:] != b"\0":
             operation = body[at]
-            position = position + 1
+            position += 1
             takes, gives = _OPERATIONS.get(operation, (len(body), 0))
             arguments = body[at + 1 : at + 1 + takes]
-            at = at + 1 + takes
+            at += 1 + takes
             try:
                 if len(arguments) < takes:
                     raise _OperationError(101)
@@ -171,7 +171,8 @@ class U3:
         if operation in (42, 44, 54, 55):
             return self._count(operation, arguments)
         if operation in (43, 45):
-            self._modes[operation == 45] = arguments[0]
+            timer = 0 if operation == 43 else 1
+            self._modes[timer] = arguments[0]
         elif operation in (10, 26):
             self._closed = self.buttons.closed(self._time_s)
             levels = (

@@ -141,7 +141,7 @@ class Atlas:
 
     def _onward(self, line: Line, sign: int) -> list[tuple[Spot, int]]:
         end = -1 if sign > 0 else 0
-        leaving = line.legs[end][1] + 180 * (sign < 0)
+        leaving = line.legs[end][1] + (180 if sign < 0 else 0)
         onward = []
         for name, way in self._joints[_joint(line.points[end])]:
             other = self.tracks[name]

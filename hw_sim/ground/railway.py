@@ -174,7 +174,8 @@ def _segments(tracks: dict[str, Line]) -> list[Segment]:
     for kind, areas in _MAIN_AREAS.items():
         spans = itertools.pairwise([*(km * 1000 for km in areas), 150_000])
         for count, (controller, (from_m, to_m)) in enumerate(zip(areas.values(), spans, strict=True), 1):
-            suffix = 0 if kind != "12" else 30 if controller == "Holme" else count
+            primary_suffix = 30 if controller == "Holme" else count
+            suffix = primary_suffix if kind == "12" else 0
             for (name, length_m), start_m in zip(
                 _MAIN.items(), itertools.accumulate(_MAIN.values(), initial=0), strict=False
             ):

@@ -34,7 +34,8 @@ class Rack:
         self.radio = Radio(world)
         bauds = {"gps": world.scenario.gps.baud, "balise": BALISE_BAUD, "radio": RADIO_BAUD}
         self._ptys = {name: Pty(folder / name, baud, group) for name, baud in bauds.items()}
-        self.buttons, self.module = self.u3.buttons, Module(world, self.u3.wheel, self.u3.buttons)
+        self.buttons = self.u3.buttons
+        self.module = Module(world, self.u3.wheel, self.u3.buttons)
         self._server: ModbusServer | UsbIpServer
         if world.scenario.train.inputs == "modbus":
             self._server = ModbusServer(self.module, self.now, gpio_port)

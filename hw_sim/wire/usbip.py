@@ -98,7 +98,8 @@ class UsbIpServer:
                 peer.sendall(_completion(number, 0, b"", len(data)))
             while reads and (reply := self._unit.read()):
                 number, length = reads.pop(0)
-                peer.sendall(_completion(number, -errno.EOVERFLOW * (len(reply) > length), reply[:length]))
+                status = -errno.EOVERFLOW if len(reply) > length else 0
+                peer.sendall(_completion(number, status, reply[:length]))
 
     def _control(self, setup: bytes) -> bytes | None:
         request = setup[1]

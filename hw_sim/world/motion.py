@@ -78,7 +78,10 @@ class Motion:
         late_s = self.end_s
         for _ in range(40):
             middle_s = (early_s + late_s) / 2
-            early_s, late_s = (middle_s, late_s) if self.at(middle_s).path_m < path_m else (early_s, middle_s)
+            if self.at(middle_s).path_m < path_m:
+                early_s = middle_s
+            else:
+                late_s = middle_s
         return late_s
 
     def _extend(self, seconds: float, acceleration: float, final_mps: float) -> None:

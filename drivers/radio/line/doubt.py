@@ -35,7 +35,7 @@ class Doubt:
         self.given_up = []
 
     def give_up(self, command: Command, results: int) -> None:
-        """So many results came while one command was pending, so the oldest commands have had theirs."""
+        """`results` came while the command was pending, and each settles the oldest that was given up."""
         self.given_up = [*self.given_up, command][min(results, len(self.given_up)) :][-_REMEMBERED:]
         self._answering = None
 

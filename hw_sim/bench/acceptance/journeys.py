@@ -25,7 +25,9 @@ from hw_sim.world.scenario import (
 ROWS = range(1, 9)  # of Table 2-2
 STANDING_AT = -(33 + 27 / 60 + 25.47 / 3600), -(70 + 39 / 60 + 12.34 / 3600)
 STANDING_HEIGHT_M = 1234
-SPEED_KMH, HEADING_DEG, HEIGHT_M = 210, 120, 95  # of a train that runs
+SPEED_KMH = 210  # of a train that runs
+HEADING_DEG = 120
+HEIGHT_M = 95
 AGED_S = 2100
 _SETTLED_S = 4.0  # by then the daemon has opened its devices, and has had some fixes
 _WITHOUT_FIXES_S = 4.0

@@ -64,7 +64,7 @@ def explore(depth: int, minutes: float = math.inf) -> dict[str, Any]:
 
 
 def sample(depth: int, count: int, seed: int) -> dict[str, Any]:
-    """So many placings of exactly that depth. Each is as likely to be drawn as any other."""
+    """Draws `count` placings of exactly that depth, each as likely as any other."""
     dice = random.Random(seed)
     branches = [_Branch(setting, (), math.inf) for setting in SETTINGS]
     for _ in range(depth):

@@ -147,7 +147,7 @@ def _passages(world: World) -> list[Passage]:
         path_m = world.motion.at(times_s[0]).path_m
         last = passages[-1] if passages else None
         sides = (group.suffix, group.suffix) if tagged else balise.suffixes(group)
-        suffix = sides[not nominal]
+        suffix = sides[0] if nominal else sides[1]
         in_force = last is not None and last.suffix != 0 and path_m - last.path_m <= last.valid_m
         backing = in_force and last is not None and (last.group, last.nominal) == (nid_bg, not nominal)
         if backing and (suffix is None or sides[0] == sides[1]):

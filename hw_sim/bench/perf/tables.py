@@ -31,7 +31,8 @@ _TRACKS_A_ROW = 200
 _FILES = {"table": "balises.csv", "zones": "zones.geojson", "tracks": "tracks.geojson"}
 _ZONES_A_ROW = 100
 _APART_DEG = 0.1
-_TAGS, _INDENT = {"railway": "rail", "gauge": "1435", "usage": "main"}, 8  # 100 MB, as Overpass writes it
+_TAGS = {"railway": "rail", "gauge": "1435", "usage": "main"}
+_INDENT = 8  # 100 MB, as Overpass writes it
 _GAP_MS = 60
 _MEMORY_MIB = 49  # besides the indexes, of which a reload holds the old ones and the new
 _PATIENCE_S = 300
@@ -39,7 +40,7 @@ _ROUNDS = 9
 
 
 def write_tables(folder: Path, share: float, around: Point) -> None:
-    """So large a share of the full sizes. The first zone is around that point, and has the suffix 01.
+    """At that share of their full sizes. The first zone is around that point, and has the suffix 01.
 
     The first track is the default scenario's line. A map of no tracks is refused, so it is always there.
     """

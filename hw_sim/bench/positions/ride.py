@@ -74,7 +74,7 @@ class Ride:
         net, total = self._wheel.pulses(time_s)
         if not self._polling:
             if self._zeroed:
-                self._set_ups = self._set_ups + 1
+                self._set_ups += 1
                 self._origins = (net, total)
             # A Modbus module cannot show that its count ran on.
             state.apply(CounterOpened(f"set-up {self._set_ups}", self._proves_count and not self._zeroed))

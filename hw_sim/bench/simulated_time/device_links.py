@@ -77,7 +77,7 @@ class U3Link:
 
 
 class ModbusLink:
-    """The same for a module. Its session follows the module's pace, so its clock runs on while it waits."""
+    """A Modbus session's transport. The module sets the pace, so the clock runs on while it waits."""
 
     def __init__(self, module: Module, now: Callable[[], float]) -> None:
         self._module = module

@@ -40,13 +40,15 @@ class Disk:
             self._waiting = retain(state, "boot", BOOT_S + time_s)
         if self._waiting and not any(self._faults.active(kind, time_s) for kind in DISK_FAULTS):
             self.on_save(self._waiting)
-            self.saved, self.saves, self._waiting = encode_state(self._waiting), self.saves + 1, None
+            self.saved = encode_state(self._waiting)
+            self.saves += 1
+            self._waiting = None
 
 
 def _before_reboot(world: World, receiver: Receiver) -> Retained:
     """The train has kept the speed with which the journey begins."""
     chainage_m, speed_mps, _ = world.motion.at(0)
     point, bearing = world.line.at(chainage_m - speed_mps * _REBOOT_S)
-    heading = Heading(bearing + 180 * (speed_mps < 0), point[:2])
+    heading = Heading(bearing + (180 if speed_mps < 0 else 0), point[:2])
     fix = Fix(0.0, receiver.utc_s(-_REBOOT_S), point[:2], point.height_m, abs(speed_mps) * 3.6, heading)
     return Retained("the boot before", 0.0, Known(fix, fix))

@@ -103,4 +103,5 @@ def encode(number: str, lat: float | None, lon: float | None, as_json: bool, **m
 
 def _sexagesimal(degrees: float, sides: str) -> str:
     minutes, hundredths = divmod(round(abs(degrees) * 360_000), 6000)
-    return f"{minutes // 60} {minutes % 60:02d}' {hundredths / 100:05.2f}\" {sides[degrees < 0]}"
+    side = sides[1] if degrees < 0 else sides[0]
+    return f"{minutes // 60} {minutes % 60:02d}' {hundredths / 100:05.2f}\" {side}"

@@ -69,7 +69,8 @@ def _with_iso_date(text: str, now: float) -> str:
     month = int(found["month"]) if found["month"].isdigit() else _MONTHS.index(found["month"]) + 1
     today = datetime.fromtimestamp(now)
     day = int(found["day"])
-    year = found["year"] or today.year - ((month, day) > (today.month, today.day))
+    is_still_to_come = (month, day) > (today.month, today.day)
+    year = found["year"] or (today.year - 1 if is_still_to_come else today.year)
     return f"{year}-{month:02d}-{day:02d}{found['rest']}"
 
 
