@@ -14,10 +14,9 @@ _REFUSALS_APART_S = 20.0
 
 
 class SavePolicy:
-    """On loss of fix, a leap, a break in odometry, a change of number or suffix; else once a minute.
+    """A fault that keeps recurring, such as a wheel that keeps slipping, costs one write only.
 
-    A fault that keeps recurring, such as a wheel that keeps slipping, costs one write only: once the
-    saved fix has no distance, a further break changes nothing that was saved.
+    Once the saved fix has no distance, a further break changes nothing that was saved.
     """
 
     def __init__(self, state: TrainState, now: float) -> None:
