@@ -316,6 +316,15 @@ def over_the_network():
         bridge.terminate()
 
 
+def close_the_configuration():
+    sh("chgrp iwf /etc/iwf/iwf.toml && chmod 640 /etc/iwf/iwf.toml")
+    sh("systemctl restart iwf")
+    until(lambda: status()["devices"]["radio"]["ok"], "the radio")
+    assert "Element" in sh("runuser -u reader -- iwf status", check=False).stdout
+    assert sh("runuser -u outsider -- cat /etc/iwf/iwf.toml", check=False).returncode == 1
+    print("PASS with the configuration closed to others, the daemon starts and the group has its status")
+
+
 def after_the_cut():
     before, calls = json.loads(BEFORE_THE_CUT.read_text())
     until(lambda: status()["location"], "the service")
@@ -349,6 +358,7 @@ def after_the_cut():
     until(textfile.exists, "the timer, after a new install")
     print("PASS the timer runs again after a removal and a new install")
     over_the_network()
+    close_the_configuration()
     print("GUEST DONE", flush=True)
 
 

@@ -15,7 +15,7 @@ PACKAGES = (
     "systemd-sysv,udev,dbus,kmod,linux-image-amd64,python3,python3-venv,libusb-1.0-0,usbip,iproute2,socat"
 )
 PATIENCE_S = 1500
-EXPECTED = 28
+EXPECTED = 29
 FIRST_RELEASE = "8ff8205"
 LAST_RELEASE = "2db39c6"  # 0.3.0
 UNIT = """[Unit]
