@@ -187,7 +187,8 @@ def _put_into_use(config: Config, job: Job, last_good: LastGood, source: Source)
                 replace_for_others(path, old)
             with contextlib.suppress(Failure):
                 ask(config.daemon.socket, Request("reload"))
-            raise Failure(f"{failure.message}; the old file is back in its place") from None
+            undone = "nothing was changed" if old is None else "the old file is back in its place"
+            raise Failure(f"{failure.message}; {undone}") from None
     return True
 
 
@@ -207,7 +208,9 @@ def _telling_if_interrupted(path: Path, source: Source) -> Iterator[None]:
 def _await_use(socket: str, job: Job, source: Source) -> None:
     begun = ask(socket, Request("reload")).get(job.kind)
     if begun is None:
-        raise Failure(f"the daemon was started without {_KEYS[job.kind]}, so restart it first")
+        raise Failure(
+            f"the daemon was started without {_KEYS[job.kind]}, so copy the file to {job.path} and restart it"
+        )
     while True:
         status = msgspec.convert(ask(socket, Request("status")), Status)
         part = status.devices[job.kind]
