@@ -146,6 +146,22 @@ def test_a_file_that_the_daemon_does_not_take_is_put_back(train):
     assert done.exit_code == 1 and "the old file is back" in done.stderr and train.table.read_text() == OLD
 
 
+def test_the_first_zones_for_a_running_daemon_are_refused_with_the_way_to_put_them_in(train):
+    config = train.daemon.config
+    config.write_text(config.read_text() + '\n[zones]\nfile = "z.geojson"\n')
+    done = train.load(geojson((7, 8, 47, 9, 48)))
+    zones = train.folder / "z.geojson"
+    assert f"copy the file to {zones} and restart it; nothing was changed" in done.stderr
+    assert done.exit_code == 1
+    assert not zones.exists()
+
+
+def test_the_status_keeps_the_cause_of_a_fault_whose_path_is_too_long_for_the_screen(folder):
+    with alone(folder, zones={"file": "plans/" * 40 + "z.geojson"}) as daemon:
+        wait_for(lambda: daemon.ask("status")["devices"]["zones"]["fault"] == "invalid", "the refusal")
+        assert "z.geojson: cannot be read" in iwf("status", "--config", daemon.config).output
+
+
 @pytest.mark.parametrize("bad", [rows(1, suffix=77), None])
 def test_the_last_good_table_outlives_a_bad_file_and_a_restart_without_the_cache(train, bad):
     train.daemon.stop()

@@ -1,5 +1,6 @@
 """`iwf status`: one 80 by 24 screen."""
 
+import re
 import sys
 import textwrap
 from datetime import datetime
@@ -82,10 +83,18 @@ def screen(now: Status) -> list[str]:
     for name, part in now.devices.items():
         mark = paint("ok   ", "green") if part.ok else paint("FAULT", "red")
         rows = 1 if part.ok else 1 + min(max(spare, 0), 2)
-        first, *more = textwrap.wrap(printable(part.detail), _COLUMNS - _LABEL - 7, max_lines=rows) or [""]
+        first, *more = _detail_lines(printable(part.detail), rows) or [""]
         lines += [f"{name:<{_LABEL}}{mark}  {first}", *(" " * (_LABEL + 7) + line for line in more)]
         spare -= len(more)
     return [*lines, "", *facts]
+
+
+def _detail_lines(detail: str, rows: int) -> list[str]:
+    """Where the rows are too few, a path loses its folders, which leaves room for the cause after it."""
+    width = _COLUMNS - _LABEL - 7
+    if len(textwrap.wrap(detail, width)) > rows:
+        detail = re.sub(r"(?<!\S)/\S+/", "", detail)
+    return textwrap.wrap(detail, width, max_lines=rows)
 
 
 def _fact_lines(label: str, text: str) -> list[str]:
