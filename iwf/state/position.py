@@ -17,7 +17,7 @@ from iwf.earth import offset_m
 from iwf.state.anchor.choice import Record, Verdict, can_reach, verdict_on
 from iwf.state.anchor.distance import distance_since
 from iwf.state.anchor.doubts import Doubts
-from iwf.state.anchor.errors import Errors, reach_m
+from iwf.state.anchor.errors import TERM_WORDS, Errors, reach_m
 from iwf.state.anchor.fix import Fix, FixMaker
 from iwf.state.anchor.trail import Trail
 from iwf.state.anchor.way import WayMeter
@@ -231,8 +231,7 @@ class Position:
             away_m = abs(offset_m(self.fix.position, new.position))
             return Refusal("jump", f"the train cannot have reached that position, {away_m:.0f} m away")
         worst = new.errors.worst
-        cause = worst.replace("_", " ")
-        return Refusal(worst, f"its error of {new.errors.total_m:.0f} m ({cause}) is over the anchor's")
+        return Refusal(worst, f"{TERM_WORDS[worst]} raises its error to {new.errors.total_m:.0f} m")
 
     def _undate_lone_fix(self) -> None:
         """The only epoch ever seen is being repeated, so it may have been old when it first came."""

@@ -3,7 +3,7 @@
 from iwf.cli.shared.phrases import CLOCK_TOLERANCE_S, bound_text, offset_text, position_text, whole_terms
 from iwf.coding.location import MAX_ELAPSED_S
 from iwf.output.record import CallRecord
-from iwf.state.anchor.errors import ANYWHERE_M
+from iwf.state.anchor.errors import ANYWHERE_M, TERM_WORDS
 from iwf.text.times import local_text, utc_text
 
 _ASKERS = {"socket": "a program asked for", "passthrough": "other equipment dialled"}
@@ -11,18 +11,6 @@ _ENDS = {"unanswered": "Nobody answered", "dialled": "The radio did not show whe
 _ANCHORS = {
     "first": "It was among the receiver's first fixes, which count at once.",
     "contested": "Newer fixes had leapt away from it.",
-}
-_TERMS = {
-    "base": "the receiver's ordinary error",
-    "geometry": "poor geometry",
-    "drift": "recent disagreement with the receiver's own velocity or with the wheel",
-    "outage": "a recent outage",
-    "dead_reckoning": "recent dead reckoning",
-    "leap": "a leap that had not come back",
-    "track": "its distance from the mapped track",
-    "way": "the way since, by the wheel",
-    "age": "its age, with no distance",
-    "cab": "the cab's offset",
 }
 # Journals of every release are read, so some of these are no longer written.
 CHECK_WORDS = {
@@ -119,7 +107,7 @@ def _other_sources(call: CallRecord) -> list[str]:
         name = offer.detail.rpartition(", ")[0] if source == "balise" else offer.detail
         suffix = f"{offer.suffix:02d}" + (f" ({offer.controller})" if offer.controller else "")
         if not offer.objection:
-            sentences.append(f"The {source} {name} disagreed, and would have given {suffix}.")
+            sentences.append(f"The {source} ({name}) disagreed, and would have given {suffix}.")
         elif call.suffix_source == "none":
             sentences.append(f"The {source} {name} had given {suffix}.")
         else:
@@ -176,7 +164,7 @@ def _bound(call: CallRecord) -> list[str]:
     if call.error_bound_m >= ANYWHERE_M:
         return ["The fix's age was unknown, so its error has no bound."]
     terms = whole_terms(call.anchor.error_terms_m)
-    made_of = "; ".join(f"{metres} m for {_TERMS.get(name, name)}" for name, metres in terms)
+    made_of = "; ".join(f"{metres} m for {TERM_WORDS.get(name, name)}" for name, metres in terms)
     return [
         f"The error bound was {bound_text(call.error_bound_m)}.",
         f"That is twice the estimated error, which was the sum of {made_of}.",

@@ -43,6 +43,21 @@ class Errors(msgspec.Struct, frozen=True, omit_defaults=True):
         return max(self.__struct_fields__[1:], key=lambda name: getattr(self, name))
 
 
+# Each term in words, and then the three that a fix gains after it is made.
+TERM_WORDS = {
+    "base": "the receiver's ordinary error",
+    "geometry": "poor geometry",
+    "drift": "recent disagreement with the receiver's own velocity or with the wheel",
+    "outage": "a recent outage",
+    "dead_reckoning": "recent dead reckoning",
+    "leap": "a leap that had not come back",
+    "track": "its distance from the mapped track",
+    "way": "the way since, by the wheel",
+    "age": "its age, with no distance",
+    "cab": "the cab's offset",
+}
+
+
 def shown(errors: Errors, **more_m: float) -> dict[str, float]:
     """The terms that are not 0, by name."""
     terms_m = msgspec.structs.asdict(errors) | more_m
