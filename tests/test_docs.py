@@ -133,7 +133,7 @@ def test_the_planners_page_leads_from_a_real_map_to_checked_zones(tmp_path, shar
     [zones] = blocks("geojson", "planning.md")
     (tmp_path / "zones.geojson").write_text(zones)
     assert re.search(
-        r"Warning: [34]\d\d m of track has no suffix, between 01 and 02", run(check, tmp_path).stdout
+        r"Warning: [34]\d\d m of track has no suffix, between zones of 01 and 02", run(check, tmp_path).stdout
     )
     (tmp_path / "zones.geojson").write_text(zones.replace("50.899", "50.896"))
     assert not re.search(r"Warning: \d{3} m", run(check, tmp_path).stdout)

@@ -70,7 +70,7 @@ class Checked:
             return
         self.coverage = coverage = coverage_of(self.zones, self.tracks)
         gaps = [
-            "{:,.0f} m of track has no suffix, between {:02d} and {:02d}, "
+            "{:,.0f} m of track has no suffix, between zones of {:02d} and {:02d}, "
             "near latitude {:.5f}, longitude {:.5f}".format(gap.length_m, *gap.suffixes, *gap.middle)
             for gap in coverage.gaps
         ]

@@ -75,7 +75,9 @@ def _gap(session: Session) -> Check:
         ):
             session.gap_ms = max(gap_ms, usual_ms)
             needs = (
-                f"it needs {gap_ms} ms between commands" if gap_ms else "it needs no pause between commands"
+                f"it needs {gap_ms} ms between commands"
+                if gap_ms
+                else f"it needs no pause between commands; the usual {usual_ms:g} ms is a margin"
             )
             return Check("command gap", True, needs)
         session.gap_ms = LONGEST_GAP_MS
