@@ -96,7 +96,7 @@ class BaliseSuffix:
             self._end("a balise was passed with no table loaded")
             return
         if self._undetermined not in (None, passage.group):
-            self.hear(Now(), "undetermined")
+            self._leave_undetermined_group()
         sides = self.table.sides(passage.group)
         if sides == (None, None):
             sides = self._carried(passage)
@@ -114,6 +114,12 @@ class BaliseSuffix:
             self._end(BACKED)
         elif entry and not self._is_repeated(passage):
             self._give(entry, passage, direction, now)
+
+    def _leave_undetermined_group(self) -> None:
+        """It ends the last group's suffix. Any return to that group may then be the train backing over it."""
+        self.hear(Now(), "undetermined")
+        if self.last:
+            self.last = replace(self.last, entered=None, direction=0)
 
     def _give(self, entry: Entry, passage: Passage, direction: int, now: Now) -> None:
         self.last = Held(

@@ -80,6 +80,24 @@ def test_a_suffix_lapses_when_the_train_backs_over_its_balise(odometer, faults):
     assert dialled([{"at_m": 50, "suffix": 7}], [20, 35], train=train, faults=faults) == ["1207", "1200"]
 
 
+@pytest.mark.parametrize("odometer", ["quadrature", "single", "none"])
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_shunt_over_a_group_whose_suffix_is_undetermined_leaves_the_one_before_unsure(odometer, count):
+    """The train runs to 110 m, backs to -30 m, and passes the first group for a third time."""
+    balises = [
+        {"at_m": 50, "suffix": 7, "count": count},
+        {"at_m": 100, "suffix": 8, "reverse_suffix": 9, "count": 1},
+    ]
+    changes = [{"at_s": 6, "speed_kmh": -36}, {"at_s": 30, "speed_kmh": 36}]
+    journey = Journey(
+        line={"balises": balises},
+        train={"odometer": odometer, "speed_kmh": 36, "changes": changes},
+        presses=[8, 56],
+        duration_s=60,
+    )
+    assert journey.numbers == ["1207", "1200"]
+
+
 @pytest.mark.parametrize(("reverse_suffix", "number"), [(9, "1200"), ("same", "1208")])
 def test_a_group_with_a_balise_missed_counts_only_if_its_direction_does_not_matter(reverse_suffix, number):
     balises = [{"at_m": 100, "suffix": 7}, {"at_m": 300, "suffix": 8, "reverse_suffix": reverse_suffix}]
