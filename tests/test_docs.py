@@ -103,7 +103,7 @@ def test_every_example_in_the_help_and_each_iwf_command_in_the_docs_runs(folder)
     with_own_tests = blocks("sh", "first-call.md") + blocks("sh", "planning.md")
     scripts = [script for script in blocks("sh") if script not in with_own_tests]
     parts = (part.strip() for script in scripts for part in re.split(r"\n|&&", script))
-    lines += [part + " --root image" * (part == "iwf install") for part in parts if part.startswith("iwf")]
+    lines += [part for part in parts if part.startswith("iwf")]
     (folder / "journey.nmea").write_bytes(GOOD)
     with running(folder) as cab:
         cab.healthy()
@@ -115,7 +115,10 @@ def test_every_example_in_the_help_and_each_iwf_command_in_the_docs_runs(folder)
                 command.make_context(words[1], words[2:]).close()
             else:
                 takes_config = any(option.name == "config_path" for option in command.params)
-                done = run(line, folder, *(("--config", "iwf.toml") if takes_config else ()))
+                added = ["--config", "iwf.toml"] if takes_config else []
+                if command.name == "install":  # it must never write to this machine's own /etc
+                    added += ["--root", "image"]
+                done = run(line, folder, *added)
                 assert done.returncode == 0, f"{line}: {done.stdout}{done.stderr}"
 
 
