@@ -219,6 +219,9 @@ def journey():
     assert denied.returncode == 2 and "permission denied" in denied.stderr
     assert sh("runuser -u outsider -- iwf calls", check=False).returncode == 1
     print("PASS a user outside the group is refused")
+    assert sh("runuser -u outsider -- cat /etc/iwf/iwf.toml", check=False).returncode == 1
+    assert sh("runuser -u reader -- cat /etc/iwf/iwf.toml", check=False).returncode == 0
+    print("PASS the configuration, which may hold a PIN, is closed to all but the group")
 
     assert "Element" in sh("runuser -u reader -- iwf status", check=False).stdout
     assert "1200" in sh("runuser -u reader -- iwf calls").stdout
@@ -316,15 +319,6 @@ def over_the_network():
         bridge.terminate()
 
 
-def close_the_configuration():
-    sh("chgrp iwf /etc/iwf/iwf.toml && chmod 640 /etc/iwf/iwf.toml")
-    sh("systemctl restart iwf")
-    until(lambda: status()["devices"]["radio"]["ok"], "the radio")
-    assert "Element" in sh("runuser -u reader -- iwf status", check=False).stdout
-    assert sh("runuser -u outsider -- cat /etc/iwf/iwf.toml", check=False).returncode == 1
-    print("PASS with the configuration closed to others, the daemon starts and the group has its status")
-
-
 def after_the_cut():
     before, calls = json.loads(BEFORE_THE_CUT.read_text())
     until(lambda: status()["location"], "the service")
@@ -358,7 +352,6 @@ def after_the_cut():
     until(textfile.exists, "the timer, after a new install")
     print("PASS the timer runs again after a removal and a new install")
     over_the_network()
-    close_the_configuration()
     print("GUEST DONE", flush=True)
 
 

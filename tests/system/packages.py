@@ -59,6 +59,7 @@ def upgrade_from_the_last_release():
     assert list(Path("/var/lib/iwf").glob("*.bad*")) == []
     CONFIG.write_text(MINE)
     kept(journal)
+    assert sh(f"stat -c '%a %G' {CONFIG}").stdout.strip() == "640 iwf"
     assert "iwf 0.3.0" in " ".join(sh("iwf explain 1 --from /root/released.tar.gz").stdout.split())
     print("PASS an upgrade from 0.3.0 keeps its state, journal and last good table, and reads its archive")
     apt("purge iwf")

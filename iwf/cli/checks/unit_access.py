@@ -68,11 +68,7 @@ def needed_group(config: Config, root: Path) -> str:
     name = config.daemon.control_group
     if not _pty_link(config) or name == READERS_GROUP or not re.fullmatch(r"[\w.-]+", name):
         return ""
-    if root == Path("/"):
-        return "" if gid_of(name) is None else name
-    with contextlib.suppress(OSError):
-        return name if f"\n{name}:" in "\n" + (root / "etc/group").read_text(errors="replace") else ""
-    return ""
+    return "" if gid_of(name, root) is None else name
 
 
 def drop_in(config: Config, root: Path) -> tuple[str, list[str]]:

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import stat
 import sys
 import sysconfig
 from pathlib import Path
@@ -12,6 +13,7 @@ from click.shell_completion import get_completion_class
 from iwf.atomic import write_atomically
 from iwf.cli.checks.unit_access import DROP_IN, drop_in, shipped_folder
 from iwf.cli.shared.printing import Failure, warn
+from iwf.config.groups import READERS_GROUP, gid_of
 from iwf.config.load import load_config
 from iwf.text.printable import printable
 from iwf.text.problems import FileError
@@ -34,8 +36,8 @@ _COMPLETIONS = {
 }
 _NEXT = """
 Next, edit /etc/iwf/iwf.toml and /etc/udev/rules.d/70-iwf-ports.rules, then:
-  iwf install    # again, so that the service may reach what you configured, and nothing else
   systemd-sysusers && udevadm control --reload && udevadm trigger
+  iwf install    # again, to confine the service to what you configured, and to close that file to others
   systemctl daemon-reload && systemctl enable --now iwf"""
 
 
@@ -53,7 +55,8 @@ def install(context: click.Context, root: Path, no_examples: bool) -> None:
     """Write the unit, udev rules, user and example configuration.
 
     A configuration, a table or port rules that exist are never overwritten. Once there is a
-    configuration, it also confines the service to the hosts, devices and folders in it. It starts nothing.
+    configuration, it also confines the service to the hosts, devices and folders in it. Once there is a
+    group iwf, it closes the configuration to other users. It starts nothing.
 
     \b
     Example:
@@ -80,6 +83,7 @@ def install(context: click.Context, root: Path, no_examples: bool) -> None:
         ) from None
     finally:
         os.umask(mask)
+    _close_to_others(config_path, root)
     if command.lstrip("'").startswith(("/home/", "/root/", "/tmp/")):
         warn(f"the service cannot see {command}; install into /opt/iwf instead.")
     click.echo(_NEXT)
@@ -94,6 +98,24 @@ def _write_drop_in(config_path: Path, root: Path) -> None:
     _write(root / DROP_IN, text, keep=False)
     for warning in warnings:
         warn(warning)
+
+
+def _close_to_others(config_path: Path, root: Path) -> None:
+    """The configuration may hold the SIM's PIN. The service reads it as a member of the readers' group."""
+    gid = gid_of(READERS_GROUP, root)
+    is_below_root = config_path.exists() and config_path.resolve().is_relative_to(root.resolve())
+    if gid is None or not is_below_root:
+        return
+    mode = config_path.stat().st_mode
+    if not mode & stat.S_IROTH:
+        return
+    try:
+        os.chown(config_path, -1, gid)
+        config_path.chmod(mode & stat.S_IRWXU | stat.S_IRGRP)
+    except OSError as error:
+        warn(f"every user can read {config_path}, and closing it failed: {error.strerror}")
+    else:
+        click.echo(printable(f"closed {config_path} to all but its owner and the group {READERS_GROUP}"))
 
 
 def _write_completions(cli: click.Command, root: Path) -> None:

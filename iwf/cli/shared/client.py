@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from iwf.cli.shared.options import read_config
+from iwf.cli.shared.options import JOIN_THE_READERS, read_config
 from iwf.cli.shared.printing import Failure
 from iwf.config.schema import DEFAULT_PATH, Daemon
 from iwf.daemon.control_socket.protocol import Request, Response
@@ -51,8 +51,7 @@ def ask(path: str, request: Request) -> Any:
         cure = "start it with systemctl start iwf, or on the bench with iwf run"
         raise NotRunning(f"the daemon is not running (nothing listens on {path}); {cure}") from None
     except PermissionError:
-        cure = "use sudo, or join the service's group (usermod -aG iwf USER) and log in again"
-        raise Unreachable(f"permission denied on {path}; {cure}") from None
+        raise Unreachable(f"permission denied on {path}; {JOIN_THE_READERS}") from None
     except (OSError, msgspec.DecodeError) as error:
         cure = "see: systemctl status iwf"
         raise Unreachable(f"the daemon does not answer on {path} ({error}); {cure}") from None

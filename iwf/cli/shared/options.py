@@ -1,5 +1,6 @@
 """The options that most commands take, and the configuration that one of them names."""
 
+import os
 from pathlib import Path
 
 import click
@@ -8,6 +9,8 @@ from iwf.cli.shared.printing import Failure
 from iwf.config.load import load_config
 from iwf.config.schema import DEFAULT_PATH, Config
 from iwf.text.problems import FileError
+
+JOIN_THE_READERS = "use sudo, or join the service's group (usermod -aG iwf USER) and log in again"
 
 config_option = click.option(
     "--config",
@@ -27,4 +30,6 @@ def read_config(path: Path, failure: type[Failure] = Failure) -> Config:
     try:
         return load_config(path)
     except FileError as error:
+        if os.path.exists(path) and not os.access(path, os.R_OK):
+            raise failure(f"permission denied on {path}; {JOIN_THE_READERS}") from None
         raise failure(str(error)) from None
