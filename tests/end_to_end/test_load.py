@@ -116,6 +116,20 @@ def test_zones_and_a_map_are_told_apart_by_their_content(folder):
         assert (folder / name).read_text() == text
 
 
+@pytest.mark.parametrize(("name", "exit_code"), [("t.geojson", 1), ("export.geojson", 1), ("z.geojson", 0)])
+def test_an_empty_export_empties_the_zones_of_a_train_with_a_map_only_under_their_name(
+    folder, name, exit_code
+):
+    daemon = alone(folder, zones={"file": "z.geojson"}, tracks={"file": "t.geojson"})
+    zones = geojson((7, 8, 47, 9, 48))
+    (folder / "z.geojson").write_text(zones)
+    (folder / "in").mkdir()
+    (folder / "in" / name).write_text(geojson())
+    done = iwf("load", folder / "in" / name, "--force", "--config", daemon.config)
+    assert done.exit_code == exit_code
+    assert (folder / "z.geojson").read_text() == (zones if exit_code else geojson())
+
+
 @pytest.mark.parametrize("cut_at", range(3))
 def test_the_file_is_the_old_or_the_new_at_every_step_and_is_synced_before_it_is_renamed(
     stopped, monkeypatch, cut_at
@@ -144,6 +158,22 @@ def test_a_file_that_the_daemon_does_not_take_is_put_back(train):
     config.write_text(config.read_text().replace("[balise]", '[balise]\nformat = "tag"'))
     done = train.load("tag,suffix\nE004,7\n")
     assert done.exit_code == 1 and "the old file is back" in done.stderr and train.table.read_text() == OLD
+
+
+def test_a_file_that_could_not_be_written_is_not_left_confirmed(train):
+    part = rows(1)
+    blocker = train.folder / "balises.csv.new"
+    blocker.mkdir()
+    assert "nothing was changed" in train.load(part, "--force").stderr
+    assert train.copy_in(part)["fault"] == "shrunk"
+
+
+def test_a_file_that_the_daemon_does_not_take_leaves_the_earlier_confirmation(train):
+    train.load(rows(1), "--force")
+    config = train.daemon.config
+    config.write_text(config.read_text().replace("[balise]", '[balise]\nformat = "tag"'))
+    assert train.load("tag,suffix\nE004,7\n", "--force").exit_code == 1
+    assert (train.folder / "state/table.confirmed").read_text().strip() == digest(rows(1))
 
 
 def test_the_first_zones_for_a_running_daemon_are_refused_with_the_way_to_put_them_in(train):

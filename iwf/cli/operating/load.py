@@ -72,6 +72,7 @@ def load(file: Path, sha256: str, force: bool, dry_run: bool, config_path: Path,
         raise Failure(f"{file} has the SHA-256 {source.sha256}, not {sha256}; copy it again")
     job = _configured_job(config, config_path, file)
     new = _checked(replace(job, path=str(file)), source)
+    _refuse_if_of_either_kind(config, job, file, new)
     last_good = LastGood(Path(config.daemon.state_dir), job)
     old = _before(job, last_good, source)
     changes = changes_between(old, new)
@@ -123,6 +124,16 @@ def _checked(job: Job, source: Source) -> Loaded:
     return index
 
 
+def _refuse_if_of_either_kind(config: Config, job: Job, file: Path, new: Loaded) -> None:
+    """GeoJSON with no features is read as zones, but it may be a failed export of the track map."""
+    zones_name = Path(job.path).name
+    if job.kind == "zones" and config.tracks and not new.summary.count and file.name != zones_name:
+        raise Failure(
+            f"{file} is empty, so it may be meant as zones or as a track map; "
+            f"export it again, or name it {zones_name} to remove every zone"
+        )
+
+
 def _before(job: Job, last_good: LastGood, source: Source) -> Loaded | None:
     """The configured file. If that is bad, or is the very file being loaded, the last good one."""
     copy = last_good.find()
@@ -166,13 +177,16 @@ def _against_the_others(config: Config, job: Job, new: Loaded) -> list[str]:
 def _put_into_use(config: Config, job: Job, last_good: LastGood, source: Source) -> bool:
     """Whether a daemon is running. If one is and does not take the file, the old one is put back."""
     path = Path(os.path.realpath(job.path))
+    replaced: dict[Path, bytes | None] = {}
     with _locked(path.parent), _telling_if_interrupted(path, source):
-        old = path.read_bytes() if path.is_file() else None
         try:
             if last_good.confirmation.parent.is_dir():
-                replace_for_others(last_good.confirmation, f"{source.sha256}\n".encode())
-            replace_for_others(path, source.data)
+                confirmation = f"{source.sha256}\n".encode()
+                replaced[last_good.confirmation] = _swap(last_good.confirmation, confirmation)
+            replaced[path] = _swap(path, source.data)
         except OSError as error:
+            with contextlib.suppress(OSError):
+                _put_back(replaced)
             raise Failure(
                 f"cannot write {error.filename or path}: {error.strerror}; nothing was changed"
             ) from None
@@ -181,15 +195,27 @@ def _put_into_use(config: Config, job: Job, last_good: LastGood, source: Source)
         except NotRunning:
             return False
         except Failure as failure:
-            if old is None:
-                path.unlink()
-            else:
-                replace_for_others(path, old)
+            _put_back(replaced)
             with contextlib.suppress(Failure):
                 ask(config.daemon.socket, Request("reload"))
-            undone = "nothing was changed" if old is None else "the old file is back in its place"
+            undone = "nothing was changed" if replaced[path] is None else "the old file is back in its place"
             raise Failure(f"{failure.message}; {undone}") from None
     return True
+
+
+def _swap(path: Path, data: bytes) -> bytes | None:
+    """What the file held before, or None if there was no file."""
+    old = path.read_bytes() if path.is_file() else None
+    replace_for_others(path, data)
+    return old
+
+
+def _put_back(replaced: dict[Path, bytes | None]) -> None:
+    for path, old in reversed(replaced.items()):
+        if old is None:
+            path.unlink()
+        else:
+            replace_for_others(path, old)
 
 
 @contextlib.contextmanager
