@@ -246,6 +246,11 @@ def _odometer(state: TrainState, now: float, starting: bool) -> Health:
             f"the count keeps breaking, so a tunnel has no distance: {odometer.last_break}",
             counters,
         )
-    learned = "learned" if odometer.diameter_m == measured else "as configured"
+    if odometer.diameter_m == measured:
+        origin = "learned"
+    elif odometer.diameter_m == configured:
+        origin = "as configured"
+    else:
+        origin = "roughly learned"
     speed_kmh = abs(mark.rate) * odometer.count_m * 3.6
-    return well(f"{speed_kmh:.0f} km/h, wheel {odometer.diameter_m:.4f} m ({learned})", counters)
+    return well(f"{speed_kmh:.0f} km/h, wheel {odometer.diameter_m:.4f} m ({origin})", counters)

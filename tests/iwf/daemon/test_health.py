@@ -54,6 +54,21 @@ def test_a_line_that_stays_unread_is_a_fault_whatever_the_cause(simulation):
     assert status.verdict == "The buttons cannot be read"
 
 
+@pytest.mark.parametrize(
+    ("wheel_error", "at_s", "origin"),
+    [
+        (-0.04, 5, "as configured"),
+        (-0.04, 30, "roughly learned"),
+        (-0.04, 150, "learned"),
+        (0, 30, "as configured"),
+    ],
+)
+def test_the_status_says_where_the_wheels_size_in_use_comes_from(wheel_error, at_s, origin):
+    simulation = Simulation(world(train={"wheel_error": wheel_error}, duration_s=600))
+    simulation.run(at_s)
+    assert current_status(simulation.devices).devices["odometer"].detail.endswith(f"({origin})")
+
+
 def test_the_status_shows_the_last_id_that_the_table_does_not_list():
     simulation = Simulation(world(train={"balise_reader": "tag"}))
     simulation.run(5)
