@@ -34,9 +34,18 @@ def write_csv(rows: Iterable[dict[str, Any]], out: TextIO, more_columns: list[st
     writer.writeheader()
     for fields in rows:
         fields |= fields.pop("location") or {}
-        for name in ("omissions", "anchor", "health", "hashes"):
-            fields[name] = "; ".join(f"{key}: {value}" for key, value in (fields[name] or {}).items())
-        writer.writerow({name: inert(value) for name, value in fields.items()})
+        cells = {name: _listed(value) if isinstance(value, dict) else value for name, value in fields.items()}
+        writer.writerow({name: inert(cell) for name, cell in cells.items()})
+
+
+def _listed(fields: dict[str, Any]) -> str:
+    """Such as `state: trusted; refused: (jump: 2; leap: 1)`. A field with no value is left out."""
+    parts = []
+    for name, value in fields.items():
+        if value not in (None, "", {}):
+            text = f"({_listed(value)})" if isinstance(value, dict) else value
+            parts.append(f"{name}: {text}")
+    return "; ".join(parts)
 
 
 def as_pcap(calls: Iterable[CallRecord]) -> Iterator[bytes]:

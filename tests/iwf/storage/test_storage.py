@@ -14,7 +14,7 @@ from hw_sim.bench.real_time.daemon_process import wait_for
 from iwf.config.schema import Balise, Config, Odometer, Train
 from iwf.state.retaining import restore, retain
 from iwf.state.suffix.given import SetSuffix
-from iwf.state.train import TrainState
+from iwf.state.train import AnchorNote, TrainState
 from iwf.state.train_number import Term
 from iwf.storage.journal import Journal, JournalError
 from iwf.storage.store import Store, decode_state
@@ -146,6 +146,15 @@ def test_calls_exports_json_and_csv_with_text_kept_as_text(tmp_path, journey, co
     rows = list(csv.DictReader(io.StringIO(iwf("calls", "--csv", "--config", config).output)))
     assert rows[1]["cause"] == "'+CME ERROR: 14" and float(rows[0]["longitude_deg"]) < 0
     assert "1207  primary  connected" in iwf("calls", "--config", config).output
+
+
+def test_csv_gives_nested_fields_in_words_and_not_in_pythons_syntax(tmp_path, journey, config):
+    anchor = AnchorNote("trusted", hdop=0.9, refused={"jump": 2, "leap": 1})
+    Journal(tmp_path).write([replace(journey.journal[0], anchor=anchor)])
+    [row] = csv.DictReader(io.StringIO(iwf("calls", "--csv", "--config", config).output))
+    assert row["anchor"] == "state: trusted; hdop: 0.9; refused: (jump: 2; leap: 1)"
+    assert row["suffix_sources"].startswith("balise: (suffix: 7")
+    assert [name for name, cell in row.items() if set(cell) & set("{[")] == []
 
 
 def test_calls_exports_a_pcap_that_wireshark_reads(tmp_path, journey, config, tshark):
