@@ -54,7 +54,8 @@ class Timing:
         if self._has_stepped_back(lag_s, arrived_at):
             lag_s = 0.0
         self._last = (utc_s, arrived_at - lag_s)
-        self.late_epochs += lag_s > LATE_S
+        if lag_s > LATE_S:
+            self.late_epochs += 1
         least = self._least
         while least and least[-1][1] >= lag_s:
             least.pop()

@@ -22,6 +22,7 @@ _LEAST_SPEED_MPS = 8.0
 _LONGEST_STEP_S = 2.5
 _SLIP_LASTS_S = 10.0  # a slip or a slide begins with a jerk, and its counts would pass for wear
 _STEADY_MPS2 = 0.35
+_SPEED_NOISE_MPS = 0.3  # between two of a receiver's speeds
 _LEAST_STRETCHES = 3
 _KEPT_STRETCHES = 21
 _ROLLING_MPS = 2.0  # a tram seldom runs a whole stretch at speed, so slow pieces count too
@@ -39,6 +40,7 @@ class _Stretch(NamedTuple):
     counts: float = 0.0
     speed_change_mps: float = 0.0
     moved_m: float = 0.0  # by the positions, along the velocity
+    unsteady_steps: int = 0
 
     def plus(self, other: "_Stretch") -> "_Stretch":
         return _Stretch(*map(operator.add, self, other))
@@ -53,7 +55,10 @@ def _step(last: Sample, last_mark: Mark, new: Sample, mark: Mark) -> _Stretch | 
     speed_mps = abs(new.velocity)
     moved_m = (offset_m(last.position, new.position) / new.velocity).real * speed_mps
     counts = abs(mark.net - last_mark.net)
-    return _Stretch((before_mps + speed_mps) / 2 * seconds, counts, speed_mps - before_mps, moved_m)
+    gps_m = (before_mps + speed_mps) / 2 * seconds
+    change_mps = speed_mps - before_mps
+    is_steady = abs(change_mps) <= _STEADY_MPS2 * seconds + _SPEED_NOISE_MPS
+    return _Stretch(gps_m, counts, change_mps, moved_m, unsteady_steps=0 if is_steady else 1)
 
 
 class Calibration:
@@ -66,7 +71,6 @@ class Calibration:
         self._stretches: deque[_Stretch] = deque(maxlen=100)
         self._last: tuple[Sample, Mark] | None = None
         self._stretch = _Stretch()
-        self._steady = True
         self._rolled = _Stretch()  # all the steps so far
 
     @property
@@ -90,7 +94,7 @@ class Calibration:
 
         The speeds give the way, and the positions correct it by as much as a lag of the speeds can explain.
         """
-        gps_m, counts, change_mps, moved_m = self._rolled
+        gps_m, counts, change_mps, moved_m, _ = self._rolled
         least_m, most_m = sorted((gps_m, gps_m + change_mps * SPEED_LAG_S))
         odometer = self._odometer
         configured_m = self._odometer.settings.wheel_diameter_m
@@ -105,23 +109,18 @@ class Calibration:
             mark = None
         self._last = (new, mark) if mark and mark.rate and speed_mps >= _ROLLING_MPS else None
         step = _step(*last, *self._last) if last and self._last else None
-        if last is None or step is None:
+        if step is None:
             self._stretch = _Stretch()
-            self._steady = True
             return
         self._rolled = self._rolled.plus(step)
         if self.measured_diameter_m is None and self._rolled.gps_m >= _ROUGH_M and self._rolled.counts:
             self._size_roughly()
         self._stretch = self._stretch.plus(step)
-        self._steady = (
-            self._steady and abs(step.speed_change_mps) <= _STEADY_MPS2 * (new.at - last[0].at) + 0.3
-        )
         too_slow = min(speed_mps, speed_mps - step.speed_change_mps) < _LEAST_SPEED_MPS
         if too_slow or self._stretch.gps_m >= _STRETCH_M:
             if not too_slow:
                 self._close(self._stretch)
             self._stretch = _Stretch()
-            self._steady = True
 
     def _fit_latency_s(self) -> float | None:
         """Latency beyond the configured, once changes of speed have shown it clearly.
@@ -147,7 +146,7 @@ class Calibration:
             return
         self._stretches.append(stretch)
         self.extra_latency_s = self._fit_latency_s()
-        if not self._steady or abs(stretch.speed_change_mps) * SPEED_LAG_S > _AGREEMENT * stretch.gps_m:
+        if stretch.unsteady_steps or abs(stretch.speed_change_mps) * SPEED_LAG_S > _AGREEMENT * stretch.gps_m:
             return
         self._diameters.append(
             self._odometer.diameter_m * stretch.gps_m / (stretch.counts * self._odometer.count_m)

@@ -82,9 +82,9 @@ class Odometer:
         self.sized = True
 
     def opened(self, opened: CounterOpened) -> None:
-        if self._poll and not (opened.ran_on and opened.counter == self._counter):
+        has_run_on = opened.ran_on and opened.counter == self._counter
+        if self._poll and not has_run_on:
             self._break("the counter was reset")
-        if not opened.ran_on or opened.counter != self._counter:
             self._poll = None
         self._counter = opened.counter
 
@@ -117,15 +117,14 @@ class Odometer:
         if moment >= after.at:
             if moment - after.at > _EXTRAPOLATE_S + (self._period_s if self._period_s < _GAP_S else 0):
                 return None
-            back_s = after.at - moment
             net_rate = after.rate
             path_rate = abs(after.rate)
         elif (span_s := after.at - before.at) > _GAP_S:
             return None
         else:
-            back_s = after.at - moment
             net_rate = (after.net - before.net) / span_s
             path_rate = (after.path - before.path) / span_s
+        back_s = after.at - moment
         net = after.net - net_rate * back_s
         path = after.path - path_rate * back_s
         return Mark(moment, self.run, net, path, after.starts, after.rate)
@@ -196,9 +195,8 @@ class Odometer:
 
     def _before(self, moment: float) -> Mark:
         """The latest mark that is a whole window older, else the oldest."""
-        return self._marks[
-            max(bisect.bisect_right(self._marks, moment - _WINDOW_S * 0.95, key=_BY_TIME) - 1, 0)
-        ]
+        older = bisect.bisect_right(self._marks, moment - _WINDOW_S * 0.95, key=_BY_TIME)
+        return self._marks[max(older - 1, 0)]
 
     def _checked(self, poll: Poll) -> Mark:
         """The wheel at this poll, once a jerk or a start has been noted."""
