@@ -17,7 +17,7 @@ from iwf.output.record import CallRecord
 from iwf.storage.files import aside_place
 from iwf.storage.gaps import Gap
 from iwf.storage.journal_rows import INDEXES, TABLES, UNDIALLED, VERSION, encode_call
-from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage, salvage_the_rest
+from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage
 from iwf.storage.traces import Trace, pack
 from iwf.text.times import utc_text
 
@@ -137,7 +137,6 @@ class Journal:
             complete(draft)
             with draft:
                 outcome = salvage(self.path, draft)
-                salvage_the_rest(self.path, draft)
                 when = utc_text(time.time())[:16].replace("T", " ")
                 note = f"the damaged journal was set aside as {aside.name} at {when} UTC: {outcome}"
                 draft.execute(_ADD_NOTE, (note,))

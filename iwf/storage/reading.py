@@ -16,7 +16,7 @@ from iwf.state.history import Movements
 from iwf.storage.gaps import gaps_in
 from iwf.storage.journal import JOURNAL_FILE, JournalError, complete, examine, rollback_file
 from iwf.storage.journal_rows import TIME, decode_call
-from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage, salvage_the_rest
+from iwf.storage.salvage import DATABASE_ERRORS, connect, salvage
 from iwf.storage.traces import unpack
 
 Row = tuple[int, CallRecord]
@@ -183,7 +183,6 @@ class JournalReader:
         try:
             with (salvaged := empty_journal(copy.with_name("salvaged"))):
                 outcome = salvage(self._path, salvaged)
-                salvage_the_rest(self._path, salvaged)
         except sqlite3.Error as failure:
             raise JournalError(f"{self._path} is damaged, and no copy can be made: {failure}") from None
         self._damage_note = f"the journal is damaged: {outcome}. The daemon rebuilds it when it next starts"

@@ -63,6 +63,7 @@ def salvage(damaged: Path, into: sqlite3.Connection) -> str:
             if not _insert(into, number, row):
                 strays.append(row)
     first, last = _renumber(into, strays, unread)
+    _salvage_the_rest(damaged, into)
     (saved,) = into.execute("SELECT count(*) FROM calls").fetchone()
     issued = _last_number_issued(damaged, at_least=last)
     lost = (issued or last) - first + 1 - saved
@@ -73,7 +74,7 @@ def salvage(damaged: Path, into: sqlite3.Connection) -> str:
     return f"{saved} calls could be read, and none is known to be lost"
 
 
-def salvage_the_rest(damaged: Path, into: sqlite3.Connection) -> None:
+def _salvage_the_rest(damaged: Path, into: sqlite3.Connection) -> None:
     """The traces, and the notes of earlier losses, as far as SQLite will give them."""
     for key, data in _rows(damaged, _TRACES):
         row = (key.decode(errors="replace"), data)

@@ -5,7 +5,7 @@ import itertools
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from iwf.cli.archives.source import journal_source
 from iwf.cli.shared.printing import Failure, warn
@@ -36,15 +36,6 @@ class Listed(NamedTuple):
     archive: str = ""
 
 
-class Selection(Protocol):
-    """Its calls come oldest first, and each pass reads them again."""
-
-    def __iter__(self) -> Iterator[Listed]: ...
-
-    def losses(self) -> list[str]:
-        """What could not be read. Ask last, since reading is what finds it."""
-
-
 class OneJournal:
     """The latest calls of a span of time."""
 
@@ -61,6 +52,7 @@ class OneJournal:
         return itertools.starmap(Listed, self._rows(self._numbers))
 
     def losses(self) -> list[str]:
+        """What could not be read. Ask last, since reading is what finds it."""
         return self._journal.losses(self._oldest)
 
     def _rows(self, numbers: range) -> Iterator[Row]:
@@ -104,6 +96,9 @@ class Fleet:
 
     def losses(self) -> list[str]:
         return self._losses
+
+
+Selection = OneJournal | Fleet  # the calls come oldest first, and each pass reads them again
 
 
 def _row(listed: Listed, archive: Path) -> tuple[object, ...]:

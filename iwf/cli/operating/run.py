@@ -6,7 +6,6 @@ from pathlib import Path
 import click
 
 from iwf.cli.shared.options import config_option
-from iwf.cli.shared.printing import Failure
 from iwf.config.load import config_source, parse_config, shareable
 from iwf.text.sources import HASH_DIGITS
 
@@ -27,13 +26,9 @@ def run(config_path: Path) -> None:
     source = config_source(config_path)
     config = parse_config(source)
 
-    from iwf.daemon.control_socket.server import AlreadyRunningError
     from iwf.daemon.service import Service
 
     os.umask(_UMASK)
     service = Service(config, config_hash=shareable(source).sha256[:HASH_DIGITS], config_path=config_path)
     service.handle_signals()
-    try:
-        service.run()
-    except AlreadyRunningError as error:
-        raise Failure(str(error)) from None
+    service.run()

@@ -19,7 +19,7 @@ import msgspec
 from drivers.clock import boot_time
 from iwf.daemon.control_socket import protocol
 from iwf.daemon.control_socket.protocol import Later, Request, RequestError, Response, Watch
-from iwf.daemon.control_socket.watchers import Watchers
+from iwf.daemon.control_socket.watchers import Watchers, send_at_once
 
 _CLIENT_PATIENCE_S = 2.0
 _PASSING_PATIENCE_S = 0.5
@@ -44,10 +44,6 @@ class _Client:
     has_closed: bool = False
     requests: deque[tuple[bytes, float]] = field(default_factory=deque)  # each with the time that it came
     owed: deque[Response | Later] = field(default_factory=deque)
-
-
-class AlreadyRunningError(OSError):
-    pass
 
 
 class ControlServer:
@@ -86,7 +82,7 @@ class ControlServer:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             self._error = ""
         except BlockingIOError:
-            raise AlreadyRunningError(f"another daemon serves {self._path}; stop it first") from None
+            raise OSError(f"another daemon serves {self._path}; stop it first") from None
         except OSError as error:
             self._error = f"{self._path}: {error.strerror}"
 
@@ -275,12 +271,7 @@ def _failure(code: protocol.ErrorCode, message: str) -> Response:
 
 
 def _send(peer: socket.socket, response: Response) -> bool:
-    """False for a client that has gone, or has let a whole socket buffer of answers pile up."""
-    data = msgspec.json.encode(response) + b"\n"
-    try:
-        return peer.send(data, socket.MSG_NOSIGNAL) == len(data)
-    except OSError:
-        return False
+    return send_at_once(peer, msgspec.json.encode(response) + b"\n")
 
 
 def _has_left(peer: socket.socket) -> bool:

@@ -39,7 +39,7 @@ class Watchers:
 
     def _send_to(self, peers: list[socket.socket], data: bytes) -> None:
         for peer in peers:
-            if not _send(peer, data):
+            if not send_at_once(peer, data):
                 del self._peers[peer]
                 peer.close()
 
@@ -48,8 +48,8 @@ def _line(call: CallRecord) -> bytes:
     return msgspec.json.encode(Response(protocol.VERSION, True, call)) + b"\n"
 
 
-def _send(peer: socket.socket, data: bytes) -> bool:
-    """False for a watcher that has gone, or has let its socket's buffer fill."""
+def send_at_once(peer: socket.socket, data: bytes) -> bool:
+    """False for a client that has gone, or has let its socket's buffer fill."""
     try:
         return peer.send(data, socket.MSG_NOSIGNAL) == len(data)
     except OSError:

@@ -33,7 +33,6 @@ def run_checklist(session: Session, settings: schema.Radio, number: str) -> tupl
     try:
         if not session.ask("AT").answered:
             raise StoppedError("the radio does not answer; `iwf ports` finds its port and its baud rate")
-        session.gap_ms = max(settings.command_gap_ms, 100)
         checks.append(_gap(session))
         settings = msgspec.structs.replace(settings, command_gap_ms=session.gap_ms)
         _stop_if_sim_is_locked(session)
