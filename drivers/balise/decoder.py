@@ -117,7 +117,8 @@ class BaliseDecoder:
             case unknown:
                 assert_never(unknown)
         telegram = decode_telegram(data)
-        self.faulty_telegrams += telegram.faulty
+        if telegram.faulty:
+            self.faulty_telegrams += 1
         return self._groups.telegram(telegram, at)
 
 

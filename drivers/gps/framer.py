@@ -39,7 +39,8 @@ class SentenceFramer:
                     found.append((match.start() - start, body.decode()))
                 else:
                     self.bad_checksums += 1
-        self.unchecked += not end and bool(_UNCHECKED.search(buffer))
+        if not end and _UNCHECKED.search(buffer):
+            self.unchecked += 1
         keep = buffer.rfind(b"$", max(end, len(buffer) - _MAX_BODY - 3))
         if keep < 0:
             keep = len(buffer)

@@ -175,16 +175,16 @@ def _syntax_problem(text: str, error: str) -> tuple[int | None, str]:
     place = re.search(r" \(at line (\d+), column \d+\)", error)
     if not place:
         return None, f"is not TOML: {error}; look for an open quote or bracket"
-    line = without_secrets(text.split("\n")[int(place[1]) - 1]).strip()[:80]
+    number = int(place[1])
+    line = without_secrets(text.split("\n")[number - 1]).strip()[:80]
     if error.startswith("Cannot declare"):
-        return int(
-            place[1]
-        ), f"the heading {line.partition('#')[0].strip()} stands twice; merge the two, or rename one"
+        heading = line.partition("#")[0].strip()
+        return number, f"the heading {heading} stands twice; merge the two, or rename one"
     if error.startswith("Cannot overwrite"):
         cure = "remove one, or see whether a heading above it is still commented out"
-        return int(place[1]), f"{line.partition('=')[0].strip()} is given twice in its section; {cure}"
+        return number, f"{line.partition('=')[0].strip()} is given twice in its section; {cure}"
     cure = 'write key = value, with text and numbers that start with 0 in straight quotes, such as "044"'
-    return int(place[1]), f"{line} is not TOML ({error[: place.start()].lower()}); {cure}"
+    return number, f"{line} is not TOML ({error[: place.start()].lower()}); {cure}"
 
 
 def _line_of(text: str, dotted: str) -> int | None:

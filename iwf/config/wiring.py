@@ -74,11 +74,8 @@ def check_wiring(config: schema.Config, complain: Complain) -> None:
             complain(f"cabs.{name}.line", "is missing; give the line of the cab's key, or its offset_m")
     for name, button in config.buttons.items():
         if button.cab and button.cab not in config.cabs:
-            cure = (
-                suggest(button.cab, list(config.cabs))
-                if config.cabs
-                else "add [cabs.NAME] with its key's line"
-            )
+            cabs = list(config.cabs)
+            cure = suggest(button.cab, cabs) if cabs else "add [cabs.NAME] with its key's line"
             complain(f"buttons.{name}.cab", f"is {button.cab!r}, which is no cab; {cure}")
 
 

@@ -95,7 +95,8 @@ class _Files:
             if entry.balise:
                 self._balises.write(msgspec.json.encode(entry.balise) + b"\n")
                 self.has_balises = True
-                self.passages += bool(entry.balise.passage)
+                if entry.balise.passage:
+                    self.passages += 1
             self.gps.write(entry.nmea)
             self._begun = self._begun or bool(entry.nmea)
             if not self._begun:  # that epoch's bytes came before the recording began

@@ -102,8 +102,10 @@ class Summary:
         square.calls += 1
         lacks_suffix = call.suffix_source == "none"
         disagreement = _disagreement(call)
-        square.no_suffix += lacks_suffix
-        square.disagreed += bool(disagreement)
+        if lacks_suffix:
+            square.no_suffix += 1
+        if disagreement:
+            square.disagreed += 1
         if lacks_suffix or disagreement:
             square.place = place
             square.cause = disagreement or call.omissions.get(

@@ -32,10 +32,7 @@ class EquipmentLink:
         self._port: EquipmentPort | None = None
         self._closing = contextlib.ExitStack()
         # The radio's port, and the modem lines that are joined to it.
-        self._lines: tuple[Port | None, ModemLines | None] = (
-            None,
-            None,
-        )
+        self._lines: tuple[Port | None, ModemLines | None] = (None, None)
         self._unsent = bytearray()
         self._retry_at = 0.0
         self.fault = ""

@@ -33,7 +33,8 @@ class FaultHistory:
             record = self._records.setdefault(key, FaultRecord(*key, "", time, time, 0))
             record.detail = parts[key[0]].detail[:_MAX_DETAIL]
             record.last_seen = time
-            record.count += key not in self.active
+            if key not in self.active:
+                record.count += 1
         self.active = active
         if new:
             for record in self.records()[_MAX_FAULTS:]:

@@ -48,11 +48,11 @@ def device_health(devices: Devices, state: TrainState, now: float) -> dict[str, 
     for name, examine in (("radio", _radio), ("gpio", _gpio), ("gps", _gps), ("balise", _balise)):
         if link := devices.links.get(name):
             change = link.change
-            healthy_link = change.state == "open"
-            text = f"{change.state} ({config.port_of(name)})" + (
-                f": {change.detail}" if change.detail else ""
-            )
-            health[name] = examine(devices, state, now) if healthy_link else faulty(change.state, text)
+            if change.state == "open":
+                health[name] = examine(devices, state, now)
+            else:
+                why = f": {change.detail}" if change.detail else ""
+                health[name] = faulty(change.state, f"{change.state} ({config.port_of(name)}){why}")
             if link.reopened:
                 health[name].counters["reopened"] = link.reopened
     if state.odometer:
@@ -83,9 +83,8 @@ def _radio(devices: Devices, _: TrainState, __: float) -> Health:
     if network.missing:
         return faulty("unregistered", f"no network: {network.registration}{perhaps_why}")
     if stored_element.fault:
-        return faulty(
-            "element", f"+CUUS1 in {stored_element.form} fails: {stored_element.fault}{perhaps_why}"
-        )
+        detail = f"+CUUS1 in {stored_element.form} fails: {stored_element.fault}{perhaps_why}"
+        return faulty("element", detail)
     if failed_init:
         return faulty("init", f"in radio.init, {failed_init}")
     if (settings := devices.core.config.radio) and stored_element.form != settings.element_form:
@@ -98,9 +97,8 @@ def _passthrough(equipment: EquipmentLink, address: str) -> Health:
     if equipment.fault:
         return faulty("missing", equipment.fault)
     if equipment.shuts_out_operators:
-        return faulty(
-            "permission", f"only root can open {address}: the daemon is not in the operators' group"
-        )
+        detail = f"only root can open {address}: the daemon is not in the operators' group"
+        return faulty("permission", detail)
     return well(address)
 
 
@@ -109,27 +107,20 @@ def _gpio(devices: Devices, _: TrainState, now: float) -> Health:
     assert session
     counters = {"failed_polls": session.failed_polls}
     if trouble := session.trouble():
-        return faulty(
-            trouble.fault,
-            trouble.detail,
-            counters | ({"exception_code": trouble.code} if trouble.code else {}),
-        )
-    if now - devices.links["gpio"].change.at > _UNREAD_S and (
-        unread := devices.core.buttons.unread(now - _UNREAD_S)
-    ):
-        return faulty(
-            "unread", f"the lines of these buttons are not being read: {', '.join(unread)}", counters
-        )
-    if stuck := devices.core.buttons.stuck(now):
+        code = {"exception_code": trouble.code} if trouble.code else {}
+        return faulty(trouble.fault, trouble.detail, counters | code)
+    buttons = devices.core.buttons
+    has_had_time = now - devices.links["gpio"].change.at > _UNREAD_S
+    if has_had_time and (unread := buttons.unread(now - _UNREAD_S)):
+        detail = f"the lines of these buttons are not being read: {', '.join(unread)}"
+        return faulty("unread", detail, counters)
+    if stuck := buttons.stuck(now):
         return faulty("stuck", f"button stuck down: {', '.join(stuck)}", counters)
-    if chattering := devices.core.buttons.chattering(now):
+    if chattering := buttons.chattering(now):
         return faulty("chatter", f"contact keeps closing for a moment: {', '.join(chattering)}", counters)
-    keys = (
-        f"; key in: {', '.join(devices.core.cabs.occupied) or 'no cab'}"
-        if devices.core.config.cab_keys
-        else ""
-    )
-    return well(f"polling{keys}", counters)
+    if devices.core.config.cab_keys:
+        return well(f"polling; key in: {', '.join(devices.core.cabs.occupied) or 'no cab'}", counters)
+    return well("polling", counters)
 
 
 def _gps(devices: Devices, state: TrainState, now: float) -> Health:
@@ -158,16 +149,14 @@ def _gps(devices: Devices, state: TrainState, now: float) -> Health:
     if fix and state.has_current_fix(now):
         satellites = "" if fix.satellites is None else f", {fix.satellites} satellites"
         source = f", from {decoder.device}" if isinstance(decoder, GpsdDecoder) and decoder.device else ""
-        return well(
-            "fix" + satellites + ("" if fix.hdop is None else f", HDOP {fix.hdop:g}") + source, counters
-        )
+        hdop = "" if fix.hdop is None else f", HDOP {fix.hdop:g}"
+        return well(f"fix{satellites}{hdop}{source}", counters)
     if heard and position.reason:
         return faulty("no_fix", position.reason, counters)
     if now - devices.gps.heard_at > current_s - 1.5 and now - position.epoch_at >= current_s:
         if devices.gps.stranger:
-            return faulty(
-                "foreign", f"datagrams come from {devices.gps.stranger}, but none from the sender", counters
-            )
+            detail = f"datagrams come from {devices.gps.stranger}, but none from the sender"
+            return faulty("foreign", detail, counters)
         return faulty("silent", "it sends nothing", counters)
     if now - devices.links["gps"].change.at < FIX_CURRENT_S:
         return faulty("opening", "waiting for its first epoch", counters)
@@ -237,15 +226,11 @@ def _odometer(state: TrainState, now: float, starting: bool) -> Health:
     if cause := state.wheel_use.useless_because:
         has_two_words = bool(odometer.settings.count_high)
         words = "; are odometer.count_low and odometer.count_high swapped?" if has_two_words else ""
-        return faulty(
-            "no_distance", f"no distance for {USELESS_S:.0f} s of running: {cause}{words}", counters
-        )
+        detail = f"no distance for {USELESS_S:.0f} s of running: {cause}{words}"
+        return faulty("no_distance", detail, counters)
     if state.wheel_use.keeps_breaking(now):
-        return faulty(
-            "no_distance",
-            f"the count keeps breaking, so a tunnel has no distance: {odometer.last_break}",
-            counters,
-        )
+        detail = f"the count keeps breaking, so a tunnel has no distance: {odometer.last_break}"
+        return faulty("no_distance", detail, counters)
     if odometer.diameter_m == measured:
         origin = "learned"
     elif odometer.diameter_m == configured:
