@@ -19,6 +19,7 @@ FAR_END = ("BUSY", "NO ANSWER")
 
 UNSEEN_S = 1.0  # a call that has not been seen for this long may have been answered meanwhile
 _APPEARS_WITHIN_S = 3.0  # a voice OK can precede the call's first listing
+_QUICKEST_ANSWER_S = 0.3  # no network sets up a call, and no controller answers it, in less
 _UNTAKEN_S = 2.0  # with no OK either, the dial is made again while there is still time
 
 ClueKind = Literal[
@@ -164,13 +165,19 @@ def ending_of(trail: Trail, now: float) -> Fate:
     return Fate(outcome, trail.cause or unexplained)
 
 
+def _has_surely_failed(trail: Trail, now: float) -> bool:
+    """Whether the dial was lost with the port, or failed too recently for an answered call to be its own."""
+    was_lost_with_port = trail.word_of("failure") == UNHEARD
+    is_too_soon_for_an_answer = now - trail.dialled_at < _QUICKEST_ANSWER_S
+    return was_lost_with_port or (trail.has("failure") and is_too_soon_for_an_answer)
+
+
 def fate_if_missing(trail: Trail, calls: Sequence[at.ListedCall], now: float) -> Fate | None:
     """The fate of a call that cannot be identified in that list, or None while it may yet appear."""
     # After a gap or a silence, a call that the radio had taken would be listed by now, or be over.
     was_blind = trail.has("gap", "silence")
     waited_s = math.inf if was_blind else now - trail.dialled_at
-    lost_with_port = trail.word_of("failure") == UNHEARD
-    if _lookalikes(trail, calls) and not lost_with_port:
+    if _lookalikes(trail, calls) and not _has_surely_failed(trail, now):
         return Fate("dialled", "it could not be told from another call")
     if trail.stage == "dialled" and not trail.may_have_ended:
         if trail.has("failure") or (trail.cause and not was_blind):

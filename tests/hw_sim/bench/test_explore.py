@@ -11,7 +11,7 @@ from hw_sim.bench import explore
 from hw_sim.bench.cli import cli
 from hw_sim.bench.explore.checks import check
 from hw_sim.bench.explore.conditions import CONDITIONS
-from hw_sim.bench.explore.trial import Placed, Trial
+from hw_sim.bench.explore.trial import Placed, Setting, Trial
 from iwf.output import dialler
 from iwf.output.call import Call
 from iwf.output.radio_state.availability import Availability
@@ -57,6 +57,22 @@ def test_a_broken_daemon_is_noticed_and_shown_as_an_exchange(monkeypatch, owner,
     result = explore.explore(int(rule == "one call"))
     assert rule in {violation["rule"] for violation in result["violations"]}
     assert any("ATD*753#1200; -> " in line for line in explore.summary(result))
+
+
+@pytest.mark.parametrize(("command", "nth"), [("AT+CREG?", 1), ("AT+CLCC", 3)])
+def test_a_call_that_begins_just_after_our_dial_met_no_network_is_not_mistaken_for_ours(command, nth):
+    placing = (Placed("the network goes", "AT+CUUS1=", 2), Placed("another call begins", command, nth))
+    trial = Trial(Setting(shared=True, echo=False, ok_on_answer=False, order="is equal"), placing).run()
+    assert trial.calls_to("1300") == []
+    assert trial.entry_of(trial.presses[1]).outcome == "busy"
+
+
+def test_a_dial_that_read_another_calls_end_as_its_own_and_was_answered_is_not_journalled_as_busy():
+    placing = (Placed("another call begins", "AT+CUUS1="), Placed("another call begins", "ATD"))
+    trial = Trial(Setting(shared=True, echo=False, ok_on_answer=True, order="is equal"), placing).run()
+    [call] = trial.calls_to("1200")
+    assert call.answered_s < call.ended_s
+    assert trial.entry_of(trial.presses[0]).outcome in ("connected", "dialled")
 
 
 DEEPER = Path(__file__).with_name("deeper_placings.txt").read_text().splitlines()
