@@ -93,12 +93,16 @@ class Calibration:
         """Until there are steady stretches, any running will show a wheel that is well worn.
 
         The speeds give the way, and the positions correct it by as much as a lag of the speeds can explain.
+        A drift of the positions looks just like that lag, so a large correction waits for a longer way.
         """
         gps_m, counts, change_mps, moved_m, _ = self._rolled
         least_m, most_m = sorted((gps_m, gps_m + change_mps * SPEED_LAG_S))
+        way_m = min(max(moved_m, least_m), most_m)
+        if abs(way_m / gps_m - 1) > _ROUGH_ERROR:
+            return
         odometer = self._odometer
-        configured_m = self._odometer.settings.wheel_diameter_m
-        diameter_m = odometer.diameter_m * min(max(moved_m, least_m), most_m) / (counts * odometer.count_m)
+        configured_m = odometer.settings.wheel_diameter_m
+        diameter_m = odometer.diameter_m * way_m / (counts * odometer.count_m)
         self.use(diameter_m if abs(diameter_m / configured_m - 1) > _ROUGH_ERROR else configured_m)
 
     def feed(self, new: Sample, mark: Mark | None) -> None:

@@ -86,6 +86,19 @@ def test_a_worn_wheel_is_sized_roughly_before_any_stretch_is_steady():
     assert journey.report.distance_m == pytest.approx(true_m, rel=0.01)
 
 
+@pytest.mark.parametrize(("start_mps", "acceleration_mps2"), [(20, 0.6), (32, -0.6)])
+def test_a_drift_that_looks_like_lagging_speeds_does_not_resize_a_true_wheel(start_mps, acceleration_mps2):
+    """The positions gain or lose as much as speeds that lag by 2 s would explain."""
+
+    def way(time_s):
+        return start_mps * time_s + acceleration_mps2 * time_s**2 / 2
+
+    drive = Drive(way)
+    for until_s in range(1, 40):
+        drive.run(until_s, lambda second: {"ahead_m": 2 * acceleration_mps2 * second})
+        assert drive.state.odometer.diameter_m == 0.92
+
+
 @pytest.mark.parametrize("at_s", range(40, 48))
 def test_a_sensor_that_died_at_a_reversal_gives_no_distance_once_the_train_is_under_way(at_s):
     train = {"speed_kmh": 54, "odometer": "single", "changes": [{"at_s": 20, "speed_kmh": -90}]}
